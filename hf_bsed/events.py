@@ -1,0 +1,40 @@
+"""Events as users see them. Times are seconds from the start of the recording."""
+
+from collections.abc import Iterable
+from typing import Any
+
+#: `label`, `start` and `end`; a detected event also has `score`.
+Event = dict[str, Any]
+Span = tuple[float, float]
+
+
+def merge_spans(spans: Iterable[Span], max_gap: float = 0.0) -> list[Span]:
+    """Sort spans and join those that overlap, touch or lie at most `max_gap` apart."""
+    merged: list[Span] = []
+    for start, end in sorted(spans):
+        if merged and start <= merged[-1][1] + max_gap:
+            merged[-1] = (merged[-1][0], max(merged[-1][1], end))
+        else:
+            merged.append((start, end))
+    return merged
+
+
+def sort_events(events: Iterable[Event]) -> list[Event]:
+    """Order events by start, then end, then label."""
+    return sorted(events, key=lambda event: (event["start"], event["end"], event["label"]))
+
+
+def merge_events(events: Iterable[Event], max_gap: float = 0.0) -> list[Event]:
+    """Join events of one label that overlap, touch or lie at most `max_gap` apart, keeping the top score."""
+    merged: list[Event] = []
+    latest: dict[str, Event] = {}
+    for event in sort_events(events):
+        last = latest.get(event["label"])
+        if last is not None and event["start"] <= last["end"] + max_gap:
+            last["end"] = max(last["end"], event["end"])
+            if "score" in last:
+                last["score"] = max(last["score"], event["score"])
+        else:
+            latest[event["label"]] = dict(event)
+            merged.append(latest[event["label"]])
+    return merged

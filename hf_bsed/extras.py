@@ -1,0 +1,23 @@
+"""Optional dependencies, and the install line that a missing one asks for."""
+
+import importlib.util
+
+_MODULES = {
+    "train": ("accelerate", "datasets", "evaluate", "sed_scores_eval", "matplotlib"),
+    "onnx": ("onnxruntime",),
+    "app": ("matplotlib", "gradio", "sounddevice"),
+}
+
+
+class MissingExtraError(ImportError):
+    """A feature needs packages that the plain install leaves out."""
+
+
+def require(extra: str, *modules: str) -> None:
+    """Raise unless `modules` (by default, all that the extra brings) can be imported."""
+    for module in modules or _MODULES[extra]:
+        if importlib.util.find_spec(module) is None:
+            raise MissingExtraError(
+                f'This needs the package {module}. Install it with: pip install "hf-bsed[{extra}]" '
+                f'(in a clone: pip install ".[{extra}]")'
+            )

@@ -1,0 +1,74 @@
+"""Event Proposal Networks: from RED's probabilities to the time since onset and until offset."""
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor, nn
+
+from .gru import BiGru, run_together
+
+
+class ProposalNetwork(nn.Module):
+    """What the three variants share. `unit` is the length in seconds that an output of 1 stands for."""
+
+    def __init__(self, unit: float) -> None:
+        super().__init__()
+        self.unit = unit
+
+    def forward(self, presence: Tensor, onset: Tensor, offset: Tensor, needed: Tensor | None = None) -> Tensor:
+        """Durations in seconds from each frame's centre, `(batch_size, num_frames, num_labels, 2)`.
+
+        Args:
+            presence, onset, offset: probabilities, `(batch_size, num_frames, num_labels)`.
+            needed: booleans, `(batch_size, num_labels)`. Other durations may be left meaningless, to save work.
+        """
+        inputs = torch.stack([presence, onset, offset], dim=-1).to(next(self.parameters()).dtype)
+        return F.softplus(self._logits(inputs, needed).to(presence.dtype)) * self.unit
+
+    def _logits(self, inputs: Tensor, needed: Tensor | None) -> Tensor:
+        raise NotImplementedError
+
+
+class PerClassProposalNetwork(ProposalNetwork):
+    """One two-layer BiGRU for each label, all run as one batched computation (the paper's AS-Strong-10 choice)."""
+
+    def __init__(self, num_labels: int, hidden_size: int = 32, unit: float = 1.0) -> None:
+        super().__init__(unit)
+        self.grus = nn.ModuleList(BiGru(3, hidden_size, 2) for _ in range(num_labels))
+        self.outputs = nn.ModuleList(nn.Linear(2 * hidden_size, 2) for _ in range(num_labels))
+
+    def _logits(self, inputs: Tensor, needed: Tensor | None) -> Tensor:
+        states = run_together(list(self.grus), inputs.permute(2, 0, 1, 3))  # type: ignore[arg-type]
+        return torch.stack([output(state) for output, state in zip(self.outputs, states.unbind(), strict=True)], dim=2)
+
+
+class SingleProposalNetwork(ProposalNetwork):
+    """One two-layer BiGRU that reads all labels at once (the paper's AS-Strong-Full choice)."""
+
+    def __init__(self, num_labels: int, hidden_size: int = 256, unit: float = 1.0) -> None:
+        super().__init__(unit)
+        self.gru = BiGru(3 * num_labels, hidden_size, 2)
+        self.output = nn.Linear(2 * hidden_size, 2 * num_labels)
+
+    def _logits(self, inputs: Tensor, needed: Tensor | None) -> Tensor:
+        _, num_frames, num_labels, _ = inputs.shape
+        return self.output(self.gru.states(inputs.flatten(2))).reshape(-1, num_frames, num_labels, 2)
+
+
+class SharedProposalNetwork(ProposalNetwork):
+    """One small two-layer BiGRU applied to each label in turn. It learns from all events and fits any label set."""
+
+    def __init__(self, hidden_size: int = 32, unit: float = 1.0) -> None:
+        super().__init__(unit)
+        self.gru = BiGru(3, hidden_size, 2)
+        self.output = nn.Linear(2 * hidden_size, 2)
+
+    def _logits(self, inputs: Tensor, needed: Tensor | None) -> Tensor:
+        _, num_frames, num_labels, _ = inputs.shape
+        curves = inputs.transpose(1, 2).reshape(-1, num_frames, 3)
+        if needed is None or not needed.any():
+            logits = self.output(self.gru.states(curves))
+        else:
+            rows = needed.flatten().nonzero()[:, 0]
+            some = self.output(self.gru.states(curves[rows]))
+            logits = some.new_zeros(len(curves), num_frames, 2).index_copy(0, rows, some)
+        return logits.reshape(-1, num_labels, num_frames, 2).transpose(1, 2)
