@@ -1,0 +1,1 @@
+"""Reading audio from files, bytes and arrays."""

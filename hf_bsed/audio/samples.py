@@ -1,0 +1,75 @@
+"""Arrays of any layout, type and rate to mono float32 at one rate."""
+
+from typing import Any
+
+import numpy as np
+import soxr
+import torch
+from numpy.typing import NDArray
+
+from ..errors import AudioError
+
+Samples = NDArray[np.float32]
+
+MIN_RATE, MAX_RATE = 1_000, 768_000
+MAX_CHANNELS = 64
+_MAX_VALUE = 2.0**32  # beyond any sample format, and near where spectra overflow
+
+
+def check_rate(rate: Any, name: str) -> int:
+    """`rate` as an integer, if it is a usable sampling rate."""
+    if not isinstance(rate, int | float | np.number) or not MIN_RATE <= rate <= MAX_RATE:
+        raise AudioError(f"{name}: a sampling rate of {rate!r} is outside {MIN_RATE:,} to {MAX_RATE:,} Hz.")
+    return round(float(rate))
+
+
+def as_columns(array: Any, name: str) -> NDArray[Any]:
+    """An array of either orientation as `(num_samples, num_channels)`."""
+    if isinstance(array, torch.Tensor):
+        array = (array.float() if array.is_floating_point() else array).detach().cpu().numpy()
+    try:
+        array = np.asarray(array)
+    except ValueError as error:
+        raise AudioError(f"{name}: not an array of samples ({error}).") from error
+    if array.dtype.kind != "f" and array.dtype.name not in ("int8", "uint8", "int16", "int32"):
+        raise AudioError(f"{name}: samples of type {array.dtype} have no known scale. Pass floats, int16 or int32.")
+    if array.ndim == 1 or array.size == 0:
+        return array.reshape(-1, 1)
+    if array.ndim != 2 or not (1 in array.shape or min(array.shape) <= MAX_CHANNELS < max(array.shape)):
+        raise AudioError(
+            f"{name}: cannot tell samples from channels in an array of shape {array.shape}. Pass one recording with "
+            f"at most {MAX_CHANNELS} channels and more samples than that, or a list of recordings."
+        )
+    return array if array.shape[0] >= array.shape[1] else array.T
+
+
+def to_mono(columns: NDArray[Any], channel: int | None, name: str) -> Samples:
+    """One channel, or the mean of all, of `(num_samples, num_channels)`, with integers scaled to ±1."""
+    count = columns.shape[1]
+    if channel is not None and not 0 <= channel < count:
+        raise AudioError(f"{name}: there is no channel {channel}; it has {count}, counted from 0.")
+    mono = columns[:, channel or 0].astype(np.float32)
+    if channel is None and count > 1:
+        for other in columns.T[1:]:
+            mono += other
+        mono /= count
+    if columns.dtype.kind != "f":
+        mono = mono / 2 ** (8 * columns.dtype.itemsize - 1) - (columns.dtype.kind == "u")
+    if not np.abs(mono).max(initial=0) <= _MAX_VALUE:
+        raise AudioError(f"{name}: the audio holds NaN, infinite or absurdly large samples.")
+    return mono.astype(np.float32, copy=False)
+
+
+class Resampler:
+    """Resamples block by block, with the same result as all at once."""
+
+    def __init__(self, source_rate: int, target_rate: int) -> None:
+        self.source_rate = source_rate
+        self._stream = soxr.ResampleStream(source_rate, target_rate, 1) if source_rate != target_rate else None
+
+    def push(self, samples: Samples) -> Samples:
+        return self._stream.resample_chunk(samples) if self._stream else samples
+
+    def flush(self) -> Samples:
+        nothing = np.zeros(0, dtype=np.float32)
+        return self._stream.resample_chunk(nothing, last=True) if self._stream else nothing

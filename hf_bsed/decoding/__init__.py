@@ -1,0 +1,1 @@
+"""From one window's frame outputs to scored events."""

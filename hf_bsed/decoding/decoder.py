@@ -1,0 +1,99 @@
+"""The pipeline's decoding options, checked against a model and applied to its outputs."""
+
+from collections.abc import Iterable, Mapping
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import BsedError, check_names
+from ..events import Event
+from ..model.configuration import DECODERS, BsedConfig
+from ..nn.selection import Detection, select_events
+from . import csebb, median
+
+Threshold = float | Mapping[str, float] | None
+
+
+def check_count(name: str, value: object, least: int = 1) -> None:
+    """Raise unless an option is unset or a whole number of at least `least`."""
+    if value is not None and (not isinstance(value, Integral) or int(value) < least):
+        raise BsedError(f"{name} must be a whole number of {least} or more, not {value!r}.")
+
+
+class Decoder:
+    """Turns frame outputs into scored events, and knows which of them to report."""
+
+    def __init__(
+        self,
+        config: BsedConfig,
+        decoder: str | None = None,
+        threshold: Threshold = None,
+        labels: str | Iterable[str] | None = None,
+        max_events: int | None = None,
+        max_classes: int | None = None,
+    ) -> None:
+        self.name = decoder or config.decoder or "median"
+        check_names("decoder", [self.name], DECODERS)
+        if self.name == "epn" and not config.proposes_events:
+            raise BsedError("The 'epn' decoder needs a proposal network, and this model has none. Use 'csebb' or 'median'.")
+        check_count("max_events", max_events)
+        check_count("max_classes", max_classes)
+        self.labels, self.frame_length = config.labels, config.timing.frame_length
+        self.max_events, self.max_classes = max_events or config.max_events, max_classes
+
+        wanted = self.labels if labels is None else [labels] if isinstance(labels, str) else list(labels)
+        given = threshold if isinstance(threshold, Mapping) else {} if threshold is None else dict.fromkeys(self.labels, threshold)
+        check_names("label", [*wanted, *given], self.labels)
+        for value in given.values():
+            if not isinstance(value, Real) or not 0 <= value <= 1:
+                raise BsedError(f"A threshold must be a number from 0 to 1, not {value!r}.")
+        thresholds = {**(config.thresholds or {}).get(self.name, {}), **given}
+        self.thresholds = np.array([thresholds.get(label, 0.5) for label in self.labels])
+        self.wanted = np.flatnonzero(np.isin(np.array(self.labels, dtype=object), wanted))
+
+        lengths = config.median_length
+        usual = lengths if isinstance(lengths, int | float) else median.DEFAULT_FRAMES * self.frame_length
+        self.median_lengths = [lengths.get(label, usual) if isinstance(lengths, dict) else usual for label in self.labels]
+        tuned: dict[str, Any] = config.csebb or {}
+        untuned = {"step": csebb.DEFAULT_STEP_FRAMES * self.frame_length}
+        self.csebb = [csebb.Settings(**tuned.get(label, untuned)) for label in self.labels]
+
+    def edges(self, num_frames: int, length: float) -> NDArray[np.float64]:
+        """The boundaries of the frames of a clip that lasts `length` seconds."""
+        return np.append(np.arange(num_frames) * self.frame_length, length)
+
+    def decode(self, presence: NDArray[Any], durations: NDArray[Any] | None, length: float) -> list[Detection]:
+        """The scored events of one window, in its own time. Only the median decoder applies thresholds here."""
+        ids = self.wanted
+        if self.max_classes is not None:
+            ids = np.intersect1d(ids, np.argsort(-presence.mean(0), kind="stable")[: self.max_classes])
+        presence, edges = presence[:, ids], self.edges(len(presence), length)
+        if self.name == "epn":
+            assert durations is not None
+            count = -(-self.max_events * max(len(presence), 250) // 250)
+            found = select_events(presence, durations[:, ids], self.frame_length, count, length=length)
+        elif self.name == "median":
+            filtered = median.median_filter(presence, [self.median_lengths[i] for i in ids], self.frame_length)
+            found = median.runs_above(filtered, edges, self.thresholds[ids])
+        else:
+            boxes = (csebb.bounding_boxes(curve, edges, self.csebb[i]) for curve, i in zip(presence.T, ids, strict=True))
+            found = [(column, *box) for column, own in enumerate(boxes) for box in own]
+        id_list = ids.tolist()
+        return [(id_list[column], start, end, score) for column, start, end, score in found]
+
+    def report(self, found: Iterable[Detection]) -> list[Event]:
+        """The events that reach their thresholds, with times rounded down to the microsecond."""
+        thresholds = self.thresholds.tolist()
+        events = (
+            {"label": self.labels[label], "score": score, "start": tidy_time(start), "end": tidy_time(end)}
+            for label, start, end, score in found
+            if score >= thresholds[label]
+        )
+        return [event for event in events if event["start"] < event["end"]]
+
+
+def tidy_time(seconds: float) -> float:
+    """Round down to the microsecond, so that an event never ends after its recording."""
+    return int(seconds * 1e6 + 1e-3) / 1e6

@@ -1,0 +1,124 @@
+"""A small CRNN that trains in minutes on a CPU and ignores the recording level.
+
+Most of its work happens at half the frame rate; a skip connection brings back the detail that boundaries need.
+"""
+
+from collections.abc import Sequence
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor, nn
+
+from ..errors import BsedError
+from ..nn.gru import BiGru
+from ._contract import Encoder, Timing, parameters_of
+from ._mel import MelSpectrogram, hann, mel_filters, reflect
+
+_SILENCE = 1e-9  # mel power of about one step of 16-bit audio; weaker hops do not count towards the level
+_FLOOR = 1e-6  # of the window's level
+_SCALE = 4.0  # natural-log units in one unit of the features
+
+
+def _unit(inputs: int, outputs: int, stride: tuple[int, int] = (1, 1)) -> nn.Sequential:
+    return nn.Sequential(nn.Conv2d(inputs, outputs, 3, stride, 1, bias=False), nn.BatchNorm2d(outputs))
+
+
+class _Dense(nn.Module):
+    """Linear layer, batch norm and ReLU on each frame of `(batch_size, num_frames, inputs)`."""
+
+    def __init__(self, inputs: int, outputs: int) -> None:
+        super().__init__()
+        self.linear, self.norm = nn.Linear(inputs, outputs, bias=False), nn.BatchNorm1d(outputs)
+
+    def forward(self, frames: Tensor) -> Tensor:
+        rows = self.norm(self.linear(frames.flatten(0, 1))).relu_()
+        return rows.reshape(-1, int(frames.shape[1]), self.linear.out_features)
+
+
+class _Stage(nn.Module):
+    """A strided convolution and `depth` residual ones."""
+
+    def __init__(self, inputs: int, outputs: int, stride: tuple[int, int], depth: int) -> None:
+        super().__init__()
+        self.entry = _unit(inputs, outputs, stride=stride)
+        self.residuals = nn.ModuleList(_unit(outputs, outputs) for _ in range(depth))
+
+    def forward(self, maps: Tensor) -> Tensor:
+        maps = self.entry(maps).relu_()
+        for residual in self.residuals:
+            maps = residual(maps).add_(maps).relu_()
+        return maps
+
+
+class LightEncoder(Encoder):
+    """Options:
+
+    num_bands: mel bands, a multiple of 16.
+    channels, depths: width and number of residual convolutions of the four stages.
+    hidden_size: of each direction of the GRU.
+    fft_size: samples in a spectrogram column; by default the power of two next to three hops.
+    min_frequency, max_frequency: the analysed range in Hz.
+    """
+
+    def __init__(
+        self,
+        timing: Timing,
+        num_bands: int = 64,
+        channels: Sequence[int] = (16, 32, 48, 64),
+        depths: Sequence[int] = (0, 0, 1, 1),
+        hidden_size: int = 64,
+        dropout: float = 0.1,
+        fft_size: int | None = None,
+        min_frequency: float = 40.0,
+        max_frequency: float | None = None,
+    ) -> None:
+        super().__init__(timing)
+        if num_bands % 16:
+            raise BsedError(f"num_bands must be a multiple of 16, not {num_bands}.")
+        hop = timing.hop_samples(4)
+        fft_size = fft_size or max(1 << (3 * hop - 1).bit_length(), 4 * num_bands)
+        high = min(max_frequency or timing.sampling_rate, 0.475 * timing.sampling_rate)  # resamplers differ above
+        filters = mel_filters(timing.sampling_rate, fft_size, num_bands, min_frequency, high)
+        self.mel = MelSpectrogram(hann(fft_size, fft_size), hop, filters / fft_size)
+        strides = [(2, 2), (2, 2), (2, 2), (1, 2)]
+        self.stages = nn.ModuleList(map(_Stage, [2, *channels], channels, strides, depths))
+        self.collapse = _Dense(channels[3] * num_bands // 16, 2 * hidden_size)
+        self.gru = BiGru(2 * hidden_size, hidden_size)
+        self.detail = _Dense(channels[1] * num_bands // 4, hidden_size // 2)
+        self.widen = nn.Linear(2 * hidden_size, 2 * hidden_size)
+        self.fuse = _Dense(hidden_size + 3 * (hidden_size // 2), hidden_size)
+        self.dropout = nn.Dropout(dropout)
+        self.width = 2 * hidden_size
+
+    def front_end(self, waveforms: Tensor) -> Tensor:
+        # Each stride of 2 centres on the even column, so this padding centres a frame on its own samples.
+        left = self.mel.fft_size // 2 - 2 * self.mel.hop
+        right = self.mel.fft_size - self.mel.hop - left
+        power = self.mel(reflect(waveforms[:, max(-left, 0) :], max(left, 0), right))
+        loudness = power.mean(1, keepdim=True)
+        sounding = (loudness > _SILENCE / 100).float().sum(2, keepdim=True)
+        level = loudness.sum(2, keepdim=True) / (sounding + 1) + _SILENCE
+        return (power / (level * _FLOOR) + 1).log() / _SCALE
+
+    def trunk(self, features: Tensor) -> Tensor:
+        features = features.transpose(1, 2)
+        # A second channel shows each band against its own average, which hides the microphone and steady noise.
+        weight = (features.mean(2, keepdim=True) * 4).clamp(0, 1)
+        average = (features * weight).sum(1, keepdim=True) / (weight.sum(1, keepdim=True) + 1)
+        maps = torch.stack([features - 2, (features - average) * weight * 2], dim=1)
+        maps = maps.contiguous(memory_format=torch.channels_last)
+        fine = self.stages[1](self.stages[0](maps))
+        coarse = self.stages[3](self.stages[2](fine))
+        coarse = self.collapse(self.dropout(coarse.permute(0, 2, 3, 1).flatten(2)))
+        context = self.widen(self.dropout(coarse + self.gru.states(coarse)))
+        context = context.reshape(-1, 2 * int(context.shape[1]), self.width // 2)[:, : self.timing.num_frames]
+        detail = F.pad(self.detail(fine.permute(0, 2, 3, 1).flatten(2)), (0, 0, 1, 1))
+        fused = self.fuse(torch.cat([context, detail[:, :-2], detail[:, 1:-1], detail[:, 2:]], dim=-1))
+        return torch.cat([context, fused], dim=-1)
+
+    def apply_gain(self, features: Tensor, decibels: Tensor) -> Tensor:
+        return ((features * _SCALE).expm1() * 10 ** (decibels / 10)).log1p() / _SCALE
+
+    def layer_groups(self) -> list[list[nn.Parameter]]:
+        top = parameters_of(self.collapse, self.gru, self.detail, self.widen, self.fuse)
+        return [*map(parameters_of, self.stages), top]

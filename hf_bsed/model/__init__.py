@@ -1,0 +1,1 @@
+"""The transformers classes: config, feature extractor and model."""

@@ -1,0 +1,99 @@
+"""The settings that define a model and how its outputs become events."""
+
+from typing import Any
+
+from transformers import PreTrainedConfig
+
+from ..encoders import Timing, encoder_class
+from ..errors import BsedError, check_names
+from .remote import MODULE, InstalledCode
+
+FORMAT_VERSION = 1
+DECODERS = ("epn", "csebb", "median")
+
+
+class BsedConfig(InstalledCode, PreTrainedConfig):
+    """Configuration of `BsedForSoundEventDetection`. Lengths are seconds; `id2label` names the classes.
+
+    Args:
+        encoder: `light`, `crnn`, `beats`, `atst_f`, `frame_mn` or `whisper`.
+        encoder_options: keyword arguments of that encoder.
+        sampling_rate, window_length, frame_length: by default the encoder's. Pretrained encoders fix them.
+        head: `red`, `frame` (a plain sigmoid for each frame) or `hsm3`.
+        boundary_loss_weight: of the onset/offset loss, with the `red` head; 0 turns it off.
+        proposal_network: `shared`, `per_class`, `single` or `None`. Only the `red` head has one.
+        proposal_hidden_size: by default 256 for `single` and 32 otherwise.
+        iou_loss_weight: scale it with the typical event length.
+        max_event_length: the longest active segment of the `hsm3` head; by default the window.
+        decoder: `epn`, `csebb` or `median`; by default `epn` if the model proposes events, else `median`.
+        max_events: the most events of one label in 250 frames.
+        thresholds: decoder -> label -> threshold.
+        median_length: of the median filter, as a number or by label.
+        csebb: label -> `step`, `abs` and `rel` (`None` = no limit).
+        notice: one line shown on loading, for the terms of the weights.
+        card: facts for the model card: `license`, `data`, `base_model`, `settings`, `results` and the like.
+    """
+
+    model_type = "bsed"
+
+    format_version: int = FORMAT_VERSION
+    encoder: str = "light"
+    encoder_options: dict[str, Any] | None = None
+    sampling_rate: int | None = None
+    window_length: float | None = None
+    frame_length: float | None = None
+    head: str = "red"
+    boundary_loss_weight: float = 100.0
+    proposal_network: str | None = "shared"
+    proposal_hidden_size: int | None = None
+    iou_loss_weight: float = 1.0
+    max_event_length: float | None = None
+    decoder: str | None = None
+    max_events: int = 15
+    thresholds: dict[str, dict[str, float]] | None = None
+    median_length: float | dict[str, float] | None = None
+    csebb: dict[str, dict[str, float | None]] | None = None
+    notice: str | None = None
+    card: dict[str, Any] | None = None
+
+    def __post_init__(self, **kwargs: Any) -> None:
+        if self.format_version > FORMAT_VERSION:
+            raise BsedError(
+                f"This model is in format {self.format_version}, and this hf-bsed reads formats up to "
+                f"{FORMAT_VERSION}. Upgrade hf-bsed."
+            )
+        super().__post_init__(**kwargs)
+        encoder = encoder_class(self.encoder)
+        for name, default in vars(encoder.default_timing).items():
+            if getattr(self, name) is None:
+                setattr(self, name, default)
+        if encoder.fixed_timing and self.timing != encoder.default_timing:
+            raise BsedError(f"The {self.encoder} encoder works only with {encoder.default_timing}, not {self.timing}.")
+        check_names("head", [self.head], ["red", "frame", "hsm3"])
+        if self.head != "red":
+            self.proposal_network, self.boundary_loss_weight = None, 0.0
+        if self.proposal_network is not None:
+            check_names("proposal network", [self.proposal_network], ["shared", "per_class", "single"])
+        self.decoder = self.decoder or ("epn" if self.proposes_events else "median")
+        check_names("decoder", [self.decoder], DECODERS)
+        self.label2id = {label: index for index, label in enumerate(self.labels)}
+        self.auto_map = {
+            "AutoConfig": f"{MODULE}.BsedConfig",
+            "AutoModel": f"{MODULE}.BsedForSoundEventDetection",
+            "AutoModelForAudioFrameClassification": f"{MODULE}.BsedForSoundEventDetection",
+        }
+
+    @property
+    def labels(self) -> list[str]:
+        """The class names, in the order of the model's outputs."""
+        return [label for _, label in sorted((self.id2label or {}).items())]
+
+    @property
+    def timing(self) -> Timing:
+        """Sampling rate, window length and frame length together."""
+        return Timing(self.sampling_rate or 0, self.window_length or 0, self.frame_length or 0)
+
+    @property
+    def proposes_events(self) -> bool:
+        """Whether the model returns `durations`, which the `epn` decoder needs."""
+        return self.proposal_network is not None or self.head == "hsm3"

@@ -1,0 +1,52 @@
+"""Audio to padded batches of waveforms. The spectrogram is computed inside the model."""
+
+from typing import Any
+
+import numpy as np
+from transformers import BatchFeature, SequenceFeatureExtractor
+
+from ..audio.sources import read_audio
+from ..files import PathLike
+from .remote import MODULE, InstalledCode, write_shim
+
+
+class BsedFeatureExtractor(InstalledCode, SequenceFeatureExtractor):
+    """Decodes, mixes down, resamples and pads audio for `BsedForSoundEventDetection`."""
+
+    model_input_names = ["input_values", "attention_mask"]
+
+    def __init__(self, sampling_rate: int = 16_000, **kwargs: Any) -> None:
+        super().__init__(**{"feature_size": 1, "padding_value": 0.0, **kwargs}, sampling_rate=sampling_rate)
+        self.auto_map = {"AutoFeatureExtractor": f"{MODULE}.BsedFeatureExtractor"}
+
+    def __call__(
+        self, audio: Any, sampling_rate: int | None = None, return_tensors: str | None = None, padding: bool = True
+    ) -> BatchFeature:
+        """Return `input_values` and `attention_mask`, both `(batch_size, num_samples)`.
+
+        Args:
+            audio: anything that the pipeline takes, or a list of such items.
+            sampling_rate: of bare arrays; by default the model's.
+            return_tensors: `"pt"` for torch; NumPy otherwise.
+            padding: accepted as in other feature extractors; a batch is always padded to its longest item.
+        """
+        is_batch = isinstance(audio, list | tuple) and not (audio and isinstance(audio[0], int | float))
+        items = audio if is_batch else [audio]
+        rate = sampling_rate or self.sampling_rate
+        waveforms = [
+            read_audio(
+                {"array": item, "sampling_rate": rate} if isinstance(item, list) or hasattr(item, "shape") else item,
+                self.sampling_rate,
+            )
+            for item in items
+        ]
+        values = np.zeros((len(waveforms), max(map(len, waveforms), default=0)), dtype=np.float32)
+        mask = np.zeros(values.shape, dtype=np.int32)
+        for row, waveform in enumerate(waveforms):
+            values[row, : len(waveform)], mask[row, : len(waveform)] = waveform, 1
+        return BatchFeature({"input_values": values, "attention_mask": mask}, tensor_type=return_tensors)
+
+    def save_pretrained(self, save_directory: PathLike, push_to_hub: bool = False, **kwargs: Any) -> Any:
+        """Save the settings, and the module that they name."""
+        write_shim(save_directory)
+        return super().save_pretrained(save_directory, push_to_hub, **kwargs)

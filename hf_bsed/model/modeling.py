@@ -1,0 +1,210 @@
+"""The detector: an encoder, a head and a proposal network."""
+
+import functools
+import inspect
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor, nn
+from transformers import PreTrainedModel
+from transformers.utils import ModelOutput
+
+from .. import nn as method
+from ..encoders import encoder_class
+from ..errors import BsedError, check_names
+from ..files import PathLike, staged_files
+from ..nn import hsm3
+from ..nn.proposals import ProposalNetwork
+from ..nn.recurrence import previous
+from .configuration import BsedConfig
+from .feature_extraction import BsedFeatureExtractor
+from .remote import InstalledCode
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass
+class BsedOutput(ModelOutput):
+    """`presence`, `onset` and `offset` are probabilities, `(batch_size, num_frames, num_labels)`, zero on padding.
+
+    `durations` adds an axis of 2: seconds from a frame's centre back to the onset and on to the offset.
+    """
+
+    loss: Tensor | None = None
+    presence: Tensor | None = None
+    onset: Tensor | None = None
+    offset: Tensor | None = None
+    durations: Tensor | None = None
+
+
+class _Classifier(nn.Linear):
+    """A linear layer whose outputs begin by expecting rare events."""
+
+    def __init__(self, width: int, num_labels: int, initial_logit: float) -> None:
+        self.initial_logit = initial_logit
+        super().__init__(width, num_labels)
+
+    def reset_parameters(self) -> None:
+        super().reset_parameters()
+        nn.init.constant_(self.bias, self.initial_logit)
+
+
+@functools.cache
+def _show_once(notice: str) -> None:
+    logger.warning("%s", notice)
+
+
+def _proposal_network(config: BsedConfig) -> ProposalNetwork | None:
+    options: dict[str, Any] = {"unit": 25 * config.timing.frame_length}  # the paper's second at its 40 ms frames
+    if config.proposal_hidden_size:
+        options["hidden_size"] = config.proposal_hidden_size
+    match config.proposal_network:
+        case "shared":
+            return method.SharedProposalNetwork(**options)
+        case "per_class":
+            return method.PerClassProposalNetwork(config.num_labels, **options)
+        case "single":
+            return method.SingleProposalNetwork(config.num_labels, **options)
+    return None
+
+
+class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
+    """Boundary-aware sound event detection (Schmid et al.), from waveform to frame-wise outputs."""
+
+    config: BsedConfig
+    config_class = BsedConfig
+    base_model_prefix = "bsed"
+    main_input_name = "input_values"
+    input_modalities = "audio"
+    _supports_sdpa = True
+
+    def __init__(self, config: BsedConfig) -> None:
+        super().__init__(config)
+        encoder, options, timing = encoder_class(config.encoder), config.encoder_options or {}, config.timing
+        check_names(f"option of the {config.encoder} encoder", options, list(inspect.signature(encoder).parameters)[1:])
+        self.encoder = encoder(timing, **options)
+        width = self.encoder.width
+        if config.head == "red":
+            self.start_head = _Classifier(width, config.num_labels, -4.0)
+            self.end_head = _Classifier(width, config.num_labels, -1.0)
+        elif config.head == "frame":
+            self.frame_head = _Classifier(width, config.num_labels, -2.0)
+        else:
+            longest = min(config.max_event_length or timing.window_length, timing.window_length)
+            self.hsm3_head = hsm3.Hsm3Head(width, config.num_labels, max(1, round(longest / timing.frame_length)))
+        self.proposals = _proposal_network(config)
+        self.post_init()
+
+    def _init_weights(self, module: nn.Module) -> None:
+        if reset := getattr(module, "reset_parameters", None):
+            reset()
+
+    def forward(
+        self, input_values: Tensor, attention_mask: Tensor | None = None, labels: Tensor | None = None
+    ) -> BsedOutput:
+        """Analyse audio in consecutive, independent windows, the last one padded. The pipeline overlaps them.
+
+        Args:
+            input_values: mono audio at `config.sampling_rate`, `(batch_size, num_samples)`.
+            attention_mask: the same shape; 0 marks padding at the end.
+            labels: events, `(batch_size, num_events, 3)`: label id (-100 for padding), start, end in seconds.
+                With labels, `durations` may cover only the classes that a window holds.
+        """
+        if input_values.ndim != 2 or not (torch.jit.is_tracing() or input_values.numel()):
+            raise BsedError(f"input_values must be (batch_size, num_samples), not {tuple(input_values.shape)}.")
+        timing = self.config.timing
+        size, (batch_size, num_samples) = timing.window_samples, input_values.shape
+        count = (num_samples + size - 1) // size
+        if attention_mask is None:
+            lengths = torch.zeros_like(input_values[:, 0], dtype=torch.long) + num_samples
+        else:
+            lengths, input_values = attention_mask.long().sum(1), input_values * attention_mask
+        firsts = torch.arange(count, device=input_values.device) * size
+        windows = F.pad(input_values, (0, count * size - num_samples)).reshape(-1, size)
+        if labels is not None:
+            shifts = (firsts / timing.sampling_rate)[:, None, None] * firsts.new_tensor([0, 1, 1])
+            labels = (labels[:, None] - shifts).flatten(0, 1)
+        embeddings = self.encoder.trunk(self._features(windows))
+        output = self._from_embeddings(embeddings, (lengths[:, None] - firsts).clamp(0, size).flatten(), labels)
+        num_frames = (num_samples + timing.frame_samples - 1) // timing.frame_samples
+        for name in output.keys() - {"loss"}:
+            output[name] = output[name].reshape(batch_size, -1, *map(int, output[name].shape[2:]))[:, :num_frames]
+        return output
+
+    def _features(self, windows: Tensor) -> Tensor:
+        """The encoder's front end, always computed in float32."""
+        with torch.autocast(windows.device.type, enabled=False):
+            return self.encoder.front_end(windows.float()).to(self.dtype)
+
+    def _from_embeddings(self, embeddings: Tensor, lengths: Tensor, labels: Tensor | None) -> BsedOutput:
+        """Everything above the encoder, for single windows that hold `lengths` samples each."""
+        config, timing = self.config, self.config.timing
+        valid = torch.arange(timing.num_frames, device=lengths.device) * timing.frame_samples < lengths[:, None]
+        targets = loss = durations = None
+        if labels is not None:
+            seconds = lengths / timing.sampling_rate
+            targets = method.encode_targets(labels, timing.num_frames, config.num_labels, timing.frame_length, seconds)
+
+        if config.head == "red":
+            frames = method.red(self.start_head(embeddings), self.end_head(embeddings))
+        elif config.head == "frame":
+            logits = self.frame_head(embeddings).float()
+            frames = _independent_frames(logits.sigmoid(), (-logits).sigmoid())
+        else:
+            posterior = self.hsm3_head(embeddings, valid)
+            frames = _independent_frames(posterior.presence, 1 - posterior.presence)
+        presence, onset, offset = (curve * valid[..., None] for curve in frames[:3])
+        if self.proposals is not None:
+            needed = targets.presence.any(1) if targets is not None and self.training else None
+            durations = self.proposals(presence, onset, offset, needed)
+        elif config.head == "hsm3" and not self.training:
+            count = -(-config.max_events * timing.num_frames // 250)
+            durations = hsm3.best_segments(posterior, count) * timing.frame_length
+
+        if targets is not None and config.head == "hsm3":
+            loss = hsm3.segment_loss(posterior, targets)
+        elif targets is not None:
+            loss = method.presence_loss(frames, targets)
+            if config.boundary_loss_weight:
+                loss = loss + config.boundary_loss_weight * method.boundary_loss(frames, targets)
+            if durations is not None:
+                loss = loss + config.iou_loss_weight * method.iou_loss(durations, targets)
+        return BsedOutput(loss=loss, presence=presence, onset=onset, offset=offset, durations=durations)
+
+    @classmethod
+    def from_pretrained(cls, *args: Any, **kwargs: Any) -> Any:
+        """Load a model from a folder or the Hub, and show the terms of its weights if it states any."""
+        loaded = super().from_pretrained(*args, **kwargs)
+        if notice := (loaded[0] if isinstance(loaded, tuple) else loaded).config.notice:
+            _show_once(notice)
+        return loaded
+
+    def save_pretrained(self, save_directory: PathLike, is_main_process: bool = True, **kwargs: Any) -> None:  # type: ignore[override]
+        """Save all that the pipeline needs: weights, config and feature extractor. No file is left half written."""
+        if not is_main_process:
+            return
+        upload = {name: kwargs.pop(name) for name in ("repo_id", "token", "private", "commit_message") if name in kwargs}
+        push = kwargs.pop("push_to_hub", False)
+        with staged_files(save_directory) as scratch:
+            super().save_pretrained(scratch, **kwargs)
+            BsedFeatureExtractor(self.config.timing.sampling_rate).save_pretrained(scratch)
+        if push:
+            self.push_to_hub(**{"repo_id": Path(save_directory).name, **upload})
+
+    def push_to_hub(self, repo_id: str, **options: Any) -> str:  # type: ignore[override]
+        """Upload weights, config, feature extractor and a generated card in one commit, and return its address.
+
+        Options: `private`, `token`, `commit_message`, `commit_description`, `revision` and `create_pr`.
+        """
+        from ..hub.push import push_model
+
+        return push_model(self, repo_id, **options)
+
+
+def _independent_frames(presence: Tensor, absence: Tensor) -> method.RedOutput:
+    """What RED would give for frames that do not depend on each other."""
+    return method.RedOutput(presence, presence * previous(absence, 1.0), absence * previous(presence, 0.0), absence)

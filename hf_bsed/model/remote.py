@@ -1,0 +1,28 @@
+"""Lets a saved model load in a process that has not imported the package.
+
+Each saved folder holds a one-line module that imports the installed classes, in place of the copy of their
+source that transformers would make.
+"""
+
+from pathlib import Path
+
+from ..files import PathLike, write_text
+
+MODULE = "modeling_bsed"
+_SOURCE = '''"""Needs the package: pip install hf-bsed"""
+
+from hf_bsed import BsedConfig, BsedFeatureExtractor, BsedForSoundEventDetection  # noqa: F401
+'''
+
+
+def write_shim(folder: PathLike) -> None:
+    """Write the module that `auto_map` names."""
+    write_text(Path(folder) / f"{MODULE}.py", _SOURCE)
+
+
+class InstalledCode:
+    """Turns off the copying of source files, which remote loading would turn on."""
+
+    @classmethod
+    def register_for_auto_class(cls, auto_class: object = None) -> None:
+        """Do nothing: importing the package registers the classes."""
