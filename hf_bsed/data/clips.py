@@ -1,0 +1,102 @@
+"""Isolated clips as a dataset, and scenes mixed from them."""
+
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..audio.containers import encode_wav
+from ..audio.folders import audio_files
+from ..audio.samples import Samples
+from ..audio.sources import read_audio
+from ..encoders import Timing
+from ..errors import AudioError, LabelError, check_names
+from ..events import Span, merge_spans
+from ..files import PathLike
+from ..labels.reading import read_labels
+from ..labels.rows import read_records
+from .recordings import recordings_of
+from .scenes import SceneMixer
+from .store import AudioStore
+from .tables import default_audio_dir, make_dataset
+
+logger = logging.getLogger(__name__)
+
+ROLES = ("event", "background", "other")
+_RATE, _HOP = 16_000, 160
+
+
+def sounding_spans(samples: Samples) -> list[Span]:
+    """Where a clip at 16 kHz is within 25 dB of its peak and clear of its own noise; gaps under 0.2 s are bridged."""
+    hops = np.pad(samples, (0, -len(samples) % _HOP)).reshape(-1, _HOP)
+    level = 10 * np.log10(hops.var(1) + 1e-12)
+    peak, floor = level.max(), np.percentile(level, 10)
+    threshold = max(peak - 25, floor + 6 if peak - floor > 15 else -np.inf, -100)
+    edges = np.flatnonzero(np.diff(level > threshold, prepend=False, append=False)).reshape(-1, 2) * _HOP
+    return merge_spans(((start, end) for start, end in (edges.clip(0, len(samples)) / _RATE).tolist()), 0.2)
+
+
+def load_clips(source: PathLike, audio_dir: PathLike | None = None) -> Any:
+    """Isolated clips as a `datasets.Dataset` with `audio`, `events`, `role`, `group` and `source_label`.
+
+    Args:
+        source: a folder with a subfolder for each class (`background` and `other` hold those roles), or a
+            table with `filename`, `label` and optionally `role`, `group` and `source_label`.
+        audio_dir: where a table's files are; by default `audio/` beside it, else its own folder.
+
+    Event times come from `spans.tsv` beside the table if it lists the clip, else from the clip's energy.
+    """
+    path, spans = Path(source), {}
+    if path.is_dir():
+        folder, records = path, []
+        for name in (file.relative_to(path) for file in audio_files(path)):
+            if len(name.parts) == 1:
+                logger.warning("Skipped %s: it is in no class's folder.", path / name)
+                continue
+            role = name.parts[0].lower() if name.parts[0].lower() in ROLES[1:] else "event"
+            records.append({"filename": name.as_posix(), "label": name.parts[0], "role": role, "source_label": name.parent.name})
+    else:
+        folder, records = Path(audio_dir or default_audio_dir(path)), read_records(path, ("filename", "label"))
+        spans = read_labels(path.with_name("spans.tsv")) if path.with_name("spans.tsv").exists() else {}
+    rows = []
+    for record in records:
+        name, role = record["filename"], record.get("role", "").lower() or "event"
+        check_names(f"role in {path}:", [role], ROLES)
+        events = spans.get(name, []) if role == "event" else []
+        if role == "event" and not events:
+            if not record["label"]:
+                raise LabelError(f"{path}: the event clip {name} has no label.")
+            try:
+                found = sounding_spans(read_audio(folder / name, _RATE))
+                if not found:
+                    raise AudioError(f"{folder / name}: it is silent.")
+            except AudioError as error:
+                logger.warning("Skipped %s", error)
+                continue
+            events = [{"label": record["label"], "start": start, "end": end} for start, end in found]
+        about = {"role": role, "group": record.get("group") or name, "source_label": record.get("source_label", "")}
+        rows.append({"audio": folder / name, "filename": name, "events": events, **about})
+    if not rows:
+        raise LabelError(f"{path}: there are no usable clips here.")
+    return make_dataset(rows)
+
+
+def mix_scenes(
+    clips: Any, count: int, seed: int = 0, length: float = 10.0, sampling_rate: int = 16_000, augment: bool = True
+) -> Any:
+    """`count` scenes of at most `length` seconds, mixed from `load_clips`'s result, as a `datasets.Dataset`.
+
+    To train on fresh scenes at every step instead, pass the clips to `train` with `scenes=True`.
+    """
+    store = AudioStore(recordings_of(clips), sampling_rate)
+    frame = round(length * sampling_rate / 250) / sampling_rate
+    mixer = SceneMixer(store, store.recordings, Timing(sampling_rate, 250 * frame, frame), seed=seed, augment=augment)
+
+    def rows() -> Iterator[dict[str, Any]]:
+        for number in range(count):
+            scene = mixer[number]
+            yield {"audio": encode_wav(scene.samples, sampling_rate), "filename": f"scene_{number}.wav", "events": scene.events}
+
+    return make_dataset(list(rows()))

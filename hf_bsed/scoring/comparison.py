@@ -1,0 +1,118 @@
+"""A system's output held against the reference labels: the core of every score."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import LabelError
+from ..events import Event, merge_events
+from . import psds
+from .curves import Curves, curve_tallies, curves_of_events
+from .timeline import Floats, as_rows, lay_out
+
+logger = logging.getLogger(__name__)
+
+MAX_LABELS_FOR_CURVE_PSDS2 = 30  # cross-triggers of frame scores take time and memory in the square of the labels
+
+
+class Output(NamedTuple):
+    """What a system says of one recording. With `curves`, PSDS comes from them and `events` serve the other scores."""
+
+    duration: float
+    events: Sequence[Event]
+    curves: Curves | None = None
+
+
+def merged_reference(reference: Sequence[Sequence[Event]]) -> list[list[Event]]:
+    """The reference with events of one label that overlap or touch joined, which is reported."""
+    merged = [merge_events(events) for events in reference]
+    if joined := sum(map(len, reference)) - sum(map(len, merged)):
+        logger.warning("%d reference events overlap or touch another of their label and were merged with it.", joined)
+    return merged
+
+
+def _overlap_each_other(rows: Floats) -> bool:
+    label, start, end, _ = rows[np.lexsort((rows[:, 1], rows[:, 0]))].T
+    return bool(((label[1:] == label[:-1]) & (start[1:] < end[:-1])).any())
+
+
+class Comparison:
+    """Reads `outputs` once, a recording at a time, and keeps only compact arrays.
+
+    Only labels that occur in the reference are scored. `true` holds their `Spans`, `found` all scored events,
+    and `reported` those that reach `thresholds` (0.5 for a label without one). Frame scores below `floor`
+    count as never detected.
+    """
+
+    def __init__(
+        self,
+        reference: Sequence[Sequence[Event]],
+        outputs: Iterable[Output],
+        thresholds: Mapping[str, float] | None = None,
+        criteria: Sequence[psds.Criteria] = (psds.PSDS1,),
+        floor: float = -np.inf,
+    ) -> None:
+        self.labels = sorted({event["label"] for events in reference for event in events})
+        if not self.labels:
+            raise LabelError("The reference holds no events, so there is nothing to score.")
+        ids = {label: index for index, label in enumerate(self.labels)}
+        self.thresholds = np.array([(thresholds or {}).get(label, 0.5) for label in self.labels])
+        true = [as_rows(merge_events(events), ids) for events in reference]
+        everything = np.concatenate(true)
+        self._seconds = np.bincount(everything[:, 0].astype(int), everything[:, 2] - everything[:, 1])
+        self.criteria = list(criteria)
+        self._from_curves: dict[tuple[psds.Criteria, int], list[psds.Tally]] = defaultdict(list)
+
+        durations, found, reported = [], [], []
+        for file, (own, output) in enumerate(zip(true, outputs, strict=True)):
+            rows = as_rows(output.events, ids)
+            rows = rows[rows[:, 2] > rows[:, 1]]
+            above = rows[rows[:, 3] >= self.thresholds[rows[:, 0].astype(int)]]
+            if output.curves is not None:
+                self._add_curves(output.curves, own, file, floor)
+                rows = rows[:0]
+            elif _overlap_each_other(rows):  # such events fuse as the threshold falls, like frame scores
+                self._add_curves(curves_of_events(rows, self.labels), own, file, -0.5)
+                rows, above = rows[:0], _fuse(above)
+            durations.append(output.duration)
+            found.append(rows)
+            reported.append(above)
+        self.hours = np.array(durations) / 3600
+        self.true, self.found, self.reported = lay_out(len(ids), true, found, reported)
+
+    def _add_curves(self, curves: Curves, true: Floats, file: int, floor: float) -> None:
+        if len(self.labels) > MAX_LABELS_FOR_CURVE_PSDS2:
+            self.criteria = [criteria for criteria in self.criteria if criteria.cttc is None]
+        for criteria in self.criteria:
+            cross = psds.cross_weights(self._seconds, criteria)
+            for label, tally in enumerate(curve_tallies(curves, true, self.labels, criteria, cross, file, floor)):
+                tallies = self._from_curves[criteria, label]
+                tallies.append(tally)
+                if len(tallies) > 500:
+                    tallies[:] = [psds.join(tallies)]
+
+    def tallies(self, criteria: psds.Criteria = psds.PSDS1) -> list[psds.Tally]:
+        """Each label's ordered tally."""
+        weighted = list(zip(self.true, psds.cross_weights(self._seconds, criteria).tolist(), strict=True))
+        result = []
+        for label, (found, true) in enumerate(zip(self.found, self.true, strict=True)):
+            others = [] if criteria.cttc is None else weighted[:label] + weighted[label + 1 :]
+            result.append(psds.join([psds.event_tally(found, true, criteria, others), *self._from_curves[criteria, label]]))
+        return result
+
+    def rocs(self, criteria: psds.Criteria = psds.PSDS1) -> list[psds.Roc]:
+        """Each label's PSD-ROC."""
+        pairs = zip(self.tallies(criteria), self.true, strict=True)
+        return [psds.roc(tally, len(true.start), self.hours.sum()) for tally, true in pairs]
+
+    def psds1(self) -> dict[str, float]:
+        """Each label's PSDS1."""
+        return {label: curve.area() for label, curve in zip(self.labels, self.rocs(), strict=True)}
+
+
+def _fuse(rows: Floats) -> Floats:
+    events = ({"label": label, "start": start, "end": end - 1e-8} for label, start, end, _ in rows.tolist())
+    return np.array([(e["label"], e["start"], e["end"], 1.0) for e in merge_events(events)]).reshape(-1, 4)

@@ -1,0 +1,62 @@
+"""The events of many recordings laid end to end, so that one label is matched in a few array operations."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..events import Event
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+
+class Spans(NamedTuple):
+    """One label's events, sorted and not overlapping. `file` numbers the recording."""
+
+    start: Floats
+    end: Floats
+    score: Floats
+    file: Indices
+
+    def where(self, keep: NDArray[Any]) -> "Spans":
+        return Spans(*(column[keep] for column in self))  # type: ignore[arg-type]
+
+
+def as_rows(events: Sequence[Event], ids: Mapping[str, int]) -> Floats:
+    """Rows of label id, start, end and score (1 if there is none). Events of other labels are left out."""
+    rows = [(ids[e["label"]], e["start"], e["end"], e.get("score", 1.0)) for e in events if e["label"] in ids]
+    return np.array(rows, dtype=np.float64).reshape(-1, 4)
+
+
+def lay_out(num_labels: int, *systems: Sequence[Floats]) -> list[list[Spans]]:
+    """For each system (rows for each recording), its `Spans` by label id, on a common timeline.
+
+    Recordings begin on whole seconds, so a grid of one-second segments is the same as in each alone.
+    """
+    extents = np.max([[rows[:, 2].max(initial=0) for rows in system] for system in systems], axis=0)
+    sizes = np.ceil(extents) + 1
+    origins = np.cumsum(sizes) - sizes
+    result = []
+    for system in systems:
+        file = np.repeat(np.arange(len(system)), [len(rows) for rows in system])
+        label, start, end, score = np.concatenate(system).T
+        start, end = start + origins[file], end + origins[file]
+        order = np.lexsort((start, label))
+        own = np.split(order, label[order].searchsorted(np.arange(1, num_labels)))
+        result.append([Spans(start[i], end[i], score[i], file[i]) for i in own])
+    return result
+
+
+def expand(first: Indices, stop: Indices) -> tuple[Indices, Indices]:
+    """All pairs (i, j) with `first[i] <= j < stop[i]`."""
+    counts = np.maximum(stop - first, 0)
+    owner = np.repeat(np.arange(len(first)), counts)
+    return owner, np.arange(len(owner)) + (first - counts.cumsum() + counts)[owner]
+
+
+def intersections(found: Spans, true: Spans) -> tuple[Indices, Indices, Floats]:
+    """Every overlapping pair, as two indices and the seconds in common."""
+    i, j = expand(true.end.searchsorted(found.start, "right"), true.start.searchsorted(found.end))
+    return i, j, np.minimum(found.end[i], true.end[j]) - np.maximum(found.start[i], true.start[j])

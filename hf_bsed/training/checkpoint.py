@@ -1,0 +1,52 @@
+"""The file from which a stopped run resumes. It holds only tensors and plain values."""
+
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from ..errors import BsedError
+from ..files import atomic_path
+
+NAME = "checkpoint.pt"
+FORMAT_VERSION = 1
+#: Settings that may differ between a run and its resumption.
+FREE_SETTINGS = frozenset({"save_steps", "num_workers", "report_to", "push_to_hub", "private", "restart", "card", "notice"})
+
+
+def save(folder: Path, state: dict[str, Any]) -> None:
+    """Replace the checkpoint atomically."""
+    with atomic_path(folder / NAME) as scratch, scratch.open("wb") as file:
+        torch.save({"format_version": FORMAT_VERSION, **state}, file)
+
+
+def load(folder: Path, requested: dict[str, Any], data: str) -> dict[str, Any] | None:
+    """The state of the run that was stopped in `folder`, if any. Another run's checkpoint is an error."""
+    path = folder / NAME
+    if not path.exists():
+        return None
+    advice = "Choose another output folder, or pass --restart (restart=True) to discard it."
+    try:
+        state = torch.load(path, map_location="cpu", weights_only=True)
+        version = state["format_version"]
+    except Exception as error:  # torch raises many kinds for a damaged file
+        raise BsedError(f"{path}: not a readable checkpoint. {advice}") from error
+    if version > FORMAT_VERSION:
+        raise BsedError(f"{path}: it is in format {version}, and this hf-bsed reads up to {FORMAT_VERSION}. Upgrade hf-bsed.")
+    changed = [k for k, v in state["requested"].items() if k not in FREE_SETTINGS and requested.get(k, v) != v]
+    if changed or state["data"] != data:
+        raise BsedError(f"{path}: it belongs to a run with other {', '.join(changed) or 'data'}. {advice}")
+    return state
+
+
+def optimizer_state(optimizer: torch.optim.Optimizer) -> dict[str, dict[str, Any]]:
+    """The optimiser's state by parameter name, so that it does not depend on how parameters are grouped."""
+    names = [name for group in optimizer.param_groups for name in group["param_names"]]
+    return {names[index]: state for index, state in optimizer.state_dict()["state"].items()}
+
+
+def restore_optimizer(optimizer: torch.optim.Optimizer, by_name: dict[str, dict[str, Any]]) -> None:
+    """The inverse of `optimizer_state`."""
+    names = [name for group in optimizer.param_groups for name in group["param_names"]]
+    state = {names.index(name): own for name, own in by_name.items()}
+    optimizer.load_state_dict({**optimizer.state_dict(), "state": state})

@@ -1,0 +1,69 @@
+"""The optimiser, its parameter groups and its schedule."""
+
+import math
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from .recipe import Recipe
+
+
+def _orthogonalise(matrix: Tensor) -> Tensor:
+    """Push all singular values towards 1, by the Newton-Schulz iteration of Muon (Jordan et al., 2024)."""
+    if matrix.shape[0] > matrix.shape[1]:
+        return _orthogonalise(matrix.T).T
+    matrix = matrix / (matrix.norm() + 1e-12)
+    for _ in range(5):
+        gram = matrix @ matrix.T
+        matrix = torch.addmm(matrix, torch.addmm(gram, gram, gram, beta=-4.775, alpha=2.0315), matrix, beta=3.4445)
+    return matrix
+
+
+class Optimizer(torch.optim.AdamW):
+    """AdamW, except that groups marked `muon` take orthogonalised momentum steps of a similar size.
+
+    `torch.optim.Muon` takes no convolutions, and computes in bfloat16, which most CPUs emulate slowly.
+    """
+
+    @torch.no_grad()
+    def step(self, closure: Any = None) -> Any:
+        for group in (group for group in self.param_groups if group["muon"]):
+            for weight in (weight for weight in group["params"] if weight.grad is not None):
+                momentum = self.state[weight].setdefault("momentum", torch.zeros_like(weight))
+                self.state[weight].setdefault("step", torch.zeros(()))  # AdamW expects one when it loads a state
+                update = _orthogonalise(weight.grad.lerp(momentum.lerp_(weight.grad, 0.05), 0.95).flatten(1))
+                weight.mul_(1 - group["lr"] * group["weight_decay"])
+                weight.add_(update.reshape(weight.shape), alpha=-group["lr"] * 0.2 * math.sqrt(max(update.shape)))
+                weight.grad = None
+        return super().step(closure)
+
+
+def build_optimizer(learner: Any, recipe: Recipe) -> Optimizer:
+    """Separate rates for the encoder's layer groups, the heads and the proposal network. Vectors get no decay."""
+    model, base_rate = learner.model, recipe.learning_rate or 0.0
+    layers = model.encoder.layer_groups()
+    rates = {p: base_rate * recipe.layer_decay ** (len(layers) - i) for i, layer in enumerate(layers) for p in layer}
+    hidden = set(rates) if recipe.optimizer == "muon" else set()
+    if model.proposals is not None:
+        rates.update(dict.fromkeys(model.proposals.parameters(), recipe.proposal_learning_rate))
+    groups: dict[tuple[float, bool, bool], list[tuple[str, nn.Parameter]]] = {}
+    for name, weight in learner.named_parameters():
+        if weight.requires_grad:
+            is_matrix = weight.ndim > 1
+            muon = is_matrix and weight in hidden and min(weight.shape[:2]) >= 8
+            groups.setdefault((rates.get(weight, recipe.head_learning_rate or 0.0), is_matrix, muon), []).append((name, weight))
+    return Optimizer(
+        [
+            {"params": named, "lr": rate, "peak_lr": rate, "weight_decay": recipe.weight_decay * is_matrix, "muon": muon}
+            for (rate, is_matrix, muon), named in groups.items()
+        ]
+    )
+
+
+def rate_factor(step: int, recipe: Recipe) -> float:
+    """Linear warm-up, then a cosine down to zero."""
+    warmup, steps = recipe.warmup_steps or 0, recipe.steps or 1
+    if step < warmup:
+        return (step + 1) / warmup
+    return 0.5 + 0.5 * math.cos(math.pi * (step - warmup) / max(steps - warmup, 1))
