@@ -7,6 +7,8 @@ from typing import Any
 Event = dict[str, Any]
 Span = tuple[float, float]
 
+POINT_LENGTH = 0.1
+
 
 def merge_spans(spans: Iterable[Span], max_gap: float = 0.0) -> list[Span]:
     """Sort spans and join those that overlap, touch or lie at most `max_gap` apart."""
@@ -38,3 +40,8 @@ def merge_events(events: Iterable[Event], max_gap: float = 0.0) -> list[Event]:
             latest[event["label"]] = dict(event)
             merged.append(latest[event["label"]])
     return merged
+
+
+def widen_points(events: Iterable[Event]) -> list[Event]:
+    """Give point labels a length of `POINT_LENGTH`, since training and scoring need one."""
+    return [{**e, "end": e["start"] + POINT_LENGTH} if e["start"] == e["end"] else e for e in events]

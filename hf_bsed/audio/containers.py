@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from typing import IO, Any
 
 import av
-import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import AudioError
@@ -17,8 +16,7 @@ logger = logging.getLogger(__name__)
 
 MAX_DAYS = 14
 SUFFIXES = frozenset(
-    ".wav .wave .w64 .rf64 .flac .ogg .oga .opus .mp3 .mp2 .m4a .m4b .aac .aif .aiff .aifc .au .caf .wma .wv .amr "
-    ".ac3 .mka .mp4 .m4v .mov .mkv .webm .avi .3gp".split()
+    [".wav", ".wave", ".w64", ".rf64", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".mp2", ".m4a", ".m4b", ".aac", ".aif", ".aiff", ".aifc", ".au", ".caf", ".wma", ".wv", ".amr", ".ac3", ".mka", ".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".3gp"]
 )
 _BLOCK = 1 << 16
 
@@ -27,7 +25,9 @@ def decode(file: IO[bytes], name: str) -> Iterator[tuple[NDArray[Any], int]]:
     """Yield blocks of `(num_samples, num_channels)` floats with their rate, to the true end of the file."""
     try:
         # No protocol is allowed, so a playlist in disguise cannot open other files or addresses.
-        with av.open(file, "r", container_options={"protocol_whitelist": "none"}, metadata_errors="replace") as container:
+        with av.open(
+            file, "r", container_options={"protocol_whitelist": "none"}, metadata_errors="replace"
+        ) as container:
             if not container.streams.audio or container.streams.audio[0].codec_context is None:
                 raise AudioError(f"{name}: the file holds no audio track that can be decoded.")
             days = (container.duration or 0) / av.time_base / 86_400

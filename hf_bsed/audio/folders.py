@@ -13,7 +13,9 @@ def files_below(folder: Path, suffixes: Collection[str]) -> list[Path]:
     for parent, folders, names in os.walk(folder, followlinks=True):
         seen.add(os.path.realpath(parent))
         folders[:] = sorted(f for f in folders if f[0] != "." and os.path.realpath(os.path.join(parent, f)) not in seen)
-        found += [Path(parent, name) for name in names if name[0] != "." and os.path.splitext(name)[1].lower() in suffixes]
+        found += [
+            Path(parent, name) for name in names if name[0] != "." and os.path.splitext(name)[1].lower() in suffixes
+        ]
     return sorted(found)
 
 

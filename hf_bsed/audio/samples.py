@@ -1,5 +1,6 @@
 """Arrays of any layout, type and rate to mono float32 at one rate."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -23,8 +24,8 @@ def check_rate(rate: Any, name: str) -> int:
     return round(float(rate))
 
 
-def as_columns(array: Any, name: str) -> NDArray[Any]:
-    """An array of either orientation as `(num_samples, num_channels)`."""
+def as_columns(array: Any, name: str, rows_first: bool = False) -> NDArray[Any]:
+    """An array of either orientation as `(num_samples, num_channels)`. `rows_first` settles it for tiny blocks."""
     if isinstance(array, torch.Tensor):
         array = (array.float() if array.is_floating_point() else array).detach().cpu().numpy()
     try:
@@ -35,6 +36,8 @@ def as_columns(array: Any, name: str) -> NDArray[Any]:
         raise AudioError(f"{name}: samples of type {array.dtype} have no known scale. Pass floats, int16 or int32.")
     if array.ndim == 1 or array.size == 0:
         return array.reshape(-1, 1)
+    if rows_first and array.ndim == 2 and max(array.shape) <= MAX_CHANNELS:
+        return array
     if array.ndim != 2 or not (1 in array.shape or min(array.shape) <= MAX_CHANNELS < max(array.shape)):
         raise AudioError(
             f"{name}: cannot tell samples from channels in an array of shape {array.shape}. Pass one recording with "
@@ -64,8 +67,22 @@ class Resampler:
     """Resamples block by block, with the same result as all at once."""
 
     def __init__(self, source_rate: int, target_rate: int) -> None:
-        self.source_rate = source_rate
+        self.source_rate, self.target_rate = source_rate, target_rate
         self._stream = soxr.ResampleStream(source_rate, target_rate, 1) if source_rate != target_rate else None
+
+    @functools.cached_property
+    def latency(self) -> float:
+        """The most audio, in seconds, that the filter holds back; found by trying, as it works in blocks."""
+        trial, block = (
+            Resampler(self.source_rate, self.target_rate),
+            np.zeros(self.source_rate // 1000, dtype=np.float32),
+        )
+        produced = np.cumsum([len(trial.push(block)) for _ in range(3000)]) / self.target_rate
+        return (
+            float((np.arange(1, 3001) * len(block) / self.source_rate - produced).max() + 0.002)
+            if self._stream
+            else 0.0
+        )
 
     def push(self, samples: Samples) -> Samples:
         return self._stream.resample_chunk(samples) if self._stream else samples

@@ -56,7 +56,9 @@ def _native_blocks(source: Any, array_rate: int | None, name: str) -> Iterator[t
         raise AudioError(f"{name}: expected a path, bytes, an array or a dict, not {type(source).__name__}.")
 
 
-def read_blocks(source: Any, sampling_rate: int, channel: int | None = None, name: str = "the audio") -> Iterator[Samples]:
+def read_blocks(
+    source: Any, sampling_rate: int, channel: int | None = None, name: str = "the audio"
+) -> Iterator[Samples]:
     """Yield `source` as mono blocks at `sampling_rate`, which is also taken as the rate of a bare array."""
     name = source_name(source, name)
     resampler = None

@@ -1,7 +1,7 @@
 """Isolated clips as a dataset, and scenes mixed from them."""
 
 import logging
-from collections.abc import Iterator
+import re
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,8 @@ from ..errors import AudioError, LabelError, check_names
 from ..events import Span, merge_spans
 from ..files import PathLike
 from ..labels.reading import read_labels
-from ..labels.rows import read_records
+from ..labels.rows import meanings, read_records
+from ..labels.text import first_line
 from .recordings import recordings_of
 from .scenes import SceneMixer
 from .store import AudioStore
@@ -38,6 +39,12 @@ def sounding_spans(samples: Samples) -> list[Span]:
     return merge_spans(((start, end) for start, end in (edges.clip(0, len(samples)) / _RATE).tolist()), 0.2)
 
 
+def is_clip_table(path: Path) -> bool:
+    """Whether `path` is a table that gives clips a `role` and no times."""
+    header = re.findall(r"\w+", first_line(path).lower())
+    return "role" in header and "start" not in meanings(header)
+
+
 def load_clips(source: PathLike, audio_dir: PathLike | None = None) -> Any:
     """Isolated clips as a `datasets.Dataset` with `audio`, `events`, `role`, `group` and `source_label`.
 
@@ -56,7 +63,9 @@ def load_clips(source: PathLike, audio_dir: PathLike | None = None) -> Any:
                 logger.warning("Skipped %s: it is in no class's folder.", path / name)
                 continue
             role = name.parts[0].lower() if name.parts[0].lower() in ROLES[1:] else "event"
-            records.append({"filename": name.as_posix(), "label": name.parts[0], "role": role, "source_label": name.parent.name})
+            records.append(
+                {"filename": name.as_posix(), "label": name.parts[0], "role": role, "source_label": name.parent.name}
+            )
     else:
         folder, records = Path(audio_dir or default_audio_dir(path)), read_records(path, ("filename", "label"))
         spans = read_labels(path.with_name("spans.tsv")) if path.with_name("spans.tsv").exists() else {}
@@ -94,9 +103,8 @@ def mix_scenes(
     frame = round(length * sampling_rate / 250) / sampling_rate
     mixer = SceneMixer(store, store.recordings, Timing(sampling_rate, 250 * frame, frame), seed=seed, augment=augment)
 
-    def rows() -> Iterator[dict[str, Any]]:
-        for number in range(count):
-            scene = mixer[number]
-            yield {"audio": encode_wav(scene.samples, sampling_rate), "filename": f"scene_{number}.wav", "events": scene.events}
-
-    return make_dataset(list(rows()))
+    rows = []
+    for number in range(count):
+        samples, events, _ = mixer[number]
+        rows.append({"audio": encode_wav(samples, sampling_rate), "filename": f"scene_{number}.wav", "events": events})
+    return make_dataset(rows)

@@ -1,5 +1,6 @@
 """Rows of a dataset as plain records that hold no audio until asked."""
 
+import logging
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +9,9 @@ import numpy as np
 
 from ..audio.sources import read_audio, source_name
 from ..errors import BsedError, LabelError
-from ..events import Event, Span, merge_spans
+from ..events import POINT_LENGTH, Event, Span, merge_spans, widen_points
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass
@@ -46,7 +49,9 @@ def event_list(value: Any, name: str) -> list[Event]:
         value = [dict(zip(value, row, strict=True)) for row in zip(*value.values(), strict=True)]
     events = []
     for item in value or []:
-        label, start, end = (item.get(a, item.get(b)) for a, b in (("event_label", "label"), ("start", "onset"), ("end", "offset")))
+        label, start, end = (
+            item.get(a, item.get(b)) for a, b in (("event_label", "label"), ("start", "onset"), ("end", "offset"))
+        )
         if label is None or start is None or end is None or not 0 <= start <= end < float("inf"):
             raise LabelError(f"{name}: {item} is no event. It needs a label, and 0 <= start <= end in seconds.")
         events.append({"label": str(label), "start": float(start), "end": float(end)})
@@ -66,7 +71,9 @@ def recordings_of(dataset: Any) -> list[Recording]:
     """The records of a `datasets.Dataset`, or of a list of rows, with `audio` and `events`."""
     columns = getattr(dataset, "column_names", None) or (list(dataset[0]) if len(dataset) else [])
     if not len(dataset) or not {"audio", "events"} <= set(columns):
-        raise BsedError(f"The dataset needs rows with the columns 'audio' and 'events'; it has {len(dataset)} rows of {columns}.")
+        raise BsedError(
+            f"The dataset needs rows with the columns 'audio' and 'events'; it has {len(dataset)} rows of {columns}."
+        )
     rows = dataset
     if hasattr(dataset, "features"):
         import datasets
@@ -76,16 +83,22 @@ def recordings_of(dataset: Any) -> list[Recording]:
             dataset = dataset.cast_column("audio", datasets.Audio(decode=False))
         rows = dataset.remove_columns("audio") if "filename" in columns else dataset
         dataset = dataset.select_columns("audio")
-    recordings = []
+    recordings, points = [], 0
     for index, row in enumerate(rows):
         name = row.get("filename") or source_name(row.get("audio"), f"row {index}")
         events = event_list(row["events"], name)
+        points += sum(event["start"] == event["end"] for event in events)
+        events = widen_points(events)
         group = name if row.get("group") in (None, "") else str(row["group"])
         about = {"role": row.get("role") or "event", "kind": row.get("source_label") or ""}
         if not row.get("regions"):
             recordings.append(Recording(dataset, index, name, events, group, None, row.get("duration"), **about))
         for start, end in merge_spans((region["start"], region["end"]) for region in row.get("regions") or []):
-            recordings.append(Recording(dataset, index, name, cut_events(events, start, end), group, (start, end), **about))
+            recordings.append(
+                Recording(dataset, index, name, cut_events(events, start, end), group, (start, end), **about)
+            )
+    if points:
+        logger.warning("%d point labels are taken to last %g s.", points, POINT_LENGTH)
     return recordings
 
 

@@ -28,7 +28,9 @@ class _Pool:
         self.classes = [clip.events[0]["label"] if clip.events else clip.kind for clip in clips]
         sizes = Counter(zip(self.classes, (clip.group for clip in clips), strict=True))
         groups = Counter(name for name, _ in sizes)
-        weights = [groups[name] ** -0.7 / sizes[name, clip.group] for name, clip in zip(self.classes, clips, strict=True)]
+        weights = [
+            groups[name] ** -0.7 / sizes[name, clip.group] for name, clip in zip(self.classes, clips, strict=True)
+        ]
         self._bounds = np.cumsum(weights)
         self._by_class: dict[str, list[Recording]] = defaultdict(list)
         for name, clip in zip(self.classes, clips, strict=True):
@@ -65,7 +67,9 @@ class SceneMixer:
         self.store, self.rooms, self.seed, self.augment = store, rooms, seed, augment
         self.rate, self.size = timing.sampling_rate, timing.window_samples
         self.targets = _Pool([clip for clip in clips if clip.role == "event" and clip.events])
-        self.others, self.backgrounds = (_Pool([c for c in clips if c.role == role]) for role in ("other", "background"))
+        self.others, self.backgrounds = (
+            _Pool([c for c in clips if c.role == role]) for role in ("other", "background")
+        )
         if not self.targets.clips:
             raise BsedError("Mixing scenes needs at least one clip with an event.")
         kinds = Counter(clip.kind for clip in clips if clip.role != "event" and clip.kind)
@@ -105,7 +109,9 @@ class SceneMixer:
             sound, own = self._sound(clip, rng)
             if len(own) == 1 and (own[0]["end"] - own[0]["start"]) * self.rate > 0.95 * len(sound) > 3 * self.rate:
                 if rng.random() < 0.12:  # a steady sound that outlasts its clip, and perhaps the window
-                    sound = effects.fade(effects.loop(sound, int(self.size * rng.uniform(0.6, 1.6)), rng), self.rate // 50)
+                    sound = effects.fade(
+                        effects.loop(sound, int(self.size * rng.uniform(0.6, 1.6)), rng), self.rate // 50
+                    )
                     own = [{**own[0], "start": 0.0, "end": len(sound) / self.rate}]
             first = self._place(len(sound), own, busy, length, rng)
             part = sound[max(-first, 0) : length - first]
@@ -179,7 +185,9 @@ class SceneMixer:
             samples = effects.equalise(effects.change_speed(samples, effects.log_uniform(rng, 0.75, 1.33)), rng)
         samples = effects.loop(samples, length, rng)
         named = AUXILIARY + clip.kind in self.auxiliary_labels
-        return samples / effects.rms(samples), [{"label": AUXILIARY + clip.kind, "start": 0.0, "end": length / self.rate}] * named
+        return samples / effects.rms(samples), [
+            {"label": AUXILIARY + clip.kind, "start": 0.0, "end": length / self.rate}
+        ] * named
 
     def _record(self, samples: Samples, rng: Rng) -> Samples:
         """What a recorder adds: band limits, a gain that may clip, and 16-bit steps."""

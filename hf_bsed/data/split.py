@@ -8,7 +8,9 @@ import numpy as np
 from .recordings import Recording
 
 
-def split_recordings(recordings: Sequence[Recording], fraction: float, seed: int = 0) -> tuple[list[Recording], list[Recording]]:
+def split_recordings(
+    recordings: Sequence[Recording], fraction: float, seed: int = 0
+) -> tuple[list[Recording], list[Recording]]:
     """Training and validation recordings, by iterative stratification (after Sechidis et al., 2011).
 
     Labels are dealt from the rarest up. A group goes to validation if that brings its labels' event counts

@@ -68,9 +68,13 @@ class AudioStore:
         first, stop = self._span(recording)
         duration = (stop - first) / self.sampling_rate
         if late := sum(event["end"] > duration + _LATE for event in recording.events):
-            logger.warning("%s: %d events go past the end of the audio (%.2f s) and were cut.", recording.name, late, duration)
+            logger.warning(
+                "%s: %d events go past the end of the audio (%.2f s) and were cut.", recording.name, late, duration
+            )
         if duration:
-            self.recordings.append(replace(recording, duration=duration, events=cut_events(recording.events, 0, duration)))
+            self.recordings.append(
+                replace(recording, duration=duration, events=cut_events(recording.events, 0, duration))
+            )
         else:
             logger.warning("Skipped %s: it has no audio where it is labelled.", recording.name)
 

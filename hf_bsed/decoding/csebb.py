@@ -22,7 +22,9 @@ def bounding_boxes(scores: NDArray[Any], edges: NDArray[Any], settings: Settings
     area = np.concatenate([[0], np.cumsum(scores * np.diff(edges), dtype=np.float64)])
     half = settings.step / 2
     times = np.unique(np.concatenate([edges - half, edges, edges + half]).round(6))
-    delta = np.interp(times + half, edges, area) - 2 * np.interp(times, edges, area) + np.interp(times - half, edges, area)
+    delta = (
+        np.interp(times + half, edges, area) - 2 * np.interp(times, edges, area) + np.interp(times - half, edges, area)
+    )
     slope = np.diff(delta)
     moving = np.flatnonzero(np.abs(slope) > _FLAT)
     rising = slope[moving] > 0
@@ -42,7 +44,9 @@ def bounding_boxes(scores: NDArray[Any], edges: NDArray[Any], settings: Settings
 
     peaks, troughs = extreme(np.maximum, starts, ends), extreme(np.minimum, ends[:-1], starts[1:])
     higher = np.maximum(peaks[:-1], peaks[1:])
-    merged = (higher - troughs < (settings.abs or np.inf)) & ((higher + 1e-3) / (troughs + 1e-3) < (settings.rel or np.inf))
+    merged = (higher - troughs < (settings.abs or np.inf)) & (
+        (higher + 1e-3) / (troughs + 1e-3) < (settings.rel or np.inf)
+    )
     starts, ends = starts[np.append(True, ~merged)], ends[np.append(~merged, True)]
     means = (np.interp(ends, edges, area) - np.interp(starts, edges, area)) / (ends - starts)
     return list(zip(starts.tolist(), ends.tolist(), means.tolist(), strict=True))

@@ -37,14 +37,22 @@ class Decoder:
         self.name = decoder or config.decoder or "median"
         check_names("decoder", [self.name], DECODERS)
         if self.name == "epn" and not config.proposes_events:
-            raise BsedError("The 'epn' decoder needs a proposal network, and this model has none. Use 'csebb' or 'median'.")
+            raise BsedError(
+                "The 'epn' decoder needs a proposal network, and this model has none. Use 'csebb' or 'median'."
+            )
         check_count("max_events", max_events)
         check_count("max_classes", max_classes)
         self.labels, self.frame_length = config.labels, config.timing.frame_length
         self.max_events, self.max_classes = max_events or config.max_events, max_classes
 
         wanted = self.labels if labels is None else [labels] if isinstance(labels, str) else list(labels)
-        given = threshold if isinstance(threshold, Mapping) else {} if threshold is None else dict.fromkeys(self.labels, threshold)
+        given = (
+            threshold
+            if isinstance(threshold, Mapping)
+            else {}
+            if threshold is None
+            else dict.fromkeys(self.labels, threshold)
+        )
         check_names("label", [*wanted, *given], self.labels)
         for value in given.values():
             if not isinstance(value, Real) or not 0 <= value <= 1:
@@ -55,7 +63,9 @@ class Decoder:
 
         lengths = config.median_length
         usual = lengths if isinstance(lengths, int | float) else median.DEFAULT_FRAMES * self.frame_length
-        self.median_lengths = [lengths.get(label, usual) if isinstance(lengths, dict) else usual for label in self.labels]
+        self.median_lengths = [
+            lengths.get(label, usual) if isinstance(lengths, dict) else usual for label in self.labels
+        ]
         tuned: dict[str, Any] = config.csebb or {}
         untuned = {"step": csebb.DEFAULT_STEP_FRAMES * self.frame_length}
         self.csebb = [csebb.Settings(**tuned.get(label, untuned)) for label in self.labels]
@@ -78,10 +88,14 @@ class Decoder:
             filtered = median.median_filter(presence, [self.median_lengths[i] for i in ids], self.frame_length)
             found = median.runs_above(filtered, edges, self.thresholds[ids])
         else:
-            boxes = (csebb.bounding_boxes(curve, edges, self.csebb[i]) for curve, i in zip(presence.T, ids, strict=True))
-            found = [(column, *box) for column, own in enumerate(boxes) for box in own]
+            found = self.bounding_boxes(presence, edges, ids)
         id_list = ids.tolist()
         return [(id_list[column], start, end, score) for column, start, end, score in found]
+
+    def bounding_boxes(self, scores: NDArray[Any], edges: NDArray[Any], ids: Iterable[int]) -> list[Detection]:
+        """The cSEBB events, by column, of scores whose columns are the labels `ids`."""
+        boxes = (csebb.bounding_boxes(curve, edges, self.csebb[i]) for curve, i in zip(scores.T, ids, strict=True))
+        return [(column, *box) for column, own in enumerate(boxes) for box in own]
 
     def report(self, found: Iterable[Detection]) -> list[Event]:
         """The events that reach their thresholds, with times rounded down to the microsecond."""

@@ -24,7 +24,9 @@ class Timing:
         if not (1000 <= self.sampling_rate <= 768_000 and 0 < 8 * self.frame_length <= self.window_length <= 600):
             raise BsedError(f"{self} needs a rate of 1 to 768 kHz and a window of 8 frames to 600 s.")
         if not math.isclose(self.frame_samples, self.sampling_rate * self.frame_length):
-            raise BsedError(f"A frame of {self.frame_length} s is no whole number of samples at {self.sampling_rate} Hz.")
+            raise BsedError(
+                f"A frame of {self.frame_length} s is no whole number of samples at {self.sampling_rate} Hz."
+            )
         if not math.isclose(self.num_frames, self.window_length / self.frame_length):
             raise BsedError(f"A window of {self.window_length} s is no whole number of {self.frame_length} s frames.")
 

@@ -68,7 +68,8 @@ def _combine(old: list[Candidate], new: list[Candidate], shared: Candidate, seam
             earlier.end, earlier.recent_score = later.end, later.score
     reach = max((candidate.end for candidate in kept), default=0.0)
     contested = kept + [c for c in new if c.end > seam and c.start < reach]
-    return _without_overlaps(contested) + [c for c in new if c.end > seam and c.start >= reach]
+    clear = [c for c in new if c.end > seam and c.start >= reach]
+    return _without_overlaps(contested) + clear
 
 
 def _same_event(earlier: Candidate, new: list[Candidate], shared: Candidate) -> Candidate | None:

@@ -121,7 +121,9 @@ def analyse(model: Any, windows: Iterable[Window | AudioError], batch_size: int)
         yield from run_batch(model, batch)
 
 
-def analyse_recordings(model: Any, sources: Iterable[Any], batch_size: int, channel: int | None = None) -> Iterator[list[Frames]]:
+def analyse_recordings(
+    model: Any, sources: Iterable[Any], batch_size: int, channel: int | None = None
+) -> Iterator[list[Frames]]:
     """All outputs of each source in turn. A bad source raises its error."""
     parts: list[Frames] = []
     for item in analyse(model, windows_of(sources, model.config.timing, channel), batch_size):
@@ -138,7 +140,9 @@ def join_curves(parts: list[Frames], frame_length: float, name: str = "presence"
     stops = [part.seam for part in parts[1:]] + [parts[-1].end + frame_length]
     return np.concatenate(
         [
-            getattr(part, name)[round((part.seam - part.start) / frame_length) : round((stop - part.start) / frame_length)]
+            getattr(part, name)[
+                round((part.seam - part.start) / frame_length) : round((stop - part.start) / frame_length)
+            ]
             for part, stop in zip(parts, stops, strict=True)
         ]
     )

@@ -54,8 +54,10 @@ class _Classifier(nn.Linear):
 
 
 @functools.cache
-def _show_once(notice: str) -> None:
-    logger.warning("%s", notice)
+def show_notice(notice: str | None) -> None:
+    """Show the terms of a model's weights, once in a process."""
+    if notice:
+        logger.warning("%s", notice)
 
 
 def _proposal_network(config: BsedConfig) -> ProposalNetwork | None:
@@ -179,15 +181,16 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
     def from_pretrained(cls, *args: Any, **kwargs: Any) -> Any:
         """Load a model from a folder or the Hub, and show the terms of its weights if it states any."""
         loaded = super().from_pretrained(*args, **kwargs)
-        if notice := (loaded[0] if isinstance(loaded, tuple) else loaded).config.notice:
-            _show_once(notice)
+        show_notice((loaded[0] if isinstance(loaded, tuple) else loaded).config.notice)
         return loaded
 
     def save_pretrained(self, save_directory: PathLike, is_main_process: bool = True, **kwargs: Any) -> None:  # type: ignore[override]
         """Save all that the pipeline needs: weights, config and feature extractor. No file is left half written."""
         if not is_main_process:
             return
-        upload = {name: kwargs.pop(name) for name in ("repo_id", "token", "private", "commit_message") if name in kwargs}
+        upload = {
+            name: kwargs.pop(name) for name in ("repo_id", "token", "private", "commit_message") if name in kwargs
+        }
         push = kwargs.pop("push_to_hub", False)
         with staged_files(save_directory) as scratch:
             super().save_pretrained(scratch, **kwargs)

@@ -35,7 +35,9 @@ def run_together(grus: Sequence[BiGru], inputs: Tensor) -> Tensor:
     with torch.autocast(inputs.device.type, enabled=False):
         for layer in range(grus[0].num_layers):
             w_ih, w_hh, b_ih, b_hh = (
-                torch.stack([getattr(gru, f"{name}_l{layer}{way}") for way in ("", "_reverse") for gru in grus]).to(dtype)
+                torch.stack([getattr(gru, f"{name}_l{layer}{way}") for way in ("", "_reverse") for gru in grus]).to(
+                    dtype
+                )
                 for name in ("weight_ih", "weight_hh", "bias_ih", "bias_hh")
             )
             both_ways = torch.cat([states, states.flip(1)]).flatten(1, 2)
@@ -61,7 +63,17 @@ class _Recurrence(torch.autograd.Function):
         reset, update = switches.chunk(2, dim=-1)
         recurrent = summed[..., 2 * size :]
         transposed = weight.mT.contiguous()
-        views = (states[:-1], states[1:], summed, summed[..., : 2 * size], switches, reset, update, recurrent, candidate)
+        views = (
+            states[:-1],
+            states[1:],
+            summed,
+            summed[..., : 2 * size],
+            switches,
+            reset,
+            update,
+            recurrent,
+            candidate,
+        )
         for old, new, total, logits, both, r, z, hidden, n in zip(*(view.unbind() for view in views), strict=True):
             total.baddbmm_(old, transposed)
             both.copy_(logits).sigmoid_()

@@ -102,7 +102,9 @@ def best_segments(posterior: Posterior, count: int) -> Tensor:
     num_frames, longest = posterior.presence.shape[1], posterior.duration.shape[-1]
     closes = F.pad(posterior.closes[1, ..., 1:], (0, longest - 1), value=_IMPOSSIBLE).unfold(-1, longest, 1)
     opens = posterior.opens[1, ..., :-1, None]
-    score = torch.stack([(o + c + posterior.duration[:, :, None]).logsumexp(1) for o, c in zip(opens, closes, strict=True)])
+    score = torch.stack(
+        [(o + c + posterior.duration[:, :, None]).logsumexp(1) for o, c in zip(opens, closes, strict=True)]
+    )
     frames = torch.arange(num_frames, device=score.device)
     stops = frames[:, None] + torch.arange(1, longest + 1, device=score.device)
     proposals = score.new_zeros(*score.shape[:3], 2)

@@ -46,7 +46,13 @@ def encode_targets(
         for label, start, end in rows:
             if label != PAD_LABEL and not 0 <= label < num_labels:
                 raise ValueError(f"Label id {label:g} is outside 0 to {num_labels - 1}. Pad with {PAD_LABEL}.")
-            if label != PAD_LABEL and counts[clip] and start < seconds[clip] and end >= start and (end > 0 or start == 0):
+            if (
+                label != PAD_LABEL
+                and counts[clip]
+                and start < seconds[clip]
+                and end >= start
+                and (end > 0 or start == 0)
+            ):
                 spans[int(label)].append((max(start, 0.0), min(end, seconds[clip])))
         for label, own in spans.items():
             for first, stop, start, end in _to_frames(merge_spans(own), frame_length, counts[clip]):

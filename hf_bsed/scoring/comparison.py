@@ -10,12 +10,13 @@ import numpy as np
 from ..errors import LabelError
 from ..events import Event, merge_events
 from . import psds
-from .curves import Curves, curve_tallies, curves_of_events
+from .curves import NO_FLOOR, Curves, Scored, curve_tallies, curves_of_events
 from .timeline import Floats, as_rows, lay_out
 
 logger = logging.getLogger(__name__)
 
 MAX_LABELS_FOR_CURVE_PSDS2 = 30  # cross-triggers of frame scores take time and memory in the square of the labels
+_RECORDINGS_AT_ONCE = 50
 
 
 class Output(NamedTuple):
@@ -53,7 +54,7 @@ class Comparison:
         outputs: Iterable[Output],
         thresholds: Mapping[str, float] | None = None,
         criteria: Sequence[psds.Criteria] = (psds.PSDS1,),
-        floor: float = -np.inf,
+        floor: float = NO_FLOOR,
     ) -> None:
         self.labels = sorted({event["label"] for events in reference for event in events})
         if not self.labels:
@@ -67,32 +68,33 @@ class Comparison:
         self._from_curves: dict[tuple[psds.Criteria, int], list[psds.Tally]] = defaultdict(list)
 
         durations, found, reported = [], [], []
+        waiting: list[Scored] = []
         for file, (own, output) in enumerate(zip(true, outputs, strict=True)):
             rows = as_rows(output.events, ids)
             rows = rows[rows[:, 2] > rows[:, 1]]
             above = rows[rows[:, 3] >= self.thresholds[rows[:, 0].astype(int)]]
             if output.curves is not None:
-                self._add_curves(output.curves, own, file, floor)
+                waiting.append(Scored(file, output.curves, own, floor))
                 rows = rows[:0]
             elif _overlap_each_other(rows):  # such events fuse as the threshold falls, like frame scores
-                self._add_curves(curves_of_events(rows, self.labels), own, file, -0.5)
+                waiting.append(Scored(file, curves_of_events(rows, self.labels), own, NO_FLOOR))
                 rows, above = rows[:0], _fuse(above)
             durations.append(output.duration)
             found.append(rows)
             reported.append(above)
+            if waiting and (len(waiting) == _RECORDINGS_AT_ONCE or file + 1 == len(true)):
+                self._add_curves(waiting)
+                waiting = []
         self.hours = np.array(durations) / 3600
         self.true, self.found, self.reported = lay_out(len(ids), true, found, reported)
 
-    def _add_curves(self, curves: Curves, true: Floats, file: int, floor: float) -> None:
+    def _add_curves(self, recordings: list[Scored]) -> None:
         if len(self.labels) > MAX_LABELS_FOR_CURVE_PSDS2:
             self.criteria = [criteria for criteria in self.criteria if criteria.cttc is None]
         for criteria in self.criteria:
             cross = psds.cross_weights(self._seconds, criteria)
-            for label, tally in enumerate(curve_tallies(curves, true, self.labels, criteria, cross, file, floor)):
-                tallies = self._from_curves[criteria, label]
-                tallies.append(tally)
-                if len(tallies) > 500:
-                    tallies[:] = [psds.join(tallies)]
+            for label, tally in enumerate(curve_tallies(recordings, self.labels, criteria, cross)):
+                self._from_curves[criteria, label].append(tally)
 
     def tallies(self, criteria: psds.Criteria = psds.PSDS1) -> list[psds.Tally]:
         """Each label's ordered tally."""
@@ -100,7 +102,9 @@ class Comparison:
         result = []
         for label, (found, true) in enumerate(zip(self.found, self.true, strict=True)):
             others = [] if criteria.cttc is None else weighted[:label] + weighted[label + 1 :]
-            result.append(psds.join([psds.event_tally(found, true, criteria, others), *self._from_curves[criteria, label]]))
+            result.append(
+                psds.join([psds.event_tally(found, true, criteria, others), *self._from_curves[criteria, label]])
+            )
         return result
 
     def rocs(self, criteria: psds.Criteria = psds.PSDS1) -> list[psds.Roc]:

@@ -12,9 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..extras import require
-from .psds import Criteria, Tally
+from .psds import Criteria, Tally, join
 from .timeline import Floats
 
+#: A floor below every real score, logits included.
+NO_FLOOR = -1e9
 _LABELS_AT_ONCE = 20
 _GAP = 1e-8  # seconds; keeps touching events apart
 
@@ -64,39 +66,64 @@ def score_table(scores: NDArray[Any], edges: Floats, labels: Sequence[str]) -> A
 
 
 def curves_of_events(rows: Floats, labels: Sequence[str]) -> Curves:
-    """Scored events as curves: the highest score inside events, and -1 outside them."""
+    """Scored events as curves: the highest score inside events, and `2 * NO_FLOOR` outside them."""
     ends = rows[:, 2] - _GAP
     edges = np.unique(np.concatenate([[0.0, ends.max(initial=0) + 1], rows[:, 1], ends]))
-    scores = np.full((len(edges) - 1, len(labels)), -1.0)
-    for label, first, stop, score in zip(rows[:, 0], edges.searchsorted(rows[:, 1]), edges.searchsorted(ends), rows[:, 3], strict=True):
+    scores = np.full((len(edges) - 1, len(labels)), 2 * NO_FLOOR)
+    for label, first, stop, score in zip(
+        rows[:, 0], edges.searchsorted(rows[:, 1]), edges.searchsorted(ends), rows[:, 3], strict=True
+    ):
         inside = scores[first:stop, int(label)]
         np.maximum(inside, score, out=inside)
     return Curves(scores, edges, labels)
 
 
+class Scored(NamedTuple):
+    """One recording's number, curves and reference rows. Scores below `floor` count as never detected."""
+
+    file: int
+    curves: Curves
+    true: Floats
+    floor: float
+
+    def table(self, labels: Sequence[str], names: Sequence[str]) -> Any:
+        scores = np.full((len(self.curves.scores), len(labels)), self.floor - 1)
+        columns = {label: index for index, label in enumerate(self.curves.labels)}
+        for index, label in enumerate(labels):
+            if label in columns:
+                own = self.curves.scores[:, columns[label]]
+                np.copyto(scores[:, index], own, where=own >= self.floor)
+        return score_table(scores, self.curves.edges, names)
+
+
 def curve_tallies(
-    curves: Curves, true: Floats, labels: Sequence[str], criteria: Criteria, cross: Floats, file: int, floor: float
+    recordings: Sequence[Scored], labels: Sequence[str], criteria: Criteria, cross: Floats
 ) -> list[Tally]:
-    """One recording's tally for each of `labels`, at thresholds down to `floor`. `true` holds its reference rows."""
-    columns = {label: index for index, label in enumerate(curves.labels)}
+    """The tally of each of `labels` over some recordings. `cross` weighs a cross-trigger on each label."""
     step = _LABELS_AT_ONCE if criteria.cttc is None else len(labels)
     tallies = []
     for first in range(0, len(labels), step):
         ids = range(first, min(first + step, len(labels)))
-        absent = np.full(len(curves.scores), -np.float64(1))
-        scores = np.column_stack([curves.scores[:, columns[labels[i]]] if labels[i] in columns else absent for i in ids])
+        names = [str(i) for i in ids]
+        tables = {str(r.file): r.table(labels[first : first + step], names) for r in recordings}
+        truth = {
+            str(r.file): [(a, b, str(int(i))) for i, a, b, _ in r.true.tolist() if int(i) in ids] for r in recordings
+        }
+        # The library wants an event of every label in each call. This recording supplies them and is not counted.
+        tables["filler"] = score_table(np.zeros((1, len(ids))), np.array([0.0, 1.0]), names)
+        truth["filler"] = [(0.0, 1.0, name) for name in names]
         deltas = library().intersection_based.intermediate_statistics_deltas(
-            {"": score_table(np.where(scores < floor, floor - 1, scores), curves.edges, [str(i) for i in ids])},
-            {"": [(start, end, str(int(label))) for label, start, end, _ in true.tolist() if int(label) in ids]},
-            dtc_threshold=criteria.dtc,
-            gtc_threshold=criteria.gtc,
-            cttc_threshold=criteria.cttc,
-        )[""]
-        for i in ids:
-            score, counts = deltas[str(i)]
-            crossed = np.zeros(len(score))
-            for other, count in counts["cts"].items() if criteria.cttc is not None else ():
-                crossed += cross[int(other)] * count
-            kept = score >= floor if labels[i] in columns else np.zeros(len(score), dtype=bool)
-            tallies.append(Tally(score[kept], counts["tps"][kept], counts["fps"][kept], crossed[kept], np.full(kept.sum(), file)))
+            tables, truth, dtc_threshold=criteria.dtc, gtc_threshold=criteria.gtc, cttc_threshold=criteria.cttc
+        )
+        tallies += [join([_tally(r, *deltas[str(r.file)][name], cross) for r in recordings]) for name in names]
     return tallies
+
+
+def _tally(recording: Scored, score: Floats, counts: dict[str, Any], cross: Floats) -> Tally:
+    crossed = np.zeros(len(score))
+    for other, count in counts["cts"].items() if isinstance(counts.get("cts"), dict) else ():
+        crossed += cross[int(other)] * count
+    kept = score >= recording.floor
+    return Tally(
+        score[kept], counts["tps"][kept], counts["fps"][kept], crossed[kept], np.full(kept.sum(), recording.file)
+    )

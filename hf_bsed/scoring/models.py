@@ -4,7 +4,6 @@ import logging
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-import numpy as np
 from tqdm.auto import tqdm
 
 from ..data.recordings import Recording, excerpts
@@ -15,7 +14,7 @@ from ..inference.events import recording_events
 from ..inference.windows import Frames, analyse_recordings, join_curves
 from ..model.configuration import BsedConfig
 from .comparison import Output
-from .curves import Curves
+from .curves import NO_FLOOR, Curves
 from .report import Report, score
 
 logger = logging.getLogger(__name__)
@@ -31,7 +30,9 @@ def filtered_curves(parts: list[Frames], decoder: Decoder) -> Curves:
     return Curves(filtered, decoder.edges(len(presence), parts[-1].end), decoder.labels)
 
 
-def outputs_of(recordings: Iterable[list[Frames]], config: BsedConfig, floor: float = 0.0, **options: Any) -> Iterator[Output]:
+def outputs_of(
+    recordings: Iterable[list[Frames]], config: BsedConfig, floor: float = 0.0, **options: Any
+) -> Iterator[Output]:
     """Decode each recording's frame outputs for scoring: every scored event, or the median decoder's curves."""
     decoder = Decoder(config, **options)
     if decoder.name != "median":
@@ -53,14 +54,18 @@ def score_outputs(
     decoder = Decoder(config, **options)
     if unknown := sorted({event["label"] for events in reference for event in events} - set(config.labels)):
         logger.warning("The model lacks %d reference labels, which score 0: %s", len(unknown), ", ".join(unknown[:10]))
-    floor = _FLOOR if len(reference) * config.num_labels > _MANY_CURVES else -np.inf
+    floor = _FLOOR if len(reference) * config.num_labels > _MANY_CURVES else NO_FLOOR
     thresholds = dict(zip(decoder.labels, decoder.thresholds.tolist(), strict=True))
-    report = score(reference, outputs_of(frames, config, max(floor, 0), **options), thresholds, collar, bootstrap, floor)
+    report = score(
+        reference, outputs_of(frames, config, max(floor, 0), **options), thresholds, collar, bootstrap, floor
+    )
     report["settings"]["decoder"] = decoder.name
     return report
 
 
-def run_model(model: Any, recordings: Sequence[Recording], batch_size: int = 8, channel: int | None = None) -> Iterator[list[Frames]]:
+def run_model(
+    model: Any, recordings: Sequence[Recording], batch_size: int = 8, channel: int | None = None
+) -> Iterator[list[Frames]]:
     """The model's frame outputs for each recording, with a progress bar on a terminal."""
     sources = excerpts(recordings, model.config.timing.sampling_rate, channel)
     outputs = analyse_recordings(model, sources, batch_size, channel)

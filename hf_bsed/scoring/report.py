@@ -10,6 +10,7 @@ from ..errors import BsedError
 from ..events import Event
 from . import matching, psds
 from .comparison import MAX_LABELS_FOR_CURVE_PSDS2, Comparison, Output, merged_reference
+from .curves import NO_FLOOR
 from .timeline import Floats
 
 logger = logging.getLogger(__name__)
@@ -23,7 +24,7 @@ def score(
     thresholds: Mapping[str, float] | None = None,
     collar: float = 0.2,
     bootstrap: int = 0,
-    floor: float = -np.inf,
+    floor: float = NO_FLOOR,
 ) -> Report:
     """Score one output for each recording of `reference`. `docs/evaluate.md` describes the fields."""
     if not collar >= 0 or bootstrap < 0:
@@ -67,7 +68,9 @@ def score(
         "per_class": per_class,
         "psd_roc": {
             "false_per_hour": rates.tolist(),
-            "recall": {label: curve.at(rates).round(4).tolist() for label, curve in zip(comparison.labels, strict, strict=True)},
+            "recall": {
+                label: curve.at(rates).round(4).tolist() for label, curve in zip(comparison.labels, strict, strict=True)
+            },
         },
         "settings": {
             "recordings": len(comparison.hours),

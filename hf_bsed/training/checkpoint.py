@@ -11,7 +11,9 @@ from ..files import atomic_path
 NAME = "checkpoint.pt"
 FORMAT_VERSION = 1
 #: Settings that may differ between a run and its resumption.
-FREE_SETTINGS = frozenset({"save_steps", "num_workers", "report_to", "push_to_hub", "private", "restart", "card", "notice"})
+FREE_SETTINGS = frozenset(
+    {"save_steps", "num_workers", "report_to", "push_to_hub", "private", "restart", "card", "notice"}
+)
 
 
 def save(folder: Path, state: dict[str, Any]) -> None:
@@ -32,7 +34,9 @@ def load(folder: Path, requested: dict[str, Any], data: str) -> dict[str, Any] |
     except Exception as error:  # torch raises many kinds for a damaged file
         raise BsedError(f"{path}: not a readable checkpoint. {advice}") from error
     if version > FORMAT_VERSION:
-        raise BsedError(f"{path}: it is in format {version}, and this hf-bsed reads up to {FORMAT_VERSION}. Upgrade hf-bsed.")
+        raise BsedError(
+            f"{path}: it is in format {version}, and this hf-bsed reads up to {FORMAT_VERSION}. Upgrade hf-bsed."
+        )
     changed = [k for k, v in state["requested"].items() if k not in FREE_SETTINGS and requested.get(k, v) != v]
     if changed or state["data"] != data:
         raise BsedError(f"{path}: it belongs to a run with other {', '.join(changed) or 'data'}. {advice}")

@@ -44,7 +44,9 @@ class Learner(nn.Module):
     encoded once and kept, as float16, in a scratch file.
     """
 
-    def __init__(self, model: BsedForSoundEventDetection, recipe: Recipe, num_auxiliary: int = 0, num_slots: int = 0) -> None:
+    def __init__(
+        self, model: BsedForSoundEventDetection, recipe: Recipe, num_auxiliary: int = 0, num_slots: int = 0
+    ) -> None:
         super().__init__()
         self.model, self.recipe = model, recipe
         model.encoder.requires_grad_(not recipe.freeze_encoder)
@@ -85,6 +87,8 @@ class Learner(nn.Module):
             return loss
         others = torch.cat([(ids - config.num_labels).masked_fill(is_target, PAD_LABEL), times], dim=-1)
         timing, logits = config.timing, self.auxiliary(embeddings).float()
-        targets = encode_targets(others, timing.num_frames, logits.shape[-1], timing.frame_length, lengths / timing.sampling_rate)
+        targets = encode_targets(
+            others, timing.num_frames, logits.shape[-1], timing.frame_length, lengths / timing.sampling_rate
+        )
         extra = F.binary_cross_entropy_with_logits(logits[targets.valid], targets.presence[targets.valid].float())
         return loss + self.recipe.auxiliary_weight * extra

@@ -83,9 +83,17 @@ class Loop:
         publish: Callable[[BsedForSoundEventDetection, int], None],
     ) -> None:
         self.accelerator, self.learner, self.recipe, self.examples = accelerator, learner, learner.recipe, examples
-        self.labels, self.folder, self.identity, self.validate, self.publish = labels, folder, identity, validate, publish
+        self.labels, self.folder, self.identity, self.validate, self.publish = (
+            labels,
+            folder,
+            identity,
+            validate,
+            publish,
+        )
         if self.recipe.batch_size < accelerator.num_processes * self.recipe.gradient_accumulation:
-            raise BsedError("batch_size is the total over all processes and accumulated passes, and is too small to share.")
+            raise BsedError(
+                "batch_size is the total over all processes and accumulated passes, and is too small to share."
+            )
         learner.to(accelerator.device)
         self.optimizer = build_optimizer(learner, self.recipe)
         self.average = copy.deepcopy(learner.model).eval() if self.recipe.ema_decay else None
@@ -121,7 +129,9 @@ class Loop:
         loader: DataLoader[Any] = DataLoader(
             _Tolerant(self.examples),  # type: ignore[arg-type]
             batch_sampler=_batch_numbers(recipe, progress.step, accelerator.process_index, accelerator.num_processes),  # type: ignore[arg-type]
-            collate_fn=functools.partial(collate, label_ids=ids, window_samples=self.learner.model.config.timing.window_samples),
+            collate_fn=functools.partial(
+                collate, label_ids=ids, window_samples=self.learner.model.config.timing.window_samples
+            ),
             num_workers=recipe.num_workers,
             pin_memory=accelerator.device.type == "cuda",
         )
@@ -138,7 +148,9 @@ class Loop:
                     if not math.isfinite(loss) and accelerator.scaler is None:
                         raise BsedError(f"The loss became {loss} by step {progress.step}. Lower the learning rate.")
                     bar.set_postfix(loss=f"{loss:.3f}")
-                    accelerator.log({"loss": loss, "learning_rate": optimizer.param_groups[0]["lr"]}, step=progress.step)
+                    accelerator.log(
+                        {"loss": loss, "learning_rate": optimizer.param_groups[0]["lr"]}, step=progress.step
+                    )
                 if accelerator.is_main_process and progress.step in evaluation_steps:
                     self._evaluate(loss)
                 if accelerator.is_main_process and (progress.step % recipe.save_steps == 0 or progress.step == steps):
@@ -167,7 +179,9 @@ class Loop:
         optimizer.zero_grad()
         if self.average is not None:
             share = max(1 - recipe.ema_decay, 9 / (10 + step))
-            for kept, new in zip(self.average.state_dict().values(), self.learner.model.state_dict().values(), strict=True):
+            for kept, new in zip(
+                self.average.state_dict().values(), self.learner.model.state_dict().values(), strict=True
+            ):
                 kept.copy_(kept.lerp(new, share) if kept.is_floating_point() else new)
         return torch.stack(losses).mean()
 

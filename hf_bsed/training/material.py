@@ -4,7 +4,7 @@ import hashlib
 import logging
 import math
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -39,23 +39,14 @@ class Material:
     summary: dict[str, Any]
 
 
-def select_classes(recordings: Sequence[Recording], classes: Mapping[str, Any] | None) -> list[Recording]:
-    """Rename labels by `classes` (class -> its labels), and keep only the recordings that hold one of them."""
-    if not classes:
-        return list(recordings)
-    names = {str(label): str(name) for name, own in classes.items() for label in (own if isinstance(own, list) else [own])}
-    renamed = (replace(r, events=[{**e, "label": names[e["label"]]} for e in r.events if e["label"] in names]) for r in recordings)
-    kept = [recording for recording in renamed if recording.events]
-    logger.info("The recipe's %d classes select %d of %d recordings.", len(classes), len(kept), len(recordings))
-    return kept
-
-
 def fingerprint(recordings: Sequence[Recording]) -> str:
     """Changes when the labels do, but not when the audio moves to another folder."""
     return hashlib.sha256(repr([(Path(r.name).name, r.region, r.events) for r in recordings]).encode()).hexdigest()
 
 
-def prepare(recordings: Sequence[Recording], held_out: Sequence[Recording] | None, recipe: Recipe, timing: Timing) -> Material:
+def prepare(
+    recordings: Sequence[Recording], held_out: Sequence[Recording] | None, recipe: Recipe, timing: Timing
+) -> Material:
     """Read and check the audio, report on the labels, and split unless `held_out` is given."""
     store = AudioStore(recordings, timing.sampling_rate)
     if not store.recordings:
@@ -75,7 +66,11 @@ def prepare(recordings: Sequence[Recording], held_out: Sequence[Recording] | Non
         training, validation = store.recordings, []
     logger.info("Training on %d recordings, validating on %d.", len(training), len(validation))
     seconds = sum(recording.duration or 0 for recording in training)
-    summary = {"recordings": len(training), "minutes": round(seconds / 60, 1), "events": sum(len(r.events) for r in training)}
+    summary = {
+        "recordings": len(training),
+        "minutes": round(seconds / 60, 1),
+        "events": sum(len(r.events) for r in training),
+    }
 
     def entry(example: Example) -> tuple[Any, list[Event]]:
         return {"array": example.samples, "sampling_rate": timing.sampling_rate}, example.events
@@ -85,8 +80,12 @@ def prepare(recordings: Sequence[Recording], held_out: Sequence[Recording] | Non
         mixer = SceneMixer(store, training, timing, rooms, recipe.seed, auxiliary=recipe.auxiliary_weight > 0)
         plain = SceneMixer(validation_store, validation, timing, augment=False) if validation else None
         scenes = [entry(plain[number]) for number in range(recipe.validation_scenes)] if plain else []
-        return Material(mixer, math.ceil(seconds / timing.window_length), labels, mixer.auxiliary_labels, scenes, summary)
-    options = {name: getattr(recipe, name) for name in ("seed", "balanced", "gain_db", "mix_probability", "roll_probability")}
+        return Material(
+            mixer, math.ceil(seconds / timing.window_length), labels, mixer.auxiliary_labels, scenes, summary
+        )
+    options = {
+        name: getattr(recipe, name) for name in ("seed", "balanced", "gain_db", "mix_probability", "roll_probability")
+    }
     windows = RecordingWindows(store, training, timing, fixed=recipe.freeze_encoder, **options)
     pairs = []
     for recording in validation:
@@ -117,7 +116,11 @@ def _enough_groups(recordings: list[Recording], recipe: Recipe, timing: Timing) 
         count = max(1, int(duration / longest))
         for start, end in ((duration * i / count, duration * (i + 1) / count) for i in range(count)):
             events, group = cut_events(recording.events, start, end), f"{recording.name} {origin + start}"
-            pieces.append(replace(recording, events=events, group=group, region=(origin + start, origin + end), duration=end - start))
+            pieces.append(
+                replace(
+                    recording, events=events, group=group, region=(origin + start, origin + end), duration=end - start
+                )
+            )
     if len(pieces) > len(recordings):
         logger.warning("With so few recordings, validation uses stretches of them, so its scores are optimistic.")
     return pieces
@@ -131,12 +134,21 @@ def _describe(recordings: Sequence[Recording]) -> list[str]:
     labels = sorted(counts)
     minutes = sum(recording.duration or 0 for recording in recordings) / 60
     listed = ", ".join(f"{label} ({counts[label]})" for label in labels[:30]) + ", ..." * (len(labels) > 30)
-    logger.info("%d recordings, %.1f minutes, %d events of %d labels: %s", len(recordings), minutes, counts.total(), len(labels), listed)
+    logger.info(
+        "%d recordings, %.1f minutes, %d events of %d labels: %s",
+        len(recordings),
+        minutes,
+        counts.total(),
+        len(labels),
+        listed,
+    )
     if few := [label for label in labels if counts[label] < _FEW_EVENTS]:
         logger.warning("Too few examples (under %d) to learn well: %s", _FEW_EVENTS, ", ".join(few[:30]))
     spellings = defaultdict(list)
     for label in labels:
         spellings[" ".join(label.casefold().replace("_", " ").split())].append(label)
     for variants in (variants for variants in spellings.values() if len(variants) > 1):
-        logger.warning("%s differ only in spelling but are trained as separate labels.", " and ".join(map(repr, variants)))
+        logger.warning(
+            "%s differ only in spelling but are trained as separate labels.", " and ".join(map(repr, variants))
+        )
     return labels

@@ -52,10 +52,18 @@ def build_optimizer(learner: Any, recipe: Recipe) -> Optimizer:
         if weight.requires_grad:
             is_matrix = weight.ndim > 1
             muon = is_matrix and weight in hidden and min(weight.shape[:2]) >= 8
-            groups.setdefault((rates.get(weight, recipe.head_learning_rate or 0.0), is_matrix, muon), []).append((name, weight))
+            groups.setdefault((rates.get(weight, recipe.head_learning_rate or 0.0), is_matrix, muon), []).append(
+                (name, weight)
+            )
     return Optimizer(
         [
-            {"params": named, "lr": rate, "peak_lr": rate, "weight_decay": recipe.weight_decay * is_matrix, "muon": muon}
+            {
+                "params": named,
+                "lr": rate,
+                "peak_lr": rate,
+                "weight_decay": recipe.weight_decay * is_matrix,
+                "muon": muon,
+            }
             for (rate, is_matrix, muon), named in groups.items()
         ]
     )

@@ -11,6 +11,7 @@ from typing import Any
 
 import torch
 
+from ..data.audioset import select_classes
 from ..data.recordings import Recording, recordings_of
 from ..errors import BsedError
 from ..extras import require
@@ -21,14 +22,16 @@ from ..scoring.models import score_outputs
 from . import automatic, checkpoint, tuning
 from .learner import Learner
 from .loop import Loop
-from .material import Material, fingerprint, prepare, select_classes
+from .material import Material, fingerprint, prepare
 from .recipe import Recipe, load_recipe
 from .start import build_model
 
 logger = logging.getLogger(__name__)
 
 
-def train(dataset: Any, output_dir: PathLike, recipe: PathLike | None = None, **settings: Any) -> BsedForSoundEventDetection:
+def train(
+    dataset: Any, output_dir: PathLike, recipe: PathLike | None = None, **settings: Any
+) -> BsedForSoundEventDetection:
     """Train a detector, save it with its card in `output_dir`, and return it.
 
     Args:
@@ -46,7 +49,9 @@ def train(dataset: Any, output_dir: PathLike, recipe: PathLike | None = None, **
     if "train" not in splits:
         raise BsedError(f"The dataset has no 'train' split, only {list(splits)}.")
     recordings = select_classes(recordings_of(splits["train"]), requested.classes)
-    held_out = select_classes(recordings_of(splits["validation"]), requested.classes) if "validation" in splits else None
+    held_out = (
+        select_classes(recordings_of(splits["validation"]), requested.classes) if "validation" in splits else None
+    )
     folder.mkdir(parents=True, exist_ok=True)
     with _accelerator(requested, folder) as accelerator, torch.random.fork_rng(devices=[]):
         model = _run(accelerator, requested, recordings, held_out, folder)
@@ -126,17 +131,23 @@ def _run(
     def publish(model: BsedForSoundEventDetection, step: int) -> None:
         if recipe.push_to_hub:
             try:
-                model.push_to_hub(recipe.push_to_hub, private=recipe.private, commit_message=f"Step {step} of {recipe.steps}")
+                model.push_to_hub(
+                    recipe.push_to_hub, private=recipe.private, commit_message=f"Step {step} of {recipe.steps}"
+                )
             except BsedError as error:
                 logger.warning("Training goes on, but the push failed. %s", error)
 
     labels = material.labels + material.auxiliary_labels
     identity["recipe"] = asdict(recipe)
-    loop = Loop(accelerator, learner, material.examples, labels, folder, identity, validate if reference else None, publish)
+    loop = Loop(
+        accelerator, learner, material.examples, labels, folder, identity, validate if reference else None, publish
+    )
     if state:
         loop.restore(state)
     if recipe.report_to:
-        accelerator.init_trackers("hf-bsed", {k: v for k, v in asdict(recipe).items() if isinstance(v, int | float | str)})
+        accelerator.init_trackers(
+            "hf-bsed", {k: v for k, v in asdict(recipe).items() if isinstance(v, int | float | str)}
+        )
     model = loop.run().requires_grad_(True)
     if accelerator.is_main_process:
         _finish(model, material, recipe, folder)

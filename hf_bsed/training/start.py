@@ -1,5 +1,6 @@
 """The model that a run starts with: fresh, or carrying over what another one knows."""
 
+import logging
 from dataclasses import replace
 
 import torch
@@ -10,13 +11,14 @@ from ..model.configuration import BsedConfig
 from ..model.modeling import BsedForSoundEventDetection
 from .recipe import Recipe
 
-_MODEL_SETTINGS = (
-    "encoder encoder_options sampling_rate window_length frame_length head boundary_loss_weight proposal_network "
-    "proposal_hidden_size iou_loss_weight max_events max_event_length notice"
-).split()
+logger = logging.getLogger(__name__)
+
+_MODEL_SETTINGS = ["encoder", "encoder_options", "sampling_rate", "window_length", "frame_length", "head", "boundary_loss_weight", "proposal_network", "proposal_hidden_size", "iou_loss_weight", "max_events", "max_event_length", "notice"]
 
 
-def build_model(recipe: Recipe, labels: list[str], base: BsedForSoundEventDetection | None) -> BsedForSoundEventDetection:
+def build_model(
+    recipe: Recipe, labels: list[str], base: BsedForSoundEventDetection | None
+) -> BsedForSoundEventDetection:
     """A model for `labels` with the recipe's settings, and the weights of `base` wherever they apply."""
     encoder_weights = None
     if recipe.encoder_weights and base is None:
@@ -36,11 +38,20 @@ def _inherit(model: BsedForSoundEventDetection, base: BsedForSoundEventDetection
     new, old = model.config, base.config
     new.notice = new.notice or old.notice
     try:
-        model.encoder.load_state_dict(base.encoder.state_dict())
+        fresh = model.encoder.load_state_dict(base.encoder.state_dict(), strict=False).missing_keys
+        if new.encoder != old.encoder:
+            raise RuntimeError("another encoder")
     except RuntimeError as error:
         raise BsedError(
             f"{recipe.start_from}: its {old.encoder} encoder does not fit the recipe's ({new.encoder}, {new.encoder_options})."
         ) from error
+    if fresh:  # such as a GRU on top; the old heads read other embeddings
+        logger.info(
+            "%d tensors of the encoder are not in %s and start untrained, as do the heads.",
+            len(fresh),
+            recipe.start_from,
+        )
+        return
     old_ids = {label: index for index, label in enumerate(old.labels)}
     shared = [(index, old_ids[label]) for index, label in enumerate(new.labels) if label in old_ids]
 
@@ -60,4 +71,6 @@ def _inherit(model: BsedForSoundEventDetection, base: BsedForSoundEventDetection
     elif new.proposal_network == "per_class":
         for part in ("grus", "outputs"):
             for i, j in shared:
-                model.proposals.get_submodule(f"{part}.{i}").load_state_dict(base.proposals.get_submodule(f"{part}.{j}").state_dict())
+                model.proposals.get_submodule(f"{part}.{i}").load_state_dict(
+                    base.proposals.get_submodule(f"{part}.{j}").state_dict()
+                )

@@ -50,7 +50,9 @@ def tune_decoder(config: BsedConfig, reference: Reference, frames: Sequence[list
     setattr(config, field, {label: max(results, key=lambda r: r[1][label])[0] for label in results[0][1]})
 
 
-def tune_thresholds(config: BsedConfig, reference: Reference, frames: Sequence[list[Frames]], decoder: str, collar: float) -> None:
+def tune_thresholds(
+    config: BsedConfig, reference: Reference, frames: Sequence[list[Frames]], decoder: str, collar: float
+) -> None:
     """Set each label's threshold where its smoothed collar F1 peaks. Labels with few events lean on the mean curve."""
     if decoder == "median":
         comparison, scores = _median_f1(config, reference, frames, collar)
@@ -59,17 +61,23 @@ def tune_thresholds(config: BsedConfig, reference: Reference, frames: Sequence[l
         rows = []
         for found, true in zip(comparison.found, comparison.true, strict=True):
             above = found.score >= _THRESHOLDS[:, None]
-            rows.append(matching.f1((above & matching.collar_hits(found, true, collar)).sum(1), above.sum(1), len(true.start)))
+            rows.append(
+                matching.f1((above & matching.collar_hits(found, true, collar)).sum(1), above.sum(1), len(true.start))
+            )
         scores = np.array(rows)
     scores = gaussian_filter1d(scores, 2.5, axis=1, mode="nearest") - 1e-3 * (_THRESHOLDS - 0.5) ** 2
     counts = np.array([[len(true.start)] for true in comparison.true])
     best = _THRESHOLDS[(counts * scores + _PRIOR_EVENTS * scores.mean(0)).argmax(1)]
     chosen = dict.fromkeys(config.labels, float(_THRESHOLDS[scores.mean(0).argmax()]))
-    chosen.update((label, value) for label, value in zip(comparison.labels, best.tolist(), strict=True) if label in chosen)
+    chosen.update(
+        (label, value) for label, value in zip(comparison.labels, best.tolist(), strict=True) if label in chosen
+    )
     config.thresholds = {**(config.thresholds or {}), decoder: chosen}
 
 
-def _median_f1(config: BsedConfig, reference: Reference, frames: Sequence[list[Frames]], collar: float) -> tuple[Comparison, np.ndarray]:
+def _median_f1(
+    config: BsedConfig, reference: Reference, frames: Sequence[list[Frames]], collar: float
+) -> tuple[Comparison, np.ndarray]:
     """Collar F1, `(num_labels, num_thresholds)`, of a decoder whose events change with the threshold."""
     decoder = Decoder(config, "median", threshold=0)
     curves = [filtered_curves(parts, decoder) for parts in frames]
@@ -78,5 +86,7 @@ def _median_f1(config: BsedConfig, reference: Reference, frames: Sequence[list[F
         outputs = (Output(c.edges[-1], decoder.report(median.runs_above(c.scores, c.edges, threshold))) for c in curves)
         comparison = Comparison(reference, outputs)
         pairs = zip(comparison.found, comparison.true, strict=True)
-        columns.append([matching.f1(matching.collar_hits(f, t, collar).sum(), len(f.start), len(t.start)) for f, t in pairs])
+        columns.append(
+            [matching.f1(matching.collar_hits(f, t, collar).sum(), len(f.start), len(t.start)) for f, t in pairs]
+        )
     return comparison, np.array(columns).T

@@ -1,0 +1,125 @@
+"""A Gradio app for trying a model. It also runs as a Hugging Face Space."""
+
+import html
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..audio.excerpts import event_audio
+from ..audio.sources import native_rate
+from ..errors import BsedError
+from ..events import Event
+from ..extras import require
+from ..inference.pipeline import SoundEventDetectionPipeline
+from ..labels.writing import FORMATS, write_labels
+from .plotting import plot
+
+MAX_UPLOAD = "500mb"
+
+
+@dataclass
+class _Shown:
+    """What one visitor is looking at."""
+
+    path: str
+    events: list[Event]
+    figure: Any
+
+    def event_at(self, x: float, y: float) -> Event | None:
+        """The event nearest to a pixel of the timeline, within its lane if it is in one."""
+        point = (x, self.figure.bbox.height - y)
+        time = self.figure.axes[0].transData.inverted().transform(point)[0]
+        lanes = [lane.get_label() for lane in self.figure.axes[1:] if lane.bbox.contains(*point)]
+        options = [event for event in self.events if not lanes or event["label"] in lanes]
+        return min(options, key=lambda event: max(event["start"] - time, time - event["end"]), default=None)
+
+
+def build(pipe: SoundEventDetectionPipeline) -> Any:
+    """The app, not yet served."""
+    require("app", "gradio", "matplotlib")
+    import gradio as gr
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    def detect(path: str | None, use_saved: bool, threshold: float) -> tuple[Any, ...]:
+        if path is None:
+            return None, None, []
+        try:
+            events = pipe(path, threshold=None if use_saved else threshold)
+            figure = plot(path, events, model=pipe)
+        except BsedError as error:
+            # Gradio shows errors as HTML.
+            raise gr.Error(html.escape(str(error).replace(path, Path(path).name)), print_exception=False) from error
+        canvas = FigureCanvasAgg(figure)
+        canvas.draw()
+        rows = [[e["label"], round(e["start"], 3), round(e["end"], 3), round(e["score"], 3)] for e in events]
+        return _Shown(path, events, figure), np.asarray(canvas.buffer_rgba())[..., :3], rows
+
+    def play(shown: _Shown | None, event: Event | None) -> Any:
+        if shown is None or event is None:
+            return gr.skip()
+        rate = native_rate(shown.path)
+        ((_, samples),) = event_audio(shown.path, [event], rate)
+        title = f"{event['label']}, {event['start']:.2f} to {event['end']:.2f} s"
+        return gr.Audio(value=(rate, (samples.clip(-1, 1) * 32767).astype(np.int16)), label=title)
+
+    def play_row(shown: _Shown | None, click: gr.SelectData) -> Any:
+        label, start, end, _ = click.row_value  # the row's values, since the table may have been sorted
+        return play(shown, {"label": label, "start": float(start), "end": float(end)} if label else None)
+
+    def play_point(shown: _Shown | None, click: gr.SelectData) -> Any:
+        return play(shown, shown.event_at(*click.index) if shown else None)
+
+    def label_file(shown: _Shown | None, format: str) -> Any:
+        if shown is None:
+            return gr.DownloadButton(value=None, interactive=False)
+        source = Path(shown.path)
+        target = Path(tempfile.mkdtemp(dir=scratch.name), source.stem + FORMATS[format])
+        write_labels({source.name: shown.events}, target, format, {source.name: shown.figure.axes[0].get_xlim()[1]})
+        return gr.DownloadButton(value=str(target), interactive=True)
+
+    scratch = tempfile.TemporaryDirectory(prefix="hf-bsed-")
+    with gr.Blocks(title="Sound event detection", analytics_enabled=False, delete_cache=(3600, 3600)) as app:
+        gr.Markdown(
+            "# Sound event detection\nUpload or record audio. Click an event, in the timeline or the table, to hear it."
+        )
+        shown = gr.State()
+        with gr.Row():
+            audio = gr.Audio(
+                sources=["upload", "microphone"], type="filepath", label="Recording", elem_id="recording", scale=2
+            )
+            with gr.Column():
+                use_saved = gr.Checkbox(True, label="Use the model's own thresholds")
+                threshold = gr.Slider(0.01, 1, 0.5, step=0.01, label="Threshold")
+                format = gr.Dropdown(list(FORMATS), value="tsv", label="Label format")
+                download = gr.DownloadButton("Download labels", interactive=False)
+        timeline = gr.Image(show_label=False, interactive=False, format="png", buttons=[], elem_id="timeline")
+        with gr.Row():
+            table = gr.Dataframe(
+                headers=["Label", "Start (s)", "End (s)", "Score"], interactive=False, elem_id="events", scale=2
+            )
+            player = gr.Audio(label="Selected event", autoplay=True, interactive=False, elem_id="player")
+        if pipe.model.config.notice:
+            gr.Textbox(pipe.model.config.notice, show_label=False, interactive=False, container=False)
+
+        threshold.input(lambda: False, None, use_saved)
+        triggers = [audio.change, use_saved.change, threshold.change]
+        analysed = gr.on(
+            triggers, detect, [audio, use_saved, threshold], [shown, timeline, table], trigger_mode="always_last"
+        )
+        analysed.then(label_file, [shown, format], download)
+        format.change(label_file, [shown, format], download)
+        table.select(play_row, shown, player)
+        timeline.select(play_point, shown, player)
+    return app
+
+
+def launch(pipe: SoundEventDetectionPipeline, host: str, port: int | None) -> None:
+    """Serve the app until interrupted. Nothing is shared, and no font is fetched."""
+    app = build(pipe)
+    import gradio as gr
+
+    theme = gr.themes.Default(font=["system-ui", "sans-serif"], font_mono=["monospace"])
+    app.launch(server_name=host, server_port=port, share=False, theme=theme, max_file_size=MAX_UPLOAD, ssr_mode=False)

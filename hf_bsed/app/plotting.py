@@ -1,0 +1,198 @@
+"""Pictures of a recording with its events, and of a report's PSD-ROC."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
+from ..audio.sources import source_name
+from ..encoders import Timing
+from ..encoders._mel import MelSpectrogram, hann, mel_filters
+from ..errors import AudioError, BsedError
+from ..events import Event
+from ..extras import require
+from ..files import PathLike, atomic_path
+from ..hub.loading import as_pipeline
+from ..inference.events import recording_events
+from ..inference.windows import Window, analyse_recordings, join_curves, windows_of
+from ..scoring.report import Report
+
+_COLUMNS = 2400  # about two for each pixel
+_BANDS = 96
+_COLOURS = {
+    "presence": "#4477aa",
+    "onset": "#228833",
+    "offset": "#ee6677",
+    "detected": "#ee8800",
+    "reference": "#333333",
+}
+
+
+def _figure(width: float, height: float) -> Any:
+    require("app", "matplotlib")
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(width, height), dpi=110, layout="constrained")
+
+
+def _save(figure: Any, path: PathLike | None) -> None:
+    if path is not None:
+        with atomic_path(path) as scratch:
+            figure.savefig(scratch, format=Path(path).suffix[1:] or "png")
+
+
+def _short(label: str) -> str:
+    """Text that fits, and that matplotlib will not read as mathematics."""
+    return (label if len(label) <= 28 else label[:27] + "…").replace("$", r"\$")
+
+
+def _pool(values: NDArray[Any]) -> tuple[NDArray[Any], int]:
+    """The maxima of as many rows at a time as leave at most `_COLUMNS`, so that short peaks stay visible."""
+    size = max(1, math.ceil(len(values) / _COLUMNS))
+    return np.maximum.reduceat(values, np.arange(0, len(values), size)), size
+
+
+def _spectrogram(
+    windows: Iterable[Window | AudioError], timing: Timing, start: float, end: float
+) -> tuple[NDArray[Any], float]:
+    """Decibels, `(num_columns, num_bands)`, from `start` to `end` or to the end of the audio, which is returned too."""
+    rate, hop = timing.sampling_rate, max(1, timing.frame_samples // 4)
+    size = max(256, 1 << (3 * hop - 1).bit_length())
+    mel = MelSpectrogram(hann(size, size), hop, mel_filters(rate, 2 * size, _BANDS, 0, rate / 2))
+    columns, count, duration = [], 0, 0.0
+    for window in windows:
+        if isinstance(window, AudioError):
+            raise window
+        power = mel(torch.from_numpy(np.pad(window.samples, size // 2))[None])[0].T.numpy()[:-1]
+        first = round(window.start * rate / hop)
+        times = (first + np.arange(len(power))) * hop / rate
+        columns.append(power[(times >= max(start, count * hop / rate - 1e-9)) & (times < end)].clip(1e-12))
+        count, duration = first + len(power), window.end
+        if duration >= end:
+            break
+    if not sum(map(len, columns)):
+        raise BsedError(f"There is no audio to draw from {start} s; the recording lasts {duration:.3f} s.")
+    return 10 * np.log10(_pool(np.concatenate(columns))[0]), min(end, duration)
+
+
+def plot(
+    audio: Any,
+    events: Sequence[Event] | None = None,
+    *,
+    model: Any = None,
+    reference: Sequence[Event] | None = None,
+    path: PathLike | None = None,
+    start: float = 0.0,
+    end: float = math.inf,
+    max_labels: int = 12,
+) -> Any:
+    """Draw a recording's spectrogram above a lane for each label, and return the matplotlib figure.
+
+    Args:
+        audio: anything that the pipeline takes as one recording.
+        events: by default those that `model` finds.
+        model: a pipeline or a model's name, whose presence, onset and offset curves are drawn. With neither
+            `events` nor `model`, the bundled model is used.
+        reference: true events, drawn below the detected ones.
+        path: where to save the picture, if anywhere.
+        start, end: the part to draw, in seconds.
+        max_labels: the labels with the most, and the surest, events get a lane.
+    """
+    require("app", "matplotlib")
+    timing, channel, names, curves = Timing(), None, [], {}
+    if model is not None or events is None:
+        pipe = as_pipeline(model)
+        channel, batch_size, decoder = pipe._resolve({})
+        (parts,) = analyse_recordings(pipe.model, [audio], batch_size, channel)
+        timing, names = pipe.model.config.timing, decoder.labels
+        events = recording_events(parts, decoder) if events is None else events
+        shown = slice(int(start / timing.frame_length), math.ceil(min(end, parts[-1].end) / timing.frame_length))
+        curves = {
+            name: join_curves(parts, timing.frame_length, name)[shown] for name in ("presence", "onset", "offset")
+        }
+    decibels, end = _spectrogram(windows_of([audio], timing, channel), timing, start, end)
+    found, true = ([e for e in own or [] if e["end"] >= start and e["start"] <= end] for own in (events, reference))
+
+    weights: Counter[str] = Counter()
+    for event in found + true:
+        weights[event["label"]] += event.get("score", 1.0)  # type: ignore[assignment]
+    labels = [label for label, _ in weights.most_common(max_labels)]
+    if not labels and curves:  # with nothing found, show what came closest
+        labels = [names[i] for i in np.argsort(-curves["presence"].max(0))[: min(3, max_labels)]]
+    figure = _figure(12, 3.1 + 0.62 * len(labels))
+    top, *lanes = figure.subplots(1 + len(labels), sharex=True, height_ratios=[3.6] + [1] * len(labels), squeeze=False)[
+        :, 0
+    ]
+    _draw_spectrogram(top, decibels, timing.sampling_rate, start, end)
+    more = f"; {len(weights) - len(labels)} more labels not shown" * (len(weights) > len(labels))
+    top.set_title(f"{Path(source_name(audio, 'Audio')).name}: {len(found)} events{more}", loc="left", parse_math=False)
+    for lane, label in zip(lanes, labels, strict=True):
+        own = {name: curve[:, names.index(label)] for name, curve in curves.items() if label in names}
+        _draw_lane(lane, label, own, timing.frame_length, start // timing.frame_length * timing.frame_length)
+        for kind, among, bottom in (("detected", found, -0.26), ("reference", true, -0.5)):
+            bars = [(e["start"], e["end"] - e["start"]) for e in among if e["label"] == label]
+            if bars:
+                lane.broken_barh(bars, (bottom, 0.18), color=_COLOURS[kind], linewidth=0.5, label=kind)
+        lane.set_ylim(-0.56 if true else -0.32, 1.05)
+    handles = {name: handle for lane in lanes for handle, name in zip(*lane.get_legend_handles_labels(), strict=True)}
+    if handles:
+        figure.legend(handles.values(), handles, loc="outside lower center", ncols=5, frameon=False)
+    top.set_xlim(start, end)
+    figure.axes[-1].set_xlabel("Time (s)")
+    _save(figure, path)
+    return figure
+
+
+def _draw_spectrogram(axes: Any, decibels: NDArray[Any], rate: int, start: float, end: float) -> None:
+    top = np.log1p(rate / 2 / 700)
+    axes.imshow(
+        decibels.T, origin="lower", aspect="auto", extent=(start, end, 0, top), cmap="magma", vmin=decibels.max() - 75
+    )
+    ticks = [f for f in (0.25, 1, 2, 4, 8, 16, 32, 64) if 2000 * f <= rate]
+    axes.set_yticks(np.log1p(np.array(ticks) / 0.7), [f"{tick:g}" for tick in ticks])
+    axes.set_ylabel("Frequency (kHz)")
+
+
+def _draw_lane(axes: Any, label: str, curves: dict[str, NDArray[Any]], frame_length: float, origin: float) -> None:
+    axes.set_label(label)
+    axes.set_ylabel(_short(label), rotation=0, ha="right", va="center")
+    axes.set_yticks([0, 1], ["0", "1"], fontsize=7)
+    axes.spines[["top", "right"]].set_visible(False)
+    for name, curve in curves.items():
+        values, size = _pool(curve)
+        times = origin + (np.arange(len(values)) + 0.5) * size * frame_length
+        if name == "presence":
+            axes.fill_between(times, values, color=_COLOURS[name], alpha=0.45, linewidth=0, label=name)
+        elif size <= 4:  # over longer spans, boundaries would only paint over the presence
+            axes.plot(times, values, color=_COLOURS[name], linewidth=0.9, label=name)
+
+
+def _named_curves(report: Report, count: int) -> Iterator[tuple[str | None, list[float]]]:
+    """Each label's curve; of many labels, only the best and the worst get a name."""
+    ranked = sorted(report["per_class"], key=lambda label: -report["per_class"][label]["psds1"])
+    for place, label in enumerate(ranked):
+        is_named = len(ranked) <= count or not count // 2 <= place < len(ranked) - count // 2
+        yield (
+            f"{report['per_class'][label]['psds1']:.2f} {_short(label)}" if is_named else None,
+            report["psd_roc"]["recall"][label],
+        )
+
+
+def plot_roc(report: Report, path: PathLike) -> None:
+    """Draw the PSD-ROC behind a report's PSDS1."""
+    figure = _figure(9, 5)
+    axes, rates = figure.subplots(), report["psd_roc"]["false_per_hour"]
+    for name, recall in _named_curves(report, 10):
+        style = {"label": name, "linewidth": 1.2} if name else {"color": "0.8", "linewidth": 0.5, "zorder": 1}
+        axes.step(rates, recall, where="post", **style)
+    mean = np.mean(list(report["psd_roc"]["recall"].values()), axis=0)
+    axes.step(rates, mean, where="post", color="black", linewidth=2.5, label=f"{report['psds1']:.2f} mean")
+    axes.set(xlim=(0, rates[-1]), ylim=(0, 1.01), xlabel="False positives an hour", ylabel="Share of events found")
+    axes.set_title("PSD-ROC (DTC = GTC = 0.7)", loc="left")
+    figure.legend(loc="outside right center", frameon=False, title="PSDS1")
+    _save(figure, path)

@@ -1,0 +1,34 @@
+"""Cutting events out of a recording."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ..events import Event, sort_events
+from .samples import Samples
+from .sources import read_blocks
+
+
+def event_audio(
+    source: Any, events: Iterable[Event], sampling_rate: int, channel: int | None = None
+) -> Iterator[tuple[Event, Samples]]:
+    """Each event with its mono samples, in one pass that holds only the events under way."""
+    waiting = deque(sort_events(events))
+    under_way: list[tuple[Event, list[Samples]]] = []
+    position = 0
+    for block in read_blocks(source, sampling_rate, channel):
+        reached = position + len(block)
+        while waiting and waiting[0]["start"] * sampling_rate <= reached:
+            under_way.append((waiting.popleft(), []))
+        for event, parts in under_way:
+            first, stop = (max(round(event[key] * sampling_rate) - position, 0) for key in ("start", "end"))
+            parts.append(block[first:stop])
+        yield from (
+            (event, np.concatenate(parts)) for event, parts in under_way if event["end"] * sampling_rate <= reached
+        )
+        under_way, position = [item for item in under_way if item[0]["end"] * sampling_rate > reached], reached
+        if not (waiting or under_way):
+            return
+    yield from ((event, np.concatenate(parts)) for event, parts in under_way)

@@ -1,0 +1,59 @@
+"""Whisper's encoder, cut to the window's length: the pattern for wrapping any transformers audio encoder.
+
+The wrapped model is built from a config kept in the options, so a saved detector needs nothing else.
+`pretrained` fetches that config and the weights once, when training starts.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from transformers import WhisperConfig, WhisperModel
+from transformers.audio_utils import mel_filter_bank
+from transformers.models.whisper import modeling_whisper
+
+from ..errors import BsedError
+from ._contract import Encoder, Timing, parameters_of
+from ._mel import MelSpectrogram, hann, reflect
+
+_SIZES = ("num_mel_bins", "d_model", "encoder_layers", "encoder_attention_heads", "encoder_ffn_dim")
+_POSITIONS = 500  # of 20 ms
+
+
+class WhisperEncoder(Encoder):
+    """Option: `config`, arguments of `WhisperConfig`; its defaults are the size of `openai/whisper-tiny`."""
+
+    fixed_timing = True
+
+    def __init__(self, timing: Timing, config: Mapping[str, Any] | None = None) -> None:
+        super().__init__(timing)
+        settings = WhisperConfig(**(config or {}), max_source_positions=_POSITIONS, attn_implementation="sdpa")
+        filters = mel_filter_bank(201, settings.num_mel_bins, 0, 8000, 16_000, norm="slaney", mel_scale="slaney")
+        self.mel = MelSpectrogram(hann(400, 400), 160, filters.T)
+        self.whisper = modeling_whisper.WhisperEncoder(settings)
+        self.width = settings.d_model
+
+    @classmethod
+    def pretrained(cls, source: str) -> tuple[dict[str, Any], Mapping[str, Tensor]]:
+        try:
+            model = WhisperModel.from_pretrained(source, dtype=torch.float32)
+        except OSError as error:
+            raise BsedError(f"{source}: cannot load a Whisper model ({error}).") from error
+        weights = {f"whisper.{name}": value for name, value in model.encoder.state_dict().items()}
+        weights["whisper.embed_positions.weight"] = weights["whisper.embed_positions.weight"][:_POSITIONS]
+        return {"config": {name: getattr(model.config, name) for name in _SIZES}}, weights
+
+    def front_end(self, waveforms: Tensor) -> Tensor:
+        levels = self.mel(reflect(waveforms, 200, 200))[..., :-1].clamp_min(1e-10).log10()
+        return (torch.maximum(levels, levels.amax((1, 2), keepdim=True) - 8) + 4) / 4
+
+    def trunk(self, features: Tensor) -> Tensor:
+        return self._to_frames(self.whisper(features).last_hidden_state)
+
+    def layer_groups(self) -> list[list[nn.Parameter]]:
+        whisper = self.whisper
+        groups = list(map(parameters_of, whisper.layers))
+        groups[0] += parameters_of(whisper.conv1, whisper.conv2, whisper.embed_positions)
+        groups[-1] += whisper.layer_norm.parameters()
+        return groups

@@ -1,0 +1,1 @@
+"""Published checkpoints, model cards and the Hugging Face Hub."""

@@ -1,0 +1,164 @@
+"""Live detection: the windows and stitching of long files, stepped often and held to a deadline."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..audio.samples import Resampler, Samples, as_columns, check_rate, to_mono
+from ..decoding.decoder import Decoder, tidy_time
+from ..errors import BsedError
+from ..events import Event, sort_events
+from ..nn.selection import Detection
+from .events import decode_window
+from .stitching import Candidate, Stitcher, overlap
+from .windows import Window, margin_frames, run_batch
+
+_NAME = "the stream"
+_STEP_SHARE = 0.4  # of the delay passes between runs of the model; the rest is how far it sees past a boundary
+_HOPEFUL = 0.3  # of its threshold gets an event announced at the last moment, as scores tend to rise with context
+
+
+@dataclass
+class _Announced:
+    """An event under way. `earliest` is the first start that its announcement was in time for."""
+
+    candidate: Candidate
+    earliest: float
+
+
+class Stream:
+    """Made by `pipeline.stream()`. Times count from the first sample pushed.
+
+    An event is announced, in `active`, within `delay` seconds of its start, and returned once, within `delay`
+    of its end. A boundary that the model only finds later than that is moved up to keep the promise.
+    """
+
+    def __init__(self, model: Any, decoder: Decoder, sampling_rate: int, delay: float, channel: int | None) -> None:
+        self._model, self._decoder, self._channel, self._timing = model, decoder, channel, model.config.timing
+        timing = self._timing
+        self._resampler = Resampler(check_rate(sampling_rate, _NAME), timing.sampling_rate)
+        shortest = 2 * timing.frame_length + self._resampler.latency
+        if not shortest <= delay < float("inf"):
+            raise BsedError(f"The delay must be at least {shortest:.3f} s for this model and rate, not {delay}.")
+        self._delay = min(delay - self._resampler.latency, timing.window_length / 2)
+        step_frames = max(1, int(_STEP_SHARE * self._delay / timing.frame_length + 1e-6))
+        self._step = step_frames * timing.frame_samples
+        self._lookahead = self._delay - step_frames * timing.frame_length
+        self._held = np.zeros(0, dtype=np.float32)
+        self._base = self._analysed = 0  # in samples: where `_held` begins, and where the latest window ended
+        self._stitcher = Stitcher()
+        self._announced: dict[int, list[_Announced]] = {}
+        self._last_final: dict[int, Candidate] = {}
+        self._closed = False
+
+    @property
+    def active(self) -> list[Event]:
+        """The events under way, with `end` = `None`. They are provisional: they may move or be withdrawn."""
+        events = (self._event(label, a.candidate) for label, own in self._announced.items() for a in own)
+        return [{**event, "end": None} for event in sort_events(events)]
+
+    def push(self, samples: Any) -> list[Event]:
+        """Add samples (mono, or `(num_samples, num_channels)`) and return the events that became final."""
+        return _finals(self._push(samples))
+
+    def close(self) -> list[Event]:
+        """End the audio, and return the remaining events."""
+        return _finals(self._close())
+
+    def _push(self, samples: Any) -> list[tuple[str, Event]]:
+        """Like `push`, but returns every change: `started`, `ended` or `withdrawn`, with its event."""
+        if self._closed:
+            raise BsedError("The stream is closed.")
+        return self._advance(
+            self._resampler.push(to_mono(as_columns(samples, _NAME, rows_first=True), self._channel, _NAME))
+        )
+
+    def _close(self) -> list[tuple[str, Event]]:
+        if self._closed:
+            return []
+        self._closed = True
+        changes, end = self._advance(self._resampler.flush()), self._base + len(self._held)
+        return changes + self._update(end, is_last=True) if end else changes
+
+    def _advance(self, samples: Samples) -> list[tuple[str, Event]]:
+        self._held = np.concatenate([self._held, samples])
+        changes = []
+        while self._base + len(self._held) >= self._analysed + self._step:
+            changes += self._update(self._analysed + self._step)
+        return changes
+
+    def _update(self, end: int, is_last: bool = False) -> list[tuple[str, Event]]:
+        """Run the model on the window that ends at sample `end`, and settle what is due."""
+        timing, rate = self._timing, self._timing.sampling_rate
+        first = max(0, -((timing.window_samples - end) // timing.frame_samples) * timing.frame_samples)
+        self._held, self._base, self._analysed = self._held[first - self._base :], first, end
+        now, seam = end / rate, min(2 * first, first + margin_frames(timing) * timing.frame_samples) / rate
+        (frames,) = run_batch(self._model, [Window(self._held[: end - first], first / rate, now, seam, is_last)])
+        found = [part for event in decode_window(frames, self._decoder) if (part := self._still_open(event, now))]
+        self._stitcher.add(found, frames.start, now, seam)
+        due = float("inf") if is_last else now - self._lookahead
+        changes: list[tuple[str, Event]] = []
+        announced, self._announced = self._announced, defaultdict(list)
+        for label, candidates in self._stitcher.pending.items():
+            changes += self._settle(label, candidates, announced.get(label, []), now, due)
+        return changes
+
+    def _still_open(self, event: Detection, now: float) -> Detection | None:
+        """What remains of an event after those already reported, unless it is just their echo or long past."""
+        label, start, end, score = event
+        if end <= now - self._delay and not any(end > a.candidate.start for a in self._announced.get(label, [])):
+            return None
+        final = self._last_final.get(label)
+        if final is None or start >= final.end:
+            return event
+        if end - final.end < min((end - start) / 2, self._lookahead) and (final.score > score / 4 or end <= final.end):
+            return None
+        return label, final.end, end, score
+
+    def _settle(
+        self, label: int, candidates: list[Candidate], announced: list[_Announced], now: float, due: float
+    ) -> list[tuple[str, Event]]:
+        changes, threshold, oldest = [], self._decoder.thresholds[label], now - self._delay
+        earliest: dict[int, float] = {}
+        for earlier in announced:
+            free = [c for c in candidates if id(c) not in earliest and overlap(c, earlier.candidate) > 0]
+            if free:
+                earliest[id(max(free, key=lambda c: overlap(c, earlier.candidate)))] = earlier.earliest
+            else:
+                changes.append(("withdrawn", self._event(label, earlier.candidate)))
+        reached = self._last_final[label].end if label in self._last_final else 0.0
+        remaining = []
+        for candidate in candidates:
+            is_new = id(candidate) not in earliest
+            last_chance = candidate.start < due < candidate.end and candidate.start >= oldest
+            if is_new and candidate.score < threshold * (_HOPEFUL if last_chance else 1):
+                continue
+            floor = earliest.get(id(candidate), oldest)
+            candidate.start = max(candidate.start, floor, reached)
+            candidate.end = candidate.end if is_new else max(candidate.end, oldest)
+            event = self._event(label, candidate)
+            if event["start"] >= event["end"]:
+                changes += [] if is_new else [("withdrawn", event)]
+                continue
+            reached = candidate.end
+            changes += [("started", {**event, "end": None})] * is_new
+            if candidate.end > due:
+                self._announced[label].append(_Announced(candidate, floor))
+                remaining.append(candidate)
+            elif candidate.score >= threshold:
+                self._last_final[label] = candidate
+                changes.append(("ended", event))
+            else:
+                changes.append(("withdrawn", event))
+        candidates[:] = remaining
+        return changes
+
+    def _event(self, label: int, candidate: Candidate) -> Event:
+        start, end = tidy_time(candidate.start), tidy_time(candidate.end)
+        return {"label": self._decoder.labels[label], "score": candidate.score, "start": start, "end": end}
+
+
+def _finals(changes: list[tuple[str, Event]]) -> list[Event]:
+    return [event for state, event in changes if state == "ended"]

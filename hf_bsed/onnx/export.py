@@ -1,0 +1,110 @@
+"""One ONNX file from waveform to presence and durations."""
+
+import copy
+import io
+import json
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from ..decoding.decoder import Decoder
+from ..errors import BsedError
+from ..extras import require
+from ..files import PathLike, atomic_path
+from ..model.modeling import BsedForSoundEventDetection
+
+_TOLERANCE = 1e-3
+
+
+class _Graph(nn.Module):
+    def __init__(self, model: BsedForSoundEventDetection) -> None:
+        super().__init__()
+        self.model = model
+
+    def forward(self, waveform: Tensor) -> tuple[Tensor, ...]:
+        output = self.model(waveform)
+        return (output.presence, *([] if output.durations is None else [output.durations]), output.onset, output.offset)
+
+
+def export(model: BsedForSoundEventDetection, path: PathLike, int8: bool = False) -> float:
+    """Write the file, and return how far its presence is from torch's on a test signal, at most."""
+    require("onnx", "onnx", "onnxruntime")
+    import onnx
+
+    from .runtime import OnnxModel
+
+    config = model.config
+    if config.head == "hsm3":
+        raise BsedError("The HSM3 baseline cannot be exported; models with a red or frame head can.")
+    model = copy.deepcopy(model).float().cpu().eval().requires_grad_(False)
+    names = ["presence", *["durations"] * config.proposes_events, "onset", "offset"]
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # they concern sizes that are constant by design; the check below is the test
+        # The tracing exporter, because the newer one fails on a GRU with a free batch size.
+        torch.onnx.export(
+            _Graph(model).eval(),
+            (torch.zeros(1, config.timing.window_samples),),
+            buffer,  # type: ignore[arg-type]
+            input_names=["waveform"],
+            output_names=names,
+            dynamic_axes={
+                "waveform": {0: "batch", 1: "samples"},
+                **{name: {0: "batch", 1: "frames"} for name in names},
+            },
+            opset_version=17,
+            dynamo=False,
+        )
+    graph = onnx.load_from_string(buffer.getvalue())
+    graph = _quantise(graph) if int8 else graph
+    metadata = {
+        "labels": json.dumps(config.labels),
+        "thresholds": json.dumps(Decoder(config).thresholds.tolist()),
+        "sampling_rate": str(config.sampling_rate),
+        "frame_length": str(config.frame_length),
+        "window_length": str(config.window_length),
+        "notice": config.notice or "",
+        "config": config.to_json_string(use_diff=False),
+    }
+    onnx.helper.set_model_props(graph, metadata)
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(graph.SerializeToString())
+        noise = np.random.default_rng(0).normal(0, 0.1, (2, config.timing.window_samples // 3))
+        signal = torch.from_numpy(noise * np.sin(np.linspace(0, 9, noise.shape[1])) ** 4).float()
+        difference = float((OnnxModel(scratch)(signal)["presence"] - model(signal).presence).abs().max())
+        if not difference <= (1 if int8 else _TOLERANCE):
+            raise BsedError(
+                f"The exported model differs from the original by {difference:.2g}, so {path} was not written."
+            )
+    return difference
+
+
+def _quantise(graph: Any) -> Any:
+    """Store and multiply the encoder's dense weights in 8 bits. The front end's range needs floats."""
+    import onnx
+    from onnxruntime.quantization import QuantType, quantize_dynamic
+
+    weights = {tensor.name: tensor for tensor in graph.graph.initializer}
+    dense = [
+        node.name
+        for node in graph.graph.node
+        if node.op_type in ("MatMul", "Gemm") and node.input[1] in weights and min(weights[node.input[1]].dims) >= 64
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        target = Path(folder, "int8.onnx")
+        # Seven-bit weights keep sums from saturating on processors without VNNI.
+        quantize_dynamic(
+            graph,
+            target,
+            op_types_to_quantize=["MatMul"],
+            nodes_to_quantize=dense + [f"{name}_MatMul" for name in dense],
+            per_channel=True,
+            reduce_range=True,
+            weight_type=QuantType.QInt8,
+        )
+        return onnx.load(target)

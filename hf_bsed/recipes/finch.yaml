@@ -1,0 +1,10 @@
+# Birdsong at 32 kHz with syllables of 50 to 120 ms (BirdsongRecognition).
+encoder: light
+sampling_rate: 32000
+frame_length: 0.01
+window_length: 2.5
+iou_loss_weight: 0.05
+collar: 0.01
+batch_size: 8
+steps: 500
+evaluations: 3

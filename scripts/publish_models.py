@@ -1,0 +1,43 @@
+"""Convert every named model and push it, with its card, to a Hub namespace.
+
+python scripts/publish_models.py NAMESPACE [--private] [--only audioset-mn10 ...]
+python scripts/publish_models.py --write-cards model_cards
+"""
+
+import argparse
+import sys
+from pathlib import Path
+
+from hf_bsed import BsedError
+from hf_bsed.cli.common import configure_logging
+from hf_bsed.files import write_text
+from hf_bsed.hub.cards import card_text
+from hf_bsed.hub.loading import load_model
+from hf_bsed.hub.named import RELEASES, release_config
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    goal = parser.add_mutually_exclusive_group(required=True)
+    goal.add_argument("namespace", nargs="?", help="your user or organisation on the Hub")
+    goal.add_argument("--write-cards", type=Path, metavar="DIR", help="only write the cards; downloads nothing")
+    parser.add_argument("--only", nargs="+", choices=["default", *RELEASES], default=["default", *RELEASES])
+    parser.add_argument("--private", action="store_true", default=None)
+    args = parser.parse_args()
+    configure_logging()
+    failed = False
+    for name in args.only:
+        try:
+            if args.write_cards:
+                config = release_config(name) if name in RELEASES else load_model(name).config
+                write_text(args.write_cards / f"{name}.md", card_text(config, name))
+            else:
+                print(load_model(name).push_to_hub(f"{args.namespace}/bsed-{name}", private=args.private))
+        except BsedError as error:
+            print(f"error: {error}", file=sys.stderr)
+            failed = True
+    return int(failed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
