@@ -116,10 +116,17 @@ def build(pipe: SoundEventDetectionPipeline) -> Any:
     return app
 
 
-def launch(pipe: SoundEventDetectionPipeline, host: str, port: int | None) -> None:
-    """Serve the app until interrupted. Nothing is shared, and no font is fetched."""
-    app = build(pipe)
+def serve(app: Any, host: str = "127.0.0.1", port: int | None = None, block: bool = True) -> str:
+    """Serve the app, with `block` until interrupted, and return its address. Nothing is shared; no font is fetched."""
     import gradio as gr
 
-    theme = gr.themes.Default(font=["system-ui", "sans-serif"], font_mono=["monospace"])
-    app.launch(server_name=host, server_port=port, share=False, theme=theme, max_file_size=MAX_UPLOAD, ssr_mode=False)
+    _, address, _ = app.launch(
+        server_name=host,
+        server_port=port,
+        share=False,
+        theme=gr.themes.Default(font=["system-ui", "sans-serif"], font_mono=["monospace"]),
+        max_file_size=MAX_UPLOAD,
+        ssr_mode=False,
+        prevent_thread_lock=not block,
+    )
+    return address

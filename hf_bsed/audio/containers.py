@@ -16,7 +16,38 @@ logger = logging.getLogger(__name__)
 
 MAX_DAYS = 14
 SUFFIXES = frozenset(
-    [".wav", ".wave", ".w64", ".rf64", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".mp2", ".m4a", ".m4b", ".aac", ".aif", ".aiff", ".aifc", ".au", ".caf", ".wma", ".wv", ".amr", ".ac3", ".mka", ".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".3gp"]
+    [
+        ".wav",
+        ".wave",
+        ".w64",
+        ".rf64",
+        ".flac",
+        ".ogg",
+        ".oga",
+        ".opus",
+        ".mp3",
+        ".mp2",
+        ".m4a",
+        ".m4b",
+        ".aac",
+        ".aif",
+        ".aiff",
+        ".aifc",
+        ".au",
+        ".caf",
+        ".wma",
+        ".wv",
+        ".amr",
+        ".ac3",
+        ".mka",
+        ".mp4",
+        ".m4v",
+        ".mov",
+        ".mkv",
+        ".webm",
+        ".avi",
+        ".3gp",
+    ]
 )
 _BLOCK = 1 << 16
 

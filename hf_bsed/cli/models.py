@@ -5,6 +5,7 @@ import logging
 from pathlib import Path
 from typing import Any
 
+from ..app import demo
 from ..hub.cards import card_text, write_card
 from ..hub.convert import convert_checkpoint
 from ..hub.loading import load, load_model
@@ -64,6 +65,4 @@ def _export(args: argparse.Namespace) -> None:
 
 
 def _demo(args: argparse.Namespace) -> None:
-    from ..app.demo import launch
-
-    launch(load(args.model), args.host, args.port)
+    demo.serve(demo.build(load(args.model)), args.host, args.port)

@@ -15,7 +15,9 @@ from .rows import read_records
 from .tables import parse_table
 from .text import parse_number, read_text
 
-LABEL_SUFFIXES = frozenset([".txt", ".tsv", ".csv", ".textgrid", ".json", ".jsonl", ".jams", ".rttm", ".ann", ".lab", ".tab"])
+LABEL_SUFFIXES = frozenset(
+    [".txt", ".tsv", ".csv", ".textgrid", ".json", ".jsonl", ".jams", ".rttm", ".ann", ".lab", ".tab"]
+)
 _DECORATION = re.compile(r"(\.Table\.\d+)?\.selections$|[ ._-](labels?|annotations?|events)$", re.IGNORECASE)
 
 

@@ -95,7 +95,8 @@ def _with_header(
         places = (i for i, cell in enumerate(rows[0].cells if rows else []) if _is_audio_name(cell))
         if (position := next(places, None)) is not None:
             found["filename"] = [columns.setdefault("filename", Column(position, 0))]
-    if "filename" not in columns:
+    is_raven = "begintime" in plain(header.cells[columns["start"].position])
+    if "filename" not in columns or (is_raven and not rows):
         out.add_recording(UNNAMED)
     if not rows:
         return
@@ -107,7 +108,7 @@ def _with_header(
                 cause = f"{len(row.cells)} cells under a header of {len(header.cells)}."
                 raise out.error(row.place, f"{cause} Put quotes around cells that hold {separator!r}.")
             rows[index] = Row(row.place, [*row.cells[:label], " ".join(row.cells[label:])])
-    _collect(rows, columns, out, is_raven="begintime" in plain(header.cells[columns["start"].position]))
+    _collect(rows, columns, out, is_raven)
 
 
 def _is_comment(row: Row) -> bool:
@@ -142,10 +143,10 @@ def _without_header(rows: list[Row], first: int, out: Collected, separator: str)
         rows = [Row(row.place, [*row.cells[: start + 2], " ".join(row.cells[start + 2 :])]) for row in rows]
     for row in rows:
         extra = row.cells[start + 3 :]
-        if len(extra) == 1 and 0 <= (parse_number(extra[0]) or 0) <= 1 and parse_number(extra[0]) is not None:
-            if parse_number(row.cells[start + 2]) is None:
-                columns["score"] = Column(start + 3, 0)
-                continue
+        score = parse_number(extra[0]) if len(extra) == 1 else None
+        if score is not None and 0 <= score <= 1 and parse_number(row.cells[start + 2]) is None:
+            columns["score"] = Column(start + 3, 0)
+            continue
         if extra:
             raise out.error(
                 row.place, f"cannot tell what the columns of {row.cells[:12]} mean. Add a header: onset, offset, label."

@@ -6,5 +6,5 @@ window_length: 2.5
 iou_loss_weight: 0.05
 collar: 0.01
 batch_size: 8
-steps: 500
-evaluations: 3
+steps: 400
+evaluations: 2

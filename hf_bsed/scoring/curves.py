@@ -18,6 +18,7 @@ from .timeline import Floats
 #: A floor below every real score, logits included.
 NO_FLOOR = -1e9
 _LABELS_AT_ONCE = 20
+_CROSS_KEY = "cts\\"  # the library puts this before a label's name to count cross-triggers on it
 _GAP = 1e-8  # seconds; keeps touching events apart
 
 
@@ -100,7 +101,8 @@ def curve_tallies(
     recordings: Sequence[Scored], labels: Sequence[str], criteria: Criteria, cross: Floats
 ) -> list[Tally]:
     """The tally of each of `labels` over some recordings. `cross` weighs a cross-trigger on each label."""
-    step = _LABELS_AT_ONCE if criteria.cttc is None else len(labels)
+    cttc = criteria.cttc if len(labels) > 1 else None
+    step = _LABELS_AT_ONCE if cttc is None else len(labels)
     tallies = []
     for first in range(0, len(labels), step):
         ids = range(first, min(first + step, len(labels)))
@@ -113,7 +115,7 @@ def curve_tallies(
         tables["filler"] = score_table(np.zeros((1, len(ids))), np.array([0.0, 1.0]), names)
         truth["filler"] = [(0.0, 1.0, name) for name in names]
         deltas = library().intersection_based.intermediate_statistics_deltas(
-            tables, truth, dtc_threshold=criteria.dtc, gtc_threshold=criteria.gtc, cttc_threshold=criteria.cttc
+            tables, truth, dtc_threshold=criteria.dtc, gtc_threshold=criteria.gtc, cttc_threshold=cttc
         )
         tallies += [join([_tally(r, *deltas[str(r.file)][name], cross) for r in recordings]) for name in names]
     return tallies
@@ -121,8 +123,9 @@ def curve_tallies(
 
 def _tally(recording: Scored, score: Floats, counts: dict[str, Any], cross: Floats) -> Tally:
     crossed = np.zeros(len(score))
-    for other, count in counts["cts"].items() if isinstance(counts.get("cts"), dict) else ():
-        crossed += cross[int(other)] * count
+    for key, count in counts.items():
+        if key.startswith(_CROSS_KEY):
+            crossed += cross[int(key.removeprefix(_CROSS_KEY))] * count
     kept = score >= recording.floor
     return Tally(
         score[kept], counts["tps"][kept], counts["fps"][kept], crossed[kept], np.full(kept.sum(), recording.file)

@@ -98,7 +98,7 @@ def _densest(recordings: Sequence[Recording], seconds: float) -> int:
 def choose_schedule(recipe: Recipe, windows_per_epoch: int) -> Recipe:
     """Fill in the optimiser, its rates and the number of steps."""
     steps_per_epoch = windows_per_epoch / recipe.batch_size
-    usual = 3000 if recipe.scenes else min(max(round(12 * steps_per_epoch, -2), 500), 5000)
+    usual = 3000 if recipe.scenes else min(max(round(8 * steps_per_epoch, -2), 400), 5000)
     steps = recipe.steps or (math.ceil(recipe.epochs * steps_per_epoch) if recipe.epochs else int(usual))
     is_small = recipe.encoder in ("light", "crnn")
     rate = recipe.learning_rate or (3e-3 if is_small else 1e-3 if recipe.encoder == "frame_mn" else 5e-5)

@@ -13,7 +13,21 @@ from .recipe import Recipe
 
 logger = logging.getLogger(__name__)
 
-_MODEL_SETTINGS = ["encoder", "encoder_options", "sampling_rate", "window_length", "frame_length", "head", "boundary_loss_weight", "proposal_network", "proposal_hidden_size", "iou_loss_weight", "max_events", "max_event_length", "notice"]
+_MODEL_SETTINGS = [
+    "encoder",
+    "encoder_options",
+    "sampling_rate",
+    "window_length",
+    "frame_length",
+    "head",
+    "boundary_loss_weight",
+    "proposal_network",
+    "proposal_hidden_size",
+    "iou_loss_weight",
+    "max_events",
+    "max_event_length",
+    "notice",
+]
 
 
 def build_model(

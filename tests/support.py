@@ -1,0 +1,138 @@
+"""Generated sounds, tiny models and other helpers."""
+
+import importlib.util
+import io
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import av
+import numpy as np
+import pytest
+import torch
+
+from hf_bsed import BsedConfig, BsedForSoundEventDetection
+from hf_bsed.audio.containers import encode_wav
+
+ROOT = Path(__file__).parent.parent
+SHARED = ROOT.parent / "shared"
+RATE = 16_000
+TINY_ENCODER = {"num_bands": 32, "channels": [8, 8, 16, 16], "depths": [0, 0, 0, 0], "hidden_size": 16, "dropout": 0.0}
+TINY = {"encoder_options": TINY_ENCODER, "window_length": 4.0, "proposal_hidden_size": 12, "batch_size": 8}
+
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="needs the reference data in ../shared")
+
+
+def event(label, start, end, score=None):
+    return {"label": label, "start": start, "end": end, **({} if score is None else {"score": score})}
+
+
+def render(events, seconds, rate=RATE, seed=0, noise=0.003):
+    """Faint noise with a low `beep` and a high, harmonic `buzz`."""
+    time = np.arange(round(seconds * rate)) / rate
+    samples = np.random.default_rng(seed).normal(0, noise * (rate / RATE) ** 0.5, len(time))
+    for e in events:
+        pitches = [600] if e["label"] == "beep" else [2100, 2800, 3500]
+        samples += sum(0.2 * np.sin(2 * np.pi * f * time) for f in pitches) * ((time >= e["start"]) & (time < e["end"]))
+    return samples.astype(np.float32)
+
+
+def corpus(count, seed=0):
+    """Dataset rows of 1 to 8 s, with short events, long ones and none."""
+    rng, rows = np.random.default_rng(seed), []
+    for index in range(count):
+        seconds, events = float(rng.choice([1.3, 4, 8, 8])), []
+        for label in ("beep", "buzz"):
+            start = rng.uniform(-1, 5)
+            while start < seconds - 0.3 and index % 8:
+                end = start + (rng.uniform(0.3, 1.5) if rng.random() < 0.8 else rng.uniform(3, 8))
+                if end > 0.3:
+                    events.append(event(label, round(max(start, 0), 3), round(min(end, seconds), 3)))
+                start = end + rng.uniform(0.5, 3)
+        audio = {"array": render(events, seconds, seed=index, noise=0.003 * (index % 5 > 0)), "sampling_rate": RATE}
+        rows.append({"audio": audio, "filename": f"{index}.wav", "events": events})
+    return rows
+
+
+def write_corpus(folder, count):
+    """The corpus as WAV files, each with an Audacity label file beside it."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for row in corpus(count):
+        path = write_wav(folder / row["filename"], row["audio"]["array"])
+        path.with_suffix(".txt").write_text("".join(f"{e['start']}\t{e['end']}\t{e['label']}\n" for e in row["events"]))
+    return folder
+
+
+def write_wav(path, samples, rate=RATE):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(encode_wav(samples, rate))
+    return path
+
+
+def encode(samples, rate, container, codec, options=None, video=False, bit_rate=None):
+    """The bytes of a mono file in any format."""
+    buffer = io.BytesIO()
+    with av.open(buffer, "w", format=container, options=options or {}) as file:
+        pictures = file.add_stream("mpeg4", rate=1, width=16, height=16) if video else None
+        stream = file.add_stream(codec, rate=rate, layout="mono")
+        if bit_rate:
+            stream.bit_rate = bit_rate
+        elif codec == "libmp3lame":
+            stream.codec_context.qscale = True  # variable bit rate
+        if pictures:
+            file.mux(pictures.encode(av.VideoFrame(16, 16, "yuv420p")) + pictures.encode())
+        frame = av.AudioFrame.from_ndarray(samples[None], format="flt", layout="mono")
+        frame.rate, frame.pts = rate, 0
+        file.mux(stream.encode(frame) + stream.encode())
+    return buffer.getvalue()
+
+
+def tiny_model(**settings):
+    torch.manual_seed(0)
+    settings = {"id2label": {0: "beep", 1: "buzz"}, "encoder_options": TINY_ENCODER, "window_length": 4.0, **settings}
+    return BsedForSoundEventDetection(BsedConfig(**settings)).eval()
+
+
+def assert_same_events(found, expected, seconds=1e-4, score=None):
+    found, expected = (sorted(events, key=lambda e: (e["label"], e["start"])) for events in (found, expected))
+    assert [e["label"] for e in found] == [e["label"] for e in expected], (found, expected)
+    for ours, theirs in zip(found, expected, strict=True):
+        assert (ours["start"], ours["end"]) == pytest.approx((theirs["start"], theirs["end"]), abs=seconds)
+        assert score is None or ours["score"] == pytest.approx(theirs["score"], abs=score)
+
+
+def python(*arguments, env=None, **options):
+    """Run Python in a fresh process, which must succeed."""
+    env = {**os.environ, "OMP_NUM_THREADS": "1", **(env or {})}
+    result = subprocess.run(
+        [sys.executable, *map(str, arguments)], capture_output=True, env=env, timeout=600, **options
+    )
+    assert result.returncode == 0, result.stderr.decode()[-3000:]
+    return result.stdout.decode()
+
+
+def two_processes(*arguments):
+    """Run `hf-bsed` in two CPU processes that meet on loopback."""
+    import socket
+
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    launch = ["-m", "torch.distributed.run", "--nproc_per_node", 2, "--master_addr", "127.0.0.1", "--master_port", port]
+    env = {"GLOO_SOCKET_IFNAME": "lo0" if sys.platform == "darwin" else "lo", "CUDA_VISIBLE_DEVICES": ""}
+    return python(*launch, *arguments, env=env)
+
+
+def import_file(path):
+    spec = importlib.util.spec_from_file_location(path.stem, path)
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+def fake_checkpoint(name):
+    """A published checkpoint's tensors, filled with the numbers behind the golden outputs."""
+    fill = import_file(SHARED / "encoders" / "fill_weights.py")
+    state = fill.fake_state_dict(SHARED / "encoders" / f"{name}.keys.json")
+    return {key: torch.from_numpy(value) for key, value in state.items()}
