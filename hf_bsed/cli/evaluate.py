@@ -76,14 +76,15 @@ def describe(report: Report) -> str:
     settings = report["settings"]
     lines += ["", f"PSDS1 with DCASE's variance penalty: {report['psds1_dcase']:.3f}"]
     for key, (low, high) in (report["intervals"] or {}).items():
-        lines.append(
-            f"{_COLUMNS[key]}, 95% interval from {settings['bootstrap']} resamples of the recordings: {low:.3f} to {high:.3f}"
-        )
+        method = f"95% interval from {settings['bootstrap']} resamples of the recordings"
+        lines.append(f"{_COLUMNS[key]}, {method}: {low:.3f} to {high:.3f}")
+    floor = f", scores from {settings['score_floor']}" if settings["score_floor"] else ""
     thresholds = sorted({row["threshold"] for row in report["per_class"].values()})
     lines += [
-        f"{settings['recordings']} recordings, {60 * settings['hours']:.1f} minutes; decoder: {settings['decoder'] or 'none'}.",
+        f"{settings['recordings']} recordings, {60 * settings['hours']:.1f} minutes; "
+        f"decoder: {settings['decoder'] or 'none'}.",
         "PSDS1: DTC = GTC = 0.7, no variance penalty. PSDS2: DTC = GTC = 0.1, CTTC 0.3, alpha_ct 0.5, alpha_st 1.",
-        f"Both up to 100 false positives an hour{', scores from ' + str(settings['score_floor']) if settings['score_floor'] else ''}.",
+        f"Both up to 100 false positives an hour{floor}.",
         f"F1: macro average at thresholds of {' to '.join(f'{t:g}' for t in sorted({thresholds[0], thresholds[-1]}))}; "
         f"collar {settings['collar']:g} s (offsets: or 20% of the event); 1 s segments.",
         "Onset and offset: median absolute error of the events found with an IoU above 0.5.",

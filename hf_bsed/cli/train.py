@@ -48,9 +48,8 @@ def add_commands(commands: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    settings = {name: getattr(args, name) for name in _SETTINGS if getattr(args, name) is not None} | parse_settings(
-        args.set
-    )
+    settings = {name: getattr(args, name) for name in _SETTINGS if getattr(args, name) is not None}
+    settings |= parse_settings(args.set)
     if is_clip_table(Path(args.labels)):
         settings.setdefault("scenes", True)
     recipe = load_recipe(args.recipe, **settings)
@@ -70,9 +69,7 @@ def run(args: argparse.Namespace) -> None:
     if os.environ.get("RANK", "0") != "0":
         return
     for result in (config.card or {}).get("results", []):
-        print(
-            f"Validation: PSDS1 {result['psds1']:.3f}, collar F1 {result['collar_f1']:.3f} ({result['collar']:g} s collar)"
-        )
+        print("Validation: PSDS1 {psds1:.3f}, collar F1 {collar_f1:.3f} ({collar:g} s collar)".format(**result))
         for label, row in result["per_class"].items():
             print(f"  {row['psds1']:.3f}  {row['collar_f1']:.3f}  {label}")
     logger.info("Saved the model and its card in %s.", args.output)

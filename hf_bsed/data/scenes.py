@@ -107,12 +107,11 @@ class SceneMixer:
         busy = np.zeros(length // 256 + 1)
         for clip in clips:
             sound, own = self._sound(clip, rng)
-            if len(own) == 1 and (own[0]["end"] - own[0]["start"]) * self.rate > 0.95 * len(sound) > 3 * self.rate:
-                if rng.random() < 0.12:  # a steady sound that outlasts its clip, and perhaps the window
-                    sound = effects.fade(
-                        effects.loop(sound, int(self.size * rng.uniform(0.6, 1.6)), rng), self.rate // 50
-                    )
-                    own = [{**own[0], "start": 0.0, "end": len(sound) / self.rate}]
+            sounding = (own[0]["end"] - own[0]["start"]) * self.rate if len(own) == 1 else 0
+            is_steady = sounding > 0.95 * len(sound) > 3 * self.rate
+            if is_steady and rng.random() < 0.12:  # it outlasts its clip, and perhaps the window
+                sound = effects.fade(effects.loop(sound, int(self.size * rng.uniform(0.6, 1.6)), rng), self.rate // 50)
+                own = [{**own[0], "start": 0.0, "end": len(sound) / self.rate}]
             first = self._place(len(sound), own, busy, length, rng)
             part = sound[max(-first, 0) : length - first]
             samples[max(first, 0) : max(first, 0) + len(part)] += part * 10 ** ((level + rng.uniform(-8, 8)) / 20)

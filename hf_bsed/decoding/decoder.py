@@ -46,13 +46,10 @@ class Decoder:
         self.max_events, self.max_classes = max_events or config.max_events, max_classes
 
         wanted = self.labels if labels is None else [labels] if isinstance(labels, str) else list(labels)
-        given = (
-            threshold
-            if isinstance(threshold, Mapping)
-            else {}
-            if threshold is None
-            else dict.fromkeys(self.labels, threshold)
-        )
+        if threshold is None or isinstance(threshold, Mapping):
+            given = threshold or {}
+        else:
+            given = dict.fromkeys(self.labels, threshold)
         check_names("label", [*wanted, *given], self.labels)
         for value in given.values():
             if not isinstance(value, Real) or not 0 <= value <= 1:

@@ -56,7 +56,8 @@ class Encoder(nn.Module):
     """One window of audio in, one embedding for each frame out.
 
     A subclass takes a `Timing` and its own keyword options (`config.encoder_options`), sets `width`, and
-    implements `front_end`, `trunk` and `layer_groups`. In evaluation mode, windows in a batch must not affect each other.
+    implements `front_end`, `trunk` and `layer_groups`. In evaluation mode, windows in a batch must
+    not affect each other.
     """
 
     default_timing: ClassVar[Timing] = Timing()

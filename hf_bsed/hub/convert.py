@@ -62,6 +62,9 @@ _TERMS = {
     "atst_f": ("cc-by-4.0", "ATST-Frame by Li et al. (Westlake University, CC BY 4.0: credit them)"),
     "frame_mn": ("mit", "Frame-wise MobileNet by Schmid, Morocutti et al. (MIT licence)"),
 }
+_RELEASE_TERMS = "PretrainedSED and EfficientSED are under the MIT licence and state no other terms for their weights."
+_STRONG_SUMMARY = "Detects the 447 classes of AudioSet Strong. Converted from its authors' checkpoint, not retrained."
+_WEAK_SUMMARY = "A pretrained encoder to start training from. Its head is untrained, so it detects nothing yet."
 
 
 def convert_checkpoint(path: PathLike) -> BsedForSoundEventDetection:
@@ -124,11 +127,9 @@ def _encoder_weights(weights: Weights) -> tuple[str, Weights]:
 def converted_config(encoder: str, options: dict[str, Any], is_strong: bool) -> BsedConfig:
     """The config, with the terms of the weights, of a converted checkpoint."""
     licence, origin = _TERMS[encoder]
-    credit = f"{origin}. Weights from PretrainedSED or EfficientSED are under those projects' MIT licence, with no terms of their own."
+    credit = f"{origin}. {_RELEASE_TERMS}"
     card = {
-        "summary": "Detects the 447 classes of AudioSet Strong. Converted from its authors' frame-wise checkpoint, not retrained."
-        if is_strong
-        else "A pretrained encoder to start training from. Its head is untrained, so it detects nothing yet.",
+        "summary": _STRONG_SUMMARY if is_strong else _WEAK_SUMMARY,
         "license": licence,
         "credit": f"{credit} Trained on AudioSet, whose labels are Google's (CC BY 4.0).",
     }

@@ -65,16 +65,7 @@ class SoundEventDetectionPipeline(Pipeline):
         channel, batch_size, decoder = self._resolve(options)
         if hasattr(inputs, "column_names"):
             inputs = _audio_column(inputs)
-        is_one = (
-            isinstance(inputs, str | bytes | bytearray | Mapping)
-            or hasattr(inputs, "shape")
-            and not hasattr(inputs, "iloc")
-        )
-        is_one = (
-            is_one
-            or hasattr(inputs, "get_all_samples")
-            or not (isinstance(inputs, Iterable) or hasattr(inputs, "__len__"))
-        )
+        is_one = _is_one_recording(inputs)
         windows = self.preprocess([inputs] if is_one else inputs, channel=channel)
         results = self.postprocess(self._forward(windows, batch_size=batch_size), decoder=decoder)
         return next(results) if is_one else list(results) if isinstance(inputs, list | tuple) else results
@@ -101,6 +92,14 @@ class SoundEventDetectionPipeline(Pipeline):
     def push_to_hub(self, repo_id: str, **options: Any) -> str:  # type: ignore[override]
         """Push the model, with its feature extractor and card."""
         return self.model.push_to_hub(repo_id, **options)
+
+
+def _is_one_recording(inputs: Any) -> bool:
+    if isinstance(inputs, str | bytes | bytearray | Mapping) or hasattr(inputs, "get_all_samples"):
+        return True
+    if hasattr(inputs, "shape"):
+        return not hasattr(inputs, "iloc")  # a pandas column lists recordings
+    return not (isinstance(inputs, Iterable) or hasattr(inputs, "__len__"))
 
 
 def _audio_column(dataset: Any) -> Iterator[Any]:

@@ -29,9 +29,11 @@ def parse_json(text: str, out: Collected, label_column: str | None) -> None:
         if isinstance(document, dict) and "file_metadata" in document:
             return _jams(document, out)
         items = document.get("events", [document]) if isinstance(document, dict) else document
+        if not all(isinstance(item, dict) for item in items):
+            raise TypeError("an item is no object")
         if any("annotations" in item or "annotation_id" in item or "annotator" in item for item in items):
             return _label_studio(items, out)
-        names = list(dict.fromkeys(key for item in items for key in item.keys()))[:100]
+        names = list(dict.fromkeys(key for item in items for key in item))[:100]
         cells = [["" if item.get(name) is None else str(item[name]) for name in names] for item in items]
     except (KeyError, TypeError, AttributeError, IndexError, OverflowError) as error:
         raise LabelError(

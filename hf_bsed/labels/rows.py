@@ -12,13 +12,15 @@ from .text import parse_number, read_text, unguard
 
 #: What a column can mean, with its usual names in order of preference.
 _NAMES = {
-    "filename": "filename file beginfile audiofile audiofilename soundfile wavfile audio audiopath filepath path beginpath "
-    "recording wav clip fname segmentid fileid infile",
-    "start": "onset start starttime begintime begin onsettime eventonset eventstart from tmin xmin tstart t0 time timestamp",
+    "filename": "filename file beginfile audiofile audiofilename soundfile wavfile audio audiopath filepath path "
+    "beginpath recording wav clip fname segmentid fileid infile",
+    "start": "onset start starttime begintime begin onsettime eventonset eventstart from tmin xmin tstart "
+    "t0 time timestamp",
     "end": "offset end endtime stop stoptime offsettime eventoffset eventend finish to tmax xmax tend t1",
     "duration": "duration deltatime dur length eventduration",
-    "label": "eventlabel label class classname labelname event eventname eventtype eventclass species annotation soundtype "
-    "calltype commonname speciescode category labels tag tags sound call syllable speaker type name text description",
+    "label": "eventlabel label class classname labelname event eventname eventtype eventclass species annotation "
+    "soundtype calltype commonname speciescode category labels tag tags sound call syllable speaker type name "
+    "text description",
     "score": "score confidence probability prob",
     "group": "group",
     "selection": "selection",

@@ -29,7 +29,10 @@ FORMATS = {
 }
 #: The formats that cannot name a recording.
 SINGLE = ("audacity", "textgrid")
-_RAVEN = "Selection,View,Channel,Begin Time (s),End Time (s),Low Freq (Hz),High Freq (Hz),Begin File,File Offset (s),Annotation"
+_RAVEN = (
+    "Selection,View,Channel,Begin Time (s),End Time (s),Low Freq (Hz),High Freq (Hz),"
+    "Begin File,File Offset (s),Annotation"
+)
 
 
 class Entry(NamedTuple):
@@ -91,20 +94,8 @@ def _raven(entries: Iterable[Entry], scores: bool) -> Iterator[str]:
             number += 1
             times = [_time(origin + event["start"]), _time(origin + event["end"])]
             place = ["0.0", f"{entry.high_frequency:.1f}", guard(entry.filename), _time(event["start"])]
-            yield (
-                "\t".join(
-                    [
-                        str(number),
-                        "Spectrogram 1",
-                        "1",
-                        *times,
-                        *place,
-                        guard(event["label"]),
-                        *[_score(event)] * scores,
-                    ]
-                )
-                + "\n"
-            )
+            cells = [str(number), "Spectrogram 1", "1", *times, *place, guard(event["label"])]
+            yield "\t".join(cells + [_score(event)] * scores) + "\n"
         guessed = entry.filename if entry.duration is None and not origin else None
         origin += _length(entry)
 

@@ -83,13 +83,8 @@ class Loop:
         publish: Callable[[BsedForSoundEventDetection, int], None],
     ) -> None:
         self.accelerator, self.learner, self.recipe, self.examples = accelerator, learner, learner.recipe, examples
-        self.labels, self.folder, self.identity, self.validate, self.publish = (
-            labels,
-            folder,
-            identity,
-            validate,
-            publish,
-        )
+        self.labels, self.folder, self.identity = labels, folder, identity
+        self.validate, self.publish = validate, publish
         if self.recipe.batch_size < accelerator.num_processes * self.recipe.gradient_accumulation:
             raise BsedError(
                 "batch_size is the total over all processes and accumulated passes, and is too small to share."

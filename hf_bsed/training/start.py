@@ -56,9 +56,8 @@ def _inherit(model: BsedForSoundEventDetection, base: BsedForSoundEventDetection
         if new.encoder != old.encoder:
             raise RuntimeError("another encoder")
     except RuntimeError as error:
-        raise BsedError(
-            f"{recipe.start_from}: its {old.encoder} encoder does not fit the recipe's ({new.encoder}, {new.encoder_options})."
-        ) from error
+        wanted = f"{new.encoder}, {new.encoder_options}"
+        raise BsedError(f"{recipe.start_from}: its {old.encoder} encoder is not the recipe's ({wanted}).") from error
     if fresh:  # such as a GRU on top; the old heads read other embeddings
         logger.info(
             "%d tensors of the encoder are not in %s and start untrained, as do the heads.",

@@ -1,0 +1,101 @@
+"""Measure how the bundled model copes with what tidy mixtures lack.
+
+    python scripts/check_default_model.py CLIPS/clips.tsv SCENES/test.tsv
+
+Needs espeak-ng. Without the test scenes, only the checks that are fit for choosing a model run.
+"""
+
+import argparse
+import io
+from collections.abc import Callable
+from typing import Any
+
+import av
+import numpy as np
+from build_default_model import held_out_clips
+from make_example import RATE, speak
+from scipy import signal, stats
+
+import hf_bsed
+from hf_bsed.audio.samples import Samples
+from hf_bsed.audio.sources import read_audio
+
+STREET = ["Vehicle horn, car horn, honking, toot", "Bark", "Gunshot, gunfire", "Siren", "Music"]
+SENTENCES = ["The kettle is on.", "Please close the window before you leave the room.", "Yes, at half past nine."]
+VOICES = ["en-us", "en-gb", "en-us+f3", "de", "fr+f2"]
+
+
+def through_mp3(samples: Samples) -> Samples:
+    buffer = io.BytesIO()
+    with av.open(buffer, "w", format="mp3") as file:
+        stream = file.add_stream("libmp3lame", rate=RATE, layout="mono", bit_rate=64_000)
+        frame = av.AudioFrame.from_ndarray(samples[None], format="flt", layout="mono")
+        frame.rate, frame.pts = RATE, 0
+        file.mux(stream.encode(frame) + stream.encode())
+    return read_audio(buffer.getvalue(), RATE)
+
+
+def quieter(samples: Samples) -> Samples:
+    """20 dB down, in 16 bits."""
+    return (samples * 3276.8).round() / 32768
+
+
+def steady_sounds() -> list[Samples]:
+    """A minute each of silence, hum and noise."""
+    time, white = np.arange(60 * RATE) / RATE, np.random.default_rng(0).normal(size=60 * RATE)
+    hums = [sum(np.sin(2 * np.pi * k * f * time) / k for k in range(1, n)) for f, n in ((50, 2), (50, 12), (60, 40))]
+    pink = np.fft.irfft(np.fft.rfft(white) / np.sqrt(np.arange(1, len(white) // 2 + 2)))
+    brown = signal.lfilter([1], [1, -0.995], white)
+    sounds = [*hums, hums[1] + 0.1 * white, white, pink, brown]
+    levelled = [0.05 * sound / sound.std() for sound in sounds]
+    return [sound.astype(np.float32) for sound in (0 * time, 3e-5 * white, 0.25 * white, *levelled)]
+
+
+def check_scenes(pipe: Any, table: str) -> None:
+    rows = [(read_audio(row["audio"], RATE), row["events"]) for row in hf_bsed.load_dataset(table)]
+    changes: dict[str, Callable[[Samples], Samples]] = {
+        "as they are": np.asarray,
+        "20 dB quieter": quieter,
+        "through 64 kbit/s MP3": through_mp3,
+    }
+    for name, change in changes.items():
+        changed = [{"audio": {"array": change(a), "sampling_rate": RATE}, "events": events} for a, events in rows]
+        print(f"Test scenes {name}:", "PSDS1 {psds1:.3f}, F1 {collar_f1:.3f}".format(**hf_bsed.evaluate(pipe, changed)))
+    count_false(pipe, "Test scenes without events", [audio for audio, events in rows if not events])
+
+
+def count_false(pipe: Any, name: str, sounds: list[Samples]) -> None:
+    found, minutes = [e["label"] for events in pipe(sounds) for e in events], sum(map(len, sounds)) / RATE / 60
+    print(f"{name}: {len(found)} false events in {minutes:.1f} minutes {found}")
+
+
+def check_clips(pipe: Any, table: str) -> None:
+    """The ROC area of each whole held-out clip's top score for a label."""
+    clips = held_out_clips(hf_bsed.load_clips(table))
+    found, areas = pipe([clip.source for clip in clips], threshold=0), {}
+    for label in pipe.model.config.labels:
+        top = np.array([max((e["score"] for e in events if e["label"] == label), default=0) for events in found])
+        has = np.array([any(e["label"] == label for e in clip.events) for clip in clips])
+        areas[label] = stats.mannwhitneyu(top[has], top[~has]).statistic / has.sum() / (~has).sum()
+    street = ", ".join(f"{label.split(',')[0]} {areas[label]:.3f}" for label in STREET)
+    print(f"{len(clips)} whole held-out clips: mean ROC area {np.mean(list(areas.values())):.3f}; {street}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("clips")
+    parser.add_argument("test", nargs="?")
+    parser.add_argument("--model")
+    args = parser.parse_args()
+    pipe = hf_bsed.load(args.model)
+    check_clips(pipe, args.clips)
+    heard = [{e["label"] for e in pipe(speak(text, voice))} for text in SENTENCES for voice in VOICES]
+    others = [label for labels in heard for label in labels - {"Speech"}]
+    print(f"espeak-ng: Speech in {sum('Speech' in labels for labels in heard)} of {len(heard)}; other labels {others}")
+    count_false(pipe, "Silence, hum and noise", steady_sounds())
+    if args.test:
+        check_scenes(pipe, args.test)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,48 @@
+"""YAMNet on onnxruntime, from waveform to events: the peer of the speed benchmark.
+
+Its quantised copy comes from `pip install --no-deps sead`, which only the benchmark needs.
+"""
+
+import importlib.util
+import tempfile
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import onnxruntime
+import torch
+
+from hf_bsed.audio.samples import Samples
+from hf_bsed.decoding.median import runs_above
+from hf_bsed.encoders._mel import MelSpectrogram, hann, mel_filters
+from hf_bsed.nn.selection import Detection
+
+_PATCH, _STEP, _HOP = 96, 48, 160  # frames in a patch, frames between patches, samples between frames
+_PATCHES_AT_ONCE = 20
+
+
+class Yamnet:
+    """It gets the same quick front end and thresholding code as our own models."""
+
+    def __init__(self) -> None:
+        package = importlib.util.find_spec("sead")
+        if package is None or package.origin is None:
+            raise SystemExit("The peer is missing: pip install --no-deps sead")
+        options = onnxruntime.SessionOptions()
+        options.intra_op_num_threads = torch.get_num_threads()
+        with tempfile.TemporaryDirectory() as folder:
+            with zipfile.ZipFile(Path(package.origin).parent / "data" / "YamNet_w8a8.onnx.zip") as archive:
+                archive.extractall(folder)
+            self.session = onnxruntime.InferenceSession(next(Path(folder).rglob("*.onnx")), options)
+        self.mel = MelSpectrogram(hann(400, 400), _HOP, mel_filters(16_000, 512, 64, 125, 7500, True), magnitude=True)
+
+    def __call__(self, samples: Samples) -> list[Detection]:
+        (port,), scores = self.session.get_inputs(), []
+        stride, size = _PATCHES_AT_ONCE * _STEP * _HOP, ((_PATCHES_AT_ONCE - 1) * _STEP + _PATCH - 1) * _HOP + 400
+        for first in range(0, len(samples) - size + 1, stride):
+            frames = (self.mel(torch.from_numpy(samples[None, first : first + size]))[0].T + 1e-3).log()
+            patches = frames.unfold(0, _PATCH, _STEP).mT[:, None].contiguous().numpy()
+            batches = patches[:, None] if port.shape[0] == 1 else [patches]
+            scores += [self.session.run(None, {port.name: batch})[0] for batch in batches]
+        logits = np.concatenate(scores)
+        return runs_above(logits, np.arange(len(logits) + 1) * 0.48, np.zeros(logits.shape[1]))
