@@ -7,8 +7,10 @@ import importlib.util
 import tempfile
 import zipfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import onnx
 import onnxruntime
 import torch
 
@@ -19,6 +21,15 @@ from hf_bsed.nn.selection import Detection
 
 _PATCH, _STEP, _HOP = 96, 48, 160  # frames in a patch, frames between patches, samples between frames
 _PATCHES_AT_ONCE = 20
+
+
+def _steps(graph: Any, tensor: str) -> list[float]:
+    """The scale and zero point of a quantised input or output."""
+    node = next(
+        node for node in graph.node if "uantizeLinear" in node.op_type and tensor in (*node.input, *node.output)
+    )
+    values = {value.name: value for value in graph.initializer}
+    return [onnx.numpy_helper.to_array(values[name]).item() for name in node.input[1:]]
 
 
 class Yamnet:
@@ -33,16 +44,18 @@ class Yamnet:
         with tempfile.TemporaryDirectory() as folder:
             with zipfile.ZipFile(Path(package.origin).parent / "data" / "YamNet_w8a8.onnx.zip") as archive:
                 archive.extractall(folder)
-            self.session = onnxruntime.InferenceSession(next(Path(folder).rglob("*.onnx")), options)
+            path = next(Path(folder).rglob("*.onnx"))
+            self.session, graph = onnxruntime.InferenceSession(path, options), onnx.load(path).graph
+        self.port, self.input_steps = graph.input[0].name, _steps(graph, graph.input[0].name)
+        self.zero_logit = _steps(graph, graph.output[0].name)[1]
         self.mel = MelSpectrogram(hann(400, 400), _HOP, mel_filters(16_000, 512, 64, 125, 7500, True), magnitude=True)
 
     def __call__(self, samples: Samples) -> list[Detection]:
-        (port,), scores = self.session.get_inputs(), []
+        (scale, zero), scores = self.input_steps, []
         stride, size = _PATCHES_AT_ONCE * _STEP * _HOP, ((_PATCHES_AT_ONCE - 1) * _STEP + _PATCH - 1) * _HOP + 400
         for first in range(0, len(samples) - size + 1, stride):
             frames = (self.mel(torch.from_numpy(samples[None, first : first + size]))[0].T + 1e-3).log()
-            patches = frames.unfold(0, _PATCH, _STEP).mT[:, None].contiguous().numpy()
-            batches = patches[:, None] if port.shape[0] == 1 else [patches]
-            scores += [self.session.run(None, {port.name: batch})[0] for batch in batches]
-        logits = np.concatenate(scores)
+            patches = (frames / scale + zero).round().clamp(0, 255).byte().unfold(0, _PATCH, _STEP).mT.contiguous()
+            scores += [self.session.run(None, {self.port: patch[None, None]})[0] for patch in patches.numpy()]
+        logits = np.concatenate(scores) - np.float32(self.zero_logit)
         return runs_above(logits, np.arange(len(logits) + 1) * 0.48, np.zeros(logits.shape[1]))

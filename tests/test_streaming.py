@@ -48,7 +48,7 @@ def test_the_delay_is_kept(detect, delay, threshold, rate, seed):
                 )
                 assert all(old["end"] <= e["start"] for old in finals if old["label"] == e["label"])
                 finals.append(e)
-        assert len(stream._held) < 4.5 * RATE
+        assert len(stream._held) < (4 + delay) * RATE
     assert first_seen
 
 

@@ -68,7 +68,8 @@ def _spectrogram(
     for window in windows:
         if isinstance(window, AudioError):
             raise window
-        power = mel(torch.from_numpy(np.pad(window.samples, size // 2))[None])[0].T.numpy()[:-1]
+        power = mel(torch.from_numpy(np.pad(window.samples, size // 2))[None])[0].T.numpy()
+        power = power[: -1 if window.is_last else -size // hop]  # the next window has these without padding
         first = round(window.start * rate / hop)
         times = (first + np.arange(len(power))) * hop / rate
         columns.append(power[(times >= max(start, count * hop / rate - 1e-9)) & (times < end)].clip(1e-12))

@@ -13,6 +13,7 @@ import numpy as np
 from ..audio.samples import Samples
 from ..encoders import Timing
 from ..events import Event
+from .effects import change_speed, log_uniform
 from .recordings import Recording, cut_events
 from .store import AudioStore
 
@@ -28,6 +29,11 @@ class Example(NamedTuple):
 def shift_events(events: Sequence[Event], seconds: float) -> list[Event]:
     """The events, later by `seconds`."""
     return [{**event, "start": event["start"] + seconds, "end": event["end"] + seconds} for event in events]
+
+
+def scale_events(events: Sequence[Event], speed: float) -> list[Event]:
+    """The events of audio that is played `speed` times as fast."""
+    return [{**event, "start": event["start"] / speed, "end": event["end"] / speed} for event in events]
 
 
 def roll(example: Example, shift: int, sampling_rate: int) -> Example:
@@ -62,11 +68,13 @@ class RecordingWindows:
         balanced: bool = False,
         fixed: bool = False,
         gain_db: float = 0.0,
+        speed_fraction: float = 0.0,
         mix_probability: float = 0.0,
         roll_probability: float = 0.0,
     ) -> None:
         self.store, self.recordings, self.timing, self.seed, self.fixed = store, recordings, timing, seed, fixed
         self.gain_db, self.mix_probability, self.roll_probability = gain_db, mix_probability, roll_probability
+        self.speed_fraction = speed_fraction
         counts = [math.ceil((r.duration or 0) / timing.window_length - 0.02) or 1 for r in recordings]
         self.slots = [(index, part) for index, count in enumerate(counts) for part in range(count)]
         self._chances = None
@@ -94,11 +102,19 @@ class RecordingWindows:
         index, part = self.slots[slot]
         recording, size, rate = self.recordings[index], self.timing.window_samples, self.timing.sampling_rate
         samples = self.store.samples(recording)
+        speed = 1.0
+        if self.speed_fraction and not self.fixed:
+            speed = log_uniform(rng, 1 / (1 + self.speed_fraction), 1 + self.speed_fraction)
+            size = int((size - 1) * speed)
         # Reaching past both ends, then moving back inside, keeps the ends of a recording from being drawn rarely.
         first = part * size if self.fixed else int(rng.integers(-size // 4, max(len(samples) - 3 * size // 4, 1)))
         first = max(0, min(first, len(samples) - size))
         window = samples[first : first + size]
-        return Example(window, cut_events(recording.events, first / rate, (first + len(window)) / rate), int(slot))
+        events = cut_events(recording.events, first / rate, (first + len(window)) / rate)
+        if speed != 1:
+            window = change_speed(window, speed)
+            events = scale_events(events, speed)
+        return Example(window, events, int(slot))
 
 
 def _balanced_weights(recordings: Sequence[Recording], frame_length: float) -> np.ndarray:

@@ -11,7 +11,7 @@ from ..errors import BsedError
 from ..events import Event, merge_events
 from . import effects
 from .effects import Rng
-from .examples import Example, shift_events
+from .examples import Example, scale_events, shift_events
 from .recordings import Recording, cut_events
 from .store import AudioStore
 
@@ -155,7 +155,7 @@ class SceneMixer:
         if self.augment:
             speed = effects.log_uniform(rng, 0.8, 1.25) if rng.random() < 0.85 else 1.0
             samples = effects.equalise(effects.change_speed(samples, speed) if speed != 1 else samples, rng)
-            events = [{**e, "start": e["start"] / speed, "end": e["end"] / speed} for e in events]
+            events = scale_events(events, speed)
             if rng.random() < 0.15:
                 samples = effects.reverberate(samples, self.rate, self.rooms, rng)
         parts = [samples[int(e["start"] * self.rate) : int(e["end"] * self.rate) + 1] for e in events]

@@ -15,6 +15,8 @@ from . import csebb, median
 
 Threshold = float | Mapping[str, float] | None
 
+_NEGLIGIBLE = 0.15  # of its threshold; stitching never joins so weak an event to one that is reported
+
 
 def check_count(name: str, value: object, least: int = 1) -> None:
     """Raise unless an option is unset or a whole number of at least `least`."""
@@ -72,10 +74,14 @@ class Decoder:
         return np.append(np.arange(num_frames) * self.frame_length, length)
 
     def decode(self, presence: NDArray[Any], durations: NDArray[Any] | None, length: float) -> list[Detection]:
-        """The scored events of one window, in its own time. Only the median decoder applies thresholds here."""
+        """The scored events of one window, in its own time. Some may be under their thresholds."""
         ids = self.wanted
         if self.max_classes is not None:
             ids = np.intersect1d(ids, np.argsort(-presence.mean(0), kind="stable")[: self.max_classes])
+        floors = _NEGLIGIBLE * self.thresholds
+        ids = ids[presence.max(0)[ids] >= floors[ids]]
+        if not len(ids):
+            return []
         presence, edges = presence[:, ids], self.edges(len(presence), length)
         if self.name == "epn":
             assert durations is not None
@@ -86,8 +92,8 @@ class Decoder:
             found = median.runs_above(filtered, edges, self.thresholds[ids])
         else:
             found = self.bounding_boxes(presence, edges, ids)
-        id_list = ids.tolist()
-        return [(id_list[column], start, end, score) for column, start, end, score in found]
+        id_list, least = ids.tolist(), floors[ids].tolist()
+        return [(id_list[column], start, end, score) for column, start, end, score in found if score >= least[column]]
 
     def bounding_boxes(self, scores: NDArray[Any], edges: NDArray[Any], ids: Iterable[int]) -> list[Detection]:
         """The cSEBB events, by column, of scores whose columns are the labels `ids`."""

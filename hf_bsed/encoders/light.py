@@ -58,6 +58,7 @@ class LightEncoder(Encoder):
     hidden_size: of each direction of the GRU.
     fft_size: samples in a spectrogram column; by default the power of two next to three hops.
     min_frequency, max_frequency: the analysed range in Hz.
+    level_exponent: the window's level is this power mean of its loudness; below 1, a loud click counts for less.
     """
 
     def __init__(
@@ -71,11 +72,12 @@ class LightEncoder(Encoder):
         fft_size: int | None = None,
         min_frequency: float = 40.0,
         max_frequency: float | None = None,
+        level_exponent: float = 1.0,
     ) -> None:
         super().__init__(timing)
         if num_bands % 16:
             raise BsedError(f"num_bands must be a multiple of 16, not {num_bands}.")
-        hop = timing.hop_samples(4)
+        hop, self.level_exponent = timing.hop_samples(4), level_exponent
         fft_size = fft_size or max(1 << (3 * hop - 1).bit_length(), 4 * num_bands)
         high = min(max_frequency or timing.sampling_rate, 0.475 * timing.sampling_rate)  # resamplers differ above
         filters = mel_filters(timing.sampling_rate, fft_size, num_bands, min_frequency, high)
@@ -97,7 +99,8 @@ class LightEncoder(Encoder):
         power = self.mel(reflect(waveforms[:, max(-left, 0) :], max(left, 0), right))
         loudness = power.mean(1, keepdim=True)
         sounding = (loudness > _SILENCE / 100).float().sum(2, keepdim=True)
-        level = loudness.sum(2, keepdim=True) / (sounding + 1) + _SILENCE
+        mean = loudness.pow(self.level_exponent).sum(2, keepdim=True) / (sounding + 1)
+        level = mean.pow(1 / self.level_exponent) + _SILENCE
         return (power / (level * _FLOOR) + 1).log() / _SCALE
 
     def trunk(self, features: Tensor) -> Tensor:

@@ -162,6 +162,9 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
         presence, onset, offset = (curve * valid[..., None] for curve in frames[:3])
         if self.proposals is not None:
             needed = targets.presence.any(1) if targets is not None and self.training else None
+            if config.proposal_floor and targets is None:
+                peaks = presence.amax(1)
+                needed = (peaks >= config.proposal_floor) | (peaks == peaks.amax(1, keepdim=True))  # never none
             durations = self.proposals(presence, onset, offset, needed)
         elif config.head == "hsm3" and not self.training:
             count = -(-config.max_events * timing.num_frames // 250)

@@ -65,10 +65,10 @@ class SharedProposalNetwork(ProposalNetwork):
     def _logits(self, inputs: Tensor, needed: Tensor | None) -> Tensor:
         _, num_frames, num_labels, _ = inputs.shape
         curves = inputs.transpose(1, 2).reshape(-1, num_frames, 3)
-        if needed is None or not needed.any():
+        if needed is None or not (torch.jit.is_tracing() or needed.any()):
             logits = self.output(self.gru.states(curves))
         else:
             rows = needed.flatten().nonzero()[:, 0]
             some = self.output(self.gru.states(curves[rows]))
-            logits = some.new_zeros(len(curves), num_frames, 2).index_copy(0, rows, some)
+            logits = torch.zeros_like(curves[..., :2], dtype=some.dtype).index_put((rows,), some)
         return logits.reshape(-1, num_labels, num_frames, 2).transpose(1, 2)

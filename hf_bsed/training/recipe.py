@@ -46,6 +46,7 @@ class Recipe:
     auxiliary_weight: float = 0.0
     # Augmentation
     gain_db: float = 6.0
+    speed_fraction: float = 0.0
     mix_probability: float = 0.0
     roll_probability: float = 0.0
     mixstyle_probability: float = 0.0
