@@ -88,10 +88,12 @@ def test_rolling_and_mixing_keep_the_labels_right(shift, weight):
 
 def test_windows_of_a_long_recording_carry_their_events():
     store = AudioStore(recordings_of([row([event("beep", 3, 11), event("beep", 20, 21)], 30)]), RATE)
-    windows = RecordingWindows(store, store.recordings, TIMING, mix_probability=0.5, roll_probability=0.5)
+    windows = RecordingWindows(
+        store, store.recordings, TIMING, speed_fraction=0.2, mix_probability=0.5, roll_probability=0.5
+    )
     for number in range(40):
         loud, near = activity(windows[number], 0.011)
-        assert len(loud) == 400 and near[loud].all()
+        assert len(loud) in (399, 400) and near[loud].all()
     assert np.array_equal(windows[3].samples, windows[3].samples)
 
 

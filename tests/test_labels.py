@@ -47,6 +47,11 @@ def test_a_comma_stays_in_an_audacity_label(tmp_path):
     assert read(tmp_path, "1,5\t2,25\tDog, bark\n\\\t100\t4000\n") == {"a": [event("Dog, bark", 1.5, 2.25)]}
 
 
+def test_what_spreadsheets_and_pasting_add(tmp_path):
+    content = '```\nfile\tstart\tend\tlabel\na.wav\t１．５\t2\t"two\nlines"\nTotal\t1.5\t2\n```\n'
+    assert read(tmp_path, content) == {"a.wav": [event("two\nlines", 1.5, 2)]}
+
+
 def test_points_and_another_code_page(tmp_path):
     (tmp_path / "a.txt").write_bytes("3\t3\tлай\n".encode("cp1251"))
     assert read_labels(tmp_path / "a.txt", encoding="cp1251") == {"a": [event("лай", 3, 3)]}

@@ -87,3 +87,16 @@ def test_a_damaged_model_is_named(tmp_path):
         hf_bsed.load(tmp_path)
     with pytest.raises(BsedError, match="Did you mean 'audioset-beats'"):
         hf_bsed.load("audioset-beat")
+
+
+@torch.no_grad()
+def test_the_proposal_floor_changes_only_absent_labels(tmp_path):
+    model, audio = tiny_model(), torch.randn(3, 64_000)
+    model.start_head.bias[1] = 3
+    exact = model(audio).durations
+    model.config.proposal_floor = 0.5
+    quick = model(audio).durations
+    torch.testing.assert_close(quick[:, :, 1], exact[:, :, 1])
+    assert quick[:, :, 0].unique().numel() == 1
+    export(model, tmp_path / "m.onnx")
+    torch.testing.assert_close(hf_bsed.load(tmp_path / "m.onnx").model(audio)["durations"], quick, atol=1e-3, rtol=0)

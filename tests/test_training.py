@@ -11,6 +11,7 @@ from support import ROOT, TINY, corpus, event, python, render, tiny_model, two_p
 from test_encoders import SMALL
 
 import hf_bsed
+from hf_bsed.data.examples import Example
 from hf_bsed.data.recordings import recordings_of
 from hf_bsed.training import automatic
 from hf_bsed.training.learner import Learner
@@ -108,6 +109,15 @@ def test_fixed_frames_that_are_too_long_are_reported(caplog):
     recordings = recordings_of([{"audio": "a.wav", "events": [event("a", 0, 0.03)]}])
     assert automatic.choose_model(Recipe(encoder="beats"), recordings, None).frame_length == 0.04
     assert "Boundaries will be coarse" in caplog.text
+
+
+def test_the_band_narrows_only_if_no_label_needs_the_rest():
+    def chosen(*labels):
+        examples = [Example(render([event(label, 0, 0.1)], 0.1, noise=0), [event(label, 0, 0.1)]) for label in labels]
+        return automatic.choose_band(Recipe(encoder="light", sampling_rate=16_000), examples * 200, labels)
+
+    assert 600 < chosen("beep").encoder_options["max_frequency"] < 2000
+    assert chosen("beep", "buzz").encoder_options is None
 
 
 def test_a_frozen_encoder_runs_once_for_each_window(trained, tmp_path, monkeypatch):

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -88,7 +89,7 @@ def _fit(lines: Sequence[str], separator: str) -> tuple[bool, int, bool]:
 
 def split_rows(text: str, path: Path) -> tuple[list[Row], str]:
     """The rows that are not empty, and the separator."""
-    lines = text.split("\n")
+    lines = ["" if re.fullmatch(r"```\w*", line) else line for line in text.split("\n")]  # pasted Markdown fences
     if stated := re.fullmatch(r'"?sep=([\t;|,])"?', lines[0]):  # Excel's hint
         separator, lines[0] = stated[1], ""
     else:
@@ -98,7 +99,7 @@ def split_rows(text: str, path: Path) -> tuple[list[Row], str]:
         # The first separator that fits nearly as well as any: one broken row must not tip the choice.
         separator = max(fits, key=lambda s: (2 * fits[s][1] >= most, fits[s][0], 5 * fits[s][1] > 2 * most, fits[s][2]))
     if separator in "\t ":
-        parsed = [(number, _cells(line, separator)) for number, line in enumerate(lines, 1)]
+        parsed = [(number, _cells(line, separator)) for number, line in enumerate(_join_quoted(lines, separator), 1)]
     else:  # here a quoted cell may span lines
         reader = csv.reader(io.StringIO("\n".join(lines)), delimiter=separator, skipinitialspace=True)
         parsed, ended = [], 0
@@ -118,6 +119,17 @@ def split_rows(text: str, path: Path) -> tuple[list[Row], str]:
         if cells:
             rows.append(Row(f"line {number}", cells))
     return rows, separator
+
+
+def _join_quoted(lines: list[str], separator: str) -> list[str]:
+    """Rejoin a quoted cell that a line break divides, unless its second part looks like a row of its own."""
+    joined = list(lines)
+    for index, pair in enumerate(itertools.pairwise(lines)):
+        if all(line.count('"') % 2 for line in pair) and not _quotes_close(pair[:1], separator):
+            rest = pair[1].partition('"')[0]
+            if separator not in rest and _quotes_close(pair, separator):
+                joined[index : index + 2] = "\n".join(pair), ""
+    return joined
 
 
 def _quotes_close(lines: Sequence[str], separator: str) -> bool:

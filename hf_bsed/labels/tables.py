@@ -179,6 +179,9 @@ def _collect(rows: list[Row], columns: dict[str, Column], out: Collected, is_rav
         name = cell.get("filename", UNNAMED)
         if "filename" in columns and not name:
             raise out.error(row.place, "the file name is missing.")
+        if name.lower() in ("total", "sum") and not cell["label"]:
+            out.warn(row.place, "a spreadsheet's row of totals is left out.")
+            continue
         if cell.get("group"):
             out.groups[name] = cell["group"]
         if name and all(cell.get(key, "").lower() in _MISSING for key in ("start", "end", "label")):

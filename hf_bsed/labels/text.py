@@ -4,6 +4,7 @@ import codecs
 import gzip
 import logging
 import re
+import unicodedata
 import zlib
 from pathlib import Path
 from typing import Any
@@ -74,7 +75,7 @@ def parse_number(cell: str) -> float | None:
         return None
     if _NUMBER.fullmatch(cell):
         return float(cell.replace(",", "."))
-    cell = re.sub(r"\s*s(ecs?|econds)?$", "", cell)
+    cell = re.sub(r"\s*s(ecs?|econds)?$", "", unicodedata.normalize("NFKC", cell))
     if not _NUMBER.fullmatch(cell) and (grouped := _GROUPED.fullmatch(cell)):
         cell = cell.replace(grouped[1], "")
     if _NUMBER.fullmatch(cell):

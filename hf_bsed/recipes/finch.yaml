@@ -3,6 +3,7 @@ encoder: light
 sampling_rate: 32000
 frame_length: 0.01
 window_length: 2.5
+boundary_loss_weight: 100
 iou_loss_weight: 0.05
 collar: 0.01
 batch_size: 8

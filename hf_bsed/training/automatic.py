@@ -6,8 +6,10 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from scipy import signal
 
 from ..audio.sources import native_rate
 from ..data.recordings import Recording
@@ -21,6 +23,7 @@ logger = logging.getLogger(__name__)
 _FRAME_LENGTHS = (0.04, 0.02, 0.01, 0.005, 0.0025)
 _RATES = (8_000, 16_000, 24_000, 32_000, 192_000)
 _FRAMES_IN_A_SHORT_EVENT = 4
+_AUDIBLE = 1e-6  # of a spectrum's peak power, near the light encoder's own floor
 
 
 def _lengths(recordings: Sequence[Recording]) -> np.ndarray:
@@ -60,8 +63,15 @@ def choose_model(recipe: Recipe, recordings: Sequence[Recording], base: BsedConf
     timing = Timing(recipe.sampling_rate or rate, recipe.window_length or window, recipe.frame_length or frame)
 
     options = {**((base.encoder_options or {}) if base else {}), **(recipe.encoder_options or {})}
-    if name == "light" and base is None and timing.sampling_rate <= 8000:
-        options.setdefault("num_bands", 32)
+    if name == "light" and base is None and not recipe.scenes:
+        options = {"level_exponent": 0.25, "num_bands": 32 if timing.sampling_rate <= 8000 else 64, **options}
+    usual_frames = usual / timing.frame_length
+    weights = {
+        # Long events have vaguer boundaries, whose loss would drown that of presence.
+        "boundary_loss_weight": float(round(np.clip(100 * (8 / usual_frames) ** 2, 5, 100))),
+        "iou_loss_weight": round(min(0.6 * usual, 0.1), 4),
+        "speed_fraction": 0.1 if usual >= 0.5 else 0.0,  # short calls often differ in little but pitch and length
+    }
     inherited = base.proposal_network if base else None
     proposals = (inherited or "shared") if recipe.proposal_network == "auto" else recipe.proposal_network
     hidden_size = base.proposal_hidden_size if base and proposals == inherited else None
@@ -72,7 +82,7 @@ def choose_model(recipe: Recipe, recordings: Sequence[Recording], base: BsedConf
         **vars(timing),
         proposal_network=proposals,
         proposal_hidden_size=recipe.proposal_hidden_size or hidden_size,
-        iou_loss_weight=round(min(0.6 * usual, 2.0), 4) if recipe.iou_loss_weight is None else recipe.iou_loss_weight,
+        **{setting: value for setting, value in weights.items() if getattr(recipe, setting) is None},
         max_events=recipe.max_events or max(15, math.ceil(1.5 * _densest(recordings, 250 * timing.frame_length))),
         max_event_length=recipe.max_event_length or (round(1.2 * long, 3) if recipe.head == "hsm3" else None),
     )
@@ -95,10 +105,31 @@ def _densest(recordings: Sequence[Recording], seconds: float) -> int:
     return most
 
 
+def choose_band(recipe: Recipe, examples: Any, labels: Sequence[str]) -> Recipe:
+    """Spend a new light encoder's bands only on the frequencies where some label's events are not vanishingly weak."""
+    options, rate = recipe.encoder_options or {}, recipe.sampling_rate or 0
+    if recipe.encoder != "light" or recipe.start_from or recipe.scenes or "max_frequency" in options:
+        return recipe
+    tops = defaultdict(list)
+    for number in range(200):
+        with contextlib.suppress(AudioError):  # reported in training
+            samples, events, _ = examples[number]
+            for event in events[:10]:
+                part = samples[int(event["start"] * rate) : int(event["end"] * rate)]
+                if len(part) >= 256 and part.any():
+                    frequencies, power = signal.welch(part, rate, nperseg=256)
+                    tops[event["label"]].append(frequencies[power >= _AUDIBLE * power.max()][-1])
+    top = max(1.25 * np.median(tops.get(label, rate)) for label in labels)
+    if not 500 < top < rate / 4:
+        return recipe
+    logger.info("The events hold next to nothing above %.0f Hz, so only the band below is analysed.", round(top, -2))
+    return replace(recipe, encoder_options={**options, "max_frequency": float(round(top, -2))})
+
+
 def choose_schedule(recipe: Recipe, windows_per_epoch: int) -> Recipe:
     """Fill in the optimiser, its rates and the number of steps."""
     steps_per_epoch = windows_per_epoch / recipe.batch_size
-    usual = 3000 if recipe.scenes else min(max(round(8 * steps_per_epoch, -2), 400), 5000)
+    usual = 3000 if recipe.scenes else min(max(round(15 * steps_per_epoch, -2), 400), 5000)
     steps = recipe.steps or (math.ceil(recipe.epochs * steps_per_epoch) if recipe.epochs else int(usual))
     is_small = recipe.encoder in ("light", "crnn")
     rate = recipe.learning_rate or (3e-3 if is_small else 1e-3 if recipe.encoder == "frame_mn" else 5e-5)

@@ -30,7 +30,7 @@ class Recipe:
     window_length: float | None = None
     frame_length: float | None = None
     head: str = "red"
-    boundary_loss_weight: float = 100.0
+    boundary_loss_weight: float | None = None
     proposal_network: str | None = "auto"
     proposal_hidden_size: int | None = None
     iou_loss_weight: float | None = None
@@ -46,7 +46,7 @@ class Recipe:
     auxiliary_weight: float = 0.0
     # Augmentation
     gain_db: float = 6.0
-    speed_fraction: float = 0.0
+    speed_fraction: float | None = None
     mix_probability: float = 0.0
     roll_probability: float = 0.0
     mixstyle_probability: float = 0.0

@@ -109,11 +109,14 @@ def _run(
         recipe = automatic.choose_model(requested, recordings, base.config if base else None)
     timing = automatic.timing_of(recipe)
     material = prepare(recordings, held_out, recipe, timing)
-    recipe = automatic.choose_schedule(recipe, material.windows_per_epoch)
+    if not state:
+        recipe = automatic.choose_band(recipe, material.examples, material.labels)
+        recipe = automatic.choose_schedule(recipe, material.windows_per_epoch)
     logger.info(
-        "Encoder %s at %d Hz, %g ms frames, %g s windows, IoU weight %g; %d steps of %d windows on %s.",
+        "Encoder %s at %d Hz, %g ms frames, %g s windows, loss weights %g (boundaries) and %g (IoU);"
+        " %d steps of %d windows on %s.",
         *(recipe.encoder, timing.sampling_rate, 1000 * timing.frame_length, timing.window_length),
-        *(recipe.iou_loss_weight, recipe.steps, recipe.batch_size, accelerator.device),
+        *(recipe.boundary_loss_weight, recipe.iou_loss_weight, recipe.steps, recipe.batch_size, accelerator.device),
     )
     torch.manual_seed(recipe.seed)
     model = build_model(recipe, material.labels, base)
