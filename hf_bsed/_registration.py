@@ -24,4 +24,4 @@ def register() -> None:
         type="audio",
     )
     # With this attribute, saving a pipeline writes `custom_pipelines`, and loading then demands trust_remote_code.
-    del SoundEventDetectionPipeline._registered_impl  # type: ignore[attr-defined]
+    del SoundEventDetectionPipeline._registered_impl

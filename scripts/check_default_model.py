@@ -47,7 +47,7 @@ def steady_sounds() -> list[Samples]:
     pink = np.fft.irfft(np.fft.rfft(white) / np.sqrt(np.arange(1, len(white) // 2 + 2)))
     brown = signal.lfilter([1], [1, -0.995], white)
     sounds = [*hums, hums[1] + 0.1 * white, white, pink, brown]
-    levelled = [0.05 * sound / sound.std() for sound in sounds]
+    levelled = [0.05 * sound / np.std(sound) for sound in sounds]
     return [sound.astype(np.float32) for sound in (0 * time, 3e-5 * white, 0.25 * white, *levelled)]
 
 

@@ -121,7 +121,7 @@ def plot(
 
     weights: Counter[str] = Counter()
     for event in found + true:
-        weights[event["label"]] += event.get("score", 1.0)  # type: ignore[assignment]
+        weights[event["label"]] += event.get("score", 1.0)
     labels = [label for label, _ in weights.most_common(max_labels)]
     if not labels and curves:  # with nothing found, show what came closest
         labels = [names[i] for i in np.argsort(-curves["presence"].max(0))[: min(3, max_labels)]]

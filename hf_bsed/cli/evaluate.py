@@ -52,8 +52,9 @@ def run(args: argparse.Namespace) -> None:
     else:
         if unusable := options.keys() - {"threshold", *["decoder"] * bool(args.scores)}:
             raise BsedError(f"These options need --model: {', '.join(sorted(unusable))}.")
-        sources = (args.labels, args.predictions, args.scores, args.audio_dir, args.durations)
-        report = evaluate_files(*sources, collar=args.collar, bootstrap=args.bootstrap, **options, **reading)
+        sources = [args.labels, args.predictions, args.scores, args.audio_dir, args.durations]
+        settings = {"collar": args.collar, "bootstrap": args.bootstrap, **options, **reading}
+        report = evaluate_files(*sources, **settings)
     print(json.dumps({k: v for k, v in report.items() if k != "psd_roc"}, indent=2) if args.json else describe(report))
     if args.plot:
         plot_roc(report, args.plot)

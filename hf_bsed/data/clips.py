@@ -58,13 +58,14 @@ def load_clips(source: PathLike, audio_dir: PathLike | None = None) -> Any:
     path, spans = Path(source), {}
     if path.is_dir():
         folder, records = path, []
-        for name in (file.relative_to(path) for file in audio_files(path)):
-            if len(name.parts) == 1:
-                logger.warning("Skipped %s: it is in no class's folder.", path / name)
+        for file in (file.relative_to(path) for file in audio_files(path)):
+            if len(file.parts) == 1:
+                logger.warning("Skipped %s: it is in no class's folder.", path / file)
                 continue
-            role = name.parts[0].lower() if name.parts[0].lower() in ROLES[1:] else "event"
+            label = file.parts[0]
+            role = label.lower() if label.lower() in ROLES[1:] else "event"
             records.append(
-                {"filename": name.as_posix(), "label": name.parts[0], "role": role, "source_label": name.parent.name}
+                {"filename": file.as_posix(), "label": label, "role": role, "source_label": file.parent.name}
             )
     else:
         folder, records = Path(audio_dir or default_audio_dir(path)), read_records(path, ("filename", "label"))

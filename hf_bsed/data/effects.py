@@ -72,7 +72,7 @@ def reverberate(samples: Samples, rate: int, rooms: Sequence[Samples], rng: Rng)
     """Add the reflections of a measured or a generated room, below the direct sound."""
     response = rng.standard_normal(rate // 2, dtype=np.float32)
     if rooms and rng.random() < 0.6:
-        room = rooms[rng.integers(len(rooms))]
+        room = rooms[int(rng.integers(len(rooms)))]
         response = room[np.abs(room).argmax() :][: rate // 2]
     response = response * np.exp(-np.arange(len(response), dtype=np.float32) / (rate * log_uniform(rng, 0.02, 0.15)))
     response *= 10 ** (rng.uniform(-15, 0) / 20) / (np.linalg.norm(response) + 1e-9)

@@ -81,7 +81,8 @@ def _parse_folder(folder: Path, split: str, label_column: str | None, encoding: 
 def _pair(files: list[Collected], source: Path, folder: Path) -> list[dict[str, Any]]:
     """One row for each recording that has labels. What finds no partner is reported."""
     names = [path.relative_to(folder).as_posix() for path in audio_files(folder)]
-    index, rows, missing = NameIndex(names), {}, []
+    index, missing = NameIndex(names), []
+    rows: dict[str, dict[str, Any]] = {}
     for file in files:
         near = file.path.parent.relative_to(source).as_posix() if source.is_dir() else ""
         for name, events in file.events.items():

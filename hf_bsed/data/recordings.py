@@ -90,7 +90,7 @@ def recordings_of(dataset: Any) -> list[Recording]:
         points += sum(event["start"] == event["end"] for event in events)
         events = widen_points(events)
         group = name if row.get("group") in (None, "") else str(row["group"])
-        about = {"role": row.get("role") or "event", "kind": row.get("source_label") or ""}
+        about: dict[str, Any] = {"role": row.get("role") or "event", "kind": row.get("source_label") or ""}
         if not row.get("regions"):
             recordings.append(Recording(dataset, index, name, events, group, None, row.get("duration"), **about))
         for start, end in merge_spans((region["start"], region["end"]) for region in row.get("regions") or []):

@@ -194,4 +194,4 @@ class SceneMixer:
             samples = effects.limit_band(samples, self.rate, rng)
         peak = rng.uniform(0, 12) if self.augment and rng.random() < 0.06 else rng.uniform(-40, 0)
         samples = (samples * np.float32(10 ** (peak / 20) / (np.abs(samples).max() + 1e-6))).clip(-1, 1)
-        return (samples * 32768).round() / 32768 if rng.random() < 0.5 else samples
+        return (samples * 32768).round() / np.float32(32768) if rng.random() < 0.5 else samples

@@ -103,7 +103,7 @@ class Decoder:
     def report(self, found: Iterable[Detection]) -> list[Event]:
         """The events that reach their thresholds, with times rounded down to the microsecond."""
         thresholds = self.thresholds.tolist()
-        events = (
+        events: Iterable[Event] = (
             {"label": self.labels[label], "score": score, "start": tidy_time(start), "end": tidy_time(end)}
             for label, start, end, score in found
             if score >= thresholds[label]

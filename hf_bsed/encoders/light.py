@@ -19,8 +19,24 @@ _FLOOR = 1e-6  # of the window's level
 _SCALE = 4.0  # natural-log units in one unit of the features
 
 
+class _Conv(nn.Conv2d):
+    """Convolves maps of (time, frequency). Exports swap the two, as onnxruntime is quicker along a long last axis."""
+
+    def forward(self, maps: Tensor) -> Tensor:
+        if torch.jit.is_tracing():
+            return F.conv2d(maps, self.weight.transpose(2, 3), None, self.stride[::-1], 1)
+        return super().forward(maps)
+
+
+def _by_frame(maps: Tensor) -> Tensor:
+    """Maps as `(batch_size, num_frames, num_bands * channels)`."""
+    if torch.jit.is_tracing():
+        return maps.transpose(1, 2).flatten(1, 2).transpose(1, 2)
+    return maps.permute(0, 2, 3, 1).flatten(2)
+
+
 def _unit(inputs: int, outputs: int, stride: tuple[int, int] = (1, 1)) -> nn.Sequential:
-    return nn.Sequential(nn.Conv2d(inputs, outputs, 3, stride, 1, bias=False), nn.BatchNorm2d(outputs))
+    return nn.Sequential(_Conv(inputs, outputs, 3, stride, 1, bias=False), nn.BatchNorm2d(outputs))
 
 
 class _Dense(nn.Module):
@@ -104,18 +120,18 @@ class LightEncoder(Encoder):
         return (power / (level * _FLOOR) + 1).log() / _SCALE
 
     def trunk(self, features: Tensor) -> Tensor:
-        features = features.transpose(1, 2)
         # A second channel shows each band against its own average, which hides the microphone and steady noise.
-        weight = (features.mean(2, keepdim=True) * 4).clamp(0, 1)
-        average = (features * weight).sum(1, keepdim=True) / (weight.sum(1, keepdim=True) + 1)
+        weight = (features.mean(1, keepdim=True) * 4).clamp(0, 1)
+        average = (features * weight).sum(2, keepdim=True) / (weight.sum(2, keepdim=True) + 1)
         maps = torch.stack([features - 2, (features - average) * weight * 2], dim=1)
-        maps = maps.contiguous(memory_format=torch.channels_last)
+        if not torch.jit.is_tracing():
+            maps = maps.transpose(2, 3).contiguous(memory_format=torch.channels_last)
         fine = self.stages[1](self.stages[0](maps))
         coarse = self.stages[3](self.stages[2](fine))
-        coarse = self.collapse(self.dropout(coarse.permute(0, 2, 3, 1).flatten(2)))
+        coarse = self.collapse(self.dropout(_by_frame(coarse)))
         context = self.widen(self.dropout(coarse + self.gru.states(coarse)))
         context = context.reshape(-1, 2 * int(context.shape[1]), self.width // 2)[:, : self.timing.num_frames]
-        detail = F.pad(self.detail(fine.permute(0, 2, 3, 1).flatten(2)), (0, 0, 1, 1))
+        detail = F.pad(self.detail(_by_frame(fine)), (0, 0, 1, 1))
         fused = self.fuse(torch.cat([context, detail[:, :-2], detail[:, 1:-1], detail[:, 2:]], dim=-1))
         return torch.cat([context, fused], dim=-1)
 

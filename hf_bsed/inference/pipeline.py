@@ -15,7 +15,7 @@ from .windows import Frames, Window, analyse, windows_of
 
 TASK = "sound-event-detection"
 DECODER_OPTIONS = ("threshold", "labels", "decoder", "max_events", "max_classes")
-DEFAULT_BATCH_SIZE = 8
+_CPU_BATCH_SIZE, _GPU_BATCH_SIZE = 4, 16  # larger batches fall out of a CPU's cache
 
 
 class SoundEventDetectionPipeline(Pipeline):
@@ -52,11 +52,12 @@ class SoundEventDetectionPipeline(Pipeline):
     def _resolve(self, options: Mapping[str, Any]) -> tuple[int | None, int, Decoder]:
         """Channel, batch size and decoder: the options of one call laid over those of the pipeline."""
         reading, running, decoding = self._sanitize_parameters(**options)
-        batch_size = running.get("batch_size") or self._batch_size or DEFAULT_BATCH_SIZE
+        usual = _CPU_BATCH_SIZE if self.model.device.type == "cpu" else _GPU_BATCH_SIZE
+        batch_size = running.get("batch_size") or self._batch_size or usual
         decoder = Decoder(self.model.config, **{**self._postprocess_params, **decoding})
         return {**self._preprocess_params, **reading}.get("channel"), batch_size, decoder
 
-    def __call__(self, inputs: Any, **options: Any) -> Any:  # type: ignore[override]
+    def __call__(self, inputs: Any, **options: Any) -> Any:
         """Detect events in a path, bytes, an array, a dict or a `datasets` audio value.
 
         A list gives a list of results. An iterator, a `Dataset` or one of its columns gives an iterator.
@@ -72,13 +73,13 @@ class SoundEventDetectionPipeline(Pipeline):
 
     # The three stages pass iterators, so that a recording of any length is never held whole.
 
-    def preprocess(self, sources: Iterable[Any], channel: int | None = None) -> Iterator[Window | AudioError]:  # type: ignore[override]
+    def preprocess(self, sources: Iterable[Any], channel: int | None = None) -> Iterator[Window | AudioError]:
         return windows_of(sources, self.model.config.timing, channel)
 
-    def _forward(self, windows: Iterable[Window | AudioError], batch_size: int) -> Iterator[Frames | AudioError]:  # type: ignore[override]
+    def _forward(self, windows: Iterable[Window | AudioError], batch_size: int) -> Iterator[Frames | AudioError]:
         return analyse(self.model, windows, batch_size)
 
-    def postprocess(self, outputs: Iterable[Frames | AudioError], decoder: Decoder) -> Iterator[list[Event]]:  # type: ignore[override]
+    def postprocess(self, outputs: Iterable[Frames | AudioError], decoder: Decoder) -> Iterator[list[Event]]:
         for result in events_by_recording(outputs, decoder):
             if isinstance(result, AudioError):
                 raise result
@@ -89,7 +90,7 @@ class SoundEventDetectionPipeline(Pipeline):
         channel, _, decoder = self._resolve(options)
         return Stream(self.model, decoder, sampling_rate or self.model.config.sampling_rate, delay, channel)
 
-    def push_to_hub(self, repo_id: str, **options: Any) -> str:  # type: ignore[override]
+    def push_to_hub(self, repo_id: str, **options: Any) -> str:
         """Push the model, with its feature extractor and card."""
         return self.model.push_to_hub(repo_id, **options)
 

@@ -16,7 +16,7 @@ from .stitching import Candidate, Stitcher, overlap
 from .windows import Window, margin_frames, run_batch
 
 _NAME = "the stream"
-_STEP_SHARE = 0.4  # of the delay passes between runs of the model; the rest is how far it sees past a boundary
+_STEP_SHARE = 0.5  # of the delay passes between runs of the model; the rest is how far it sees past a boundary
 _HOPEFUL = 0.3  # of its threshold gets an event announced at the last moment, as scores tend to rise with context
 
 

@@ -90,8 +90,8 @@ def run_batch(model: Any, windows: list[Window]) -> list[Frames]:
     timing = model.config.timing
     lengths = [len(window.samples) for window in windows]
     values = np.zeros((len(windows), max(lengths)), dtype=np.float32)
-    for row, window in zip(values, windows, strict=True):
-        row[: len(window.samples)] = window.samples
+    for padded, window in zip(values, windows, strict=True):
+        padded[: len(window.samples)] = window.samples
     mask = None
     if min(lengths) < max(lengths):
         mask = torch.from_numpy(np.arange(max(lengths)) < np.array(lengths)[:, None]).to(model.device)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 from ..errors import LabelError
 from ..events import Event, sort_events
@@ -20,7 +21,7 @@ class _Tokens:
     def place(self) -> str:
         return f"line {self._line}"
 
-    def _next(self, kind: type) -> str | float:
+    def _next(self, kind: type) -> Any:
         for match in self._matches:
             value = match[1].replace('""', '"') if match[1] is not None else parse_number(match[2] or "")
             if value is not None:

@@ -187,7 +187,7 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
         show_notice((loaded[0] if isinstance(loaded, tuple) else loaded).config.notice)
         return loaded
 
-    def save_pretrained(self, save_directory: PathLike, is_main_process: bool = True, **kwargs: Any) -> None:  # type: ignore[override]
+    def save_pretrained(self, save_directory: PathLike, is_main_process: bool = True, **kwargs: Any) -> None:
         """Save all that the pipeline needs: weights, config and feature extractor. No file is left half written."""
         if not is_main_process:
             return
@@ -201,7 +201,7 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
         if push:
             self.push_to_hub(**{"repo_id": Path(save_directory).name, **upload})
 
-    def push_to_hub(self, repo_id: str, **options: Any) -> str:  # type: ignore[override]
+    def push_to_hub(self, repo_id: str, **options: Any) -> str:
         """Upload weights, config, feature extractor and a generated card in one commit, and return its address.
 
         Options: `private`, `token`, `commit_message`, `commit_description`, `revision` and `create_pr`.

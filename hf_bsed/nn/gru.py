@@ -30,7 +30,7 @@ def run_together(grus: Sequence[BiGru], inputs: Tensor) -> Tensor:
     if torch.jit.is_tracing():
         return torch.stack([gru(inputs[index])[0] for index, gru in enumerate(grus)])
     count, batch_size, num_frames, _ = inputs.shape
-    dtype = torch.promote_types(grus[0].weight_hh_l0.dtype, torch.float32)
+    dtype = torch.promote_types(next(grus[0].parameters()).dtype, torch.float32)
     states = inputs.to(dtype).transpose(1, 2)
     with torch.autocast(inputs.device.type, enabled=False):
         for layer in range(grus[0].num_layers):

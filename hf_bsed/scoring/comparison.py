@@ -63,7 +63,7 @@ class Comparison:
         self.thresholds = np.array([(thresholds or {}).get(label, 0.5) for label in self.labels])
         true = [as_rows(merge_events(events), ids) for events in reference]
         everything = np.concatenate(true)
-        self._seconds = np.bincount(everything[:, 0].astype(int), everything[:, 2] - everything[:, 1])
+        self._seconds: np.ndarray = np.bincount(everything[:, 0].astype(int), everything[:, 2] - everything[:, 1])
         self.criteria = list(criteria)
         self._from_curves: dict[tuple[psds.Criteria, int], list[psds.Tally]] = defaultdict(list)
 

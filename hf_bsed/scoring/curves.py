@@ -117,11 +117,12 @@ def curve_tallies(
         deltas = library().intersection_based.intermediate_statistics_deltas(
             tables, truth, dtc_threshold=criteria.dtc, gtc_threshold=criteria.gtc, cttc_threshold=cttc
         )
-        tallies += [join([_tally(r, *deltas[str(r.file)][name], cross) for r in recordings]) for name in names]
+        tallies += [join([_tally(r, deltas[str(r.file)][name], cross) for r in recordings]) for name in names]
     return tallies
 
 
-def _tally(recording: Scored, score: Floats, counts: dict[str, Any], cross: Floats) -> Tally:
+def _tally(recording: Scored, deltas: tuple[Floats, dict[str, Any]], cross: Floats) -> Tally:
+    score, counts = deltas
     crossed = np.zeros(len(score))
     for key, count in counts.items():
         if key.startswith(_CROSS_KEY):

@@ -62,7 +62,7 @@ def cross_weights(seconds: Floats, criteria: Criteria) -> Floats:
     return criteria.alpha_ct * 3600 / np.maximum(seconds, 1e-12) / max(len(seconds) - 1, 1)
 
 
-def _covers(common: Floats, share: float, lengths: Floats) -> np.ndarray:
+def _covers(common: np.ndarray, share: float, lengths: Floats) -> np.ndarray:
     return common.round(6) >= (share * lengths).round(6)
 
 

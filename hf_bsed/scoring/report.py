@@ -40,7 +40,7 @@ def score(
     pairs = list(zip(comparison.reported, comparison.true, strict=True))
     hits = [matching.collar_hits(found, true, collar) for found, true in pairs]
     errors = [matching.boundary_errors(found, true) for found, true in pairs]
-    per_class = {
+    per_class: dict[str, dict[str, Any]] = {
         label: {
             "psds1": strict[i].area(),
             "psds2": loose[i].area() if loose else None,
@@ -97,7 +97,7 @@ def _intervals(comparison: Comparison, hits: Sequence[np.ndarray], count: int) -
     """95% intervals from resampling the recordings. Labels that a sample lacks are left out of its mean."""
     size, rng = len(comparison.hours), np.random.default_rng(0)
     classes = list(zip(comparison.tallies(), comparison.reported, comparison.true, hits, strict=True))
-    samples = []
+    samples: list[Floats] = []
     while len(samples) < count:
         weights = np.bincount(rng.integers(size, size=size), minlength=size).astype(np.float64)
         hours = float(weights @ comparison.hours)

@@ -21,7 +21,7 @@ class Spans(NamedTuple):
     file: Indices
 
     def where(self, keep: NDArray[Any]) -> "Spans":
-        return Spans(*(column[keep] for column in self))  # type: ignore[arg-type]
+        return Spans(*(column[keep] for column in self))
 
 
 def as_rows(events: Sequence[Event], ids: Mapping[str, int]) -> Floats:

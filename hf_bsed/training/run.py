@@ -163,7 +163,7 @@ def _validation_frames(model: BsedForSoundEventDetection, material: Material) ->
 
 def _card_facts(recipe: Recipe, material: Material, inherited: dict[str, Any]) -> dict[str, Any]:
     hidden = checkpoint.FREE_SETTINGS | {"rooms", "start_from", "encoder_weights"}  # these may be local paths
-    facts = {name: inherited[name] for name in ("license", "credit") if name in inherited}
+    facts: dict[str, Any] = {name: inherited[name] for name in ("license", "credit") if name in inherited}
     if source := recipe.start_from or recipe.encoder_weights:
         facts["base_model"] = Path(source).name if Path(source).exists() else source
     settings = {name: value for name, value in asdict(recipe).items() if value is not None and name not in hidden}

@@ -56,8 +56,8 @@ def _inherit(model: BsedForSoundEventDetection, base: BsedForSoundEventDetection
         if new.encoder != old.encoder:
             raise RuntimeError("another encoder")
     except RuntimeError as error:
-        wanted = f"{new.encoder}, {new.encoder_options}"
-        raise BsedError(f"{recipe.start_from}: its {old.encoder} encoder is not the recipe's ({wanted}).") from error
+        asked = f"{new.encoder}, {new.encoder_options}"
+        raise BsedError(f"{recipe.start_from}: its {old.encoder} encoder is not the recipe's ({asked}).") from error
     if fresh:  # such as a GRU on top; the old heads read other embeddings
         logger.info(
             "%d tensors of the encoder are not in %s and start untrained, as do the heads.",
