@@ -157,13 +157,35 @@ def transformers(bench: Bench) -> None:
         print(f"{name}: {eager / int8:.2f} x; presence moves by {change.mean():.4f} (mean), {change.max():.3f} (most)")
 
 
-def _detect_file(model: Path, path: Path, threads: int) -> tuple[float, int]:
+def _measured(prepare: Callable[[], Callable[[], object]], threads: int) -> tuple[float, float]:
     torch.set_num_threads(threads)
-    (seconds,) = race(partial(hf_bsed.load(model), path), rounds=1)
+    (seconds,) = race(prepare(), rounds=1)
     status = Path("/proc/self/status")
     if status.exists():  # on Linux, getrusage would report the parent's peak
-        return seconds, int(status.read_text().split("VmHWM:")[1].split()[0])
-    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        return seconds, int(status.read_text().split("VmHWM:")[1].split()[0]) / 2**20
+    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**30
+
+
+def in_fresh_process(prepare: Callable[[], Callable[[], object]]) -> tuple[float, float]:
+    """The seconds that the job which `prepare` returns takes, and the process's peak memory in GB."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(_measured, (prepare, torch.get_num_threads()))
+
+
+def _detection(model: Path, path: Path) -> Callable[[], object]:
+    return partial(hf_bsed.load(model), path)
+
+
+def _training_step(head: str) -> Callable[[], object]:
+    model = hf_bsed.BsedForSoundEventDetection(hf_bsed.BsedConfig(num_labels=10, head=head))
+    return lambda: model(torch.randn(16, 10 * RATE), labels=torch.tensor([[[1, 1.0, 2.0]]] * 16)).loss.backward()
+
+
+def hsm3(bench: Bench) -> None:
+    """A training step on 16 clips, 10 classes and 250 frames, with segments of any length, against RED."""
+    theirs, ours = (in_fresh_process(partial(_training_step, head)) for head in ("hsm3", "red"))
+    seconds, memory = np.divide(theirs, ours)
+    print(f"{seconds:.1f} x the time, {memory:.1f} x the peak memory ({theirs[1]:.1f} GB)")
 
 
 def long(bench: Bench) -> None:
@@ -174,14 +196,13 @@ def long(bench: Bench) -> None:
             file.setparams((1, 2, RATE, 0, "NONE", ""))
             for _ in range(hours):
                 file.writeframes(hour)
-        with multiprocessing.get_context("spawn").Pool(1) as pool:
-            results.append(pool.apply(_detect_file, (bench.onnx, path, torch.get_num_threads())))
+        results.append(in_fresh_process(partial(_detection, bench.onnx, path)))
     seconds, memory = np.divide(results[1], results[0])
     print(f"{seconds:.1f} x the time ({results[1][0]:.0f} s), {memory:.2f} x the peak memory")
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (whole, load, red, head, transformers, long, stream)}
+    parts = {part.__name__: part for part in (whole, load, red, head, transformers, long, hsm3, stream)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("labels")
     parser.add_argument("--model")

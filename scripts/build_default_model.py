@@ -25,6 +25,7 @@ from hf_bsed.training.recipe import load_recipe
 
 RECIPE = "everyday"
 FALSE_EVENTS_A_MINUTE = 0.6  # on held-out clips; under the promised 1, as other recordings will differ
+PROPOSAL_FLOOR = 0.2  # skips most labels, at no cost in PSDS1 on held-out scenes
 NOTICE = "The default model's weights are CC BY-NC 4.0: for non-commercial use only."
 FACTS = {
     "summary": "The model inside hf-bsed. It finds 24 everyday sounds, under their AudioSet names.",
@@ -81,8 +82,9 @@ def main() -> None:
     if not (args.work / "config.json").exists():
         hf_bsed.train(clips, args.work, RECIPE, rooms=args.clips.resolve().parent / "rooms")
     pipe = hf_bsed.load(args.work)
-    raise_thresholds(pipe, held_out_clips(clips))
     config = pipe.model.config
+    config.proposal_floor = PROPOSAL_FLOOR
+    raise_thresholds(pipe, held_out_clips(clips))
     results = result_facts(hf_bsed.evaluate(pipe, args.test), "test scenes mixed from other recordings")
     credit = f"{FACTS['credit']} {other_credits(args.clips)}"
     config.card, config.notice = {**config.card, **FACTS, "credit": credit, "results": [results]}, NOTICE

@@ -1,4 +1,9 @@
+import contextlib
 import json
+import pickle
+import sys
+from importlib.machinery import ModuleSpec
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -78,3 +83,27 @@ def test_listen_reads_standard_input(trained, header):
     lines = [json.loads(line) for line in output.splitlines()]
     assert_same_events([line for line in lines if line["state"] == "ended"], EVENTS, 0.3)
     assert 2 * sum(line["state"] == "started" for line in lines) == len(lines)
+
+
+def test_listen_reads_a_microphone(trained, cli, monkeypatch):
+    class Microphone(contextlib.nullcontext):
+        samplerate, active = 48_000.0, False
+
+        def __init__(self, callback, **options):
+            super().__init__()
+            for block in render(EVENTS[:1], 3, 48_000).reshape(-1, 480, 1):
+                callback(block, len(block), None, None)
+
+    library = SimpleNamespace(InputStream=Microphone, __spec__=ModuleSpec("sounddevice", None))
+    monkeypatch.setitem(sys.modules, "sounddevice", library)
+    started, ended = map(json.loads, cli("listen", "--model", trained)[1].splitlines())
+    assert (started["state"], started["end"], ended["state"]) == ("started", None, "ended")
+    assert_same_events([ended], EVENTS[:1], 0.2)
+
+
+def test_a_long_stream_keeps_no_more_than_a_short_one(detect):
+    stream, audio, sizes = detect.stream(delay=2, threshold=0), render(EVENTS, 15), []
+    for _ in range(12):
+        assert stream.push(audio)
+        sizes.append(len(pickle.dumps({name: value for name, value in vars(stream).items() if name != "_model"})))
+    assert max(sizes[6:]) < sizes[1] + 500
