@@ -14,6 +14,7 @@ import hf_bsed
 from hf_bsed.data.examples import Example
 from hf_bsed.data.recordings import recordings_of
 from hf_bsed.training import automatic
+from hf_bsed.training.by_sound import choose_by_sound
 from hf_bsed.training.learner import Learner
 from hf_bsed.training.loop import Loop
 from hf_bsed.training.optimizer import build_optimizer, rate_factor
@@ -111,13 +112,14 @@ def test_fixed_frames_that_are_too_long_are_reported(caplog):
     assert "Boundaries will be coarse" in caplog.text
 
 
-def test_the_band_narrows_only_if_no_label_needs_the_rest():
+def test_band_and_pitch_changes_follow_the_sounds():
     def chosen(*labels):
-        examples = [Example(render([event(label, 0, 0.1)], 0.1, noise=0), [event(label, 0, 0.1)]) for label in labels]
-        return automatic.choose_band(Recipe(encoder="light", sampling_rate=16_000), examples * 200, labels)
+        examples = [Example(render([event(label, 0, 1)], 0.6, noise=0), [event(label, 0, 0.6)]) for label in labels]
+        return choose_by_sound(Recipe(encoder="light", sampling_rate=16_000), examples * 200, labels)
 
-    assert 600 < chosen("beep").encoder_options["max_frequency"] < 2000
-    assert chosen("beep", "buzz").encoder_options is None
+    low, both = chosen("beep"), chosen("beep", "buzz")
+    assert 600 < low.encoder_options["max_frequency"] < 2000 and "max_frequency" not in both.encoder_options
+    assert low.speed_fraction and not both.speed_fraction and both.mask_probability
 
 
 def test_a_frozen_encoder_runs_once_for_each_window(trained, tmp_path, monkeypatch):

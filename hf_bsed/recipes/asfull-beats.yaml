@@ -23,6 +23,7 @@ roll_probability: 1.0         # theirs
 mixstyle_probability: 0.3     # theirs
 filter_probability: 0.8       # theirs
 warp_probability: 0.8         # theirs
+warp_fraction: 0.4            # theirs
 mixed_precision: auto         # ours; theirs is fp16
 evaluations: 14
 save_steps: 500

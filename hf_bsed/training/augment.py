@@ -48,8 +48,8 @@ def augment(features: Tensor, encoder: Encoder, recipe: Recipe) -> Tensor:
         features = mix_style(features)
     if draws[1] < recipe.filter_probability:
         features = encoder.apply_gain(features, filter_gains(*shape).to(features))
-    if draws[2] < recipe.mask_probability:
+    if draws[2] < (recipe.mask_probability or 0):
         features = encoder.apply_gain(features, mask_gains(*shape).to(features))
-    if draws[3] < recipe.warp_probability:
+    if draws[3] < (recipe.warp_probability or 0):
         features = warp(features, recipe.warp_fraction)
     return features

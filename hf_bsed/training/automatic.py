@@ -6,10 +6,8 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from scipy import signal
 
 from ..audio.sources import native_rate
 from ..data.recordings import Recording
@@ -23,7 +21,6 @@ logger = logging.getLogger(__name__)
 _FRAME_LENGTHS = (0.04, 0.02, 0.01, 0.005, 0.0025)
 _RATES = (8_000, 16_000, 24_000, 32_000, 192_000)
 _FRAMES_IN_A_SHORT_EVENT = 4
-_AUDIBLE = 1e-6  # of a spectrum's peak power, near the light encoder's own floor
 
 
 def _lengths(recordings: Sequence[Recording]) -> np.ndarray:
@@ -70,7 +67,6 @@ def choose_model(recipe: Recipe, recordings: Sequence[Recording], base: BsedConf
         # Long events have vaguer boundaries, whose loss would drown that of presence.
         "boundary_loss_weight": float(round(np.clip(100 * (8 / usual_frames) ** 2, 5, 100))),
         "iou_loss_weight": round(min(0.6 * usual, 0.1), 4),
-        "speed_fraction": 0.1 if usual >= 0.5 else 0.0,  # short calls often differ in little but pitch and length
     }
     inherited = base.proposal_network if base else None
     proposals = (inherited or "shared") if recipe.proposal_network == "auto" else recipe.proposal_network
@@ -105,31 +101,10 @@ def _densest(recordings: Sequence[Recording], seconds: float) -> int:
     return most
 
 
-def choose_band(recipe: Recipe, examples: Any, labels: Sequence[str]) -> Recipe:
-    """Spend a new light encoder's bands only on the frequencies where some label's events are not vanishingly weak."""
-    options, rate = recipe.encoder_options or {}, recipe.sampling_rate or 0
-    if recipe.encoder != "light" or recipe.start_from or recipe.scenes or "max_frequency" in options:
-        return recipe
-    tops = defaultdict(list)
-    for number in range(200):
-        with contextlib.suppress(AudioError):  # reported in training
-            samples, events, _ = examples[number]
-            for event in events[:10]:
-                part = samples[int(event["start"] * rate) : int(event["end"] * rate)]
-                if len(part) >= 256 and part.any():
-                    frequencies, power = signal.welch(part, rate, nperseg=256)
-                    tops[event["label"]].append(frequencies[power >= _AUDIBLE * power.max()][-1])
-    top = max(1.25 * np.median(tops.get(label, rate)) for label in labels)
-    if not 500 < top < rate / 4:
-        return recipe
-    logger.info("The events hold next to nothing above %.0f Hz, so only the band below is analysed.", round(top, -2))
-    return replace(recipe, encoder_options={**options, "max_frequency": float(round(top, -2))})
-
-
 def choose_schedule(recipe: Recipe, windows_per_epoch: int) -> Recipe:
     """Fill in the optimiser, its rates and the number of steps."""
     steps_per_epoch = windows_per_epoch / recipe.batch_size
-    usual = 3000 if recipe.scenes else min(max(round(15 * steps_per_epoch, -2), 400), 5000)
+    usual = 3000 if recipe.scenes else min(max(round(20 * steps_per_epoch, -2), 400), 5000)
     steps = recipe.steps or (math.ceil(recipe.epochs * steps_per_epoch) if recipe.epochs else int(usual))
     is_small = recipe.encoder in ("light", "crnn")
     rate = recipe.learning_rate or (3e-3 if is_small else 1e-3 if recipe.encoder == "frame_mn" else 5e-5)
@@ -138,6 +113,7 @@ def choose_schedule(recipe: Recipe, windows_per_epoch: int) -> Recipe:
         steps=steps,
         optimizer=recipe.optimizer or ("muon" if recipe.encoder == "light" else "adamw"),
         learning_rate=rate,
+        weight_decay=0.05 if recipe.weight_decay is None else recipe.weight_decay,
         head_learning_rate=recipe.head_learning_rate or (rate if recipe.learning_rate else max(rate, 1e-3)),
         warmup_steps=min(steps // 15, 1000) if recipe.warmup_steps is None else recipe.warmup_steps,
     )

@@ -173,7 +173,7 @@ class Loop:
         optimizer.step()
         optimizer.zero_grad()
         if self.average is not None:
-            share = max(1 - recipe.ema_decay, 9 / (10 + step))
+            share = max(1 - (recipe.ema_decay or 0), 9 / (10 + step))
             for kept, new in zip(
                 self.average.state_dict().values(), self.learner.model.state_dict().values(), strict=True
             ):

@@ -83,7 +83,7 @@ def prepare(
         return Material(
             mixer, math.ceil(seconds / timing.window_length), labels, mixer.auxiliary_labels, scenes, summary
         )
-    names = ("seed", "balanced", "gain_db", "speed_fraction", "mix_probability", "roll_probability")
+    names = ("seed", "balanced", "gain_db", "mix_probability", "roll_probability")
     options = {name: getattr(recipe, name) for name in names}
     windows = RecordingWindows(store, training, timing, fixed=recipe.freeze_encoder, **options)
     pairs = []

@@ -61,7 +61,7 @@ def build_optimizer(learner: Any, recipe: Recipe) -> Optimizer:
                 "params": named,
                 "lr": rate,
                 "peak_lr": rate,
-                "weight_decay": recipe.weight_decay * is_matrix,
+                "weight_decay": (recipe.weight_decay or 0.0) * is_matrix,
                 "muon": muon,
             }
             for (rate, is_matrix, muon), named in groups.items()

@@ -51,9 +51,9 @@ class Recipe:
     roll_probability: float = 0.0
     mixstyle_probability: float = 0.0
     filter_probability: float = 0.8
-    mask_probability: float = 0.0
-    warp_probability: float = 0.0
-    warp_fraction: float = 0.4
+    mask_probability: float | None = None
+    warp_probability: float | None = None
+    warp_fraction: float = 0.15
     # Optimisation
     steps: int | None = None
     epochs: float | None = None
@@ -64,15 +64,15 @@ class Recipe:
     head_learning_rate: float | None = None
     proposal_learning_rate: float = 1e-2
     layer_decay: float = 1.0
-    weight_decay: float = 0.05
+    weight_decay: float | None = None
     warmup_steps: int | None = None
     max_grad_norm: float = 1.0
-    ema_decay: float = 0.0
+    ema_decay: float | None = None
     freeze_encoder: bool = False
     mixed_precision: str | None = None
     # The run
     seed: int = 0
-    evaluations: int = 5
+    evaluations: int = 4
     save_steps: int = 100
     collar: float = 0.2
     tune_decoders: bool = False

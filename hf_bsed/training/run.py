@@ -12,6 +12,7 @@ from typing import Any
 import torch
 
 from ..data.audioset import select_classes
+from ..data.examples import RecordingWindows
 from ..data.recordings import Recording, recordings_of
 from ..errors import BsedError
 from ..extras import require
@@ -20,6 +21,7 @@ from ..inference.windows import Frames, analyse_recordings
 from ..model.modeling import BsedForSoundEventDetection
 from ..scoring.models import score_outputs
 from . import automatic, checkpoint, tuning
+from .by_sound import choose_by_sound
 from .learner import Learner
 from .loop import Loop
 from .material import Material, fingerprint, prepare
@@ -110,8 +112,10 @@ def _run(
     timing = automatic.timing_of(recipe)
     material = prepare(recordings, held_out, recipe, timing)
     if not state:
-        recipe = automatic.choose_band(recipe, material.examples, material.labels)
+        recipe = choose_by_sound(recipe, material.examples, material.labels)
         recipe = automatic.choose_schedule(recipe, material.windows_per_epoch)
+    if isinstance(material.examples, RecordingWindows):
+        material.examples.speed_fraction = recipe.speed_fraction or 0.0
     logger.info(
         "Encoder %s at %d Hz, %g ms frames, %g s windows, loss weights %g (boundaries) and %g (IoU);"
         " %d steps of %d windows on %s.",
