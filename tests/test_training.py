@@ -89,7 +89,7 @@ def test_the_best_evaluation_is_kept_and_trackers_see_it(tmp_path, monkeypatch):
 
     monkeypatch.setattr(Loop, "_evaluate", evaluate)
     monkeypatch.setattr(Accelerator, "log", lambda self, values, step: logged.append(values))
-    model = hf_bsed.train(corpus(16), tmp_path, **TINY, steps=6, evaluations=3)
+    model = hf_bsed.train(corpus(16), tmp_path, **TINY, steps=6, evaluations=3, ema_decay=0)
     assert torch.equal(model.start_head.weight, weights[1]) and {"validation_psds1": 0.9} in logged
 
 

@@ -1,12 +1,14 @@
 """The file from which a stopped run resumes. It holds only tensors and plain values."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import torch
 
 from ..errors import BsedError
-from ..files import atomic_path
+from ..files import PathLike, atomic_path
+from .recipe import Recipe, load_recipe, recipe_names
 
 NAME = "checkpoint.pt"
 FORMAT_VERSION = 1
@@ -14,6 +16,14 @@ FORMAT_VERSION = 1
 FREE_SETTINGS = frozenset(
     {"save_steps", "num_workers", "report_to", "push_to_hub", "private", "restart", "card", "notice"}
 )
+
+
+def request_of(recipe: PathLike | None, settings: dict[str, Any]) -> dict[str, Any]:
+    """What the user asked for. Defaults and the insides of built-in recipes are left out, as releases change them."""
+    full, defaults = asdict(load_recipe(recipe, **settings)), asdict(Recipe())
+    if recipe is None or recipe in recipe_names():
+        return {"recipe": recipe, **{name: full[name] for name in settings}}
+    return {name: value for name, value in full.items() if value != defaults[name]}
 
 
 def save(folder: Path, state: dict[str, Any]) -> None:
@@ -37,7 +47,8 @@ def load(folder: Path, requested: dict[str, Any], data: str) -> dict[str, Any] |
         raise BsedError(
             f"{path}: it is in format {version}, and this hf-bsed reads up to {FORMAT_VERSION}. Upgrade hf-bsed."
         )
-    changed = [k for k, v in state["requested"].items() if k not in FREE_SETTINGS and requested.get(k, v) != v]
+    names = sorted((state["requested"].keys() | requested.keys()) - FREE_SETTINGS)
+    changed = [name for name in names if state["requested"].get(name, ...) != requested.get(name, ...)]
     if changed or state["data"] != data:
         raise BsedError(f"{path}: it belongs to a run with other {', '.join(changed) or 'data'}. {advice}")
     return state

@@ -54,9 +54,13 @@ def train(
     held_out = (
         select_classes(recordings_of(splits["validation"]), requested.classes) if "validation" in splits else None
     )
+    identity = {
+        "requested": checkpoint.request_of(recipe, settings),
+        "data": fingerprint(recordings + (held_out or [])),
+    }
     folder.mkdir(parents=True, exist_ok=True)
     with _accelerator(requested, folder) as accelerator, torch.random.fork_rng(devices=[]):
-        model = _run(accelerator, requested, recordings, held_out, folder)
+        model = _run(accelerator, requested, recordings, held_out, folder, identity)
         accelerator.wait_for_everyone()
     return model if accelerator.is_main_process else BsedForSoundEventDetection.from_pretrained(folder)
 
@@ -93,10 +97,14 @@ def _accelerator(recipe: Recipe, folder: Path) -> Iterator[Any]:
 
 
 def _run(
-    accelerator: Any, requested: Recipe, recordings: list[Recording], held_out: list[Recording] | None, folder: Path
+    accelerator: Any,
+    requested: Recipe,
+    recordings: list[Recording],
+    held_out: list[Recording] | None,
+    folder: Path,
+    identity: dict[str, Any],
 ) -> BsedForSoundEventDetection:
-    identity = {"requested": asdict(requested), "data": fingerprint(recordings + (held_out or []))}
-    state = None if requested.restart else checkpoint.load(folder, asdict(requested), str(identity["data"]))
+    state = None if requested.restart else checkpoint.load(folder, identity["requested"], identity["data"])
     if (folder / "config.json").exists():
         logger.warning("%s already holds a model, which will be replaced when training ends.", folder)
     base = None
