@@ -1,0 +1,64 @@
+"""The examples in the README and the manual run, except those marked `<!-- not run: reason -->`."""
+
+import re
+import shlex
+import shutil
+from dataclasses import fields, replace
+
+import pytest
+from support import ROOT, event, render, write_corpus, write_wav
+
+import hf_bsed
+from hf_bsed.audio.sources import read_audio
+from hf_bsed.cli.detect import EXAMPLE
+from hf_bsed.training import automatic
+from hf_bsed.training.recipe import Recipe, recipe_names
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(<!-- not run: .+ -->\n)?```(bash|python)\n((?s:.*?))```")
+WITH_EXAMPLES = [page for page in PAGES if any(not skip for skip, _, _ in BLOCK.findall(page.read_text("utf-8")))]
+
+
+@pytest.fixture
+def desk(trained, tmp_path, monkeypatch):
+    """The files that the examples mention. Training is cut to two small steps."""
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(trained, "my-model")
+    shutil.copytree(write_corpus(tmp_path / "recordings", 10), "audio", ignore=shutil.ignore_patterns("*.txt"))
+    hf_bsed.write_labels({row["filename"]: row["events"] for row in hf_bsed.load_dataset("recordings")}, "test.tsv")
+    write_wav(tmp_path / "street.wav", read_audio(EXAMPLE, 16_000))
+    for label in ("beep", "buzz"):
+        write_wav(tmp_path / "sounds" / label / "a.wav", render([event(label, 0.2, 1)], 2))
+    choose = automatic.choose_schedule
+    short = {"steps": 2, "batch_size": 2, "evaluations": 1}
+    monkeypatch.setattr(automatic, "choose_schedule", lambda recipe, size: choose(replace(recipe, **short), size))
+
+
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+def test_examples_run(page, desk, cli):
+    names = {}
+    for skip, language, code in BLOCK.findall(page.read_text("utf-8")):
+        if skip:
+            continue
+        if language == "python":
+            exec(code, names)
+            continue
+        for program, *arguments in (shlex.split(line, comments=True) for line in code.splitlines()):
+            if program not in ("pip", "python"):  # installing and testing are what brought us here
+                status, _, errors = cli(*arguments)
+                assert (program, status) == ("hf-bsed", 0), errors
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / (path or page.name)
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.+)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings], anchor
+
+
+def test_every_setting_and_recipe_is_documented():
+    text = (ROOT / "docs" / "recipes.md").read_text("utf-8")
+    assert not [name for name in [*(f.name for f in fields(Recipe)), *recipe_names()] if f"`{name}`" not in text]
