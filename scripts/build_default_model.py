@@ -25,7 +25,7 @@ from hf_bsed.training.recipe import load_recipe
 
 RECIPE = "everyday"
 FALSE_EVENTS_A_MINUTE = 0.6  # on held-out clips; under the promised 1, as other recordings will differ
-PROPOSAL_FLOOR = 0.2  # skips most labels, at no cost in PSDS1 on held-out scenes
+PROPOSAL_FLOOR = 0.1  # skips two labels in three, for 0.002 of PSDS1 on held-out scenes
 NOTICE = "The default model's weights are CC BY-NC 4.0: for non-commercial use only."
 FACTS = {
     "summary": "The model inside hf-bsed. It finds 24 everyday sounds, under their AudioSet names.",
@@ -83,7 +83,7 @@ def main() -> None:
         hf_bsed.train(clips, args.work, RECIPE, rooms=args.clips.resolve().parent / "rooms")
     pipe = hf_bsed.load(args.work)
     config = pipe.model.config
-    config.proposal_floor = PROPOSAL_FLOOR
+    config.proposal_floor, config.proposal_voting = PROPOSAL_FLOOR, True
     raise_thresholds(pipe, held_out_clips(clips))
     results = result_facts(hf_bsed.evaluate(pipe, args.test), "test scenes mixed from other recordings")
     credit = f"{FACTS['credit']} {other_credits(args.clips)}"

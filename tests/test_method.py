@@ -10,7 +10,9 @@ import torch.nn.functional as F
 from hypothesis import given
 from hypothesis import strategies as st
 
+import hf_bsed
 from hf_bsed import nn
+from hf_bsed.decoding.voting import tighten
 from hf_bsed.nn import hsm3
 from hf_bsed.nn.gru import BiGru, run_together
 
@@ -162,3 +164,20 @@ def test_hsm3_equals_enumeration(longest):
     assert hsm3.segment_loss(posterior, encode([[0, 0.1, 0.3]], frames)).item() == pytest.approx(expected)
     _, u, v = max((key for key in segments if key[0]), key=segments.get)
     assert hsm3.best_segments(posterior, 1)[0, u, 0].tolist() == [0.5, v - u - 0.5]
+
+
+@given(st.integers(0, 999))
+def test_voting_only_tightens(seed):
+    rng = np.random.default_rng(seed)
+    presence, durations = rng.random((40, 2)), rng.exponential(0.2, (40, 2, 2))
+    for found in hf_bsed.nn.select_events(presence, durations, 0.04):
+        label, start, end, score = tighten(found, presence, durations, 0.04)
+        assert found[1] <= start < end <= found[2] and (label, score) == (found[0], found[3])
+
+
+def test_the_frames_outvote_a_stray_proposal():
+    centres = np.arange(10)[:, None] + 0.5
+    durations = np.stack([centres - 2, 8 - centres], axis=-1)
+    assert tighten((0, 1.0, 9.0, 0.9), ((centres > 2) & (centres < 8)) * 1.0, durations, 1.0)[1:3] == pytest.approx(
+        (2, 8)
+    )

@@ -11,7 +11,7 @@ from ..errors import BsedError, check_names
 from ..events import Event
 from ..model.configuration import DECODERS, BsedConfig
 from ..nn.selection import Detection, select_events
-from . import csebb, median
+from . import csebb, median, voting
 
 Threshold = float | Mapping[str, float] | None
 
@@ -46,6 +46,7 @@ class Decoder:
         check_count("max_classes", max_classes)
         self.labels, self.frame_length = config.labels, config.timing.frame_length
         self.max_events, self.max_classes = max_events or config.max_events, max_classes
+        self.votes = config.proposal_voting
 
         wanted = self.labels if labels is None else [labels] if isinstance(labels, str) else list(labels)
         if threshold is None or isinstance(threshold, Mapping):
@@ -86,7 +87,10 @@ class Decoder:
         if self.name == "epn":
             assert durations is not None
             count = -(-self.max_events * max(len(presence), 250) // 250)
-            found = select_events(presence, durations[:, ids], self.frame_length, count, length=length)
+            durations = durations[:, ids]
+            found = select_events(presence, durations, self.frame_length, count, length=length)
+            if self.votes:
+                found = [voting.tighten(event, presence, durations, self.frame_length) for event in found]
         elif self.name == "median":
             filtered = median.median_filter(presence, [self.median_lengths[i] for i in ids], self.frame_length)
             found = median.runs_above(filtered, edges, self.thresholds[ids])
