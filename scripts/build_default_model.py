@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 import hf_bsed
 from hf_bsed.cli.common import configure_logging
@@ -20,11 +21,13 @@ from hf_bsed.data.split import split_recordings
 from hf_bsed.data.store import AudioStore
 from hf_bsed.hub.cards import result_facts, write_card
 from hf_bsed.hub.loading import DEFAULT_MODEL
+from hf_bsed.inference.windows import analyse_recordings
 from hf_bsed.labels.rows import read_records
 from hf_bsed.training.recipe import load_recipe
+from hf_bsed.training.tuning import THRESHOLDS, f1_curves
 
 RECIPE = "everyday"
-FALSE_EVENTS_A_MINUTE = 0.6  # on held-out clips; under the promised 1, as other recordings will differ
+FALSE_EVENTS_A_MINUTE = 0.4  # on held-out clips; under the promised 1, as other recordings will differ
 PROPOSAL_FLOOR = 0.1  # skips two labels in three, for 0.002 of PSDS1 on held-out scenes
 NOTICE = "The default model's weights are CC BY-NC 4.0: for non-commercial use only."
 FACTS = {
@@ -56,18 +59,31 @@ def other_credits(table: Path) -> str:
     return f"Room responses: OpenAIR. Music and ambience: {'; '.join(named)}."
 
 
-def raise_thresholds(pipe: Any, clips: list[Recording], count: int = 400) -> None:
-    """Put a floor under all thresholds: the lowest that keeps scenes without events nearly free of them."""
+def choose_thresholds(pipe: Any, clips: list[Recording], count: int = 500) -> None:
+    """Give up as little F1 as will keep scenes without events nearly free of them, label by label."""
     config = pipe.model.config
     store = AudioStore(clips, config.sampling_rate)
-    mixer = SceneMixer(store, store.recordings, config.timing, seed=1, augment=False)
-    scenes = (mixer[number] for number in itertools.count())
-    empty = list(itertools.islice((scene.samples for scene in scenes if not scene.events), count))
-    scores = sorted((event["score"] for events in pipe(empty) for event in events), reverse=True)
-    allowed = int(FALSE_EVENTS_A_MINUTE * sum(map(len, empty)) / config.sampling_rate / 60)
-    floor = float(np.ceil(100 * scores[allowed]) / 100) if len(scores) > allowed else 0.0
-    config.thresholds["epn"] = {label: max(value, floor) for label, value in config.thresholds["epn"].items()}
-    print(f"{len(scores)} false events where {allowed} are allowed, so thresholds are at least {floor}.")
+    mixer = SceneMixer(store, store.recordings, config.timing, augment=False)
+    scenes = [mixer[number] for number in range(count)]
+    frames = list(analyse_recordings(pipe.model, (scene.samples for scene in scenes), 4))
+    f1 = f1_curves(config, [scene.events for scene in scenes], frames, "epn", 0.2)
+
+    more = (mixer[number] for number in itertools.count())
+    empty = list(itertools.islice((scene.samples for scene in more if not scene.events), count))
+    false = np.zeros_like(f1)
+    for event in itertools.chain.from_iterable(pipe(empty, threshold=0.1)):
+        false[config.label2id[event["label"]]] += event["score"] >= THRESHOLDS
+    false /= sum(map(len, empty)) / config.sampling_rate / 60
+    false = (gaussian_filter1d(false, 2, mode="nearest") + false.mean(0)) / 2  # a label's own count is unsure
+
+    labels = np.arange(config.num_labels)
+    for price in np.geomspace(0.01, 100, 200):  # of a false event a minute, in F1
+        best = (f1 - price * false).argmax(1)
+        if false[labels, best].sum() <= FALSE_EVENTS_A_MINUTE:
+            break
+    config.thresholds = {"epn": dict(zip(config.labels, THRESHOLDS[best].tolist(), strict=True))}
+    flat = (false.sum(0) <= FALSE_EVENTS_A_MINUTE).argmax()
+    print(f"Held-out F1: {f1[labels, best].mean():.3f}; one threshold for all would give {f1[:, flat].mean():.3f}.")
 
 
 def main() -> None:
@@ -84,7 +100,7 @@ def main() -> None:
     pipe = hf_bsed.load(args.work)
     config = pipe.model.config
     config.proposal_floor, config.proposal_voting = PROPOSAL_FLOOR, True
-    raise_thresholds(pipe, held_out_clips(clips))
+    choose_thresholds(pipe, held_out_clips(clips))
     results = result_facts(hf_bsed.evaluate(pipe, args.test), "test scenes mixed from other recordings")
     credit = f"{FACTS['credit']} {other_credits(args.clips)}"
     config.card, config.notice = {**config.card, **FACTS, "credit": credit, "results": [results]}, NOTICE

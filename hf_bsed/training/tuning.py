@@ -18,7 +18,7 @@ from ..scoring.comparison import Comparison, Output
 from ..scoring.models import filtered_curves, outputs_of
 
 Reference = Sequence[Sequence[Event]]
-_THRESHOLDS = np.arange(2, 49) / 50
+THRESHOLDS = np.arange(2, 49) / 50
 _PRIOR_EVENTS = 30  # a label with this many validation events trusts its own F1 curve as much as the labels' mean
 
 
@@ -50,29 +50,34 @@ def tune_decoder(config: BsedConfig, reference: Reference, frames: Sequence[list
     setattr(config, field, {label: max(results, key=lambda r: r[1][label])[0] for label in results[0][1]})
 
 
-def tune_thresholds(
+def f1_curves(
     config: BsedConfig, reference: Reference, frames: Sequence[list[Frames]], decoder: str, collar: float
-) -> None:
-    """Set each label's threshold where its smoothed collar F1 peaks. Labels with few events lean on the mean curve."""
+) -> np.ndarray:
+    """Smoothed collar F1, `(num_labels, len(THRESHOLDS))`. Labels with few events lean on the mean curve."""
     if decoder == "median":
         comparison, scores = _median_f1(config, reference, frames, collar)
     else:
         comparison = Comparison(reference, outputs_of(frames, config, decoder=decoder))
         rows = []
         for found, true in zip(comparison.found, comparison.true, strict=True):
-            above = found.score >= _THRESHOLDS[:, None]
+            above = found.score >= THRESHOLDS[:, None]
             rows.append(
                 matching.f1((above & matching.collar_hits(found, true, collar)).sum(1), above.sum(1), len(true.start))
             )
         scores = np.array(rows)
-    scores = gaussian_filter1d(scores, 2.5, axis=1, mode="nearest") - 1e-3 * (_THRESHOLDS - 0.5) ** 2
+    scores = gaussian_filter1d(scores, 2.5, axis=1, mode="nearest") - 1e-3 * (THRESHOLDS - 0.5) ** 2
     counts = np.array([[len(true.start)] for true in comparison.true])
-    best = _THRESHOLDS[(counts * scores + _PRIOR_EVENTS * scores.mean(0)).argmax(1)]
-    chosen = dict.fromkeys(config.labels, float(_THRESHOLDS[scores.mean(0).argmax()]))
-    chosen.update(
-        (label, value) for label, value in zip(comparison.labels, best.tolist(), strict=True) if label in chosen
-    )
-    config.thresholds = {**(config.thresholds or {}), decoder: chosen}
+    blended = (counts * scores + _PRIOR_EVENTS * scores.mean(0)) / (counts + _PRIOR_EVENTS)
+    by_label = dict(zip(comparison.labels, blended, strict=True))
+    return np.array([by_label.get(label, scores.mean(0)) for label in config.labels])
+
+
+def tune_thresholds(
+    config: BsedConfig, reference: Reference, frames: Sequence[list[Frames]], decoder: str, collar: float
+) -> None:
+    """Set each label's threshold where its F1 curve peaks."""
+    best = THRESHOLDS[f1_curves(config, reference, frames, decoder, collar).argmax(1)]
+    config.thresholds = {**(config.thresholds or {}), decoder: dict(zip(config.labels, best.tolist(), strict=True))}
 
 
 def _median_f1(
@@ -82,7 +87,7 @@ def _median_f1(
     decoder = Decoder(config, "median", threshold=0)
     curves = [filtered_curves(parts, decoder) for parts in frames]
     columns = []
-    for threshold in _THRESHOLDS:
+    for threshold in THRESHOLDS:
         outputs = (Output(c.edges[-1], decoder.report(median.runs_above(c.scores, c.edges, threshold))) for c in curves)
         comparison = Comparison(reference, outputs)
         pairs = zip(comparison.found, comparison.true, strict=True)
