@@ -95,6 +95,8 @@ def _quantise(graph: Any) -> Any:
         for node in graph.graph.node
         if node.op_type in ("MatMul", "Gemm") and node.input[1] in weights and min(weights[node.input[1]].dims) >= 64
     ]
+    # Without this mark, the quantiser logs advice that is of no use here.
+    onnx.helper.set_model_props(graph, {"onnx.quant.pre_process": "onnxruntime.quant"})
     with tempfile.TemporaryDirectory() as folder:
         target = Path(folder, "int8.onnx")
         # Seven-bit weights keep sums from saturating on processors without VNNI.
