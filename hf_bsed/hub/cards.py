@@ -1,5 +1,6 @@
 """Model cards, generated from the facts in a model's config."""
 
+import json
 import re
 from pathlib import Path
 from typing import Any
@@ -55,8 +56,9 @@ def card_text(config: BsedConfig, name: str) -> str:
     environment = jinja2.Environment(trim_blocks=True, lstrip_blocks=True, keep_trailing_newline=True)
     environment.filters["text"] = _as_text
     thresholds = (config.thresholds or {}).get(config.decoder or "", {})
+    literal = json.dumps(name, ensure_ascii=False).replace("`", "\\x60")
     body = environment.from_string(TEMPLATE.read_text(encoding="utf-8")).render(
-        name=name, literal=ascii(name).replace("`", "\\x60"), config=config, facts=facts, thresholds=thresholds
+        name=name, literal=literal, config=config, facts=facts, thresholds=thresholds
     )
     return f"---\n{yaml.safe_dump(metadata, sort_keys=False)}---\n\n{body}"
 
