@@ -23,7 +23,9 @@ def compare(start, end, tolerance, transform=lambda x: x):
     results = []
     for function in (red, recurrence):
         outputs = transform(torch.stack(tuple(function(start, end))).double())
-        results.append((outputs, *torch.autograd.grad((outputs * weights).sum(), (start, end))))
+        results.append(
+            (outputs, *torch.autograd.grad((outputs * weights[:, :, -outputs.shape[2] :]).sum(), (start, end)))
+        )
     for ours, expected in zip(*results, strict=True):
         torch.testing.assert_close(ours, expected, atol=tolerance, rtol=tolerance)
 

@@ -61,7 +61,8 @@ def test_a_killed_run_resumes_exactly(folder, tmp_path, cli):
 @pytest.mark.slow
 def test_two_processes_train_one_model(folder, tmp_path, cli):
     """Two processes see what two accumulated passes see, so they reach the same weights."""
-    flags = [*TINY_FLAGS, "--steps=4", "--set=filter_probability=0", "--set=optimizer=adamw", "--set=evaluations=1"]
+    flags = [*TINY_FLAGS, "--steps=4", "--set=optimizer=adamw", "--set=evaluations=1"]
+    flags += [f"--set={name}_probability=0" for name in ("filter", "mask", "warp")]  # each process draws its own
     output = two_processes("-m", "hf_bsed", "train", folder, "--output", tmp_path / "two", *flags)
     assert output.count("Validation: PSDS1") == 1
     cli("train", folder, "--output", tmp_path / "passes", *flags, "--set=gradient_accumulation=2")
