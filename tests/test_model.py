@@ -100,3 +100,8 @@ def test_the_proposal_floor_changes_only_absent_labels(tmp_path):
     assert quick[:, :, 0].unique().numel() == 1
     export(model, tmp_path / "m.onnx")
     torch.testing.assert_close(hf_bsed.load(tmp_path / "m.onnx").model(audio)["durations"], quick, atol=1e-3, rtol=0)
+
+
+def test_whoever_can_read_the_config_can_read_the_weights(tmp_path):
+    tiny_model().save_pretrained(tmp_path)
+    assert len({path.stat().st_mode for path in tmp_path.iterdir()}) == 1

@@ -3,6 +3,7 @@
 import functools
 import inspect
 import logging
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -198,6 +199,8 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
         with staged_files(save_directory) as scratch:
             super().save_pretrained(scratch, **kwargs)
             BsedFeatureExtractor(self.config.timing.sampling_rate).save_pretrained(scratch)
+            for weights in scratch.glob("*.safetensors"):  # safetensors lets only the owner read them
+                shutil.copymode(scratch / "config.json", weights)
         if push:
             self.push_to_hub(**{"repo_id": Path(save_directory).name, **upload})
 
