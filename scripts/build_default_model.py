@@ -68,7 +68,7 @@ def choose_thresholds(pipe: Any, clips: list[Recording], count: int = 500) -> No
     frames = list(analyse_recordings(pipe.model, (scene.samples for scene in scenes), 4))
     f1 = f1_curves(config, [scene.events for scene in scenes], frames, "epn", 0.2)
 
-    more = (mixer[number] for number in itertools.count())
+    more = itertools.chain(scenes, (mixer[number] for number in itertools.count(count)))
     empty = list(itertools.islice((scene.samples for scene in more if not scene.events), count))
     false = np.zeros_like(f1)
     for event in itertools.chain.from_iterable(pipe(empty, threshold=0.1)):

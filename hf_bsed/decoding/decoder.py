@@ -15,7 +15,9 @@ from . import csebb, median, voting
 
 Threshold = float | Mapping[str, float] | None
 
-_NEGLIGIBLE = 0.15  # of its threshold; stitching never joins so weak an event to one that is reported
+#: Below this ratio of scores, two windows do not mean the same event. So one this far under its threshold is never
+#: stitched to an event that is reported, and can be dropped at once.
+SIMILAR = 0.15
 
 
 def check_count(name: str, value: object, least: int = 1) -> None:
@@ -79,7 +81,7 @@ class Decoder:
         ids = self.wanted
         if self.max_classes is not None:
             ids = np.intersect1d(ids, np.argsort(-presence.mean(0), kind="stable")[: self.max_classes])
-        floors = _NEGLIGIBLE * self.thresholds
+        floors = SIMILAR * self.thresholds
         ids = ids[presence.max(0)[ids] >= floors[ids]]
         if not len(ids):
             return []

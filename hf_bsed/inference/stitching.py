@@ -7,9 +7,8 @@ that two windows see is one event: the earlier window gives its start and the la
 from collections import defaultdict
 from dataclasses import dataclass
 
+from ..decoding.decoder import SIMILAR
 from ..nn.selection import Detection
-
-_SIMILAR = 0.15  # below this ratio of scores, two windows do not mean the same event
 
 
 @dataclass(slots=True)
@@ -77,7 +76,7 @@ def _same_event(earlier: Candidate, new: list[Candidate], shared: Candidate) -> 
     for later in new:
         if later.start < earlier.end and (common := overlap(earlier, later)) > most:
             low, high = sorted((earlier.recent_score, later.score))
-            if low >= _SIMILAR * high and 2 * common >= min(overlap(earlier, shared), overlap(later, shared)):
+            if low >= SIMILAR * high and 2 * common >= min(overlap(earlier, shared), overlap(later, shared)):
                 best, most = later, common
     return best
 

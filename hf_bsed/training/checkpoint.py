@@ -8,7 +8,7 @@ import torch
 
 from ..errors import BsedError
 from ..files import PathLike, atomic_path
-from .recipe import Recipe, load_recipe, recipe_names
+from .recipe import Recipe, recipe_names
 
 NAME = "checkpoint.pt"
 FORMAT_VERSION = 1
@@ -18,9 +18,9 @@ FREE_SETTINGS = frozenset(
 )
 
 
-def request_of(recipe: PathLike | None, settings: dict[str, Any]) -> dict[str, Any]:
+def request_of(recipe: PathLike | None, settings: dict[str, Any], loaded: Recipe) -> dict[str, Any]:
     """What the user asked for. Defaults and the insides of built-in recipes are left out, as releases change them."""
-    full, defaults = asdict(load_recipe(recipe, **settings)), asdict(Recipe())
+    full, defaults = asdict(loaded), asdict(Recipe())
     if recipe is None or recipe in recipe_names():
         return {"recipe": recipe, **{name: full[name] for name in settings}}
     return {name: value for name, value in full.items() if value != defaults[name]}
@@ -54,14 +54,18 @@ def load(folder: Path, requested: dict[str, Any], data: str) -> dict[str, Any] |
     return state
 
 
+def _parameter_names(optimizer: torch.optim.Optimizer) -> list[str]:
+    return [name for group in optimizer.param_groups for name in group["param_names"]]
+
+
 def optimizer_state(optimizer: torch.optim.Optimizer) -> dict[str, dict[str, Any]]:
     """The optimiser's state by parameter name, so that it does not depend on how parameters are grouped."""
-    names = [name for group in optimizer.param_groups for name in group["param_names"]]
+    names = _parameter_names(optimizer)
     return {names[index]: state for index, state in optimizer.state_dict()["state"].items()}
 
 
 def restore_optimizer(optimizer: torch.optim.Optimizer, by_name: dict[str, dict[str, Any]]) -> None:
     """The inverse of `optimizer_state`."""
-    names = [name for group in optimizer.param_groups for name in group["param_names"]]
+    names = _parameter_names(optimizer)
     state = {names.index(name): own for name, own in by_name.items()}
     optimizer.load_state_dict({**optimizer.state_dict(), "state": state})

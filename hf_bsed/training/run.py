@@ -55,7 +55,7 @@ def train(
         select_classes(recordings_of(splits["validation"]), requested.classes) if "validation" in splits else None
     )
     identity = {
-        "requested": checkpoint.request_of(recipe, settings),
+        "requested": checkpoint.request_of(recipe, settings, requested),
         "data": fingerprint(recordings + (held_out or [])),
     }
     folder.mkdir(parents=True, exist_ok=True)
