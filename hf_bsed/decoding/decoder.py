@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..errors import BsedError, check_names
 from ..events import Event
 from ..model.configuration import DECODERS, BsedConfig
-from ..nn.selection import Detection, select_events
+from ..nn.selection import Detection, most_active, select_events
 from . import csebb, median, voting
 
 Threshold = float | Mapping[str, float] | None
@@ -80,7 +80,7 @@ class Decoder:
         """The scored events of one window, in its own time. Some may be under their thresholds."""
         ids = self.wanted
         if self.max_classes is not None:
-            ids = np.intersect1d(ids, np.argsort(-presence.mean(0), kind="stable")[: self.max_classes])
+            ids = np.intersect1d(ids, most_active(presence, self.max_classes))
         floors = SIMILAR * self.thresholds
         ids = ids[presence.max(0)[ids] >= floors[ids]]
         if not len(ids):

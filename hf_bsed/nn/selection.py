@@ -10,6 +10,13 @@ from numpy.typing import NDArray
 Detection = tuple[int, float, float, float]
 
 
+def most_active(presence: NDArray[Any], count: int | None) -> NDArray[np.intp]:
+    """The ids, in order, of the `count` labels of the highest mean presence; all labels for `None`."""
+    if count is None:
+        return np.arange(presence.shape[1])
+    return np.sort(np.argsort(-presence.mean(0), kind="stable")[:count])
+
+
 def select_events(
     presence: torch.Tensor | NDArray[Any],
     durations: torch.Tensor | NDArray[Any],
@@ -33,10 +40,7 @@ def select_events(
     presence, durations = (
         x.detach().float().cpu().numpy() if isinstance(x, torch.Tensor) else x for x in (presence, durations)
     )
-    num_frames, num_labels = presence.shape
-    labels = np.arange(num_labels)
-    if max_classes is not None and max_classes < num_labels:
-        labels = np.sort(np.argsort(-presence.mean(0), kind="stable")[:max_classes])
+    num_frames, labels = len(presence), most_active(presence, max_classes)
     length = num_frames * frame_length if length is None else length
     centres = (np.arange(num_frames) + 0.5) * frame_length
     rank = presence.T[labels]
