@@ -13,6 +13,8 @@ from hf_bsed.encoders import Timing, encoder_class, encoder_names
 from hf_bsed.encoders.beats import buckets
 from hf_bsed.hub.convert import convert_checkpoint
 from hf_bsed.onnx.export import export
+from hf_bsed.training.augment import augment
+from hf_bsed.training.recipe import Recipe
 
 WHISPER = {"d_model": 24, "encoder_layers": 1, "encoder_attention_heads": 2, "encoder_ffn_dim": 16}
 SMALL = {
@@ -57,6 +59,13 @@ def test_saving_round_trips_exactly(model, tmp_path):
         *(m(audio(3)[None]).values() for m in (model, AutoModel.from_pretrained(tmp_path))), strict=True
     ):
         assert torch.equal(ours, theirs)
+
+
+def test_all_augmentations_together_keep_features_finite(model):
+    torch.manual_seed(0)
+    recipe = Recipe(**{f"{name}_probability": 1.0 for name in ("mixstyle", "filter", "mask", "warp")})
+    features = model.encoder.front_end(torch.stack([audio(10), audio(10, 1) * (torch.arange(160_000) < 40_000)]))
+    assert all(augment(features, model.encoder, recipe).isfinite().all() for _ in range(20))
 
 
 def test_mixed_precision_gives_gradients(model):

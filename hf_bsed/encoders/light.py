@@ -136,7 +136,8 @@ class LightEncoder(Encoder):
         return torch.cat([context, fused], dim=-1)
 
     def apply_gain(self, features: Tensor, decibels: Tensor) -> Tensor:
-        return ((features * _SCALE).expm1() * 10 ** (decibels / 10)).log1p() / _SCALE
+        power = (features * _SCALE).expm1().clamp_min(0)  # Freq-MixStyle can push features under the floor
+        return (power * 10 ** (decibels / 10)).log1p() / _SCALE
 
     def layer_groups(self) -> list[list[nn.Parameter]]:
         top = parameters_of(self.collapse, self.gru, self.detail, self.widen, self.fuse)
