@@ -11,5 +11,6 @@ mask_probability: 0.5
 warp_probability: 0.5
 weight_decay: 0.2
 ema_decay: 0.998
-steps: 2400
-evaluations: 4
+ensemble_size: 5
+steps: 1700  # in longer runs, an encoder memorises which breaths happen to be labelled
+evaluations: 2
