@@ -1,6 +1,6 @@
 """Run the paper's Table I and Table II on any labelled data, and write them as Markdown.
 
-    python scripts/compare_methods.py TRAIN_LABELS TEST_LABELS --recipe finch --output runs/finch --seeds 3
+    python scripts/compare_methods.py TRAIN_LABELS TEST_LABELS --recipe lungs --output runs/lungs --seeds 3
 
 Every column has the same encoder, steps and augmentation. Post-processing and thresholds are tuned on the
 validation split; the test labels are only scored. Run the same command again to resume.

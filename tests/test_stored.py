@@ -1,7 +1,7 @@
 """What users stored with a release opens, whole, in every later one.
 
-Never regenerate a folder in `stored`. Each holds a tiny model with its events for `AUDIO`, and the checkpoint
-of a run of `train` that was stopped after three of its five steps. A new format version gets a new folder.
+`stored/format1` must never be regenerated. It holds a tiny model with its events for `AUDIO`, and the checkpoint of a
+run of `train` that was stopped after three of its five steps. A new format version gets a new folder.
 """
 
 import json
@@ -14,31 +14,27 @@ from support import ROOT, assert_same_events, corpus, event, render
 import hf_bsed
 from hf_bsed.training import checkpoint
 from hf_bsed.training.loop import Loop
-from hf_bsed.training.recipe import load_recipe
 
-STORED = ROOT / "tests" / "stored"
-FORMATS = {"format1": {}, "format2": {"ensemble_size": 2}}
+STORED = ROOT / "tests" / "stored" / "format1"
 AUDIO = render([event("beep", 0.5, 1.5), event("buzz", 1, 3)], 3.5)
 OPTIONS = {"num_bands": 16, "channels": [4, 8, 8, 8], "depths": [0, 0, 0, 1], "hidden_size": 8}
 SETTINGS = {"encoder_options": OPTIONS, "proposal_hidden_size": 4, "window_length": 4.0, "batch_size": 4}
 
 
-def train(folder, **settings):
-    return hf_bsed.train(corpus(16), folder, **SETTINGS, steps=5, save_steps=3, ema_decay=0.9, **settings)
+def train(folder):
+    return hf_bsed.train(corpus(16), folder, **SETTINGS, steps=5, save_steps=3, ema_decay=0.9)
 
 
-@pytest.mark.parametrize("name", FORMATS)
-def test_a_stored_model_gives_the_same_events(name):
-    detect = hf_bsed.load(STORED / name / "model")
-    for decoder, expected in json.loads((STORED / name / "events.json").read_text()).items():
+def test_a_stored_model_gives_the_same_events():
+    detect = hf_bsed.load(STORED / "model")
+    for decoder, expected in json.loads((STORED / "events.json").read_text()).items():
         assert expected
         assert_same_events(detect(AUDIO, decoder=decoder), expected, 1e-3, 1e-3)
 
 
-@pytest.mark.parametrize("name", FORMATS)
-def test_a_stored_checkpoint_resumes_with_its_optimiser(name, tmp_path, monkeypatch):
+def test_a_stored_checkpoint_resumes_with_its_optimiser(tmp_path, monkeypatch):
     stored, restore, seen = (
-        torch.load(shutil.copy(STORED / name / checkpoint.NAME, tmp_path), weights_only=True),
+        torch.load(shutil.copy(STORED / checkpoint.NAME, tmp_path), weights_only=True),
         Loop.restore,
         [],
     )
@@ -51,21 +47,7 @@ def test_a_stored_checkpoint_resumes_with_its_optimiser(name, tmp_path, monkeypa
         seen.append(self.progress.step)
 
     monkeypatch.setattr(Loop, "restore", spy)
-    assert train(tmp_path, **FORMATS[name]).config.thresholds and seen == [3]
-
-
-@pytest.mark.parametrize("version", [1, 2])
-def test_a_run_outlives_changes_to_the_recipe_that_its_file_extends(version, tmp_path):
-    def request(text):
-        (tmp_path / "mine.yaml").write_text(f"extends: lungs\n{text}")
-        return checkpoint.request_of(tmp_path / "mine.yaml", {}, load_recipe(tmp_path / "mine.yaml"))
-
-    mine = "seed: 3\nbatch_size: 16"
-    stored = request(mine) if version == 2 else {"encoder": "light", "steps": 77, "seed": 3}  # all but the defaults
-    torch.save({"format_version": version, "requested": stored, "data": ""}, tmp_path / checkpoint.NAME)
-    assert "steps" not in request(mine) and checkpoint.load(tmp_path, request(mine), "")
-    with pytest.raises(hf_bsed.BsedError, match="other seed"):
-        checkpoint.load(tmp_path, request(mine.replace("3", "4")), "")
+    assert train(tmp_path).config.thresholds and seen == [3]
 
 
 def test_a_damaged_or_newer_checkpoint_is_refused_and_kept(tmp_path):

@@ -8,7 +8,7 @@ from ..encoders import Timing, encoder_class
 from ..errors import BsedError, check_names
 from .remote import MODULE, InstalledCode
 
-FORMAT_VERSION = 2  # adds ensembles; other models are still written in format 1, which every release reads
+FORMAT_VERSION = 1
 DECODERS = ("epn", "csebb", "median")
 
 
@@ -18,7 +18,6 @@ class BsedConfig(InstalledCode, PreTrainedConfig):
     Args:
         encoder: `light`, `crnn`, `beats`, `atst_f`, `frame_mn` or `whisper`.
         encoder_options: keyword arguments of that encoder.
-        ensemble_size: this many encoders of that kind share the head, which reads their average.
         sampling_rate, window_length, frame_length: by default the encoder's. Pretrained encoders fix them.
         head: `red`, `frame` (a plain sigmoid for each frame) or `hsm3`.
         boundary_loss_weight: of the onset/offset loss, with the `red` head; 0 turns it off.
@@ -40,7 +39,7 @@ class BsedConfig(InstalledCode, PreTrainedConfig):
 
     model_type = "bsed"
 
-    format_version: int = 1
+    format_version: int = FORMAT_VERSION
     encoder: str = "light"
     encoder_options: dict[str, Any] | None = None
     sampling_rate: int | None = None
@@ -61,7 +60,6 @@ class BsedConfig(InstalledCode, PreTrainedConfig):
     csebb: dict[str, dict[str, float | None]] | None = None
     notice: str | None = None
     card: dict[str, Any] | None = None
-    ensemble_size: int = 1
 
     def __post_init__(self, **kwargs: Any) -> None:
         if self.format_version > FORMAT_VERSION:
@@ -70,10 +68,6 @@ class BsedConfig(InstalledCode, PreTrainedConfig):
                 f"{FORMAT_VERSION}. Upgrade hf-bsed."
             )
         super().__post_init__(**kwargs)
-        if not isinstance(self.ensemble_size, int) or self.ensemble_size < 1:
-            raise BsedError(f"ensemble_size must be a whole number of 1 or more, not {self.ensemble_size!r}.")
-        if self.ensemble_size > 1:
-            self.format_version = max(self.format_version, 2)
         encoder = encoder_class(self.encoder)
         for name, default in vars(encoder.default_timing).items():
             if getattr(self, name) is None:

@@ -16,7 +16,6 @@ from transformers.utils import ModelOutput
 
 from .. import nn as method
 from ..encoders import encoder_class
-from ..encoders._ensemble import Ensemble
 from ..errors import BsedError, check_names
 from ..files import PathLike, staged_files
 from ..nn import hsm3
@@ -90,8 +89,7 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
         super().__init__(config)
         encoder, options, timing = encoder_class(config.encoder), config.encoder_options or {}, config.timing
         check_names(f"option of the {config.encoder} encoder", options, list(inspect.signature(encoder).parameters)[1:])
-        members = [encoder(timing, **options) for _ in range(config.ensemble_size)]
-        self.encoder = Ensemble(members) if len(members) > 1 else members[0]
+        self.encoder = encoder(timing, **options)
         width = self.encoder.width
         if config.head == "red":
             self.start_head = _Classifier(width, config.num_labels, -4.0)

@@ -11,6 +11,5 @@ mask_probability: 0.5
 warp_probability: 0.5
 weight_decay: 0.2
 ema_decay: 0.998
-ensemble_size: 4
-steps: 1700  # in longer runs, an encoder memorises which breaths happen to be labelled
-evaluations: 2
+steps: 2400
+evaluations: 4

@@ -75,7 +75,6 @@ def choose_model(recipe: Recipe, recordings: Sequence[Recording], base: BsedConf
         recipe,
         encoder=name,
         encoder_options=options,
-        ensemble_size=recipe.ensemble_size or (base.ensemble_size if base else 1),
         **vars(timing),
         proposal_network=proposals,
         proposal_hidden_size=recipe.proposal_hidden_size or hidden_size,

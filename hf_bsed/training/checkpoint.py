@@ -8,10 +8,10 @@ import torch
 
 from ..errors import BsedError
 from ..files import PathLike, atomic_path
-from .recipe import Recipe, own_part
+from .recipe import Recipe, recipe_names
 
 NAME = "checkpoint.pt"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 1
 #: Settings that may differ between a run and its resumption.
 FREE_SETTINGS = frozenset(
     {"save_steps", "num_workers", "report_to", "push_to_hub", "private", "restart", "card", "notice"}
@@ -21,9 +21,8 @@ FREE_SETTINGS = frozenset(
 def request_of(recipe: PathLike | None, settings: dict[str, Any], loaded: Recipe) -> dict[str, Any]:
     """What the user asked for. Defaults and the insides of built-in recipes are left out, as releases change them."""
     full, defaults = asdict(loaded), asdict(Recipe())
-    built_in, names = own_part(recipe)
-    if recipe is None or built_in:
-        return {"recipe": built_in, **{name: full[name] for name in [*sorted(names), *settings]}}
+    if recipe is None or recipe in recipe_names():
+        return {"recipe": recipe, **{name: full[name] for name in settings}}
     return {name: value for name, value in full.items() if value != defaults[name]}
 
 
@@ -48,10 +47,6 @@ def load(folder: Path, requested: dict[str, Any], data: str) -> dict[str, Any] |
         raise BsedError(
             f"{path}: it is in format {version}, and this hf-bsed reads up to {FORMAT_VERSION}. Upgrade hf-bsed."
         )
-    if version == 1 and requested.get("recipe") and "recipe" not in state["requested"]:
-        # Format 1 did not tell a recipe file's settings from those of the built-in recipe that it extends.
-        then = {**asdict(Recipe()), "recipe": requested["recipe"], **state["requested"]}
-        state["requested"] = {name: then[name] for name in requested}
     names = sorted((state["requested"].keys() | requested.keys()) - FREE_SETTINGS)
     changed = [name for name in names if state["requested"].get(name, ...) != requested.get(name, ...)]
     if changed or state["data"] != data:

@@ -10,7 +10,6 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from ..data.examples import Example
-from ..encoders._ensemble import members_of
 from ..model.modeling import BsedForSoundEventDetection
 from ..nn.targets import PAD_LABEL, encode_targets
 from .augment import augment
@@ -42,7 +41,7 @@ class Learner(nn.Module):
     """The model with what only training needs: augmentation, an auxiliary head and a frozen encoder's cache.
 
     Label ids beyond the model's belong to the auxiliary head. With `num_slots`, each of that many windows is
-    encoded once and kept, as float16, in a scratch file. A batch holds an equal share for each of `members` in turn.
+    encoded once and kept, as float16, in a scratch file.
     """
 
     def __init__(
@@ -51,7 +50,6 @@ class Learner(nn.Module):
         super().__init__()
         self.model, self.recipe = model, recipe
         model.encoder.requires_grad_(not recipe.freeze_encoder)
-        self.members = [model.encoder] if recipe.freeze_encoder else members_of(model.encoder)
         self.auxiliary = nn.Linear(model.encoder.width, num_auxiliary) if num_auxiliary else None
         if self.auxiliary is not None:
             nn.init.constant_(self.auxiliary.bias, -4.0)
@@ -70,8 +68,7 @@ class Learner(nn.Module):
     def _embed(self, windows: Tensor, slots: list[int]) -> Tensor:
         encoder = self.model.encoder
         if self._cache is None:
-            shares = zip(self.members, windows.chunk(len(self.members)), strict=True)
-            return torch.cat([m.trunk(augment(self.model._features(own), encoder, self.recipe)) for m, own in shares])
+            return encoder.trunk(augment(self.model._features(windows), encoder, self.recipe))
         for row, slot in enumerate(slots):
             if slot not in self._cached:  # one at a time, so that the values do not depend on the batch
                 self._cache[slot] = encoder.trunk(self.model._features(windows[row : row + 1]))[0].half().cpu().numpy()

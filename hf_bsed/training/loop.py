@@ -54,18 +54,12 @@ class _Tolerant:
         raise AudioError("A hundred training recordings in a row could not be read.")
 
 
-def _batch_numbers(
-    recipe: Recipe, first_step: int, process: int, num_processes: int, num_members: int
-) -> Iterator[list[int]]:
-    """The example numbers of one process's forward passes; `batch_size` counts all processes and passes.
-
-    Each member of an ensemble gets a whole batch, from a stretch of the examples that no other sees.
-    """
-    parts, steps = num_processes * recipe.gradient_accumulation, recipe.steps or 0
-    for step in range(first_step, steps):
+def _batch_numbers(recipe: Recipe, first_step: int, process: int, num_processes: int) -> Iterator[range]:
+    """The example numbers of one process's forward passes; `batch_size` counts all processes and passes."""
+    parts = num_processes * recipe.gradient_accumulation
+    for step in range(first_step, recipe.steps or 0):
         for part in range(process, parts, num_processes):
-            numbers = range(step * recipe.batch_size + part, (step + 1) * recipe.batch_size, parts)
-            yield [member * steps * recipe.batch_size + n for member in range(num_members) for n in numbers]
+            yield range(step * recipe.batch_size + part, (step + 1) * recipe.batch_size, parts)
 
 
 class Loop:
@@ -127,10 +121,9 @@ class Loop:
         accelerator, recipe, progress, steps = self.accelerator, self.recipe, self.progress, self.recipe.steps or 0
         wrapped, optimizer = accelerator.prepare(self.learner, self.optimizer)
         ids = {label: index for index, label in enumerate(self.labels)}
-        processes = accelerator.process_index, accelerator.num_processes
         loader: DataLoader[Any] = DataLoader(
             _Tolerant(self.examples),  # type: ignore[arg-type]
-            batch_sampler=_batch_numbers(recipe, progress.step, *processes, len(self.learner.members)),
+            batch_sampler=_batch_numbers(recipe, progress.step, accelerator.process_index, accelerator.num_processes),  # type: ignore[arg-type]
             collate_fn=functools.partial(
                 collate, label_ids=ids, window_samples=self.learner.model.config.timing.window_samples
             ),

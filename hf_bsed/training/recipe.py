@@ -26,7 +26,6 @@ class Recipe:
     encoder: str | None = None
     encoder_options: dict | None = None
     encoder_weights: str | None = None
-    ensemble_size: int | None = None
     sampling_rate: int | None = None
     window_length: float | None = None
     frame_length: float | None = None
@@ -93,7 +92,7 @@ def recipe_names() -> list[str]:
 
 def load_recipe(recipe: PathLike | None = None, **settings: Any) -> Recipe:
     """A built-in recipe or a YAML file, overridden by `settings`."""
-    values = {name: value for _, own in _read(recipe) for name, value in own.items()} | _checked(settings)
+    values = {**(_read(recipe, ()) if recipe else {}), **_checked(settings)}
     if settings.get("epochs") is not None and "steps" not in settings:
         values["steps"] = None
     result = Recipe(**values)
@@ -102,21 +101,7 @@ def load_recipe(recipe: PathLike | None = None, **settings: Any) -> Recipe:
     return result
 
 
-def own_part(recipe: PathLike | None) -> tuple[str | None, set[str]]:
-    """The built-in recipe that `recipe` is or extends, if any, and the settings that the user's files name."""
-    built_in, names = None, set[str]()
-    for source, values in _read(recipe):
-        if source in recipe_names():
-            built_in = source
-        else:
-            names.update(values)
-    return built_in, names
-
-
-def _read(recipe: PathLike | None, inside: tuple[Path, ...] = ()) -> list[tuple[str, dict[str, Any]]]:
-    """The name and settings of each recipe that `recipe` extends, the furthest first, and then its own."""
-    if not recipe:
-        return []
+def _read(recipe: PathLike, inside: tuple[Path, ...]) -> dict[str, Any]:
     path = FOLDER / f"{recipe}.yaml" if recipe in recipe_names() else (inside[-1].parent if inside else Path()) / recipe
     if not path.is_file():
         raise unknown_name("recipe", os.fspath(recipe), recipe_names())
@@ -130,8 +115,7 @@ def _read(recipe: PathLike | None, inside: tuple[Path, ...] = ()) -> list[tuple[
         values = _checked(values)
     except (yaml.YAMLError, BsedError) as error:
         raise BsedError(f"{path}: {error}") from error
-    name = recipe if isinstance(recipe, str) else os.fspath(path.absolute())
-    return [*_read(str(parent or ""), (*inside, path.resolve())), (name, values)]
+    return {**(_read(str(parent), (*inside, path.resolve())) if parent else {}), **values}
 
 
 def _checked(values: dict[str, Any]) -> dict[str, Any]:

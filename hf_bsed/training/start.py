@@ -2,12 +2,10 @@
 
 import logging
 from dataclasses import replace
-from itertools import cycle
 
 import torch
 
 from ..encoders import encoder_class
-from ..encoders._ensemble import members_of
 from ..errors import BsedError
 from ..model.configuration import BsedConfig
 from ..model.modeling import BsedForSoundEventDetection
@@ -41,11 +39,9 @@ def build_model(
         options, encoder_weights = encoder_class(recipe.encoder or "").pretrained(recipe.encoder_weights)
         recipe = replace(recipe, encoder_options={**options, **(recipe.encoder_options or {})})
     settings = {name: getattr(recipe, name) for name in _MODEL_SETTINGS}
-    config = BsedConfig(id2label=dict(enumerate(labels)), ensemble_size=recipe.ensemble_size or 1, **settings)
-    model = BsedForSoundEventDetection(config)
+    model = BsedForSoundEventDetection(BsedConfig(id2label=dict(enumerate(labels)), **settings))
     if encoder_weights is not None:
-        for member in members_of(model.encoder):
-            member.load_state_dict(encoder_weights)
+        model.encoder.load_state_dict(encoder_weights)
     if base is not None:
         _inherit(model, base, recipe)
     return model
@@ -56,8 +52,7 @@ def _inherit(model: BsedForSoundEventDetection, base: BsedForSoundEventDetection
     new, old = model.config, base.config
     new.notice = new.notice or old.notice
     try:
-        for member, origin in zip(members_of(model.encoder), cycle(members_of(base.encoder))):
-            fresh = member.load_state_dict(origin.state_dict(), strict=False).missing_keys
+        fresh = model.encoder.load_state_dict(base.encoder.state_dict(), strict=False).missing_keys
         if new.encoder != old.encoder:
             raise RuntimeError("another encoder")
     except RuntimeError as error:

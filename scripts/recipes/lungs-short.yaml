@@ -1,7 +1,6 @@
-# For comparing methods: one encoder and few steps, with regularisation as light as so short a run needs.
+# For comparing methods: an eighth of the steps, with regularisation as light as so short a run needs.
 extends: lungs
 encoder_options: {num_bands: 32, max_frequency: 1200, level_exponent: 0.25, dropout: 0.1}
-ensemble_size: 1
 speed_fraction: 0.1
 mask_probability: 0
 warp_probability: 0
