@@ -50,15 +50,15 @@ SUFFIXES = frozenset(
     ]
 )
 _BLOCK = 1 << 16
+#: Before version 19, PyAV refuses tags that are not UTF-8 unless told otherwise; since then it has no such option.
+_ANY_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
 
 
 def decode(file: IO[bytes], name: str) -> Iterator[tuple[NDArray[Any], int]]:
     """Yield blocks of `(num_samples, num_channels)` floats with their rate, to the true end of the file."""
     try:
         # No protocol is allowed, so a playlist in disguise cannot open other files or addresses.
-        with av.open(
-            file, "r", container_options={"protocol_whitelist": "none"}, metadata_errors="replace"
-        ) as container:
+        with av.open(file, "r", container_options={"protocol_whitelist": "none"}, **_ANY_TAGS) as container:
             if not container.streams.audio or container.streams.audio[0].codec_context is None:
                 raise AudioError(f"{name}: the file holds no audio track that can be decoded.")
             days = (container.duration or 0) / av.time_base / 86_400
