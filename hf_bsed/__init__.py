@@ -4,22 +4,25 @@ Importing the package registers `pipeline("sound-event-detection")` and the Auto
 `__all__`, with those of `hf_bsed.nn`, are the public interface; every other module is private.
 """
 
-from typing import Any
+import importlib
+from typing import TYPE_CHECKING, Any
 
-from . import _registration, nn
-from .app.plotting import plot
-from .data.clips import load_clips, mix_scenes
-from .data.loading import load_dataset
-from .errors import BsedError
-from .extras import require
-from .hub.loading import load
-from .labels.reading import read_labels
-from .labels.writing import write_labels
-from .model.configuration import BsedConfig
-from .model.feature_extraction import BsedFeatureExtractor
-from .model.modeling import BsedForSoundEventDetection
-from .scoring.evaluation import evaluate
-from .training.run import train
+from . import _registration
+
+if TYPE_CHECKING:
+    from . import nn
+    from .app.plotting import plot
+    from .core.errors import BsedError
+    from .data.clips import load_clips, mix_scenes
+    from .data.loading import load_dataset
+    from .hub.loading import load
+    from .labels.reading import read_labels
+    from .labels.writing import write_labels
+    from .model.configuration import BsedConfig
+    from .model.feature_extraction import BsedFeatureExtractor
+    from .model.modeling import BsedForSoundEventDetection
+    from .scoring.evaluation import evaluate
+    from .training.run import train
 
 __version__ = "0.1.0"
 __all__ = [
@@ -39,12 +42,42 @@ __all__ = [
     "train",
     "write_labels",
 ]
+#: Each name is imported when first used, as torch and transformers take seconds to load.
+_MODULES = {
+    "BsedConfig": "model.configuration",
+    "BsedError": "core.errors",
+    "BsedFeatureExtractor": "model.feature_extraction",
+    "BsedForSoundEventDetection": "model.modeling",
+    "evaluate": "scoring.evaluation",
+    "load": "hub.loading",
+    "load_clips": "data.clips",
+    "load_dataset": "data.loading",
+    "mix_scenes": "data.clips",
+    "plot": "app.plotting",
+    "read_labels": "labels.reading",
+    "train": "training.run",
+    "write_labels": "labels.writing",
+}
 
-_registration.register()
+_registration.register_when_imported()
+
+
+def __getattr__(name: str) -> Any:
+    if name == "nn":
+        return importlib.import_module(".nn", __name__)
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f".{_MODULES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
 
 
 def load_metric(**options: Any) -> Any:
     """PSDS and F1 as an `evaluate.Metric`, whose `compute` takes `predictions`, `references` and `durations`."""
+    from .core.extras import require
+
     require("train", "evaluate", "datasets")
     from .scoring.metric import SoundEventDetection
 

@@ -1,17 +1,23 @@
-"""Making the model and its pipeline known to transformers."""
+"""Making the model and its pipeline known to transformers, whether that is imported before the package or after."""
 
-from transformers import AutoConfig, AutoFeatureExtractor, AutoModel, AutoModelForAudioFrameClassification
-from transformers.pipelines import PIPELINE_REGISTRY
-
-from .hub.loading import DEFAULT_MODEL
-from .inference.pipeline import TASK, SoundEventDetectionPipeline
-from .model.configuration import BsedConfig
-from .model.feature_extraction import BsedFeatureExtractor
-from .model.modeling import BsedForSoundEventDetection
+import wrapt
 
 
-def register() -> None:
-    """Register the Auto classes and the pipeline task."""
+def register_when_imported() -> None:
+    """Register now if transformers is loaded, else as soon as it is. Quick commands never load it."""
+    wrapt.register_post_import_hook(_register, "transformers")
+
+
+def _register(_: object) -> None:
+    from transformers import AutoConfig, AutoFeatureExtractor, AutoModel, AutoModelForAudioFrameClassification
+    from transformers.pipelines import PIPELINE_REGISTRY
+
+    from .core.settings import DEFAULT_MODEL
+    from .model.configuration import BsedConfig
+    from .model.feature_extraction import BsedFeatureExtractor
+    from .model.modeling import BsedForSoundEventDetection
+    from .pipeline.task import TASK, SoundEventDetectionPipeline
+
     AutoConfig.register(BsedConfig.model_type, BsedConfig, exist_ok=True)
     AutoFeatureExtractor.register(BsedConfig, BsedFeatureExtractor, exist_ok=True)
     for auto_class in (AutoModel, AutoModelForAudioFrameClassification):

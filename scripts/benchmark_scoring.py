@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
+from hf_bsed.core.events import Event, merge_events
 from hf_bsed.data.audioset import CLIP_LENGTH, read_table
-from hf_bsed.events import Event, merge_events
 from hf_bsed.scoring.comparison import Comparison, Output
 from hf_bsed.scoring.curves import curves_of_events, library, score_table
 from hf_bsed.scoring.report import score

@@ -11,8 +11,8 @@ import numpy as np
 
 from hf_bsed.audio.samples import Samples
 from hf_bsed.audio.sources import read_audio
+from hf_bsed.core.files import atomic_path
 from hf_bsed.data.effects import fade, rms
-from hf_bsed.files import atomic_path
 
 RATE = 16_000
 

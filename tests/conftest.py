@@ -1,16 +1,15 @@
 import logging
+import os
 
 import pytest
-import torch
 from hypothesis import settings
 from support import TINY, corpus
 
 import hf_bsed
-from hf_bsed.cli import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
-torch.set_num_threads(1)
+os.environ["OMP_NUM_THREADS"] = "1"  # the workers share the cores
 
 
 @pytest.fixture(scope="session")
@@ -29,6 +28,8 @@ def detect(trained):
 @pytest.fixture
 def cli(capsys):
     """Run a command in this process; returns its status, standard output and standard error."""
+    from hf_bsed.cli import main
+
     logger = logging.getLogger("hf_bsed")
 
     def run(*arguments):

@@ -10,9 +10,8 @@ from pathlib import Path
 import av
 import numpy as np
 import pytest
-import torch
 
-from hf_bsed import BsedConfig, BsedForSoundEventDetection
+import hf_bsed
 from hf_bsed.audio.containers import encode_wav
 
 ROOT = Path(__file__).parent.parent
@@ -89,9 +88,11 @@ def encode(samples, rate, container, codec, options=None, video=False, bit_rate=
 
 
 def tiny_model(**settings):
+    import torch
+
     torch.manual_seed(0)
     settings = {"id2label": {0: "beep", 1: "buzz"}, "encoder_options": TINY_ENCODER, "window_length": 4.0, **settings}
-    return BsedForSoundEventDetection(BsedConfig(**settings)).eval()
+    return hf_bsed.BsedForSoundEventDetection(hf_bsed.BsedConfig(**settings)).eval()
 
 
 def assert_same_events(found, expected, seconds=1e-4, score=None):
@@ -133,6 +134,8 @@ def import_file(path):
 
 def fake_checkpoint(name):
     """A published checkpoint's tensors, filled with the numbers behind the golden outputs."""
+    import torch
+
     fill = import_file(SHARED / "encoders" / "fill_weights.py")
     state = fill.fake_state_dict(SHARED / "encoders" / f"{name}.keys.json")
     return {key: torch.from_numpy(value) for key, value in state.items()}

@@ -11,13 +11,13 @@ from support import RATE, SHARED, event, needs_shared, render, write_corpus, wri
 
 import hf_bsed
 from hf_bsed.audio.sources import read_audio
+from hf_bsed.core.timing import Timing
 from hf_bsed.data import audioset
 from hf_bsed.data.examples import Example, RecordingWindows, mix, roll
 from hf_bsed.data.recordings import recordings_of
 from hf_bsed.data.scenes import SceneMixer
 from hf_bsed.data.split import split_recordings
 from hf_bsed.data.store import AudioStore
-from hf_bsed.encoders import Timing
 from hf_bsed.training import augment
 from hf_bsed.training.recipe import load_recipe
 

@@ -9,7 +9,8 @@ from support import SHARED, TINY_ENCODER, assert_same_events, fake_checkpoint, i
 from transformers import AutoModel, WhisperConfig, WhisperFeatureExtractor, WhisperModel
 
 import hf_bsed
-from hf_bsed.encoders import Timing, encoder_class, encoder_names
+from hf_bsed.core.timing import Timing
+from hf_bsed.encoders import encoder_class, encoder_names
 from hf_bsed.encoders.beats import buckets
 from hf_bsed.hub.convert import convert_checkpoint
 from hf_bsed.onnx.export import export

@@ -12,7 +12,7 @@ from transformers import pipeline
 import hf_bsed
 from hf_bsed import BsedError
 from hf_bsed.audio.sources import measure
-from hf_bsed.encoders import Timing
+from hf_bsed.core.timing import Timing
 from hf_bsed.inference.stitching import Stitcher
 from hf_bsed.inference.windows import split
 from hf_bsed.onnx.export import export

@@ -10,11 +10,11 @@ import numpy as np
 
 from ..audio.excerpts import event_audio
 from ..audio.sources import native_rate
-from ..errors import BsedError
-from ..events import Event
-from ..extras import require
-from ..inference.pipeline import SoundEventDetectionPipeline
+from ..core.errors import BsedError
+from ..core.events import Event
+from ..core.extras import require
 from ..labels.writing import FORMATS, write_labels
+from ..pipeline.task import SoundEventDetectionPipeline
 from .plotting import plot
 
 MAX_UPLOAD = "500mb"

@@ -11,12 +11,12 @@ import torch
 from numpy.typing import NDArray
 
 from ..audio.sources import source_name
-from ..encoders import Timing
+from ..core.errors import AudioError, BsedError
+from ..core.events import Event
+from ..core.extras import require
+from ..core.files import PathLike, atomic_path
+from ..core.timing import Timing
 from ..encoders._mel import MelSpectrogram, hann, mel_filters
-from ..errors import AudioError, BsedError
-from ..events import Event
-from ..extras import require
-from ..files import PathLike, atomic_path
 from ..hub.loading import as_pipeline
 from ..inference.events import recording_events
 from ..inference.windows import Window, analyse_recordings, join_curves, windows_of

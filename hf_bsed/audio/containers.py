@@ -9,7 +9,7 @@ from typing import IO, Any
 import av
 from numpy.typing import NDArray
 
-from ..errors import AudioError
+from ..core.errors import AudioError
 from .samples import MAX_CHANNELS, Samples, check_rate
 
 logger = logging.getLogger(__name__)

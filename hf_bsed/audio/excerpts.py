@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..events import Event, sort_events
+from ..core.events import Event, sort_events
 from .samples import Samples
 from .sources import read_blocks
 

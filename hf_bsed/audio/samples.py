@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 import soxr
-import torch
 from numpy.typing import NDArray
 
-from ..errors import AudioError
+from ..core.errors import AudioError
 
 Samples = NDArray[np.float32]
 
@@ -26,7 +25,7 @@ def check_rate(rate: Any, name: str) -> int:
 
 def as_columns(array: Any, name: str, rows_first: bool = False) -> NDArray[Any]:
     """An array of either orientation as `(num_samples, num_channels)`. `rows_first` settles it for tiny blocks."""
-    if isinstance(array, torch.Tensor):
+    if hasattr(array, "detach"):  # a torch tensor
         array = (array.float() if array.is_floating_point() else array).detach().cpu().numpy()
     try:
         array = np.asarray(array)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import AudioError
+from ..core.errors import AudioError
 from .containers import decode
 from .samples import Resampler, Samples, as_columns, check_rate, to_mono
 

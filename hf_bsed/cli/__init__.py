@@ -6,11 +6,11 @@ import os
 import sys
 from collections.abc import Sequence
 
-import transformers
+import transformers  # isort: skip
 
 from .. import __version__
-from ..errors import BsedError
-from ..extras import MissingExtraError
+from ..core.errors import BsedError
+from ..core.extras import MissingExtraError
 from . import detect, evaluate, labels, listen, models, train
 from .common import configure_logging
 

@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 from tqdm.auto import tqdm
 
-from ..errors import BsedError
+from ..core.errors import BsedError
 from ..model.configuration import DECODERS
 
 

@@ -20,16 +20,16 @@ from ..audio.containers import encode_wav
 from ..audio.excerpts import event_audio
 from ..audio.folders import audio_files
 from ..audio.sources import native_rate
+from ..core.errors import AudioError, BsedError
+from ..core.events import merge_events
+from ..core.extras import require
+from ..core.files import atomic_path, write_text
 from ..data.pairing import NameIndex
-from ..errors import AudioError, BsedError
-from ..events import merge_events
-from ..extras import require
-from ..files import atomic_path, write_text
 from ..hub.loading import load
 from ..inference.archive import Journal, Result, detect_files
-from ..inference.pipeline import SoundEventDetectionPipeline
 from ..labels.reading import read_labels
 from ..labels.writing import FORMATS, SINGLE, Entry, format_labels, format_of, is_folder, output_stems
+from ..pipeline.task import SoundEventDetectionPipeline
 from .common import MODEL_HELP, add_model_options, pipeline_options
 
 logger = logging.getLogger(__name__)

@@ -5,8 +5,8 @@ import json
 from typing import Any
 
 from ..app.plotting import plot_roc
+from ..core.errors import BsedError
 from ..data.loading import load_dataset
-from ..errors import BsedError
 from ..hub.loading import load
 from ..scoring.evaluation import evaluate, evaluate_files
 from ..scoring.report import Report

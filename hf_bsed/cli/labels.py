@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from ..audio.sources import measure
+from ..core.errors import AudioError
+from ..core.files import write_text
 from ..data.tables import default_audio_dir
-from ..errors import AudioError
-from ..files import write_text
 from ..labels.reading import read_durations, read_labels
 from ..labels.writing import FORMATS, Entry, format_labels, format_of, is_folder, write_labels
 from .common import add_reading_options

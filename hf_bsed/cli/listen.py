@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..core.errors import AudioError
+from ..core.events import Event
+from ..core.extras import require
 from ..decoding.decoder import check_count
-from ..errors import AudioError
-from ..events import Event
-from ..extras import require
 from ..hub.loading import load
 from .common import MODEL_HELP, add_model_options, pipeline_options
 

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from ..audio.folders import audio_files
-from ..errors import LabelError
-from ..events import Event, merge_events
+from ..core.errors import LabelError
+from ..core.events import Event, merge_events
 from ..labels.reading import parse_file
 from ..labels.text import first_line
 from .recordings import Recording

@@ -11,10 +11,10 @@ from ..audio.containers import encode_wav
 from ..audio.folders import audio_files
 from ..audio.samples import Samples
 from ..audio.sources import read_audio
-from ..encoders import Timing
-from ..errors import AudioError, LabelError, check_names
-from ..events import Span, merge_spans
-from ..files import PathLike
+from ..core.errors import AudioError, LabelError, check_names
+from ..core.events import Span, merge_spans
+from ..core.files import PathLike
+from ..core.timing import Timing
 from ..labels.reading import read_labels
 from ..labels.rows import meanings, read_records
 from ..labels.text import first_line

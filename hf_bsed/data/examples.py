@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..audio.samples import Samples
-from ..encoders import Timing
-from ..events import Event
+from ..core.events import Event
+from ..core.timing import Timing
 from .effects import change_speed, log_uniform
 from .recordings import Recording, cut_events
 from .store import AudioStore

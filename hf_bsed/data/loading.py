@@ -7,10 +7,10 @@ from typing import Any
 
 from ..audio.containers import SUFFIXES
 from ..audio.folders import audio_files, files_below
-from ..errors import BsedError, LabelError
-from ..events import Event
-from ..extras import require
-from ..files import PathLike
+from ..core.errors import BsedError, LabelError
+from ..core.events import Event
+from ..core.extras import require
+from ..core.files import PathLike
 from ..labels.collected import UNNAMED, Collected
 from ..labels.reading import LABEL_SUFFIXES, parse_file, recording_names
 from . import audioset

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import PurePosixPath
 
 from ..audio.containers import SUFFIXES
-from ..errors import LabelError
+from ..core.errors import LabelError
 from ..labels.documents import UPLOAD_PREFIX
 
 

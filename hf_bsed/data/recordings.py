@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..audio.sources import read_audio, source_name
-from ..errors import BsedError, LabelError
-from ..events import POINT_LENGTH, Event, Span, merge_spans, widen_points
+from ..core.errors import BsedError, LabelError
+from ..core.events import POINT_LENGTH, Event, Span, merge_spans, widen_points
 
 logger = logging.getLogger(__name__)
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..audio.samples import Samples
-from ..encoders import Timing
-from ..errors import BsedError
-from ..events import Event, merge_events
+from ..core.errors import BsedError
+from ..core.events import Event, merge_events
+from ..core.timing import Timing
 from . import effects
 from .effects import Rng
 from .examples import Example, scale_events, shift_events

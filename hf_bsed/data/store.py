@@ -14,7 +14,7 @@ from tqdm.auto import tqdm
 
 from ..audio.samples import Samples
 from ..audio.sources import read_audio, read_blocks
-from ..errors import AudioError
+from ..core.errors import AudioError
 from .recordings import Recording, cut_events
 
 logger = logging.getLogger(__name__)

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from ..extras import require
+from ..core.extras import require
 
 
 def default_audio_dir(label_file: Path) -> Path:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import BsedError, check_names
-from ..events import Event
+from ..core.errors import BsedError, check_names
+from ..core.events import Event
 from ..model.configuration import DECODERS, BsedConfig
 from ..nn.selection import Detection, most_active, select_events
 from . import csebb, median, voting

@@ -3,10 +3,10 @@
 import importlib
 import pkgutil
 
-from ..errors import check_names
-from ._contract import Encoder, Timing
+from ..core.errors import check_names
+from ._contract import Encoder
 
-__all__ = ["Encoder", "Timing", "encoder_class", "encoder_names"]
+__all__ = ["Encoder", "encoder_class", "encoder_names"]
 
 
 def encoder_names() -> list[str]:

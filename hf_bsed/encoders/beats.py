@@ -10,7 +10,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from ._contract import Encoder, Timing, parameters_of
+from ..core.timing import Timing
+from ._contract import Encoder, parameters_of
 from ._mel import MelSpectrogram, hann, mel_filters
 
 _WIDTH, _HEADS = 768, 12

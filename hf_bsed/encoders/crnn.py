@@ -3,8 +3,9 @@
 import numpy as np
 from torch import Tensor, nn
 
+from ..core.timing import Timing
 from ..nn.gru import BiGru
-from ._contract import Encoder, Timing, parameters_of
+from ._contract import Encoder, parameters_of
 from ._mel import MelSpectrogram, mel_filters, reflect
 
 _WIDTHS = (16, 32, 64, 128, 128, 128, 128)

@@ -7,8 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from ..core.timing import Timing
 from ..nn.gru import BiGru
-from ._contract import Encoder, Timing, parameters_of
+from ._contract import Encoder, parameters_of
 from ._mel import MelSpectrogram, hann, mel_filters, reflect
 
 # Kernel, stride over (bands, time), expanded and output channels at width 1, squeeze-and-excitation.

@@ -9,9 +9,10 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from ..errors import BsedError
+from ..core.errors import BsedError
+from ..core.timing import Timing
 from ..nn.gru import BiGru
-from ._contract import Encoder, Timing, parameters_of
+from ._contract import Encoder, parameters_of
 from ._mel import MelSpectrogram, hann, mel_filters, reflect
 
 _SILENCE = 1e-9  # mel power of about one step of 16-bit audio; weaker hops do not count towards the level

@@ -13,8 +13,9 @@ from transformers import WhisperConfig, WhisperModel
 from transformers.audio_utils import mel_filter_bank
 from transformers.models.whisper import modeling_whisper
 
-from ..errors import BsedError
-from ._contract import Encoder, Timing, parameters_of
+from ..core.errors import BsedError
+from ..core.timing import Timing
+from ._contract import Encoder, parameters_of
 from ._mel import MelSpectrogram, hann, reflect
 
 _SIZES = ("num_mel_bins", "d_model", "encoder_layers", "encoder_attention_heads", "encoder_ffn_dim")

@@ -8,7 +8,7 @@ from typing import Any
 import jinja2
 import yaml
 
-from ..files import PathLike, write_text
+from ..core.files import PathLike, write_text
 from ..model.configuration import BsedConfig
 from ..scoring.report import Report
 

@@ -10,9 +10,9 @@ import safetensors.torch
 import torch
 from torch import Tensor
 
+from ..core.errors import BsedError
+from ..core.files import PathLike
 from ..data.audioset import class_names
-from ..errors import BsedError
-from ..files import PathLike
 from ..model.configuration import BsedConfig
 from ..model.modeling import BsedForSoundEventDetection
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import torch
 
-from ..errors import BsedError, unknown_name
-from ..files import PathLike
-from ..inference.pipeline import TASK, SoundEventDetectionPipeline
+from ..core.errors import BsedError, unknown_name
+from ..core.files import PathLike
 from ..model.configuration import BsedConfig
 from ..model.modeling import BsedForSoundEventDetection
+from ..pipeline.task import TASK, SoundEventDetectionPipeline
 from .named import RELEASES, converted_folder
 
 DEFAULT_MODEL = Path(__file__).parent.parent / "default_model"

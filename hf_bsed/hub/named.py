@@ -14,8 +14,8 @@ import huggingface_hub
 from filelock import FileLock
 from tqdm.auto import tqdm
 
-from ..errors import BsedError
-from ..files import atomic_path
+from ..core.errors import BsedError
+from ..core.files import atomic_path
 from ..model.configuration import BsedConfig
 from .cards import write_card
 from .convert import convert_checkpoint, converted_config

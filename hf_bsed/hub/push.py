@@ -6,8 +6,8 @@ from typing import Any
 
 from huggingface_hub import HfApi
 
-from ..errors import BsedError, check_names
-from ..files import write_text
+from ..core.errors import BsedError, check_names
+from ..core.files import write_text
 from .cards import write_card
 
 _COMMIT_OPTIONS = ("commit_message", "commit_description", "revision", "create_pr")

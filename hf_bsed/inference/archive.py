@@ -8,10 +8,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ..errors import AudioError
-from ..events import Event
+from ..core.errors import AudioError
+from ..core.events import Event
+from ..pipeline.task import SoundEventDetectionPipeline
 from .events import events_by_recording
-from .pipeline import SoundEventDetectionPipeline
 from .windows import Frames, analyse, windows_of
 
 Item = TypeVar("Item")

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from ..core.errors import AudioError
+from ..core.events import Event, sort_events
 from ..decoding.decoder import Decoder
-from ..errors import AudioError
-from ..events import Event, sort_events
 from ..nn.selection import Detection
 from .stitching import Stitcher
 from .windows import Frames

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..audio.samples import Resampler, Samples, as_columns, check_rate, to_mono
+from ..core.errors import BsedError
+from ..core.events import Event, sort_events
 from ..decoding.decoder import Decoder, tidy_time
-from ..errors import BsedError
-from ..events import Event, sort_events
 from ..nn.selection import Detection
 from .events import decode_window
 from .stitching import Candidate, Stitcher, overlap

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from ..audio.samples import Samples
 from ..audio.sources import read_blocks, source_name
-from ..encoders import Timing
-from ..errors import AudioError
+from ..core.errors import AudioError
+from ..core.timing import Timing
 
 
 @dataclass

@@ -4,8 +4,8 @@ import logging
 import unicodedata
 from pathlib import Path
 
-from ..errors import LabelError
-from ..events import Event
+from ..core.errors import LabelError
+from ..core.events import Event
 from .text import MAX_SECONDS
 
 logger = logging.getLogger(__name__)

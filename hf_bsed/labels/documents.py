@@ -5,7 +5,7 @@ import re
 from typing import Any
 from urllib.parse import unquote
 
-from ..errors import LabelError
+from ..core.errors import LabelError
 from .collected import UNNAMED, Collected
 from .rows import Row
 from .tables import parse_rows

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from ..errors import LabelError
-from ..events import Event, sort_events
+from ..core.errors import LabelError
+from ..core.events import Event, sort_events
 from .collected import UNNAMED, Collected
 from .text import parse_number
 

@@ -4,9 +4,9 @@ import re
 from pathlib import Path
 
 from ..audio.containers import SUFFIXES
-from ..errors import LabelError
-from ..events import Event, sort_events
-from ..files import PathLike
+from ..core.errors import LabelError
+from ..core.events import Event, sort_events
+from ..core.files import PathLike
 from . import rttm
 from .collected import UNNAMED, Collected
 from .documents import parse_json

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from ..errors import LabelError
+from ..core.errors import LabelError
 from .text import parse_number, read_text, unguard
 
 #: What a column can mean, with its usual names in order of preference.

@@ -9,7 +9,7 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-from ..errors import LabelError
+from ..core.errors import LabelError
 
 logger = logging.getLogger(__name__)
 

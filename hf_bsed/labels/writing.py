@@ -10,9 +10,9 @@ from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
 from ..audio.containers import SUFFIXES
-from ..errors import BsedError, check_names
-from ..events import Event, sort_events
-from ..files import PathLike, write_text
+from ..core.errors import BsedError, check_names
+from ..core.events import Event, sort_events
+from ..core.files import PathLike, write_text
 from .praat import format_textgrid
 from .text import guard
 

@@ -4,8 +4,9 @@ from typing import Any
 
 from transformers import PreTrainedConfig
 
-from ..encoders import Timing, encoder_class
-from ..errors import BsedError, check_names
+from ..core.errors import BsedError, check_names
+from ..core.timing import Timing
+from ..encoders import encoder_class
 from .remote import MODULE, InstalledCode
 
 FORMAT_VERSION = 1

@@ -6,7 +6,7 @@ import numpy as np
 from transformers import BatchFeature, SequenceFeatureExtractor
 
 from ..audio.sources import read_audio
-from ..files import PathLike
+from ..core.files import PathLike
 from .remote import MODULE, InstalledCode, write_shim
 
 

@@ -15,9 +15,9 @@ from transformers import PreTrainedModel
 from transformers.utils import ModelOutput
 
 from .. import nn as method
+from ..core.errors import BsedError, check_names
+from ..core.files import PathLike, staged_files
 from ..encoders import encoder_class
-from ..errors import BsedError, check_names
-from ..files import PathLike, staged_files
 from ..nn import hsm3
 from ..nn.proposals import ProposalNetwork
 from ..nn.recurrence import previous

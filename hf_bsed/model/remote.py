@@ -6,7 +6,7 @@ source that transformers would make.
 
 from pathlib import Path
 
-from ..files import PathLike, write_text
+from ..core.files import PathLike, write_text
 
 MODULE = "modeling_bsed"
 _SOURCE = '''"""Needs the package: pip install hf-bsed"""

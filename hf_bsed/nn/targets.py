@@ -8,7 +8,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ..events import Span, merge_spans
+from ..core.events import Span, merge_spans
 
 PAD_LABEL = -100
 _SLACK = 1e-3  # frames; float32 times that lie on a frame's centre must round as exact ones do

@@ -12,10 +12,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from ..core.errors import BsedError
+from ..core.extras import require
+from ..core.files import PathLike, atomic_path
 from ..decoding.decoder import Decoder
-from ..errors import BsedError
-from ..extras import require
-from ..files import PathLike, atomic_path
 from ..model.modeling import BsedForSoundEventDetection
 
 _TOLERANCE = 1e-3

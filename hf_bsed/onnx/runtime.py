@@ -6,9 +6,9 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ..errors import BsedError
-from ..extras import require
-from ..files import PathLike
+from ..core.errors import BsedError
+from ..core.extras import require
+from ..core.files import PathLike
 from ..model.configuration import BsedConfig
 from ..model.modeling import show_notice
 

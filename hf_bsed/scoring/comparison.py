@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import LabelError
-from ..events import Event, merge_events
+from ..core.errors import LabelError
+from ..core.events import Event, merge_events
 from . import psds
 from .curves import NO_FLOOR, Curves, Scored, curve_tallies, curves_of_events
 from .timeline import Floats, as_rows, lay_out

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..extras import require
+from ..core.extras import require
 from .psds import Criteria, Tally, join
 from .timeline import Floats
 

@@ -10,6 +10,9 @@ import numpy as np
 
 from ..audio.folders import audio_files, files_below
 from ..audio.sources import measure
+from ..core.errors import LabelError
+from ..core.events import Event, widen_points
+from ..core.files import PathLike
 from ..data import audioset
 from ..data.loading import load_dataset, split_regions
 from ..data.pairing import NameIndex
@@ -17,9 +20,6 @@ from ..data.recordings import recordings_of
 from ..data.tables import default_audio_dir
 from ..decoding import median
 from ..decoding.decoder import Decoder
-from ..errors import LabelError
-from ..events import Event, widen_points
-from ..files import PathLike
 from ..hub.loading import as_pipeline
 from ..labels.reading import read_durations, read_labels
 from ..labels.rows import split_rows

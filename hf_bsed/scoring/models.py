@@ -6,10 +6,10 @@ from typing import Any
 
 from tqdm.auto import tqdm
 
+from ..core.events import Event
 from ..data.recordings import Recording, excerpts
 from ..decoding import median
 from ..decoding.decoder import Decoder
-from ..events import Event
 from ..inference.events import recording_events
 from ..inference.windows import Frames, analyse_recordings, join_curves
 from ..model.configuration import BsedConfig

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import BsedError
-from ..events import Event
+from ..core.errors import BsedError
+from ..core.events import Event
 from . import matching, psds
 from .comparison import MAX_LABELS_FOR_CURVE_PSDS2, Comparison, Output, merged_reference
 from .curves import NO_FLOOR

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..events import Event
+from ..core.events import Event
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]

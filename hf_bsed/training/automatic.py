@@ -10,9 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..audio.sources import native_rate
+from ..core.errors import AudioError
+from ..core.timing import Timing
 from ..data.recordings import Recording
-from ..encoders import Timing, encoder_class
-from ..errors import AudioError
+from ..encoders import encoder_class
 from ..model.configuration import BsedConfig
 from .recipe import Recipe
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import signal
 
-from ..errors import AudioError
+from ..core.errors import AudioError
 from .recipe import Recipe
 
 logger = logging.getLogger(__name__)

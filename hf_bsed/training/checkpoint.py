@@ -6,8 +6,8 @@ from typing import Any
 
 import torch
 
-from ..errors import BsedError
-from ..files import PathLike, atomic_path
+from ..core.errors import BsedError
+from ..core.files import PathLike, atomic_path
 from .recipe import Recipe, recipe_names
 
 NAME = "checkpoint.pt"

@@ -17,7 +17,7 @@ from torch import Tensor
 from torch.utils.data import DataLoader
 from tqdm.auto import tqdm
 
-from ..errors import AudioError, BsedError
+from ..core.errors import AudioError, BsedError
 from ..model.modeling import BsedForSoundEventDetection
 from . import checkpoint
 from .learner import Learner, collate

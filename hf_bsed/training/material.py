@@ -11,14 +11,14 @@ from typing import Any
 
 from ..audio.containers import SUFFIXES
 from ..audio.sources import read_audio
+from ..core.errors import AudioError, BsedError, LabelError
+from ..core.events import Event
+from ..core.timing import Timing
 from ..data.examples import Example, RecordingWindows
 from ..data.recordings import Recording, cut_events
 from ..data.scenes import SceneMixer
 from ..data.split import split_recordings
 from ..data.store import AudioStore
-from ..encoders import Timing
-from ..errors import AudioError, BsedError, LabelError
-from ..events import Event
 from .recipe import Recipe
 
 logger = logging.getLogger(__name__)

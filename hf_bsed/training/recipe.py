@@ -10,8 +10,8 @@ from typing import Any
 
 import yaml
 
-from ..errors import BsedError, check_names, unknown_name
-from ..files import PathLike
+from ..core.errors import BsedError, check_names, unknown_name
+from ..core.files import PathLike
 
 FOLDER = Path(__file__).parent.parent / "recipes"
 _MAY_BE_ZERO = re.compile(r"seed|num_workers|warmup_steps|gain_db|max_grad_norm|.*_(weight|decay|probability|fraction)")

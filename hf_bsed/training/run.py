@@ -11,12 +11,12 @@ from typing import Any
 
 import torch
 
+from ..core.errors import BsedError
+from ..core.extras import require
+from ..core.files import PathLike
 from ..data.audioset import select_classes
 from ..data.examples import RecordingWindows
 from ..data.recordings import Recording, recordings_of
-from ..errors import BsedError
-from ..extras import require
-from ..files import PathLike
 from ..inference.windows import Frames, analyse_recordings
 from ..model.modeling import BsedForSoundEventDetection
 from ..scoring.models import score_outputs

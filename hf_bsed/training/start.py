@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import torch
 
+from ..core.errors import BsedError
 from ..encoders import encoder_class
-from ..errors import BsedError
 from ..model.configuration import BsedConfig
 from ..model.modeling import BsedForSoundEventDetection
 from .recipe import Recipe

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from ..core.events import Event
 from ..decoding import median
 from ..decoding.csebb import Settings
 from ..decoding.decoder import Decoder
-from ..events import Event
 from ..inference.windows import Frames
 from ..model.configuration import BsedConfig
 from ..scoring import matching

@@ -5,13 +5,13 @@ from typing import Any
 
 from transformers import Pipeline
 
+from ..core.errors import AudioError, BsedError, check_names
+from ..core.events import Event
 from ..decoding.decoder import Decoder, check_count
-from ..errors import AudioError, BsedError, check_names
-from ..events import Event
+from ..inference.events import events_by_recording
+from ..inference.streaming import Stream
+from ..inference.windows import Frames, Window, analyse, windows_of
 from ..model.feature_extraction import BsedFeatureExtractor
-from .events import events_by_recording
-from .streaming import Stream
-from .windows import Frames, Window, analyse, windows_of
 
 TASK = "sound-event-detection"
 DECODER_OPTIONS = ("threshold", "labels", "decoder", "max_events", "max_classes")
