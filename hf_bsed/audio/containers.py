@@ -2,9 +2,10 @@
 
 import io
 import logging
+import os
 import wave
 from collections.abc import Iterator
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import av
 from numpy.typing import NDArray
@@ -52,6 +53,29 @@ SUFFIXES = frozenset(
 _BLOCK = 1 << 16
 #: Before version 19, PyAV refuses tags that are not UTF-8 unless told otherwise; since then it has no such option.
 _ANY_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
+
+
+class Header(NamedTuple):
+    """What a file says of itself: its length in seconds, if it states one, and its rate."""
+
+    duration: float | None
+    sampling_rate: int
+
+
+def header(path: str | os.PathLike[str]) -> Header:
+    """The length and rate of a file, without decoding it."""
+    name = os.fspath(path)
+    try:
+        with (
+            open(path, "rb") as file,
+            av.open(file, "r", container_options={"protocol_whitelist": "none"}, **_ANY_TAGS) as container,
+        ):
+            if not container.streams.audio or container.streams.audio[0].codec_context is None:
+                raise AudioError(f"{name}: the file holds no audio track that can be decoded.")
+            duration = container.duration / av.time_base if container.duration else None
+            return Header(duration, check_rate(container.streams.audio[0].rate, name))
+    except (av.FFmpegError, OSError) as error:
+        raise AudioError(f"{name}: not a readable audio file ({error.strerror}).") from error
 
 
 def decode(file: IO[bytes], name: str) -> Iterator[tuple[NDArray[Any], int]]:
