@@ -18,7 +18,7 @@ def event_audio(
     waiting = deque(sort_events(events))
     under_way: list[tuple[Event, list[Samples]]] = []
     position = 0
-    for block in read_blocks(source, sampling_rate, channel):
+    for block in read_blocks(source, sampling_rate, channel, quiet=True):
         reached = position + len(block)
         while waiting and waiting[0]["start"] * sampling_rate <= reached:
             under_way.append((waiting.popleft(), []))

@@ -1,22 +1,54 @@
 """Finding files in a tree."""
 
+import codecs
+import logging
 import os
 from collections.abc import Collection
 from pathlib import Path
 
 from .containers import SUFFIXES
 
+logger = logging.getLogger(__name__)
+
+BACKUPS = "hf-bsed-backups"
+_ALSO_TYPESCRIPT = (".ts", ".mts")
+
 
 def files_below(folder: Path, suffixes: Collection[str]) -> list[Path]:
-    """Files with one of `suffixes`, in any letter case, sorted. Hidden files and folders are left out."""
+    """Files with one of `suffixes`, in any letter case, sorted. Backups and hidden files and folders are left out.
+
+    Broken links are listed, so that reading them reports them. A folder that cannot be read gets a warning.
+    """
+
+    def skip(error: OSError) -> None:
+        logger.warning("%s: the folder was skipped (%s).", error.filename, error.strerror)
+
     found, seen = [], set()
-    for parent, folders, names in os.walk(folder, followlinks=True):
+    for parent, folders, names in os.walk(folder, onerror=skip, followlinks=True):
         seen.add(os.path.realpath(parent))
-        folders[:] = sorted(f for f in folders if f[0] != "." and os.path.realpath(os.path.join(parent, f)) not in seen)
-        found += [
-            Path(parent, name) for name in names if name[0] != "." and os.path.splitext(name)[1].lower() in suffixes
-        ]
+        folders[:] = sorted(
+            name
+            for name in folders
+            if name[0] != "." and name != BACKUPS and os.path.realpath(os.path.join(parent, name)) not in seen
+        )
+        for name in names:
+            suffix = os.path.splitext(name)[1].lower()
+            if name[0] != "." and suffix in suffixes and not (suffix in _ALSO_TYPESCRIPT and _is_text(parent, name)):
+                found.append(Path(parent, name))
     return sorted(found)
+
+
+def _is_text(parent: str, name: str) -> bool:
+    """A transport stream has zero bytes in its first packets, and source code has none."""
+    path = os.path.join(parent, name)
+    if not os.path.isfile(path):
+        return False
+    try:
+        with open(path, "rb") as file:
+            head = file.read(4096)
+    except OSError:
+        return False
+    return b"\0" not in head or head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
 
 
 def audio_files(folder: Path) -> list[Path]:

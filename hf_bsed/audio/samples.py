@@ -23,6 +23,13 @@ def check_rate(rate: Any, name: str) -> int:
     return round(float(rate))
 
 
+def check_duration(seconds: float, limit: float | None, name: str, known: bool = True) -> None:
+    """Refuse audio beyond `limit`. Unless the length is `known`, `seconds` is how much has been read so far."""
+    if limit is not None and seconds > limit + 1e-6:
+        length = f"{seconds:,.1f} s long, " if known else ""
+        raise AudioError(f"{name}: it is {length}longer than the limit of {limit:,g} s.")
+
+
 def as_columns(array: Any, name: str, rows_first: bool = False) -> NDArray[Any]:
     """An array of either orientation as `(num_samples, num_channels)`. `rows_first` settles it for tiny blocks."""
     if hasattr(array, "detach"):  # a torch tensor
@@ -60,6 +67,27 @@ def to_mono(columns: NDArray[Any], channel: int | None, name: str) -> Samples:
     if not np.abs(mono).max(initial=0) <= _MAX_VALUE:
         raise AudioError(f"{name}: the audio holds NaN, infinite or absurdly large samples.")
     return mono.astype(np.float32, copy=False)
+
+
+class Cancellation:
+    """Notices when the mean of a recording's channels is far quieter than they are, as when one is inverted."""
+
+    def __init__(self) -> None:
+        self._unrelated = self._mixed = 0.0
+
+    def add(self, columns: NDArray[Any], mono: Samples) -> None:
+        """Take in a block of `(num_samples, num_channels)` and its mean."""
+        if columns.shape[1] > 1 and len(columns):
+            scale = 1.0 if columns.dtype.kind == "f" else 2.0 ** (1 - 8 * columns.dtype.itemsize)
+            with np.errstate(over="ignore", invalid="ignore"):
+                spread = sum(float(column.astype(np.float32).var()) for column in columns.T)
+                self._unrelated += len(mono) * spread * (scale / columns.shape[1]) ** 2
+                self._mixed += len(mono) * float(mono.var())
+
+    @property
+    def found(self) -> bool:
+        """Whether the mean is over 13 dB below that of unrelated channels."""
+        return self._mixed < self._unrelated / 20
 
 
 class Resampler:

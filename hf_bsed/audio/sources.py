@@ -1,27 +1,53 @@
-"""One reader for every kind of audio input: paths, bytes, arrays, dicts and `datasets` values."""
+"""One reader for every kind of audio input: paths, bytes, open files, arrays, dicts and `datasets` values."""
 
-import io
+import logging
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..core.errors import AudioError
+from .binary import opened
 from .containers import decode
-from .samples import Resampler, Samples, as_columns, check_rate, to_mono
+from .samples import Cancellation, Resampler, Samples, as_columns, check_duration, check_rate, to_mono
+
+logger = logging.getLogger(__name__)
 
 _BLOCK = 1 << 18
+_ENCODED = str | os.PathLike | bytes | bytearray | memoryview
+
+
+def _is_file(source: Any) -> bool:
+    return callable(getattr(source, "read", None))
+
+
+def is_recording(source: Any) -> bool:
+    """Whether `source` is one recording, as opposed to a list or iterator of them."""
+    if isinstance(source, _ENCODED | Mapping) or hasattr(source, "get_all_samples") or _is_file(source):
+        return True
+    if hasattr(source, "shape"):  # a pandas column or a dataset lists recordings
+        return not (hasattr(source, "iloc") or hasattr(source, "column_names"))
+    return not (isinstance(source, Iterable) or hasattr(source, "__len__"))
 
 
 def source_name(source: Any, fallback: str = "the audio") -> str:
     """What messages call `source`."""
-    path = source.get("path") if isinstance(source, Mapping) else source
-    return os.fspath(path) if isinstance(path, str | os.PathLike) else fallback
+    if isinstance(source, Mapping):
+        source = source.get("path")
+    if _is_file(source) and not isinstance(source, os.PathLike):
+        source = getattr(source, "name", None) or None
+    return os.fsdecode(source) if isinstance(source, str | os.PathLike) else fallback
 
 
-def _native_blocks(source: Any, array_rate: int | None, name: str) -> Iterator[tuple[NDArray[Any], int]]:
+def _native_blocks(
+    source: Any,
+    array_rate: int | None,
+    name: str,
+    warn: Callable[[str], object] = lambda fault: None,
+    max_duration: float | None = None,
+) -> Iterator[tuple[NDArray[Any], int]]:
     if hasattr(source, "get_all_samples"):  # what `datasets` decodes to when torchcodec is installed
         decoded = source.get_all_samples()
         source = {"array": decoded.data, "sampling_rate": decoded.sample_rate}
@@ -35,47 +61,66 @@ def _native_blocks(source: Any, array_rate: int | None, name: str) -> Iterator[t
         array_rate = source.get("sampling_rate", array_rate)
         source = source[key]
         source = as_columns(source, name) if isinstance(source, list | tuple) else source
-    if isinstance(source, bytes | bytearray | memoryview):
-        if not len(source):
-            raise AudioError(f"{name}: it is empty.")
-        yield from decode(io.BytesIO(source), name)
-    elif isinstance(source, str | os.PathLike):
-        try:
-            with open(source, "rb") as file:
-                if not file.peek(1):
-                    raise AudioError(f"{name}: the file is empty.")
-                yield from decode(file, name)
-        except OSError as error:
-            advice = " Download it first: addresses are not fetched." * ("://" in name)
-            raise AudioError(f"{name}: {error.strerror}.{advice}") from error
+    if isinstance(source, _ENCODED) or _is_file(source):
+        with opened(source, name) as file:
+            seconds = 0.0
+            for columns, rate in decode(file, name, warn, max_duration):
+                seconds += len(columns) / rate
+                check_duration(seconds, max_duration, name, known=False)
+                yield columns, rate
     elif hasattr(source, "shape"):
         columns, rate = as_columns(source, name), check_rate(array_rate, name)
+        check_duration(len(columns) / rate, max_duration, name)
         for first in range(0, len(columns), _BLOCK):
             yield columns[first : first + _BLOCK], rate
     else:
-        raise AudioError(f"{name}: expected a path, bytes, an array or a dict, not {type(source).__name__}.")
+        raise AudioError(
+            f"{name}: expected a path, bytes, a binary file, an array or a dict, not {type(source).__name__}."
+        )
 
 
 def read_blocks(
-    source: Any, sampling_rate: int, channel: int | None = None, name: str = "the audio"
+    source: Any,
+    sampling_rate: int,
+    channel: int | None = None,
+    name: str = "the audio",
+    array_rate: int | None = None,
+    max_duration: float | None = None,
+    *,
+    quiet: bool = False,
 ) -> Iterator[Samples]:
-    """Yield `source` as mono blocks at `sampling_rate`, which is also taken as the rate of a bare array."""
+    """Yield `source` as mono blocks at `sampling_rate`, and then log a warning for each kind of fault in it.
+
+    `array_rate` is the rate of a bare array, by default `sampling_rate`. Audio longer than `max_duration` seconds is
+    refused as soon as that is known. `quiet` leaves out the warnings, for a recording that has been read before.
+    """
     name = source_name(source, name)
-    resampler = None
-    for columns, rate in _native_blocks(source, sampling_rate, name):
+    faults: list[str] = []
+    resampler, cancellation = None, Cancellation()
+    array_rate = sampling_rate if array_rate is None else array_rate
+    for columns, rate in _native_blocks(source, array_rate, name, faults.append, max_duration):
         if resampler is None or resampler.source_rate != rate:
             if resampler is not None:
                 yield resampler.flush()
             resampler = Resampler(rate, sampling_rate)
-        yield resampler.push(to_mono(columns, channel, name))
+        mono = to_mono(columns, channel, name)
+        if channel is None:
+            cancellation.add(columns, mono)
+        yield resampler.push(mono)
     if resampler is None:
         raise AudioError(f"{name}: it holds no samples.")
+    if cancellation.found:
+        faults.append(
+            "its channels cancel when mixed, as if one were inverted. Choose one with --channel 0 (channel=0)."
+        )
+    for fault in () if quiet else faults:
+        logger.warning("%s: %s", name, fault)
     yield resampler.flush()
 
 
-def read_audio(source: Any, sampling_rate: int, channel: int | None = None) -> Samples:
-    """All of `source`, mono, at `sampling_rate`."""
-    return np.concatenate(list(read_blocks(source, sampling_rate, channel)))
+def read_audio(source: Any, sampling_rate: int, channel: int | None = None, **options: Any) -> Samples:
+    """All of `source`, mono, at `sampling_rate`. The options are those of `read_blocks`."""
+    return np.concatenate(list(read_blocks(source, sampling_rate, channel, **options)))
 
 
 def native_rate(source: Any) -> int:

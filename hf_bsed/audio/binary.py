@@ -1,0 +1,90 @@
+"""Paths, bytes and file objects as one kind of seekable file."""
+
+import contextlib
+import io
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from typing import Any
+
+from ..core.errors import AudioError
+
+_IN_MEMORY = 1 << 25
+
+
+class View:
+    """The rest of a seekable file, as if it began at the current position."""
+
+    def __init__(self, file: Any, name: str) -> None:
+        self._file, self._start = file, file.tell()
+        file.seek(0, os.SEEK_END)
+        self.size: int = file.tell() - self._start
+        file.seek(self._start)
+        suffix = os.path.splitext(name)[1]
+        #: FFmpeg takes the suffix as a hint of the format. The rest of a name may not be valid text.
+        self.name = "audio" + suffix * (suffix.isascii() and suffix[1:].isalnum())
+
+    def read(self, count: int) -> bytes:
+        return self._file.read(count)
+
+    def tell(self) -> int:
+        return self._file.tell() - self._start
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        target = offset + (self.tell() if whence == os.SEEK_CUR else self.size if whence == os.SEEK_END else 0)
+        try:
+            self._file.seek(self._start + target if target >= 0 else -1)
+        except (OSError, ValueError, OverflowError):
+            return -1  # damaged files point anywhere, and FFmpeg copes with a refusal
+        return target
+
+    def at(self, offset: int, count: int) -> bytes:
+        """Up to `count` bytes from `offset`, leaving the position as it is."""
+        position = self._file.tell()
+        self._file.seek(self._start + min(offset, self.size))
+        data = self._file.read(count)
+        self._file.seek(position)
+        return data
+
+
+def _can_seek(file: Any) -> bool:
+    return hasattr(file, "seek") and hasattr(file, "tell") and getattr(file, "seekable", lambda: True)()
+
+
+@contextlib.contextmanager
+def opened(source: Any, name: str) -> Iterator[View]:
+    """A view of `source`. A caller's file stays open and is put back where it was, so that it can be read again.
+
+    A pipe is first copied to its end, as some formats keep their index there.
+    """
+    try:
+        with contextlib.ExitStack() as stack:
+            file: Any = source
+            empty = "the file is empty"
+            if isinstance(source, bytes | bytearray | memoryview):
+                file, empty = io.BytesIO(source), "it is empty"
+            elif isinstance(source, str | os.PathLike):
+                if "\0" in str(source):
+                    raise AudioError(f"{name!r}: not a file name. Pass a file's contents as bytes.")
+                file = stack.enter_context(open(source, "rb"))
+            elif getattr(file, "closed", False):
+                raise AudioError(f"{name}: the file is closed.")
+            elif isinstance(file.read(0), str):
+                raise AudioError(f'{name}: the file is open in text mode. Open it with "rb".')
+            elif _can_seek(file):
+                position = file.tell()
+                stack.callback(lambda: getattr(source, "closed", False) or source.seek(position))
+                if position:
+                    empty = "the file is at its end. Call seek(0) first"
+            if not _can_seek(file):
+                pipe, file = file, stack.enter_context(tempfile.SpooledTemporaryFile(_IN_MEMORY))
+                shutil.copyfileobj(pipe, file)
+                file.seek(0)
+            view = View(file, name)
+            if view.size <= 0:
+                raise AudioError(f"{name}: {empty}.")
+            yield view
+    except OSError as error:
+        advice = " Download it first: addresses are not fetched." * ("://" in name)
+        raise AudioError(f"{name}: {error.strerror or f'it cannot be read ({error})'}.{advice}") from error
