@@ -31,6 +31,34 @@ _PAPER_CLASSES = {
     "Whispering",
     "Whistling",
 }
+#: The ontology's names for the classes that the strong set calls otherwise.
+_ONTOLOGY_NAMES = {
+    "Bicycle": "Bicycle, tricycle",
+    "Blender": "Blender, food processor",
+    "Canidae, dogs, wolves": "Canidae, wild dogs, wolves",
+    "Chink, clink": "Glass chink, clink",
+    "Duck": "Ducks, geese, waterfowl",
+    "Field recording": "Unmodified field recording",
+    "Gurgling": "Gurgling, bubbling",
+    "Shatter": "Glass shatter",
+    "Stream": "Stream, river",
+    "Tire squeal": "Tire squeal, skidding",
+    "Vehicle horn, car horn, honking": "Vehicle horn, car horn, honking, toot",
+    "White noise": "White noise, pink noise",
+}
+#: The classes that occur only in the evaluation set, and are therefore not scored.
+_EVALUATION_ONLY = {
+    "Heart murmur",
+    "Outside, rural or natural",
+    "Silence",
+    "Source-ambiguous sounds",
+    "Specific impact sounds",
+    "Studio recording",
+    "Throbbing",
+    "Unmodified field recording",
+    "Vibration",
+}
+_ID = re.compile(r"/[mgt]/\w+")
 _FILE_NAME = re.compile(r"(.{11})(?:_(\d+(?:\.\d+)?)(?:[_-]\d+(?:\.\d+)?)?)?")
 
 
@@ -38,6 +66,17 @@ _FILE_NAME = re.compile(r"(.{11})(?:_(\d+(?:\.\d+)?)(?:[_-]\d+(?:\.\d+)?)?)?")
 def class_names() -> dict[str, str]:
     """The 447 classes of the training set, from Google's id to display name, in the order of the published models."""
     return json.loads(Path(__file__).with_name("audioset_classes.json").read_text(encoding="utf-8"))
+
+
+def strong_name(label: str) -> str:
+    """The strong set's name for a class that is given by its id or by its name in the ontology."""
+    return class_names().get(label) or _ONTOLOGY_NAMES.get(label, label)
+
+
+def standard_events(events: Sequence[Event]) -> list[Event]:
+    """A clip's events from a copy of the dataset, as Google's tables give them: named, selected and merged alike."""
+    named = ({**event, "label": strong_name(event["label"])} for event in events if event["label"])
+    return merge_events(e for e in named if e["label"] not in _EVALUATION_ONLY and not _ID.fullmatch(e["label"]))
 
 
 def find_table(path: Path, split: str) -> Path | None:
@@ -100,13 +139,19 @@ def select_classes(recordings: Sequence[Recording], classes: Mapping[str, Any] |
     names = {
         str(label): str(name) for name, own in classes.items() for label in (own if isinstance(own, list) else [own])
     }
+    labels = {event["label"] for recording in recordings for event in recording.events}
+    by_strong_name = {strong_name(label): name for label, name in names.items()}
+    wanted = ", ".join(names)
+    names = {own: name for own in labels if (name := names.get(own) or by_strong_name.get(strong_name(own)))}
     renamed = (
         replace(r, events=[{**e, "label": names[e["label"]]} for e in r.events if e["label"] in names])
         for r in recordings
     )
     kept = [recording for recording in renamed if recording.events]
     if not kept:
-        raise LabelError(f"No recording has any of the labels that the recipe's classes name: {', '.join(names)}.")
+        raise LabelError(f"No recording has any of the labels that the recipe's classes name: {wanted}.")
+    if empty := [str(name) for name in classes if str(name) not in names.values()]:
+        logger.warning("No recording has a label of these classes of the recipe: %s.", ", ".join(empty))
     paper = " The paper has 15829 for training and 2394 for evaluation." * (set(classes) == _PAPER_CLASSES)
     logger.info(
         "The recipe's %d classes select %d of %d recordings.%s", len(classes), len(kept), len(recordings), paper

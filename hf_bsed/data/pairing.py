@@ -1,49 +1,126 @@
-"""Finding the recording that a label file means."""
+"""Joining label files and a folder of audio into the rows of a dataset."""
 
-import unicodedata
-from collections import defaultdict
-from collections.abc import Iterable
-from pathlib import PurePosixPath
+import logging
+from collections.abc import Sequence
+from pathlib import Path, PurePosixPath
+from typing import Any
 
-from ..audio.containers import SUFFIXES
+from ..audio.folders import audio_files
 from ..core.errors import LabelError
-from ..labels.documents import UPLOAD_PREFIX
+from ..core.events import Event
+from ..labels.collected import UNNAMED, Collected, is_region
+from ..labels.locating import locate
+from ..labels.names import NameIndex, in_other_folders, recording_names
+from ..labels.units import to_seconds
+
+logger = logging.getLogger(__name__)
+
+Row = dict[str, Any]
 
 
-def _key(name: str) -> tuple[tuple[str, ...], str]:
-    """A path's parts without case or audio extension, and that extension."""
-    path = PurePosixPath(unicodedata.normalize("NFC", name).casefold().replace("\\", "/"))
-    suffix = path.suffix if path.suffix in SUFFIXES else ""
-    return (*path.parts[:-1], path.name.removesuffix(suffix)), suffix
+def pair(files: list[Collected], source: Path, folder: Path) -> list[Row]:
+    """A row for each recording and kind of labels. What finds no partner is reported."""
+    names = [path.relative_to(folder).as_posix() for path in audio_files(folder)]
+    places = [file.path.parent.relative_to(source).as_posix() if source.is_dir() else "" for file in files]
+    asked = (path for file, near in zip(files, places, strict=True) for path in _paths(file, near).values())
+    index = NameIndex(names, asked, folder.absolute().name)
+    located = [locate(file, folder, index, near) for file, near in zip(files, places, strict=True)]
+    _prefer_plain_names(files, located, places, index)
+    rows: dict[tuple[str, str], Row] = {}
+    missing, moved = [], []
+    for file, found, near in zip(files, located, places, strict=True):
+        paths = _paths(file, near)
+        to_seconds(file, {name: folder / path for name, path in found.items()})
+        missing += [name or paths[name] for name in paths if name not in found]
+        moved += [f"{paths[name]} with {path}" for name, path in found.items() if in_other_folders(paths[name], path)]
+        for name, path in found.items():
+            _add(rows, file, name, folder, path)
+    if not rows:
+        wanted = f"none of the labelled recordings, such as {missing[0]}," if missing else "no labelled recording"
+        raise LabelError(f"{source}: {wanted} is among the {len(names)} audio files in {folder}. Is --audio-dir right?")
+    if missing:
+        logger.warning("%d labelled recordings are not in %s and are left out: %s", len(missing), folder, some(missing))
+    if moved:
+        logger.warning("%d recordings were paired by name, though their folders differ: %s", len(moved), some(moved))
+    labelled = {path for path, _ in rows}
+    if source.is_dir() and (unlabelled := [name for name in names if name not in labelled]):
+        logger.warning(
+            "%d audio files have no label file and are left out (an empty one means 'no events'): %s",
+            *(len(unlabelled), some(unlabelled)),
+        )
+    return _finish(rows, source)
 
 
-class NameIndex:
-    """Matches names despite other folders, letter case, extension, or Label Studio's upload prefix."""
+def _paths(file: Collected, near: str) -> dict[str, str]:
+    """Where a label file in the folder `near` places each of its recordings."""
+    return {name: PurePosixPath(near, name or file.path.name).as_posix() for name in [*file.events, *file.tags]}
 
-    def __init__(self, names: Iterable[str]) -> None:
-        self._names = dict.fromkeys(names)
-        self._by_stem: dict[str, dict[tuple[str, ...], list[str]]] = defaultdict(lambda: defaultdict(list))
-        for name in self._names:
-            parts, _ = _key(name)
-            for stem in {parts[-1], UPLOAD_PREFIX.sub("", parts[-1])}:
-                self._by_stem[stem][parts].append(name)
 
-    def find(self, name: str, folder: str = "") -> str | None:
-        """The known name that `name`, given in a file in `folder`, means. Equally good ones are an error."""
-        near = PurePosixPath(folder, name).as_posix()
-        for exact in (near, name):
-            if exact in self._names:
-                return exact
-        parts, suffix = _key(near)
-        places = self._by_stem.get(parts[-1], {})
-        options = places.get(parts) or [option for own in places.values() for option in own]
+def some(names: Sequence[str]) -> str:
+    """The first few of a list, for a message."""
+    return ", ".join(names[:5]) + ", ..." * (len(names) > 5)
 
-        def likeness(option: str) -> tuple[int, bool]:
-            other, other_suffix = _key(option)
-            shared = set(other[:-1]) & set(parts[:-1])
-            return len(shared) + (other[-1] == parts[-1]), other_suffix == suffix
 
-        ranked = sorted(options, key=likeness, reverse=True)
-        if len(ranked) > 1 and likeness(ranked[0]) == likeness(ranked[1]):
-            raise LabelError(f"{name} could be {ranked[0]} or {ranked[1]}. Give its folder and extension.")
-        return ranked[0] if ranked else None
+def split_regions(events: list[Event]) -> dict[str, list[Event]]:
+    """`events` without the marks of labelled regions, and `regions`."""
+    regions = [{"start": event["start"], "end": event["end"]} for event in events if is_region(event)]
+    return {"events": [event for event in events if not is_region(event)], "regions": regions}
+
+
+def _prefer_plain_names(
+    files: list[Collected], located: list[dict[str, str]], places: list[str], index: NameIndex
+) -> None:
+    """Beside `a.txt`, a file such as `a.BirdNET.results.txt` is a tool's output and not more of the labels."""
+    guessed = [
+        UNNAMED in found
+        and not file.media
+        and not any(index.find_whole(own, near) for own in recording_names(file.path))
+        for file, found, near in zip(files, located, places, strict=True)
+    ]
+    sure = {
+        path
+        for file, found, is_guess in zip(files, located, guessed, strict=True)
+        if not (is_guess or file.tags)
+        for path in found.values()
+    }
+    for file, found, is_guess in zip(files, located, guessed, strict=True):
+        if is_guess and found[UNNAMED] in sure:
+            logger.warning("Skipped %s: %s has labels under its own name.", file.path, found.pop(UNNAMED))
+            file.events.clear()
+
+
+def _add(rows: dict[tuple[str, str], Row], file: Collected, name: str, folder: Path, path: str) -> None:
+    kind = "tags" if file.tags else "checks" if file.checked else "events"
+    if (path, kind) in rows:
+        logger.warning("%s: %s has labels elsewhere too; all of them are used.", file.path, path)
+    row = rows.setdefault(
+        (path, kind), {"audio": folder / path, "filename": path, "tags" if file.tags else "events": []}
+    )
+    row["group"] = row.get("group") or file.groups.get(name)
+    if file.tags:
+        row["tags"] = list(dict.fromkeys(row["tags"] + file.tags[name]))
+    else:
+        row["events"] = row["events"] + file.events[name]
+
+
+def _finish(rows: dict[tuple[str, str], Row], source: Path) -> list[Row]:
+    """Set regions and wrong rows apart, and check tags against the events of the same recording."""
+    groups = {path: row["group"] for (path, _), row in rows.items() if row["group"]}
+    needless = set()
+    for (path, kind), row in rows.items():
+        row["group"] = groups.get(path)
+        if kind == "tags":
+            continue
+        wrong = [event for event in row["events"] if event.get("verdict") == "wrong" and not is_region(event)]
+        row |= split_regions([event for event in row["events"] if event.get("verdict") != "wrong"])
+        row |= {"absent": wrong, "checked": True} if kind == "checks" else {}
+        if (path, "tags") in rows:
+            tags, labels = set(rows[path, "tags"]["tags"]), {event["label"] for event in row["events"]}
+            is_complete = kind == "events" and not row["regions"]
+            if labels - tags or (is_complete and tags - labels):
+                raise LabelError(
+                    f"{source}: the tags of {path} ({', '.join(sorted(tags)) or 'none'}) contradict its events "
+                    f"({', '.join(sorted(labels)) or 'none'}). Correct one of them."
+                )
+            needless |= {(path, "tags")} if is_complete else set()
+    return [row for key, row in rows.items() if key not in needless]

@@ -1,8 +1,11 @@
-"""What every parser fills: checked events by recording."""
+"""What every parser fills: checked events, or tags, by recording."""
 
 import logging
 import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from ..core.errors import LabelError
 from ..core.events import Event
@@ -13,16 +16,40 @@ logger = logging.getLogger(__name__)
 UNLABELLED = "unlabelled"
 #: The recording of a label file that names none.
 UNNAMED = ""
+#: Events with these labels mark the regions of a recording that were labelled.
+REGION_LABELS = ("[labelled]", "[labeled]")
+_MAX_SAMPLES = 1e14
 
 
+def is_region(event: Event) -> bool:
+    return event["label"].lower() in REGION_LABELS
+
+
+def clean_label(label: str) -> str:
+    return unicodedata.normalize("NFC", label.strip()).encode(errors="replace").decode()
+
+
+@dataclass
 class Collected:
-    """The contents of the label file `path`: `events` and, if it gives them, `groups`, both by recording."""
+    """The contents of the label file `path`, by recording. `label_column` and `further` are as in `read_labels`."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self.events: dict[str, list[Event]] = {}
-        self.groups: dict[str, str] = {}
-        self._warned: set[str] = set()
+    path: Path
+    label_column: str | None = None
+    further: bool = False
+    events: dict[str, list[Event]] = field(default_factory=dict)
+    tags: dict[str, list[str]] = field(default_factory=dict)
+    groups: dict[str, str] = field(default_factory=dict)
+    #: The shorter name that the file also gives to a recording.
+    short_names: dict[str, str] = field(default_factory=dict)
+    #: The audio that the file mentions, for when no recording has the file's own name.
+    media: str = ""
+    #: Whether the names could be those of tiers in one recording.
+    may_be_tiers: bool = False
+    #: Whether the times still count samples.
+    in_samples: bool = False
+    #: Whether the events have a `verdict`.
+    checked: bool = False
+    _warned: set[str] = field(default_factory=set)
 
     def error(self, place: str, cause: str) -> LabelError:
         """An error at a place in the file, such as `line 14`."""
@@ -37,14 +64,19 @@ class Collected:
     def add_recording(self, name: str) -> list[Event]:
         return self.events.setdefault(name, [])
 
-    def add(self, place: str, recording: str, label: str, start: float, end: float, score: float | None = None) -> None:
-        """Add an event, or raise if its times are impossible."""
-        if not (0 <= start <= MAX_SECONDS and abs(end) <= MAX_SECONDS):
-            raise self.error(place, f"times must be from 0 to {MAX_SECONDS:g} s, not {start:g} and {end:g}.")
+    def add(
+        self, place: str, recording: str, label: str, start: float, end: float, more: Mapping[str, Any] | None = None
+    ) -> None:
+        """Add an event, or raise if its times are impossible. `more` holds its score, verdict and further keys."""
+        limit = _MAX_SAMPLES if self.in_samples else MAX_SECONDS
+        if not (0 <= start <= limit and abs(end) <= limit):
+            advice = " If they count samples, name the columns start_sample and end_sample." * (start >= 0)
+            raise self.error(place, f"times must be from 0 to {MAX_SECONDS:g} s, not {start:g} and {end:g}.{advice}")
         if end < start:
             raise self.error(place, f"offset {end:g} s is before onset {start:g} s. Are the columns swapped?")
-        label = unicodedata.normalize("NFC", label.strip()).encode(errors="replace").decode()
-        if not label:
+        if not (label := clean_label(label)):
             self.warn(place, f"events without a label get the label '{UNLABELLED}'.")
         event: Event = {"label": label or UNLABELLED, "start": float(start), "end": float(end)}
-        self.add_recording(recording).append(event if score is None else {**event, "score": score})
+        if more:
+            event |= more if self.further else {key: more[key] for key in ("score", "verdict") if key in more}
+        self.add_recording(recording).append(event)

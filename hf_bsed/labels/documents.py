@@ -1,21 +1,22 @@
-"""JSON label files: Label Studio exports, JAMS, and plain lists of events."""
+"""JSON label files: Label Studio exports, JAMS, and events in any other records."""
 
+import ast
+import contextlib
 import json
-import re
 from typing import Any
 from urllib.parse import unquote
 
 from ..core.errors import LabelError
 from .collected import UNNAMED, Collected
-from .rows import Row
-from .tables import parse_rows
+from .columns import has_times, meanings
+from .names import UPLOAD_PREFIX
+from .nested import parse_records
+from .rows import Row, time_pair
 
 MAX_DEPTH = 64
-#: What Label Studio puts before the name of an uploaded file.
-UPLOAD_PREFIX = re.compile(r"^[0-9a-f]{8}-")
 
 
-def parse_json(text: str, out: Collected, label_column: str | None) -> None:
+def parse_json(text: str, out: Collected) -> None:
     """Read one JSON document, or one on each line."""
     try:
         document = _load(text)
@@ -25,22 +26,56 @@ def parse_json(text: str, out: Collected, label_column: str | None) -> None:
         raise LabelError(f"{out.path}: it is nested more than {MAX_DEPTH} deep.") from error
     except ValueError as error:
         raise LabelError(f"{out.path}: it holds a number that is too long.") from error
+    parse_document(document, out)
+
+
+def parse_document(document: Any, out: Collected) -> None:
+    """Read decoded JSON."""
+    items = document if isinstance(document, list) else [document]
     try:
         if isinstance(document, dict) and "file_metadata" in document:
-            return _jams(document, out)
-        items = document.get("events", [document]) if isinstance(document, dict) else document
-        if not all(isinstance(item, dict) for item in items):
-            raise TypeError("an item is no object")
-        if any("annotations" in item or "annotation_id" in item or "annotator" in item for item in items):
-            return _label_studio(items, out)
-        names = list(dict.fromkeys(key for item in items for key in item))[:100]
-        cells = [["" if item.get(name) is None else str(item[name]) for name in names] for item in items]
-    except (KeyError, TypeError, AttributeError, IndexError, OverflowError) as error:
+            _jams(document, out)
+        elif any(map(_is_task, items)):
+            _label_studio(items, out)
+        else:
+            parse_records(document, out)
+    except (KeyError, TypeError, AttributeError, IndexError, OverflowError, RecursionError) as error:
         raise LabelError(
             f"{out.path}: not a Label Studio export, JAMS file or list of events ({error!r:.100})."
         ) from error
-    rows = [Row(f"item {number}", row) for number, row in enumerate([names, *cells]) if any(row)]
-    parse_rows(rows, out, label_column)
+
+
+def decode_cell(cell: str) -> Any:
+    """The list or record that a cell holds, as JSON or as Python prints it; else the cell."""
+    if cell.startswith(("[", "{")):
+        for load in (_load, ast.literal_eval):
+            with contextlib.suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+                return load(cell)
+    return cell
+
+
+def records_in_cells(rows: list[Row], out: Collected) -> list[dict[str, Any]]:
+    """The rows of a table as records, if its events are lists inside its cells; else nothing."""
+    for index, row in enumerate(rows[:1000]):
+        if has_times(meanings(row.cells[:1000])):
+            break
+        nested = [i for i, cell in enumerate(row.cells) if cell.replace(" ", "").startswith(('[{"', "[{'"))]
+        headers = [
+            i
+            for i, above in enumerate(rows[:index] if nested else [])
+            if len(above.cells) >= len(row.cells) and time_pair(above.cells) is None
+        ]
+        if headers:
+            names, records = rows[headers[0]].cells, []
+            for own in rows[headers[0] + 1 :]:
+                cell = own.cell(nested[0])
+                if isinstance(events := decode_cell(cell or "[]"), str):
+                    raise out.error(own.place, f"expected a list of events as JSON, found {cell[:60]!r}.")
+                records.append(
+                    {**dict(zip(names, map(decode_cell, own.cells), strict=False)), names[nested[0]]: events}
+                )
+            return records
+    return []
 
 
 def _load(text: str) -> Any:
@@ -83,6 +118,19 @@ def _jams(document: dict[str, Any], out: Collected) -> None:
             out.warn(place, "dense annotations, such as pitch contours, are not events and are left out.")
 
 
+def _regions(task: dict[str, Any]) -> list[dict[str, Any]]:
+    return [item for value in task.values() if isinstance(value, list) for item in value if isinstance(item, dict)]
+
+
+def _is_task(item: Any) -> bool:
+    if not isinstance(item, dict) or has_times(meanings(item)):
+        return False
+    if "annotations" in item:
+        return ("data" in item and not item["annotations"]) or any("result" in own for own in _regions(item))
+    is_export = "annotation_id" in item or "annotator" in item
+    return is_export and ("lead_time" in item or any("labels" in region for region in _regions(item)))
+
+
 def _label_studio(tasks: list[dict[str, Any]], out: Collected) -> None:
     for number, task in enumerate(tasks, 1):
         place, data = f"task {task.get('id', number)}", task.get("data", task)
@@ -90,7 +138,10 @@ def _label_studio(tasks: list[dict[str, Any]], out: Collected) -> None:
             data.get("audio") or data.get("url") or [value for value in data.values() if isinstance(value, str)][0]
         )
         name = unquote(address.split("?d=")[-1].split("?")[0])
-        name = name if "?d=" in address else UPLOAD_PREFIX.sub("", name.rsplit("/", 1)[-1])
+        if "?d=" not in address:
+            short = UPLOAD_PREFIX.sub("", name.rsplit("/", 1)[-1])
+            name = short if "/upload/" in name else name.split("://")[-1]
+            out.short_names[name] = short
         if "annotations" in task:
             done = [annotation for annotation in task["annotations"] if not annotation.get("was_cancelled")]
             if not done:
@@ -102,14 +153,11 @@ def _label_studio(tasks: list[dict[str, Any]], out: Collected) -> None:
                 )
             chosen = max(reversed(done), key=lambda annotation: bool(annotation.get("ground_truth")))
             regions = [result.get("value", {}) for result in chosen["result"]]
-        else:  # the JSON-MIN export
-            regions = [
-                region
-                for value in task.values()
-                if isinstance(value, list)
-                for region in value
-                if isinstance(region, dict)
-            ]
+        else:  # the minimal exports, as JSON or CSV
+            regions = _regions(task)
+            if not regions and task.get("annotation_id") == "":
+                out.warn(place, "tasks that nobody has labelled are left out.")
+                continue
         out.add_recording(name)
         for region in regions:
             if not {"start", "end", "labels"} <= region.keys():
@@ -117,4 +165,7 @@ def _label_studio(tasks: list[dict[str, Any]], out: Collected) -> None:
                 continue
             start, end = (_seconds(region[key], place, out) for key in ("start", "end"))
             for label in [region["labels"]] if isinstance(region["labels"], str) else region["labels"] or [""]:
-                out.add(place, name, str(label), start, end)
+                further = {
+                    key: value for key, value in region.items() if key not in ("start", "end", "labels", "label")
+                }
+                out.add(place, name, str(label), start, end, further)

@@ -7,12 +7,13 @@ from typing import Any
 from ..core.errors import LabelError
 from ..core.events import Event, sort_events
 from .collected import UNNAMED, Collected
-from .text import parse_number
+from .text import parse_number, printable
 
 _TOKEN = re.compile(r'"((?:[^"]|"")*)"|![^\n]*|\[[^\]\n]{0,20}\]|([^\s"=\[]+)')
 
 
 class _Tokens:
+    # praatio's reader refuses times such as 1e-05, and silently loses the last interval without a final line break.
     def __init__(self, text: str, out: Collected) -> None:
         self._text, self._out, self._matches = text, out, _TOKEN.finditer(text)
         self._line, self._seen = 1, 0
@@ -50,9 +51,9 @@ class _Tokens:
         return any(match[1] is not None for match in self._matches)
 
 
-def parse_textgrid(text: str, out: Collected, tier: str | None) -> None:
+def parse_textgrid(text: str, out: Collected) -> None:
     """Read the labelled intervals and points of all tiers, or of one."""
-    tokens = _Tokens(text, out)
+    tokens, tier = _Tokens(text, out), out.label_column
     if (tokens.text(), tokens.text().lower())[1] != "textgrid":
         raise out.error(tokens.place, "this Praat file is not a TextGrid.")
     tokens.number(), tokens.number()
@@ -66,7 +67,8 @@ def parse_textgrid(text: str, out: Collected, tier: str | None) -> None:
             start = tokens.number()
             end = tokens.number() if is_interval else start
             if (label := tokens.text()).strip() and tier in (None, names[-1]):
-                out.add(tokens.place, UNNAMED, label, start, end)
+                further = {} if names[-1].startswith(label) else {"tier": names[-1]}
+                out.add(tokens.place, UNNAMED, label, start, end, further)
     if tokens.remains():
         raise out.error(tokens.place, "more follows than the TextGrid's sizes announce.")
     if tier is not None and tier not in names:
@@ -75,43 +77,24 @@ def parse_textgrid(text: str, out: Collected, tier: str | None) -> None:
 
 def format_textgrid(events: Sequence[Event], duration: float) -> str:
     """A long-form TextGrid with a tier for each label, and further tiers for points and overlapping events."""
+    from praatio.utilities.textgrid_io import getTextgridAsStr
 
-    def quote(text: str) -> str:
-        return '"' + text.replace('"', '""') + '"'
-
-    tiers: dict[tuple[str, bool, int], list[Event]] = {}
+    layers: dict[tuple[str, bool, int], list[tuple[float, float]]] = {}
     for event in sort_events(events):
-        is_point, layer = event["start"] == event["end"], 0
-        while (own := tiers.setdefault((event["label"], is_point, layer), [])) and own[-1][
-            "end"
-        ] + 1e-9 * is_point > event["start"]:
+        start, end, layer = round(float(event["start"]), 6), round(float(event["end"]), 6), 0
+        while (own := layers.setdefault((printable(event["label"]), start == end, layer), [])) and (
+            own[-1][1] > start or own[-1] == (start, end)
+        ):
             layer += 1
-        own.append(event)
-    tiers = tiers or {("events", False, 0): []}
-    extent = ["xmin = 0", f"xmax = {duration:.6f}"]
-    lines = [
-        'File type = "ooTextFile"',
-        'Object class = "TextGrid"',
-        "",
-        *extent,
-        "tiers? <exists>",
-        f"size = {len(tiers)}",
-        "item []:",
+        own.append((start, end))
+    extent = {"xmin": 0, "xmax": round(float(duration), 6)}
+    tiers = [
+        {
+            "class": "TextTier" if is_point else "IntervalTier",
+            "name": label + " points" * is_point + f" {layer + 1}" * bool(layer),
+            "entries": [(start, label) if is_point else (start, end, label) for start, end in spans],
+            **extent,
+        }
+        for (label, is_point, layer), spans in sorted((layers or {("events", False, 0): []}).items())
     ]
-    for number, ((label, is_point, layer), own) in enumerate(sorted(tiers.items()), 1):
-        items, reached = [], 0.0
-        for event in own if is_point else [*own, {"start": duration, "end": duration}]:
-            if is_point:
-                items.append([f"number = {event['start']:.6f}", f"mark = {quote(label)}"])
-                continue
-            for start, end, text in ((reached, event["start"], ""), (event["start"], event["end"], label)):
-                if round(end, 6) > round(start, 6):
-                    items.append([f"xmin = {start:.6f}", f"xmax = {end:.6f}", f"text = {quote(text)}"])
-            reached = event["end"]
-        kind, unit = ("TextTier", "points") if is_point else ("IntervalTier", "intervals")
-        name = label + " points" * is_point + f" {layer + 1}" * bool(layer)
-        head = [f'class = "{kind}"', f"name = {quote(name)}", *extent, f"{unit}: size = {len(items)}"]
-        lines += [f"    item [{number}]:", *(" " * 8 + line for line in head)]
-        for index, item in enumerate(items, 1):
-            lines += [f"        {unit} [{index}]:", *(" " * 12 + line for line in item)]
-    return "\n".join(lines) + "\n"
+    return str(getTextgridAsStr({**extent, "tiers": tiers}, "long_textgrid", includeBlankSpaces=True))

@@ -1,64 +1,148 @@
 """Reading any label file, recognised by its content."""
 
+import contextlib
+import logging
+import os
 import re
+from collections import Counter
 from pathlib import Path
 
 from ..audio.containers import SUFFIXES
+from ..audio.folders import audio_files
 from ..core.errors import LabelError
 from ..core.events import Event, sort_events
 from ..core.files import PathLike
 from . import rttm
 from .collected import UNNAMED, Collected
-from .documents import parse_json
+from .documents import parse_document, parse_json, records_in_cells
+from .elan import parse_eaf
+from .locating import locate
+from .names import NameIndex, base_name, default_audio_dir, is_audio_name, recording_names, shorter_names
 from .praat import parse_textgrid
-from .rows import read_records
-from .tables import parse_table
+from .rows import read_records, split_rows
+from .tables import parse_rows
 from .text import parse_number, read_text
+from .units import to_seconds
+
+logger = logging.getLogger(__name__)
 
 LABEL_SUFFIXES = frozenset(
-    [".txt", ".tsv", ".csv", ".textgrid", ".json", ".jsonl", ".jams", ".rttm", ".ann", ".lab", ".tab"]
+    [".txt", ".tsv", ".csv", ".textgrid", ".json", ".jsonl", ".jams", ".rttm", ".ann", ".lab", ".tab", ".eaf"]
 )
-_DECORATION = re.compile(r"(\.Table\.\d+)?\.selections$|[ ._-](labels?|annotations?|events)$", re.IGNORECASE)
 
 
-def parse_file(path: Path, label_column: str | None = None, encoding: str | None = None) -> Collected:
-    """Everything in one label file."""
-    text, out = read_text(path, encoding), Collected(path)
+def parse_file(
+    path: Path, label_column: str | None = None, encoding: str | None = None, further: bool = False
+) -> Collected:
+    """Everything in one label file, without a look at its audio."""
+    text, out = read_text(path, encoding), Collected(path, label_column, further)
     head = text[:5000].lstrip()
     if "ootextfile" in head[:100].lower():
-        parse_textgrid(text, out, label_column)
+        parse_textgrid(text, out)
+    elif head.startswith("<") and "<ANNOTATION_DOCUMENT" in head:
+        parse_eaf(out)
+    elif head.startswith("<?xml"):
+        raise LabelError(f"{path}: the only XML that can be read is ELAN's. Export the labels as a table.")
     elif re.match(r'\{\s*["}]|\[\s*([\[\]{]|$)', head):
-        parse_json(text, out, label_column)
+        parse_json(text, out)
     elif rttm.SIGNATURE.search(head):
         rttm.parse_rttm(text, out)
     else:
-        parse_table(text, out, label_column)
+        rows, separator = split_rows(text, path)
+        if "{" in text and (records := records_in_cells(rows, out)):
+            parse_document(records, out)
+        else:
+            parse_rows(rows, out, separator)
     out.events = {name: sort_events(events) for name, events in out.events.items()}
     return out
 
 
-def recording_names(path: Path) -> list[str]:
-    """What the recording of a label file may be called, best first: `a.Table.1.selections.txt` belongs to `a`."""
-    return list(dict.fromkeys([path.stem, _DECORATION.sub("", path.stem)]))
-
-
-def read_labels(path: PathLike, label_column: str | None = None, encoding: str | None = None) -> dict[str, list[Event]]:
+def read_labels(
+    path: PathLike,
+    label_column: str | None = None,
+    encoding: str | None = None,
+    further: bool = False,
+    audio_dir: PathLike | None = None,
+) -> dict[str, list[Event]]:
     """Read a label file as {recording: events}, each event with `label`, `start`, `end` and perhaps `score`.
 
     Args:
-        path: an Audacity, Raven, DCASE, CSV, TextGrid, Label Studio, JAMS or RTTM file. If it names no
+        path: an Audacity, Raven, DCASE, CSV, TextGrid, ELAN, Label Studio, JAMS, JSON or RTTM file. If it names no
             recording, the audio file of the same name beside it is meant, or else its own name stands in.
-        label_column: the column, or TextGrid tier, that holds the labels, if that is not clear.
+        label_column: the column, or the tier, that holds the labels, if that is not clear.
         encoding: for files that are in none of UTF-8, UTF-16 and Windows-1252.
+        further: keep `low` and `high` (Hz), `channel` (from 0) and every other column, under its own name. Rows
+            whose `verdict` is `wrong` are then kept too.
+        audio_dir: by default `audio/` beside the file, else its folder. Audio that is found there turns samples
+            into seconds, and shows up times in another unit.
     """
     path = Path(path)
-    events = parse_file(path, label_column, encoding).events
-    if UNNAMED in events:
-        stems = recording_names(path)
-        names = (stem + case for stem in stems for suffix in sorted(SUFFIXES) for case in (suffix, suffix.upper()))
-        name = next((name for name in names if len(name) < 250 and (path.parent / name).exists()), stems[-1])
-        events[name] = events.pop(UNNAMED)
-    return events
+    file = parse_file(path, label_column, encoding, further)
+    if file.tags:
+        raise LabelError(
+            f"{path}: it holds tags without times (weak labels), not events. Such a table is for train and evaluate."
+        )
+    audio = _find_audio(file, None if audio_dir is None else Path(audio_dir))
+    if file.in_samples and (lost := [name for name, own in file.events.items() if own and name not in audio]):
+        raise LabelError(
+            f"{path}: its times count samples, and the audio of {lost[0] or path.stem}, which gives their rate, was "
+            "not found. Give --audio-dir, or add a column sample_rate."
+        )
+    to_seconds(file, audio)
+    if further and (silent := [name for name in file.groups if not file.events.get(name)]):
+        logger.warning(
+            "%s: %d recordings have no event to carry their group, such as %s.", path, len(silent), silent[0]
+        )
+    if file.checked and not further:
+        _drop_verdicts(file)
+    if UNNAMED in file.events:
+        own = _beside(path, path.parent)
+        fallback = base_name(file.media) if is_audio_name(file.media) else recording_names(path)[-1]
+        file.short_names[UNNAMED] = own.name if own else fallback
+    uses = Counter(file.short_names.get(name, name) for name in file.events)
+    short = {name: own for name, own in file.short_names.items() if uses[own] == 1 or name == UNNAMED}
+    return {short.get(name, name): events for name, events in file.events.items()}
+
+
+def _drop_verdicts(file: Collected) -> None:
+    wrong = 0
+    for name, events in file.events.items():
+        file.events[name] = [event for event in events if event.pop("verdict", None) != "wrong"]
+        wrong += len(events) - len(file.events[name])
+    if wrong:
+        logger.warning("%s: %d rows with the verdict 'wrong' are not events and are left out.", file.path, wrong)
+
+
+def _beside(path: Path, folder: Path) -> Path | None:
+    """The audio file in `folder` that is named after a label file."""
+    stems = [*recording_names(path), *shorter_names(path.stem)]
+    endings = [case for suffix in sorted(SUFFIXES) for case in (suffix, suffix.upper())]
+    names = (name for stem in stems for name in ([stem] if is_audio_name(stem) else [stem + end for end in endings]))
+    return next((folder / name for name in names if os.path.isfile(folder / name)), None)
+
+
+def _find_audio(file: Collected, audio_dir: Path | None) -> dict[str, Path]:
+    """The audio that is quick to find. The tree below the label file may be huge, so it is searched only at need."""
+    folder = audio_dir or default_audio_dir(file.path)
+    if list(file.events) == [UNNAMED]:
+        places = [folder] if audio_dir else [file.path.parent, folder, file.path.absolute().parent.parent / "audio"]
+        if own := next(filter(None, (_beside(file.path, place) for place in places)), None):
+            return {UNNAMED: own}
+        if not (file.in_samples or file.media or audio_dir):
+            return {}
+    names = []
+    if file.in_samples or audio_dir or folder != file.path.parent:
+        names = [path.relative_to(folder).as_posix() for path in audio_files(folder)]
+    else:
+        with contextlib.suppress(OSError):
+            names = list(filter(is_audio_name, os.listdir(folder)))
+    try:
+        found = locate(file, folder, NameIndex(names, file.events, folder.absolute().name))
+    except LabelError:
+        if file.in_samples:
+            raise
+        return {}
+    return {name: folder / path for name, path in found.items()}
 
 
 def read_durations(path: PathLike) -> dict[str, float]:

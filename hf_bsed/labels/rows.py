@@ -1,69 +1,47 @@
-"""Splitting a table into cells, whatever separates them, and recognising its header."""
+"""Splitting a table into cells, whatever separates them."""
 
 import csv
 import io
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..core.errors import LabelError
+from .columns import meanings
 from .text import parse_number, read_text, unguard
 
-#: What a column can mean, with its usual names in order of preference.
-_NAMES = {
-    "filename": "filename file beginfile audiofile audiofilename soundfile wavfile audio audiopath filepath path "
-    "beginpath recording wav clip fname segmentid fileid infile",
-    "start": "onset start starttime begintime begin onsettime eventonset eventstart from tmin xmin tstart "
-    "t0 time timestamp",
-    "end": "offset end endtime stop stoptime offsettime eventoffset eventend finish to tmax xmax tend t1",
-    "duration": "duration deltatime dur length eventduration",
-    "label": "eventlabel label class classname labelname event eventname eventtype eventclass species annotation "
-    "soundtype calltype commonname speciescode category labels tag tags sound call syllable speaker type name "
-    "text description",
-    "score": "score confidence probability prob",
-    "group": "group",
-    "selection": "selection",
-    "file_offset": "fileoffset",
-}
-_MEANINGS = {name: (meaning, rank) for meaning, names in _NAMES.items() for rank, name in enumerate(names.split())}
-_UNITS = {"": 1.0, "s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "inseconds": 1.0, "mmss": 1.0, "hhmmss": 1.0}
-_UNITS |= {"ms": 1e-3, "msec": 1e-3, "milliseconds": 1e-3, "min": 60.0, "minutes": 60.0}
-_TIMES = ("start", "end", "duration", "file_offset")
+#: What people and programs put in a cell that has no value, in lower case.
+MISSING = frozenset(["", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-"])
+#: A list of records in a cell, whose own commas and spaces separate nothing.
+_RECORDS = re.compile(r"\[ *\{(.*\} *\]|.*)")
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 
 
 class Row(NamedTuple):
-    """A row's cells, trimmed and without empty ones at the end. `place` says where it is, for messages."""
+    """A row's cells, trimmed and without empty ones at the end.
+
+    `place` says where it is, for messages. `values` holds further keys whose values are not text.
+    """
 
     place: str
     cells: list[str]
+    values: Mapping[str, Any] = {}
+
+    def cell(self, position: int) -> str:
+        return self.cells[position] if position < len(self.cells) else ""
 
 
-class Column(NamedTuple):
-    """Where a column is, how usual its name is for its meaning (0 is best), and its unit in seconds."""
-
-    position: int
-    rank: int
-    scale: float = 1.0
+def filled(rows: Sequence[Row], position: int) -> list[str]:
+    """The cells of a column that are not empty."""
+    return [cell for row in rows if (cell := row.cell(position))]
 
 
-def plain(name: str) -> str:
-    """A header cell without case, spaces and punctuation."""
-    return re.sub(r"[\W_]", "", name.casefold())
-
-
-def meanings(cells: Sequence[str]) -> dict[str, list[Column]]:
-    """The columns of a header that could serve each meaning, best first."""
-    found: dict[str, list[Column]] = {}
-    for position, name in enumerate(map(plain, cells)):
-        for unit, scale in _UNITS.items():
-            meaning, rank = _MEANINGS.get(name.removesuffix(unit), ("", 0))
-            if meaning and name.endswith(unit) and (not unit or meaning in _TIMES):
-                found.setdefault(meaning, []).append(Column(position, rank, scale))
-                break
-    return {meaning: sorted(columns, key=lambda column: column.rank) for meaning, columns in found.items()}
+def time_pair(cells: Sequence[str]) -> int | None:
+    """The position of the first two numbers in a row."""
+    is_number = [parse_number(cell) is not None for cell in cells[:50]]
+    return next((i for i in range(len(is_number) - 1) if is_number[i] and is_number[i + 1]), None)
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -94,6 +72,7 @@ def split_rows(text: str, path: Path) -> tuple[list[Row], str]:
         separator, lines[0] = stated[1], ""
     else:
         sample = [line[:10_000] for line in lines[:300] if line.strip() and not line.startswith("\\")] or [""]
+        sample = [_RECORDS.sub("records", line) for line in sample]
         fits = {separator: _fit(sample, separator) for separator in _SEPARATORS}
         most = max(timed for _, timed, _ in fits.values())
         # The first separator that fits nearly as well as any: one broken row must not tip the choice.
@@ -113,12 +92,24 @@ def split_rows(text: str, path: Path) -> tuple[list[Row], str]:
             raise LabelError(f"{path}, line {ended + 1}: {error}.") from error
     rows = []
     for number, cells in parsed:
-        cells = [unguard(cell.strip()) for cell in cells]
+        cells = [unguard(cell) for cell in _trim(cells, lines[number - 1])]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
             rows.append(Row(f"line {number}", cells))
     return rows, separator
+
+
+def _trim(cells: list[str], line: str) -> list[str]:
+    """Cells without stray spaces. A row's only padded cell keeps its leading ones if quotes protect them."""
+    trimmed = [cell.strip() for cell in cells]
+    if '" ' in line:
+        padded = [index for index, cell in enumerate(cells) if cell != trimmed[index]]
+        if len(padded) == 1 and parse_number(trimmed[padded[0]]) is None:
+            cell = cells[padded[0]]
+            if cell == cell.rstrip() and '"' + cell.replace('"', '""') + '"' in line:
+                trimmed[padded[0]] = cell
+    return trimmed
 
 
 def _join_quoted(lines: list[str], separator: str) -> list[str]:

@@ -1,159 +1,97 @@
-"""Event tables: DCASE and CSV with or without a header, Audacity label tracks and Raven selection tables."""
+"""Collecting the events of a table, with or without a header."""
 
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
-from pathlib import PureWindowsPath
+from typing import Any
 
-from ..audio.containers import SUFFIXES
-from .collected import UNNAMED, Collected
-from .rows import Column, Row, meanings, plain, split_rows
+from ..core.errors import LabelError
+from .collected import REGION_LABELS, UNNAMED, Collected
+from .columns import SAMPLES, Column, has_times, meanings, plain
+from .headerless import guess_layout, is_comment
+from .layout import Layout, find_layout, recording_of
+from .rows import MISSING, Row, filled, time_pair
+from .tags import parse_tags
 from .text import parse_number
 
-_MISSING = {"", "nan", "na", "n/a", "null", "none", "-"}
-_RAVEN_OWN = re.compile(r"view|channel|(begin|end)(file|path|date|clock|hour|sample).*")
 _MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_SCORE = r"(0[.,]\d+|1[.,]0+)"
+_SCORED_LABEL = re.compile(rf"(.*?\S)\s*(?:[;|:,]\s*{_SCORE}|[(\[]{_SCORE}[)\]]|\s(0\.\d\d+|1\.00+))")
+_NO_CALL = re.compile(r"no[ _-]?call", re.IGNORECASE)
 
 
-def parse_table(text: str, out: Collected, label_column: str | None) -> None:
-    """Read any delimited table of events."""
-    rows, separator = split_rows(text, out.path)
-    parse_rows([row for row in rows if row.cells[0] != "\\"], out, label_column, separator)  # Audacity's frequencies
-
-
-def _is_audio_name(cell: str) -> bool:
-    return PureWindowsPath(cell).suffix.lower() in SUFFIXES
-
-
-def _time_pair(cells: Sequence[str]) -> int | None:
-    """The position of the first two numbers in a row."""
-    is_number = [parse_number(cell) is not None for cell in cells[:50]]
-    return next((i for i in range(len(is_number) - 1) if is_number[i] and is_number[i + 1]), None)
-
-
-def parse_rows(rows: list[Row], out: Collected, label_column: str | None, separator: str = "\t") -> None:
-    """Find the header, or the columns' meaning if there is none, and collect the events."""
-    for index, row in enumerate(rows):
-        found = meanings(row.cells[:1000])
-        if "start" in found and ("end" in found or "duration" in found) and _time_pair(row.cells) is None:
-            return _with_header(row, rows[index + 1 :], found, out, label_column, separator)
-        if _time_pair(row.cells) is not None:
-            return _without_header(rows, index, out, separator)
-    if rows:
-        cause = "found no start and end times. Labels for whole clips (weak labels) cannot be used."
-        raise out.error(rows[0].place, f"{cause} The row holds: {', '.join(rows[0].cells)[:200]}")
-    out.add_recording(UNNAMED)
-
-
-def _label_position(
-    header: Row, rows: list[Row], found: dict[str, list[Column]], out: Collected, wanted: str | None
-) -> int:
-    listing = f"The columns are: {', '.join(header.cells)}. Name one with --label-column."
-    names = [plain(cell) for cell in header.cells]
-    if wanted is not None:
-        if plain(wanted) not in names:
-            raise out.error(header.place, f"there is no column {wanted!r}. {listing}")
-        return names.index(plain(wanted))
-
-    def values(position: int) -> list[str]:
-        return [row.cells[position] for row in rows if position < len(row.cells) and row.cells[position]]
-
-    known = [column.position for column in found.get("label", [])]
-    filled = [position for position in known if values(position)]
-    if filled:
-        if names.count(names[filled[0]]) > 1:
-            raise out.error(header.place, f"two columns are called {header.cells[filled[0]]!r}.")
-        if len(filled) > 1:
-            out.warn(header.place, f"labels are taken from {header.cells[filled[0]]!r}. {listing}")
-        return filled[0]
-    taken = {column.position for columns in found.values() for column in columns}
-    spare = [i for i, name in enumerate(names) if i not in taken and not _RAVEN_OWN.fullmatch(name)]
-    texts = [i for i in spare if any(parse_number(value) is None for value in values(i))]
-    if len(texts) == 1:
-        out.warn(header.place, f"labels are taken from {header.cells[texts[0]]!r}.")
-        return texts[0]
-    if known and not texts:
-        return known[0]
-    raise out.error(header.place, f"cannot tell which column holds the labels. {listing}")
-
-
-def _with_header(
-    header: Row,
-    rows: list[Row],
-    found: dict[str, list[Column]],
-    out: Collected,
-    label_column: str | None,
-    separator: str,
-) -> None:
-    rows = [row for row in rows if row.cells != header.cells and not _is_comment(row)]
-    columns = {meaning: options[0] for meaning, options in found.items()}
-    for meaning in ("start", "end", "filename"):
-        if len(found.get(meaning, [])) > 1 and found[meaning][0].rank == found[meaning][1].rank:
-            raise out.error(header.place, f"two columns could be the {meaning}: {', '.join(header.cells)}.")
-    if "filename" not in columns:  # under any other name, a column of audio file names is still that
-        places = (i for i, cell in enumerate(rows[0].cells if rows else []) if _is_audio_name(cell))
-        if (position := next(places, None)) is not None:
-            found["filename"] = [columns.setdefault("filename", Column(position, 0))]
-    is_raven = "begintime" in plain(header.cells[columns["start"].position])
-    if "filename" not in columns or (is_raven and not rows):
-        out.add_recording(UNNAMED)
+def parse_rows(rows: list[Row], out: Collected, separator: str = "\t") -> None:
+    """Find the header, or the columns' meaning if there is none, and collect the events or tags."""
+    rows, first = _attach_frequencies(rows), None
     if not rows:
+        out.add_recording(UNNAMED)
         return
-    label = _label_position(header, rows, found, out, label_column)
-    columns["label"] = Column(label, 0)
     for index, row in enumerate(rows):
-        if len(row.cells) > len(header.cells):
-            if separator != " " or label != len(header.cells) - 1:
-                cause = f"{len(row.cells)} cells under a header of {len(header.cells)}."
-                raise out.error(row.place, f"{cause} Put quotes around cells that hold {separator!r}.")
-            rows[index] = Row(row.place, [*row.cells[:label], " ".join(row.cells[label:])])
-    _collect(rows, columns, out, is_raven)
+        if time_pair(row.cells) is not None:
+            first = index
+            break
+        if has_times(meanings(row.cells[:1000])):
+            return _with_header(row, rows[index + 1 :], out, separator)
+    if parse_tags(rows, out, separator):
+        return
+    if first is None:
+        raise _no_times(rows, out)
+    rows, layout = guess_layout(rows, first, out, separator)
+    _collect(rows, layout, out)
 
 
-def _is_comment(row: Row) -> bool:
-    return row.cells[0].startswith("#") and _time_pair(row.cells[1:]) is None and not _is_audio_name(row.cells[0])
-
-
-def _without_header(rows: list[Row], first: int, out: Collected, separator: str) -> None:
-    """`[file [scene]] start end label [score]`, or `[file] label start end`."""
-    start = _time_pair(rows[first].cells) or 0
-    for row in rows[:first]:
-        if any(parse_number(cell) is not None for cell in row.cells[start : start + 2]) and len(row.cells) > start + 2:
-            raise out.error(row.place, f"expected two times in {row.cells}.")
-        if not _is_comment(row) and not _is_audio_name(row.cells[0]):
-            out.warn(row.place, f"skipped as a title: {' '.join(row.cells)[:100]}")
-    rows = [
-        row
-        for index, row in enumerate(rows)
-        if not _is_comment(row) and (index >= first or _is_audio_name(row.cells[0]))
-    ]
-    label_first = start > 0 and all(len(row.cells) <= start + 2 for row in rows)
-    label_first = label_first and not _is_audio_name(
-        next(row.cells[start - 1] for row in rows if len(row.cells) > start)
-    )
-    columns = {
-        "start": Column(start, 0),
-        "end": Column(start + 1, 0),
-        "label": Column(start - 1 if label_first else start + 2, 0),
-    }
-    if start > label_first:
-        columns["filename"] = Column(0, 0)
-    if separator == " ":
-        rows = [Row(row.place, [*row.cells[: start + 2], " ".join(row.cells[start + 2 :])]) for row in rows]
+def _attach_frequencies(rows: list[Row]) -> list[Row]:
+    """Audacity gives a label's frequencies on the next line, behind a backslash; -1 is no bound."""
+    kept: list[Row] = []
     for row in rows:
-        extra = row.cells[start + 3 :]
-        score = parse_number(extra[0]) if len(extra) == 1 else None
-        if score is not None and 0 <= score <= 1 and parse_number(row.cells[start + 2]) is None:
-            columns["score"] = Column(start + 3, 0)
-            continue
-        if extra:
-            raise out.error(
-                row.place, f"cannot tell what the columns of {row.cells[:12]} mean. Add a header: onset, offset, label."
-            )
-        if len(row.cells) <= start and not _is_audio_name(row.cells[0]) and len(row.cells[0].split()) > 1:
-            raise out.error(row.place, f"expected two times in {row.cells}.")
-    _collect(rows, columns, out, is_raven=False)
+        if row.cells[0] != "\\":
+            kept.append(row)
+        elif kept:
+            bounds = zip(("low", "high"), map(parse_number, row.cells[1:]), strict=False)
+            kept[-1] = kept[-1]._replace(values={key: hz for key, hz in bounds if hz is not None and hz >= 0})
+    return kept
+
+
+def _no_times(rows: list[Row], out: Collected) -> LabelError:
+    header = max(rows[:20], key=lambda row: len(meanings(row.cells[:1000])))
+    found = meanings(header.cells[:1000])
+    if "start" in found:
+        cause = "there is a column for the start, but none for the end or the duration."
+    elif "end" in found:
+        cause = "there is a column for the end, but none for the start."
+    else:
+        cause = "found no start and end times, in seconds or as mm:ss.f, and no header that names them."
+    return out.error(header.place, f"{cause} The row holds: {', '.join(header.cells)[:200]}")
+
+
+def _with_header(header: Row, rows: list[Row], out: Collected, separator: str) -> None:
+    rows = [row for row in rows if row.cells != header.cells and not is_comment(row)]
+    layout, width = find_layout(header, rows, out), len(header.cells)
+    for index, row in enumerate(rows):
+        if len(row.cells) > width:
+            if separator != " " or layout.labels != [width - 1]:
+                cause = f"{len(row.cells)} cells under a header of {width}."
+                raise out.error(row.place, f"{cause} Put quotes around cells that hold {separator!r}.")
+            rows[index] = row._replace(cells=[*row.cells[: width - 1], " ".join(row.cells[width - 1 :])])
+    strong = _without_weak_rows(rows, layout, out)
+    if (strong or not rows) and ("filename" not in layout.columns or (layout.is_raven and not rows)):
+        out.add_recording(UNNAMED)
+    _collect(strong, layout, out)
+
+
+def _without_weak_rows(rows: list[Row], layout: Layout, out: Collected) -> list[Row]:
+    """Some tools list a tag of the whole recording among its events, as a row of the type WEAK or as no box."""
+    others = {plain(name): position for name, position in layout.further.items()}
+    column = next((name for name in ("type", "annotationtype", "labeltype", "kind", "isbox") if name in others), None)
+    if column is None:
+        return rows
+    marks, kept = ("0", "false") if column == "isbox" else ("weak",), []
+    for row in rows:
+        if row.cell(others[column]).lower() in marks and not parse_number(row.cell(layout.columns["start"].position)):
+            out.warn(row.place, "WEAK rows tag a whole recording and are left out, as is a recording with no others.")
+        else:
+            kept.append(row)
+    return kept
 
 
 def _check_decimal_marks(rows: list[Row], positions: list[int], out: Collected) -> None:
@@ -169,52 +107,103 @@ def _check_decimal_marks(rows: list[Row], positions: list[int], out: Collected) 
                 )
 
 
-def _collect(rows: list[Row], columns: dict[str, Column], out: Collected, is_raven: bool) -> None:
-    _check_decimal_marks(
-        rows, [columns[name].position for name in ("start", "end", "duration") if name in columns], out
+def _collect(rows: list[Row], layout: Layout, out: Collected) -> None:
+    columns, out.checked = layout.columns, "verdict" in layout.columns
+    _check_decimal_marks(rows, [columns[m].position for m in ("start", "end", "duration") if m in columns], out)
+    scored_labels = (
+        "score" not in columns
+        and layout.mode == "first"
+        and all(
+            _SCORED_LABEL.fullmatch(label) or _NO_CALL.fullmatch(label)
+            for i in layout.labels
+            for label in filled(rows, i)
+        )
     )
     selections: set[tuple[str, ...]] = set()
     for row in rows:
-        cell = {name: row.cells[c.position] if c.position < len(row.cells) else "" for name, c in columns.items()}
-        name = cell.get("filename", UNNAMED)
-        if "filename" in columns and not name:
-            raise out.error(row.place, "the file name is missing.")
-        if name.lower() in ("total", "sum") and not cell["label"]:
+        cell = {meaning: row.cell(column.position) for meaning, column in columns.items()}
+        name = recording_of(row, columns, out) if "filename" in columns else UNNAMED
+        labels = layout.labels_of(row, out)
+        if name.lower() in ("total", "sum") and not any(labels):
             out.warn(row.place, "a spreadsheet's row of totals is left out.")
             continue
         if cell.get("group"):
             out.groups[name] = cell["group"]
-        if name and all(cell.get(key, "").lower() in _MISSING for key in ("start", "end", "label")):
+        if all(map(_NO_CALL.fullmatch, labels)):
             out.add_recording(name)
             continue
-        start = _number(cell, "start", columns, row, out)
-        has_end = "duration" not in columns or cell.get("end")
-        end = (
-            _number(cell, "end", columns, row, out)
-            if has_end
-            else round(start + _number(cell, "duration", columns, row, out), 9)
-        )
-        if is_raven:
-            if (
-                key := tuple(cell.get(k, "") for k in ("selection", "filename", "start", "end", "label"))
-            ) in selections:
+        if cell["start"].lower() in MISSING and (
+            (end := cell.get("end", "")).lower() in MISSING or parse_number(end) == 0
+        ):
+            if name and all(label.lower() in MISSING for label in labels):
+                out.add_recording(name)
+            else:
+                out.warn(row.place, "rows without times are left out.")
+            continue
+        if layout.is_raven:
+            if (key := (name, *labels, *(cell.get(k, "") for k in ("selection", "start", "end")))) in selections:
                 continue  # one selection is listed once for each view
             selections.add(key)
-            if name and cell.get("file_offset"):
-                offset = _number(cell, "file_offset", columns, row, out)
-                if abs(offset - start) > 1e-3:  # Raven rounds the offset, so the begin time is better where they agree
-                    start, end = offset, round(offset + end - start, 9)
-            elif name and out.events.keys() - {name}:
-                raise out.error(row.place, "the table spans several files, so it needs the column 'File Offset (s)'.")
-        score = parse_number(cell.get("score", ""))
-        if cell.get("score") and (score is None or not math.isfinite(score)):
+        start, stop = _span(cell, name, layout, row, out)
+        out.add_recording(name)
+        for label in labels if any(labels) or layout.mode != "each" else []:
+            if scored_labels and (match := _SCORED_LABEL.fullmatch(label)):
+                label, cell["score"] = filter(None, match.groups())
+            more = _more(cell, label, layout, row, out)
+            if more.get("score") == 0 and not out.checked:
+                out.warn(row.place, "rows scored 0 are not events and are left out.")
+            else:
+                out.add(row.place, name, label, start, stop, more)
+
+
+def _span(cell: dict[str, str], name: str, layout: Layout, row: Row, out: Collected) -> tuple[float, float]:
+    """A row's start and end, from the start of its own recording."""
+
+    def time(meaning: str) -> float:
+        value, scale = parse_number(cell[meaning]), layout.columns[meaning].scale
+        if value is None:
+            raise out.error(row.place, f"the {meaning} {cell[meaning][:60]!r} is not a time in seconds or as mm:ss.f.")
+        if scale == SAMPLES:
+            scale = 1 / (_measure(cell, "rate", layout.columns) or 1)
+        if (expansion := _measure(cell, "expansion", layout.columns) or 1) != 1:
+            out.warn(row.place, f"times are multiplied by the time expansion, {expansion:g}, to fit the recording.")
+        return value if scale * expansion == 1 else round(value * scale * expansion, 9)
+
+    start = time("start")
+    end = time("end") if "duration" not in cell or cell.get("end") else round(start + time("duration"), 9)
+    if layout.is_raven and name and cell.get("file_offset"):
+        offset = time("file_offset")
+        if abs(offset - start) > 1e-3:  # Raven rounds the offset, so the begin time is better where they agree
+            return offset, round(offset + end - start, 9)
+    elif layout.is_raven and name and len(out.events) > (name in out.events):
+        raise out.error(row.place, "the table spans several files, so it needs the column 'File Offset (s)'.")
+    return start, end
+
+
+def _measure(cell: dict[str, str], meaning: str, columns: dict[str, Column]) -> float | None:
+    value = parse_number(cell[meaning]) if meaning in cell else None
+    return value * columns[meaning].scale if value is not None and 0 <= value < math.inf else None
+
+
+def _more(cell: dict[str, str], label: str, layout: Layout, row: Row, out: Collected) -> dict[str, Any]:
+    """What a row says beyond the label and the times."""
+    more: dict[str, Any] = {}
+    if cell.get("score"):
+        if (score := parse_number(cell["score"])) is not None and math.isfinite(score):
+            more["score"] = score
+        else:
             out.warn(row.place, "scores that are not numbers are ignored.")
-            score = None
-        out.add(row.place, name, cell["label"], start, end, score)
-
-
-def _number(cell: dict[str, str], name: str, columns: dict[str, Column], row: Row, out: Collected) -> float:
-    value = parse_number(cell[name])
-    if value is None:
-        raise out.error(row.place, f"the {name} {cell[name][:60]!r} is not a time in seconds or as mm:ss.f.")
-    return value if columns[name].scale == 1 else round(value * columns[name].scale, 9)
+    if out.checked and (cell["verdict"] or label.lower() not in REGION_LABELS):
+        if cell["verdict"].lower() not in ("right", "wrong"):
+            raise out.error(row.place, f"the verdict {cell['verdict'][:60]!r} is neither 'right' nor 'wrong'.")
+        more["verdict"] = cell["verdict"].lower()
+    if out.further:
+        for key in ("low", "high"):
+            value = _measure(cell, key, layout.columns) if key in cell else row.values.get(key)
+            more |= {key: value} if isinstance(value, float) else {}
+        channel = _measure(cell, "channel", layout.columns)
+        if channel is not None and channel >= layout.is_raven:
+            more["channel"] = int(channel) - layout.is_raven  # Raven counts from 1
+        more |= {"group": cell["group"]} if cell.get("group") else {}
+        more |= {key: row.values.get(key, row.cell(i)) for key, i in layout.further.items() if row.cell(i)}
+    return more

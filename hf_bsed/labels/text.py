@@ -1,6 +1,5 @@
 """Text as people save it: encodings, times, and cells that a spreadsheet would run."""
 
-import codecs
 import gzip
 import logging
 import re
@@ -19,7 +18,7 @@ MAX_SECONDS = 1e8
 _NUMBER = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _GROUPED = re.compile(r"\d{1,3}([,. '\u2019\xa0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?", re.ASCII)
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):([0-5]?\d(?:[.,]\d*)?)", re.ASCII)
-_FORMULA = re.compile(r"'*[=+\-@]")
+_FORMULA = re.compile(r"'* *[=+\-@]")
 
 
 def _open(path: Path) -> Any:
@@ -42,31 +41,29 @@ def read_text(path: Path, encoding: str | None = None) -> str:
             data = b"" if path.stat().st_size > MAX_BYTES else file.read(MAX_BYTES + 1)
         if max(len(data), path.stat().st_size) > MAX_BYTES:
             raise LabelError(f"{path}: it is larger than {MAX_BYTES // 2**20} MB, the limit for a label file.")
+        if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            raise LabelError(f"{path}: it is not a text file. Save the spreadsheet as CSV.")
         text = data.decode(encoding) if encoding else _decode(data, path)
     except (OSError, EOFError, zlib.error, UnicodeError, LookupError) as error:
         raise LabelError(f"{path}: {getattr(error, 'strerror', None) or error}.") from error
     if "\0" in text:
-        advice = " Save the spreadsheet as CSV." * data.startswith((b"PK", b"\xd0\xcf"))
-        raise LabelError(f"{path}: it is not a text file.{advice}")
-    return re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "")).rstrip("\x1a")
+        raise LabelError(f"{path}: it is not a text file.")
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
 
 
 def _decode(data: bytes, path: Path) -> str:
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return data.decode("utf-32")
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16")
-    head = data[:400]
-    for zeros, others, name in ((head[1::2], head[::2], "utf-16-le"), (head[::2], head[1::2], "utf-16-be")):
-        if 2 * zeros.count(0) > len(zeros) and not others.count(0):
-            return data.decode(name)
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        if b"\0" in data:
-            return "\0"
+    from charset_normalizer import from_bytes
+
+    # Given a free choice, it reads short files in UTF-8 or Windows-1252 as UTF-16, and some in UTF-8 as Windows-1252.
+    allowed = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"] if b"\0" in data else ["utf_8", "cp1252"]
+    matches = from_bytes(data, cp_isolation=allowed, threshold=100, preemptive_behaviour=False)
+    match = min(matches, key=lambda match: (match.encoding == "cp1252", "\n" not in str(match)), default=None)
+    if match is None:
+        raise LabelError(f"{path}: it is not a text file in UTF-8, UTF-16 or Windows-1252. Name its --encoding.")
+    if match.encoding == "cp1252":
         logger.warning("%s is not UTF-8 and was read as Windows-1252. If letters look wrong, name its encoding.", path)
-        return data.decode("cp1252")
+    return str(match)
 
 
 def parse_number(cell: str) -> float | None:
@@ -85,10 +82,21 @@ def parse_number(cell: str) -> float | None:
     return None
 
 
+def printable(text: str) -> str:
+    """Text that UTF-8 can hold: the stray bytes of a file name in another encoding become `%E9` and the like."""
+    return text if text.isascii() else re.sub("[\ud800-\udfff]", lambda match: f"%{ord(match[0]) & 0xFF:02X}", text)
+
+
 def guard(text: str) -> str:
     """Text for one cell: on one line, and behind an apostrophe if a spreadsheet would take it for a formula."""
-    text = re.sub(r"[\x00-\x1f\x7f]+", " ", text).strip()
+    text = re.sub(r"[\x00-\x1f\x7f]+", " ", printable(text)).rstrip()
     return f"'{text}" if _FORMULA.match(text) else text
+
+
+def quote(cell: str, separator: str) -> str:
+    """A cell in quotes if a reader would otherwise divide or trim it."""
+    needed = separator in cell or '"' in cell or cell.startswith(" ")
+    return '"' + cell.replace('"', '""') + '"' if needed else cell
 
 
 def unguard(cell: str) -> str:

@@ -1,20 +1,18 @@
 """Writing events for spreadsheets, programs, Audacity, Raven and Praat."""
 
-import csv
-import io
-import itertools
 import json
 import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from pathlib import Path, PureWindowsPath
-from typing import NamedTuple
+from numbers import Real
+from pathlib import Path
+from typing import Any, NamedTuple
 
-from ..audio.containers import SUFFIXES
 from ..core.errors import BsedError, check_names
 from ..core.events import Event, sort_events
 from ..core.files import PathLike, write_text
+from .names import output_stems
 from .praat import format_textgrid
-from .text import guard
+from .text import guard, parse_number, printable, quote
 
 logger = logging.getLogger(__name__)
 
@@ -29,6 +27,12 @@ FORMATS = {
 }
 #: The formats that cannot name a recording.
 SINGLE = ("audacity", "textgrid")
+#: Extensions that promise a format which is not written here.
+_FOREIGN = (
+    ".xlsx .xlsm .xlsb .xls .ods .numbers .pdf .doc .docx .odt .rtf .html .htm .xml .eaf .jams .rttm .jsonl .yaml .yml "
+    ".srt .vtt .parquet .arrow .feather .npy .npz .h5 .hdf5 .mat .pkl .rds .db .sqlite .gz .zip .png .jpg .svg"
+)
+_BAND = ("low", "high")
 _RAVEN = (
     "Selection,View,Channel,Begin Time (s),End Time (s),Low Freq (Hz),High Freq (Hz),"
     "Begin File,File Offset (s),Annotation"
@@ -36,12 +40,16 @@ _RAVEN = (
 
 
 class Entry(NamedTuple):
-    """One recording's events. Raven and TextGrid use its `duration`, and Raven the top of the analysed band."""
+    """One recording's events. Raven and TextGrid use its `duration`, and Raven the top of the analysed band.
+
+    `channel` counts from 0, and stands for the events that have none of their own.
+    """
 
     filename: str
     events: Sequence[Event]
     duration: float | None = None
     high_frequency: float = 8000.0
+    channel: int | None = None
 
 
 def _time(seconds: float) -> str:
@@ -53,22 +61,42 @@ def _score(event: Event) -> str:
     return f"{event['score']:.6g}" if "score" in event else ""
 
 
-def _lines(rows: Iterable[Sequence[object]], separator: str) -> str:
-    buffer = io.StringIO()
-    csv.writer(buffer, delimiter=separator, lineterminator="\n").writerows(rows)
-    return buffer.getvalue()
+def _cell(value: Any) -> str:
+    """A further value as text. Numbers are no formulas, whatever their sign."""
+    text = "" if value is None else str(value)
+    return text if parse_number(text) is not None and text.isprintable() else guard(text)
+
+
+def _number(event: Event, key: str, default: float) -> float:
+    return float(event[key]) if isinstance(event.get(key), Real) else default
+
+
+def _header(own: list[str], further: Sequence[str]) -> list[str]:
+    return own + [guard(key) + "_2" * (key in own) for key in further]
+
+
+def _line(cells: Iterable[str], separator: str) -> str:
+    return separator.join(quote(cell, separator) for cell in cells) + "\n"
 
 
 def _length(entry: Entry) -> float:
     return max([entry.duration or 0.0, *(event["end"] for event in entry.events)])
 
 
-def _table(entries: Iterable[Entry], separator: str, scores: bool, list_empty: bool) -> Iterator[str]:
-    width = 4 + scores
-    yield _lines([["filename", "onset", "offset", "event_label", "score"][:width]], separator)
+def _table(
+    entries: Iterable[Entry], separator: str, scores: bool, list_empty: bool, further: Sequence[str]
+) -> Iterator[str]:
+    header = _header(["filename", "onset", "offset", "event_label"] + ["score"] * scores, further)
+    yield _line(header, separator)
     for entry in entries:
-        rows = [[_time(e["start"]), _time(e["end"]), guard(e["label"]), _score(e)] for e in entry.events]
-        yield _lines(([guard(entry.filename), *row][:width] for row in rows or [[""] * 4] * list_empty), separator)
+        rows = [
+            [_time(e["start"]), _time(e["end"]), guard(e["label"].strip())]
+            + [_score(e)] * scores
+            + [_cell(e.get(key)) for key in further]
+            for e in entry.events
+        ]
+        rows = rows or [[""] * (len(header) - 1)] * list_empty
+        yield "".join(_line([guard(entry.filename), *row], separator) for row in rows)
 
 
 def _json(entries: Iterable[Entry], scores: bool, list_empty: bool) -> Iterator[str]:
@@ -76,37 +104,79 @@ def _json(entries: Iterable[Entry], scores: bool, list_empty: bool) -> Iterator[
     for entry in entries:
         for event in entry.events or [dict.fromkeys(("label", "start", "end"))] * list_empty:
             fields = {key: value for key, value in event.items() if scores or key != "score"}
-            yield f"{opening}\n  {json.dumps({'filename': entry.filename, **fields}, ensure_ascii=False)}"
+            text = json.dumps({"filename": entry.filename, **fields}, ensure_ascii=False, default=_plain_value)
+            yield f"{opening}\n  {printable(text)}"
             opening = ","
     yield "[]\n" if opening == "[" else "\n]\n"
 
 
-def _raven(entries: Iterable[Entry], scores: bool) -> Iterator[str]:
+def _plain_value(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+def _audacity(entry: Entry) -> Iterator[str]:
+    for event in entry.events:
+        yield f"{event['start']:.6f}\t{event['end']:.6f}\t{guard(event['label'].strip())}\n"
+        if max(band := [_number(event, key, -1) for key in _BAND]) >= 0:  # Audacity's -1 is no bound
+            yield f"\\\t{band[0]:.6f}\t{band[1]:.6f}\n"
+
+
+def _raven(entries: Iterable[Entry], scores: bool, further: Sequence[str]) -> Iterator[str]:
     """Raven opens several files as one sound, so begin times run on from file to file."""
-    yield "\t".join(_RAVEN.split(",") + ["Score"] * scores) + "\n"
+    further = [key for key in further if key not in (*_BAND, "channel")]
+    yield "\t".join(_header(_RAVEN.split(",") + ["Score"] * scores, further)) + "\n"
     number, origin, guessed = 0, 0.0, None
     for entry in entries:
         if guessed:
             logger.warning(
                 "The length of %s is unknown, so later begin times are too early; file offsets are right.", guessed
             )
+        name = guard(entry.filename)
+        name = quote(name, "\t") if name.startswith(" ") else name
         for event in entry.events:
             number += 1
-            times = [_time(origin + event["start"]), _time(origin + event["end"])]
-            place = ["0.0", f"{entry.high_frequency:.1f}", guard(entry.filename), _time(event["start"])]
-            cells = [str(number), "Spectrogram 1", "1", *times, *place, guard(event["label"])]
-            yield "\t".join(cells + [_score(event)] * scores) + "\n"
+            channel, low = int(_number(event, "channel", entry.channel or 0)) + 1, _number(event, "low", 0.0)
+            high = _number(event, "high", max(low, round(float(entry.high_frequency), 1)))
+            box = [
+                _time(origin + event["start"]),
+                _time(origin + event["end"]),
+                str(round(low, 6)),
+                str(round(high, 6)),
+            ]
+            cells = [str(number), "Spectrogram 1", str(channel), *box, name, _time(event["start"])]
+            cells += [guard(event["label"].strip())] + [_score(event)] * scores
+            yield "\t".join(cells + [_cell(event.get(key)) for key in further]) + "\n"
         guessed = entry.filename if entry.duration is None and not origin else None
         origin += _length(entry)
 
 
-def format_labels(entries: Iterable[Entry], format: str, scores: bool, list_empty: bool = True) -> Iterator[str]:
+def further_keys(labels: Mapping[str, Sequence[Event]]) -> list[str]:
+    """The keys that events carry beyond `label`, `start`, `end` and `score`, in the order in which they appear."""
+    keys = dict.fromkeys(key for events in labels.values() for event in events for key in event)
+    return [key for key in keys if key not in ("filename", "label", "start", "end", "score")]
+
+
+def _report_lost(format: str, further: Sequence[str]) -> None:
+    if lost := [key for key in further if format == "textgrid" or (format == "audacity" and key not in _BAND)]:
+        logger.warning("The %s format cannot hold these columns, which are left out: %s.", format, ", ".join(lost))
+
+
+def format_labels(
+    entries: Iterable[Entry], format: str, scores: bool, list_empty: bool = True, further: Sequence[str] = ()
+) -> Iterator[str]:
     """The text of one label file, piece by piece as the entries arrive.
 
-    With `list_empty`, tables give a recording without events a row of empty cells, as DCASE does.
+    With `list_empty`, tables give a recording without events a row of empty cells, as DCASE does. `further` names the
+    keys of the events that get a column; a warning names those that the format cannot hold.
     """
     check_names("format", [format], FORMATS)
+    _report_lost(format, further)
     entries = (entry._replace(events=sort_events(entry.events)) for entry in entries)
+    if "channel" in further:
+        entries = (
+            entry._replace(events=[{**e, "channel": e.get("channel", entry.channel)} for e in entry.events])
+            for entry in entries
+        )
     if format in SINGLE:
         entries = list(entries)
         if len(entries) > 1:
@@ -114,21 +184,27 @@ def format_labels(entries: Iterable[Entry], format: str, scores: bool, list_empt
                 f"A file in {format} format holds one recording, not {len(entries)}. Give a folder as the output."
             )
         for entry in entries:
-            if format == "textgrid":
-                yield format_textgrid(entry.events, _length(entry) or 1.0)
-            else:
-                yield "".join(f"{e['start']:.6f}\t{e['end']:.6f}\t{guard(e['label'])}\n" for e in entry.events)
+            yield (
+                format_textgrid(entry.events, _length(entry) or 1.0)
+                if format == "textgrid"
+                else "".join(_audacity(entry))
+            )
     elif format == "raven":
-        yield from _raven(entries, scores)
+        yield from _raven(entries, scores, further)
     elif format == "json":
         yield from _json(entries, scores, list_empty)
     else:
-        yield from _table(entries, "," if format == "csv" else "\t", scores, list_empty)
+        yield from _table(entries, "," if format == "csv" else "\t", scores, list_empty, further)
 
 
 def format_of(path: PathLike | None) -> str:
-    """The format that a file's name suggests; `tsv` if none."""
+    """The format that a file's name suggests; `tsv` if none. A name that promises another format is an error."""
     name = str(path or "").lower()
+    if path and Path(name).suffix in _FOREIGN.split() and not is_folder(path):
+        raise BsedError(
+            f"{path}: {Path(name).suffix} files cannot be written. "
+            f"End the name in one of {', '.join(FORMATS.values())}; spreadsheets open .csv."
+        )
     return next(
         (f for f in sorted(FORMATS, key=lambda f: -len(FORMATS[f])) if name.endswith(FORMATS[f].lower())), "tsv"
     )
@@ -140,19 +216,25 @@ def is_folder(output: PathLike) -> bool:
     return path.is_dir() or str(output).endswith(("/", "\\")) or not (path.suffix or path.exists())
 
 
-def output_stems(filenames: Iterable[str]) -> dict[str, Path]:
-    """For each recording, a distinct relative path without extension, which cannot leave an output folder."""
-    paths = {name: PureWindowsPath(name) for name in filenames}
-    stems, taken = {}, set()
-    for name, path in paths.items():
-        folders = () if path.anchor or ".." in path.parts else path.parts[:-1]
-        base, extension = path.name.strip(".") or "recording", path.suffix
-        stem = base.removesuffix(extension) if extension.lower() in SUFFIXES else base
-        numbered = (f"{stem}-{number}" for number in itertools.count(2))
-        options = (Path(*folders, option) for option in itertools.chain((stem, base), numbered))
-        stems[name] = next(option for option in options if str(option).lower() not in taken)
-        taken.add(str(stems[name]).lower())
-    return stems
+def label_files(
+    labels: Mapping[str, Sequence[Event]] | Sequence[Event],
+    path: PathLike,
+    format: str | None = None,
+    durations: Mapping[str, float] | None = None,
+) -> dict[Path, str]:
+    """The text of each file that `write_labels` would write. Nothing is written."""
+    format = format or format_of(path)
+    check_names("format", [format], FORMATS)
+    by_name = labels if isinstance(labels, Mapping) else {Path(path).stem: labels}
+    entries = [Entry(name, events, (durations or {}).get(name)) for name, events in by_name.items()]
+    scores, further = any("score" in event for entry in entries for event in entry.events), further_keys(by_name)
+    _report_lost(format, further)
+    further = [] if format in SINGLE else further
+    parts = {Path(path): entries}
+    if is_folder(path):
+        stems = output_stems(by_name, FORMATS[format])
+        parts = {Path(path, f"{stems[entry.filename]}{FORMATS[format]}"): [entry] for entry in entries}
+    return {file: "".join(format_labels(own, format, scores, further=further)) for file, own in parts.items()}
 
 
 def write_labels(
@@ -161,7 +243,7 @@ def write_labels(
     format: str | None = None,
     durations: Mapping[str, float] | None = None,
 ) -> None:
-    """Write events atomically.
+    """Write events atomically, with those of their further keys that the format can hold.
 
     Args:
         labels: {recording: events}, or the events of one recording.
@@ -169,12 +251,5 @@ def write_labels(
         format: `tsv`, `csv`, `json`, `audacity`, `raven` or `textgrid`; by default what `path` suggests.
         durations: the recordings' lengths in seconds, for TextGrids and for Raven tables of several files.
     """
-    format = format or format_of(path)
-    by_name = labels if isinstance(labels, Mapping) else {Path(path).stem: labels}
-    entries = [Entry(name, events, (durations or {}).get(name)) for name, events in by_name.items()]
-    scores = any("score" in event for entry in entries for event in entry.events)
-    if not is_folder(path):
-        return write_text(path, "".join(format_labels(entries, format, scores)))
-    for entry, stem in zip(entries, output_stems(by_name).values(), strict=True):
-        text = "".join(format_labels([entry], format, scores))
-        write_text(f"{Path(path) / stem}{FORMATS[format]}", text)
+    for file, text in label_files(labels, path, format, durations).items():
+        write_text(file, text)

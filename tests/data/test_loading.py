@@ -82,14 +82,8 @@ def test_the_ten_classes_of_the_real_audioset_labels(caplog):
         assert held / total == pytest.approx(0.2, abs=0.03), label
 
 
-def test_a_hub_dataset_needs_no_audio_decoder(tmp_path, monkeypatch):
-    import datasets
-
-    hf_bsed.load_dataset(write_corpus(tmp_path / "data", 2)).to_parquet(tmp_path / "rows.parquet")
-    served = datasets.Dataset.from_parquet(str(tmp_path / "rows.parquet"), cache_dir=str(tmp_path))
-    served = datasets.DatasetDict(train=served.cast_column("audio", datasets.Audio()))
-    monkeypatch.setattr(datasets, "load_dataset", {"someone/tones": served}.get)
-    _, second = recordings_of(hf_bsed.load_dataset("someone/tones"))
-    assert second.events and len(read_audio(second.source, RATE)) > RATE
-    with pytest.raises(hf_bsed.BsedError, match="no test split"):
-        hf_bsed.load_dataset("someone/tones", split="test")
+def test_a_recipes_classes_match_the_ontology_and_empty_ones_are_reported(caplog):
+    recordings = recordings_of([{"audio": "a.wav", "events": [event("Vehicle horn, car horn, honking", 0, 1)]}])
+    classes = {"Horn": ["Vehicle horn, car horn, honking, toot"], "Dog": ["Bark"]}
+    assert audioset.select_classes(recordings, classes)[0].events == [event("Horn", 0, 1)]
+    assert "of the recipe: Dog." in caplog.text

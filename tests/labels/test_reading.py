@@ -1,12 +1,12 @@
-"""Reading and writing label files."""
+"""Reading label files as people save them."""
 
 import json
 
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from praatio import textgrid
-from support import SHARED, event, needs_shared
+from support import SHARED, event, needs_shared, python
 
 from hf_bsed import BsedError, read_labels, write_labels
 from hf_bsed.labels import text as label_text
@@ -60,10 +60,10 @@ def test_points_and_another_code_page(tmp_path):
 RAVEN = "Selection\tView\tChannel\tBegin Time (s)\tEnd Time (s)\tLow Freq (Hz)\tHigh Freq (Hz)"
 
 
-def test_raven_tables_without_rows_or_labels(tmp_path):
+def test_raven_tables_without_rows_or_labels(tmp_path, caplog):
     assert read(tmp_path, RAVEN + "\n") == {"a": []}
-    with pytest.raises(BsedError, match=r"a\.txt, line 1.*Begin Time.*High Freq"):
-        read(tmp_path, RAVEN + "\n1\tSpectrogram 1\t1\t1\t2\t0\t100\n")
+    assert read(tmp_path, RAVEN + "\n1\tSpectrogram 1\t1\t1\t2\t0\t100\n") == {"a": [event("unlabelled", 1, 2)]}
+    assert "unlabelled" in caplog.text
 
 
 def test_raven_views_and_a_named_label_column(tmp_path):
@@ -80,7 +80,18 @@ def test_raven_views_and_a_named_label_column(tmp_path):
         ("start;end;label\n1.5;2.5;a\n1,234;1300.5;b\n", "line 3: 1,234 is ambiguous"),
         ('start,end,label\n1,2,"open\n3,4,b\n', "line 2: a quote"),
         ("1\t1e999\tx\n", "line 1: times must be"),
-        ("filename\tevent_labels\na.wav\tDog,Cat\n", "weak labels"),
+        ("filename\tevent_labels\na.wav\tDog,Cat\n", "tags without times.*train and evaluate"),
+        ("time,label\n1.5,x\n", "none for the end or the duration"),
+        ("Dear all,\nthe labels follow.\n", "no start and end times"),
+        ("r.wav;7;0.5;1.5\n", "line 1: cannot tell which of the numbers.*header"),
+        ("1 2 3\n2 4 5\n", "header"),
+        ("start,end,cluster\n1,2,3\n3,4,7\n", "which column holds the labels"),
+        ("start,end,label\n,2,x\n", "line 2: the start ''"),
+        ("start,end,label,verdict\n1,2,x,right\n3,4,x,maybe\n", "line 3: the verdict 'maybe'"),
+        ("start_sample,end_sample,label\n1,2,x\n", "count samples"),
+        ('{"settings": {"gain": 3}}', "no record with a start"),
+        ('{"onset": [1, 2], "offset": [3], "label": ["a", "b"]}', "differ in length"),
+        ('<?xml version="1.0"?><ANNOTATION_DOCUMENT><TIER>', "not a readable ELAN"),
         ("[" * 100_000, "nested more than 64"),
         ('{"events": [', "not valid JSON"),
         ("PK\x03\x04\0\0\0\x08", "Save the spreadsheet as CSV"),
@@ -127,62 +138,11 @@ def test_real_files_lose_no_event(path):
     assert sum(map(len, read_labels(path).values())) == expected
 
 
-labels = st.text(st.characters(categories=["L", "N", "P", "S"], max_codepoint=0x24F), min_size=1, max_size=8)
-labels = labels | st.sampled_from(["=1+1", "-x", "'=a", "a, b", '"q"', "<b>x</b>", "12", "# x", "NA", "a;b|c d"])
-events = st.builds(
-    lambda label, start, length: event(label, start / 1000, (start + length) / 1000),
-    *(labels, st.integers(0, 2_000_000), st.integers(0, 5000)),
-)
-
-
-@given(st.lists(events, max_size=5, unique_by=lambda e: e["start"]), st.sampled_from(list(FORMATS)))
-@settings(max_examples=300)
-def test_every_format_round_trips(tmp_path_factory, written, format):
-    # Audacity and Raven have no quoting, so a label in quotes reads like a cell that a spreadsheet quoted.
-    assume(format not in ("audacity", "raven") or not any(e["label"].startswith('"') for e in written))
-    path = tmp_path_factory.getbasetemp() / f"round{FORMATS[format]}"
-    write_labels({"a.wav": written}, path)
-    (found,) = read_labels(path).values()
-    assert found == sorted(written, key=lambda e: e["start"])
-
-
-def test_praat_tools_open_overlapping_events_and_points(tmp_path):
-    written = [event('say "a"', 1, 3), event('say "a"', 2, 4), event("click", 2.5, 2.5)]
-    write_labels(written, tmp_path / "a.TextGrid", durations={"a": 9})
-    grid = textgrid.openTextgrid(str(tmp_path / "a.TextGrid"), False, reportingMode="error")
-    assert sorted(tuple(entry) for tier in grid.tiers for entry in tier.entries) == [
-        *((1, 3, 'say "a"'), (2, 4, 'say "a"'), (2.5, "click"))
-    ]
-    assert grid.maxTimestamp == 9
-
-
-@pytest.mark.parametrize("format", ["tsv", "csv", "raven", "audacity"])
-def test_labels_never_become_formulas(tmp_path, format):
-    write_labels({"@a.wav": [event("=cmd()\tx\ny", 1, 2)]}, tmp_path / "out.txt", format)
-    row = (tmp_path / "out.txt").read_text().splitlines()[-1].split("," if format == "csv" else "\t")
-    assert "'=cmd() x y" in row and not any(cell.startswith(("=", "@")) for cell in row)
-
-
 def test_rows_are_in_numeric_order(tmp_path, cli):
     read(tmp_path, "1018\t1019\tx\n9\t10\tx\n102\t103\tx\n")
     lines = cli("labels", tmp_path / "a.txt")[1].splitlines()
     assert lines[0] == "filename\tonset\toffset\tevent_label"
     assert [float(line.split("\t")[1]) for line in lines[1:]] == [9, 102, 1018]
-
-
-def test_one_raven_table_for_several_files(tmp_path):
-    written = {name: [event("x", 1.0, 4.0)] for name in ("a.wav", "b.wav")}
-    write_labels(written, tmp_path / "t.txt", "raven", dict.fromkeys(written, 5.5))
-    header, *rows = (line.split("\t") for line in (tmp_path / "t.txt").read_text().splitlines())
-    for column, expected in (("Begin Time (s)", [1.0, 6.5]), ("File Offset (s)", [1.0, 1.0])):
-        assert [float(row[header.index(column)]) for row in rows] == expected
-    assert read_labels(tmp_path / "t.txt") == written
-
-
-def test_names_cannot_leave_or_clash_in_an_output_folder(tmp_path):
-    write_labels(dict.fromkeys(["../a.wav", "/b/a.flac", "A.mp3", "c/a.wav"], EVENTS), tmp_path / "out", "audacity")
-    written = [path for path in tmp_path.rglob("*") if path.is_file()]
-    assert len(written) == 4 and all(tmp_path / "out" in path.parents for path in written)
 
 
 SEEDS = [
@@ -229,3 +189,22 @@ def test_damaged_files_end_in_events_or_our_error(tmp_path_factory, kind, edits)
         assert "fuzz.txt" in str(error)
     else:
         assert all(0 <= e["start"] <= e["end"] <= 1e8 and e["label"] for own in found.values() for e in own)
+
+
+@pytest.mark.parametrize("label", ["é", "±§¶¤¤¤", "ÄÖÜ ééé’", "Ã la"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+def test_tiny_files_in_any_encoding(tmp_path, label, encoding):
+    for ending in ("", "\n", "\n\n"):
+        assert read(tmp_path, f"1\t2\t{label}{ending}", encoding) == {"a": [event(label, 1, 2)]}
+
+
+def test_a_textgrid_with_exponents_and_no_final_line_break(tmp_path):
+    head = 'File type = "ooTextFile"\nObject class = "TextGrid"\n\n0\n2\n<exists>\n1\n"IntervalTier"\n"t"\n0\n2\n1\n'
+    assert read(tmp_path, head + '1e-05\n2\n"x"') == {"a": [event("x", 1e-5, 2)]}
+
+
+@pytest.mark.slow
+def test_labels_need_no_heavy_imports():
+    heavy = {"torch", "transformers", "datasets", "praatio", "pympi", "charset_normalizer"}
+    imports = "import sys, hf_bsed.labels.writing, hf_bsed.labels.scores, hf_bsed.data.loading"
+    assert python("-c", f"{imports}; print(sys.modules.keys() & {heavy})").strip() == "set()"

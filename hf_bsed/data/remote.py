@@ -1,0 +1,111 @@
+"""Fetching one split of a dataset from the Hub, once its layout is known to be usable."""
+
+import logging
+import posixpath
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..audio.containers import SUFFIXES
+from ..audio.folders import files_below
+from ..core.errors import BsedError, LabelError
+from ..labels.names import is_audio_name
+from .layouts import adapt, find_layout
+from .pairing import some
+
+logger = logging.getLogger(__name__)
+
+_SPLITS = {"train": ["train", "balanced_train", "unbalanced_train"], "test": ["test", "eval"]}
+_METADATA = ("metadata.csv", "metadata.jsonl", "metadata.parquet")
+
+
+def split_names(available: Collection[str], split: str, source: str) -> list[str]:
+    """The splits of someone else's dataset that make up ours."""
+    if names := [name for name in _SPLITS.get(split, [split]) if name in available]:
+        return names
+    raise LabelError(f"{source}: there is no {split} split, only {[str(name) for name in available]}.")
+
+
+def from_hub(name: str, split: str, label_column: str | None = None) -> Any:
+    """One split of the dataset `name`, in our layout."""
+    import datasets
+
+    try:
+        builder = datasets.load_dataset_builder(name)
+        available = builder.config.data_files or builder.info.splits or {}  # offline, only what is cached is known
+        names = split_names(available, split, name)
+        if not builder.config.data_files:
+            dataset = datasets.load_dataset(name, split="+".join(names))
+        elif builder.name == "audiofolder":
+            dataset = _audio_folder([str(file) for own in names for file in available[own]], name, label_column)
+        else:
+            features = builder.info.features
+            if known := features or datasets.load_dataset(name, split=names[0], streaming=True).features:
+                find_layout(known, name, label_column)
+            # Asked for one split, `datasets` would still fetch the files of all.
+            files = {own: list(available[own]) for own in names} if len(names) < len(available) else None
+            dataset = datasets.load_dataset(
+                name, data_files=files, split="+".join(names), features=features, verification_mode="no_checks"
+            )
+    except BsedError:
+        raise
+    except OSError as error:
+        raise LabelError(
+            f"{name}: neither a file or folder here, nor a dataset that the Hub serves ({error})."
+        ) from error
+    except (ValueError, RuntimeError, datasets.exceptions.DatasetsError) as error:
+        raise LabelError(f"{name}: the dataset cannot be loaded ({error.__cause__ or error}).") from error
+    return adapt(dataset, name, label_column=label_column)
+
+
+def _audio_folder(addresses: Sequence[str], name: str, label_column: str | None) -> Any:
+    """Audio files with a table of metadata, plain or zipped. `datasets` builds these only with torchcodec."""
+    import datasets
+
+    def fetch(wanted: list[str]) -> dict[str, Path]:
+        files = {}
+        for address, local in zip(wanted, manager.download_and_extract(wanted) if wanted else [], strict=True):
+            if not (path := Path(local)).is_dir():
+                files[address] = path
+                continue
+            for file in files_below(path, {*SUFFIXES, *(Path(own).suffix for own in _METADATA)}):
+                files[posixpath.join(posixpath.dirname(address), file.relative_to(path).as_posix())] = file
+        return files
+
+    def metadata(files: dict[str, Path]) -> dict[str, Any]:
+        kinds = {".csv": "from_csv", ".jsonl": "from_json", ".parquet": "from_parquet"}
+        tables = {
+            address: getattr(datasets.Dataset, kinds[Path(address).suffix])(str(path))
+            for address, path in files.items()
+            if posixpath.basename(address) in _METADATA
+        }
+        for table in tables.values():
+            find_layout(table.features, name, label_column)
+        return tables
+
+    manager = datasets.DownloadManager(record_checksums=False)
+    tables = metadata(fetch([address for address in addresses if posixpath.basename(address) in _METADATA]))
+    others = [address for address in addresses if address not in tables]
+    files = fetch(others) if tables or not all(map(is_audio_name, others)) else {}
+    parts, missing = [], []
+    for address, table in (tables | metadata(files)).items():
+        column = next((own for own in table.column_names if own.endswith("file_name")), None)
+        if column is None:
+            raise LabelError(f"{name}: {posixpath.basename(address)} has no column file_name.")
+        names, folder = [str(own).replace("\\", "/") for own in table[column]], posixpath.dirname(address)
+        paths = [files.get(f"{folder}/{posixpath.normpath(own)}") for own in names]
+        missing += [own for own, path in zip(names, paths, strict=True) if path is None]
+        table = table.remove_columns([own for own in {column, "audio", "filename"} if own in table.column_names])
+        below = posixpath.relpath(folder, posixpath.commonpath([posixpath.dirname(own) for own in addresses]))
+        table = table.add_column("filename", [posixpath.normpath(posixpath.join(below, own)) for own in names])
+        table = table.add_column("audio", [str(path) for path in paths]).cast_column(
+            "audio", datasets.Audio(decode=False)
+        )
+        parts.append(table.select([index for index, path in enumerate(paths) if path]))
+    if not sum(map(len, parts)):
+        raise LabelError(f"{name}: it has no metadata file that gives the events or tags of its audio files.")
+    if missing:
+        logger.warning(
+            "%s: %d labelled recordings are not in it and are left out: %s", name, len(missing), some(missing)
+        )
+    return datasets.concatenate_datasets(parts)
