@@ -15,13 +15,13 @@ if TYPE_CHECKING:
     from .core.errors import BsedError
     from .data.clips import load_clips, mix_scenes
     from .data.loading import load_dataset
-    from .hub.loading import load
     from .labels.reading import read_labels
     from .labels.writing import write_labels
     from .model.configuration import BsedConfig
     from .model.feature_extraction import BsedFeatureExtractor
     from .model.modeling import BsedForSoundEventDetection
-    from .scoring.evaluation import evaluate
+    from .pipeline.task import load
+    from .scoring.models import evaluate
     from .training.run import train
 
 __version__ = "0.1.0"
@@ -48,8 +48,8 @@ _MODULES = {
     "BsedError": "core.errors",
     "BsedFeatureExtractor": "model.feature_extraction",
     "BsedForSoundEventDetection": "model.modeling",
-    "evaluate": "scoring.evaluation",
-    "load": "hub.loading",
+    "evaluate": "scoring.models",
+    "load": "pipeline.task",
     "load_clips": "data.clips",
     "load_dataset": "data.loading",
     "mix_scenes": "data.clips",

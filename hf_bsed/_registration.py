@@ -12,7 +12,7 @@ def _register(_: object) -> None:
     from transformers import AutoConfig, AutoFeatureExtractor, AutoModel, AutoModelForAudioFrameClassification
     from transformers.pipelines import PIPELINE_REGISTRY
 
-    from .core.settings import DEFAULT_MODEL
+    from .core.bundled import DEFAULT_MODEL
     from .model.configuration import BsedConfig
     from .model.feature_extraction import BsedFeatureExtractor
     from .model.modeling import BsedForSoundEventDetection

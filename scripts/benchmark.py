@@ -24,7 +24,7 @@ from torch import Tensor
 import hf_bsed
 from hf_bsed.audio.samples import Samples
 from hf_bsed.audio.sources import read_audio
-from hf_bsed.onnx.export import export
+from hf_bsed.hub.export import export
 
 RATE = 16_000
 

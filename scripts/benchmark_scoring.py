@@ -13,10 +13,10 @@ import numpy as np
 
 from hf_bsed.core.events import Event, merge_events
 from hf_bsed.data.audioset import CLIP_LENGTH, read_table
-from hf_bsed.scoring.comparison import Comparison, Output
-from hf_bsed.scoring.curves import curves_of_events, library, score_table
-from hf_bsed.scoring.report import score
-from hf_bsed.scoring.timeline import as_rows
+from hf_bsed.metrics.comparison import Comparison, Output
+from hf_bsed.metrics.curves import curves_of_events, library, score_table
+from hf_bsed.metrics.report import score
+from hf_bsed.metrics.timeline import as_rows
 
 FALSE_EVENTS = 40  # in a clip
 

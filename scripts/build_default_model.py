@@ -15,14 +15,14 @@ from scipy.ndimage import gaussian_filter1d
 
 import hf_bsed
 from hf_bsed.cli.common import configure_logging
+from hf_bsed.core.bundled import DEFAULT_MODEL
 from hf_bsed.data.recordings import Recording, recordings_of
 from hf_bsed.data.scenes import SceneMixer
 from hf_bsed.data.split import split_recordings
 from hf_bsed.data.store import AudioStore
-from hf_bsed.hub.cards import result_facts, write_card
-from hf_bsed.hub.loading import DEFAULT_MODEL
 from hf_bsed.inference.windows import analyse_recordings
 from hf_bsed.labels.rows import read_records
+from hf_bsed.publishing.cards import result_facts, write_card
 from hf_bsed.training.recipe import load_recipe
 from hf_bsed.training.tuning import THRESHOLDS, f1_curves
 

@@ -11,9 +11,10 @@ from pathlib import Path
 from hf_bsed import BsedError
 from hf_bsed.cli.common import configure_logging
 from hf_bsed.core.files import write_text
-from hf_bsed.hub.cards import card_text
 from hf_bsed.hub.loading import load_model
-from hf_bsed.hub.named import RELEASES, release_config
+from hf_bsed.hub.named import release_config
+from hf_bsed.hub.releases import RELEASES
+from hf_bsed.publishing.cards import card_text
 
 
 def main() -> int:

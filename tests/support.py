@@ -2,6 +2,7 @@
 
 import importlib.util
 import io
+import json
 import os
 import subprocess
 import sys
@@ -19,6 +20,15 @@ SHARED = ROOT.parent / "shared"
 RATE = 16_000
 TINY_ENCODER = {"num_bands": 32, "channels": [8, 8, 16, 16], "depths": [0, 0, 0, 0], "hidden_size": 16, "dropout": 0.0}
 TINY = {"encoder_options": TINY_ENCODER, "window_length": 4.0, "proposal_hidden_size": 12, "batch_size": 8}
+TINY_FLAGS = [f"--set={name}={json.dumps(value)}" for name, value in TINY.items()]
+WHISPER = {"d_model": 24, "encoder_layers": 1, "encoder_attention_heads": 2, "encoder_ffn_dim": 16}
+SMALL = {
+    "light": TINY_ENCODER,
+    "beats": {"num_layers": 1},
+    "atst_f": {"num_layers": 1},
+    "frame_mn": {"width": 0.2, "gru_size": 8},
+    "whisper": {"config": WHISPER},
+}
 
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="needs the reference data in ../shared")
 
@@ -93,6 +103,22 @@ def tiny_model(**settings):
     torch.manual_seed(0)
     settings = {"id2label": {0: "beep", 1: "buzz"}, "encoder_options": TINY_ENCODER, "window_length": 4.0, **settings}
     return hf_bsed.BsedForSoundEventDetection(hf_bsed.BsedConfig(**settings)).eval()
+
+
+def plan(**settings):
+    """A whole plan, for the parts of training that take one."""
+    from hf_bsed.training.plan import Plan
+
+    model = {"encoder": "light", "encoder_options": TINY_ENCODER, "sampling_rate": RATE, "window_length": 4.0}
+    losses = {"frame_length": 0.04, "boundary_loss_weight": 100, "iou_loss_weight": 1, "max_events": 15}
+    rates = {"optimizer": "adamw", "learning_rate": 1e-3, "head_learning_rate": 1e-3, "weight_decay": 0}
+    return Plan.of(model, losses, rates, settings)
+
+
+def export(model, path, int8=False):
+    from hf_bsed.hub.export import export
+
+    path.write_bytes(export(model, int8)[0])
 
 
 def assert_same_events(found, expected, seconds=1e-4, score=None):

@@ -3,15 +3,14 @@
 import re
 import shlex
 import shutil
-from dataclasses import fields, replace
 
 import pytest
 from support import ROOT, event, render, write_corpus, write_wav
 
 import hf_bsed
 from hf_bsed.audio.sources import read_audio
-from hf_bsed.cli.detect import EXAMPLE
-from hf_bsed.training import automatic
+from hf_bsed.core.bundled import EXAMPLE
+from hf_bsed.training import run
 from hf_bsed.training.recipe import Recipe, recipe_names
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -29,9 +28,8 @@ def desk(trained, tmp_path, monkeypatch):
     write_wav(tmp_path / "street.wav", read_audio(EXAMPLE, 16_000))
     for label in ("beep", "buzz"):
         write_wav(tmp_path / "sounds" / label / "a.wav", render([event(label, 0.2, 1)], 2))
-    choose = automatic.choose_schedule
-    short = {"steps": 2, "batch_size": 2, "evaluations": 1}
-    monkeypatch.setattr(automatic, "choose_schedule", lambda recipe, size: choose(replace(recipe, **short), size))
+    resolve, short = run.resolve, {"steps": 2, "batch_size": 2, "evaluations": 1}
+    monkeypatch.setattr(run, "resolve", lambda recipe, *rest: resolve(recipe.model_copy(update=short), *rest))
 
 
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
@@ -61,4 +59,4 @@ def test_links_lead_somewhere(page):
 
 def test_every_setting_and_recipe_is_documented():
     text = (ROOT / "docs" / "recipes.md").read_text("utf-8")
-    assert not [name for name in [*(f.name for f in fields(Recipe)), *recipe_names()] if f"`{name}`" not in text]
+    assert not [name for name in [*Recipe.model_fields, *recipe_names()] if f"`{name}`" not in text]

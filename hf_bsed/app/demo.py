@@ -1,5 +1,6 @@
 """A Gradio app for trying a model. It also runs as a Hugging Face Space."""
 
+import functools
 import html
 import tempfile
 from dataclasses import dataclass
@@ -9,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from ..audio.excerpts import event_audio
-from ..audio.sources import native_rate
+from ..audio.sources import native_rate, read_blocks
 from ..core.errors import BsedError
 from ..core.events import Event
 from ..core.extras import require
+from ..inference.detector import Detector, or_raise
 from ..labels.writing import FORMATS, write_labels
-from ..pipeline.task import SoundEventDetectionPipeline
-from .plotting import plot
+from .plotting import draw
 
 MAX_UPLOAD = "500mb"
 
@@ -37,18 +38,25 @@ class _Shown:
         return min(options, key=lambda event: max(event["start"] - time, time - event["end"]), default=None)
 
 
-def build(pipe: SoundEventDetectionPipeline) -> Any:
+def build(detector: Detector) -> Any:
     """The app, not yet served."""
     require("app", "gradio", "matplotlib")
     import gradio as gr
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 
+    @functools.lru_cache(8)  # another threshold only decodes again
+    def analyse(path: str) -> Any:
+        return or_raise(next(detector.analyse([path])))
+
     def detect(path: str | None, use_saved: bool, threshold: float) -> tuple[Any, ...]:
         if path is None:
             return None, None, []
         try:
-            events = pipe(path, threshold=None if use_saved else threshold)
-            figure = plot(path, events, model=pipe)
+            parts, timing = analyse(path), detector.timing
+            events = detector.with_options(threshold=None if use_saved else threshold).events(parts)
+            figure = draw(
+                Path(path).name, read_blocks(path, timing.sampling_rate), timing, events, detector.frames(parts)
+            )
         except BsedError as error:
             # Gradio shows errors as HTML.
             raise gr.Error(html.escape(str(error).replace(path, Path(path).name)), print_exception=False) from error
@@ -101,8 +109,8 @@ def build(pipe: SoundEventDetectionPipeline) -> Any:
                 headers=["Label", "Start (s)", "End (s)", "Score"], interactive=False, elem_id="events", scale=2
             )
             player = gr.Audio(label="Selected event", autoplay=True, interactive=False, elem_id="player")
-        if pipe.model.config.notice:
-            gr.Textbox(pipe.model.config.notice, show_label=False, interactive=False, container=False)
+        if detector.settings.notice:
+            gr.Textbox(detector.settings.notice, show_label=False, interactive=False, container=False)
 
         threshold.input(lambda: False, None, use_saved)
         triggers = [audio.change, use_saved.change, threshold.change]

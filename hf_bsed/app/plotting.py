@@ -1,29 +1,35 @@
 """Pictures of a recording with its events, and of a report's PSD-ROC."""
 
+import io
+import logging
 import math
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
 from numpy.typing import NDArray
 
-from ..audio.sources import source_name
-from ..core.errors import AudioError, BsedError
+from ..audio.samples import Samples
+from ..audio.sources import read_blocks, source_name
+from ..audio.spectra import mel_filters, power_columns
+from ..core.errors import BsedError, check_names
 from ..core.events import Event
 from ..core.extras import require
 from ..core.files import PathLike, atomic_path
 from ..core.timing import Timing
-from ..encoders._mel import MelSpectrogram, hann, mel_filters
-from ..hub.loading import as_pipeline
-from ..inference.events import recording_events
-from ..inference.windows import Window, analyse_recordings, join_curves, windows_of
-from ..scoring.report import Report
+from ..hub.loading import load_detector
+from ..inference.detector import Frames, or_raise
+from ..metrics.report import Report
+from .fonts import fonts_for
+
+logger = logging.getLogger(__name__)
 
 _COLUMNS = 2400  # about two for each pixel
 _BANDS = 96
+_QUIETEST_TOP = -30.0  # decibels at which the colours end even for a silent recording
 _COLOURS = {
     "presence": "#4477aa",
     "onset": "#228833",
@@ -40,10 +46,26 @@ def _figure(width: float, height: float) -> Any:
     return Figure(figsize=(width, height), dpi=110, layout="constrained")
 
 
-def _save(figure: Any, path: PathLike | None) -> None:
-    if path is not None:
-        with atomic_path(path) as scratch:
-            figure.savefig(scratch, format=Path(path).suffix[1:] or "png")
+def picture(figure: Any, path: PathLike) -> bytes:
+    """The figure as a file of the type that `path` names. Letters get any installed font that has them."""
+    from matplotlib.text import Text
+
+    kind = Path(path).suffix[1:].lower() or "png"
+    check_names("picture format", [kind], figure.canvas.get_supported_filetypes())
+    texts = [text for text in figure.findobj(Text) if not text.get_text().isascii()]
+    fonts, lacking = fonts_for("".join(text.get_text() for text in texts))
+    for text in texts:
+        text.set_fontfamily(fonts)
+    if lacking:
+        logger.warning("%s: no installed font has the letters %s, so they are drawn as boxes.", path, lacking[:20])
+    with warnings.catch_warnings(), io.BytesIO() as buffer:
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(buffer, format=kind)
+        return buffer.getvalue()
+
+
+def _printable(text: str) -> str:
+    return text.encode(errors="replace").decode()
 
 
 def _short(label: str) -> str:
@@ -57,24 +79,17 @@ def _pool(values: NDArray[Any]) -> tuple[NDArray[Any], int]:
     return np.maximum.reduceat(values, np.arange(0, len(values), size)), size
 
 
-def _spectrogram(
-    windows: Iterable[Window | AudioError], timing: Timing, start: float, end: float
-) -> tuple[NDArray[Any], float]:
+def _spectrogram(blocks: Iterable[Samples], timing: Timing, start: float, end: float) -> tuple[NDArray[Any], float]:
     """Decibels, `(num_columns, num_bands)`, from `start` to `end` or to the end of the audio, which is returned too."""
     rate, hop = timing.sampling_rate, max(1, timing.frame_samples // 4)
     size = max(256, 1 << (3 * hop - 1).bit_length())
-    mel = MelSpectrogram(hann(size, size), hop, mel_filters(rate, 2 * size, _BANDS, 0, rate / 2))
+    filters = mel_filters(rate, 2 * size, _BANDS, 0, rate / 2).T.astype(np.float32)
     columns, count, duration = [], 0, 0.0
-    for window in windows:
-        if isinstance(window, AudioError):
-            raise window
-        power = mel(torch.from_numpy(np.pad(window.samples, size // 2))[None])[0].T.numpy()
-        power = power[: -1 if window.is_last else -size // hop]  # the next window has these without padding
-        first = round(window.start * rate / hop)
-        times = (first + np.arange(len(power))) * hop / rate
-        columns.append(power[(times >= max(start, count * hop / rate - 1e-9)) & (times < end)].clip(1e-12))
-        count, duration = first + len(power), window.end
-        if duration >= end:
+    for power, num_samples in power_columns(blocks, size, hop, 2 * size):
+        times = (count + np.arange(len(power))) * hop / rate
+        columns.append((power[(times >= start) & (times < end)] @ filters).clip(1e-12))
+        count, duration = count + len(power), num_samples / rate
+        if count * hop / rate >= end:
             break
     if not sum(map(len, columns)):
         raise BsedError(f"There is no audio to draw from {start} s; the recording lasts {duration:.3f} s.")
@@ -105,18 +120,39 @@ def plot(
         max_labels: the labels with the most, and the surest, events get a lane.
     """
     require("app", "matplotlib")
-    timing, channel, names, curves = Timing(), None, [], {}
+    timing, channel, rate, frames = Timing(), None, None, None
+    audio = audio.read() if hasattr(audio, "read") else audio  # it is read twice
     if model is not None or events is None:
-        pipe = as_pipeline(model)
-        channel, batch_size, decoder = pipe._resolve({})
-        (parts,) = analyse_recordings(pipe.model, [audio], batch_size, channel)
-        timing, names = pipe.model.config.timing, decoder.labels
-        events = recording_events(parts, decoder) if events is None else events
-        shown = slice(int(start / timing.frame_length), math.ceil(min(end, parts[-1].end) / timing.frame_length))
-        curves = {
-            name: join_curves(parts, timing.frame_length, name)[shown] for name in ("presence", "onset", "offset")
-        }
-    decibels, end = _spectrogram(windows_of([audio], timing, channel), timing, start, end)
+        detector = load_detector(model)
+        parts = or_raise(next(detector.analyse([audio])))
+        timing, channel, rate = detector.timing, detector.options.channel, detector.options.sampling_rate
+        events, frames = detector.events(parts) if events is None else events, detector.frames(parts)
+    blocks = read_blocks(audio, timing.sampling_rate, channel, array_rate=rate, quiet=frames is not None)
+    figure = draw(
+        Path(source_name(audio, "Audio")).name, blocks, timing, events, frames, reference, start, end, max_labels
+    )
+    if path is not None:
+        with atomic_path(path) as scratch:
+            scratch.write_bytes(picture(figure, path))
+    return figure
+
+
+def draw(
+    title: str,
+    blocks: Iterable[Samples],
+    timing: Timing,
+    events: Sequence[Event],
+    frames: Frames | None,
+    reference: Sequence[Event] | None = None,
+    start: float = 0.0,
+    end: float = math.inf,
+    max_labels: int = 12,
+) -> Any:
+    """The figure of `plot`, from results that are at hand."""
+    decibels, end = _spectrogram(blocks, timing, start, end)
+    shown = slice(int(start / timing.frame_length), math.ceil(end / timing.frame_length))
+    names = frames.labels if frames else []
+    curves = {name: getattr(frames, name)[shown] for name in ("presence", "onset", "offset") if frames}
     found, true = ([e for e in own or [] if e["end"] >= start and e["start"] <= end] for own in (events, reference))
 
     weights: Counter[str] = Counter()
@@ -125,13 +161,13 @@ def plot(
     labels = [label for label, _ in weights.most_common(max_labels)]
     if not labels and curves:  # with nothing found, show what came closest
         labels = [names[i] for i in np.argsort(-curves["presence"].max(0))[: min(3, max_labels)]]
-    figure = _figure(12, 3.1 + 0.62 * len(labels))
-    top, *lanes = figure.subplots(1 + len(labels), sharex=True, height_ratios=[3.6] + [1] * len(labels), squeeze=False)[
-        :, 0
-    ]
+    figure = _figure(12, 3.1 + (0.62 if curves else 0.3) * len(labels))
+    top, *lanes = figure.subplots(
+        1 + len(labels), sharex=True, height_ratios=[3.6] + [1 if curves else 0.45] * len(labels), squeeze=False
+    )[:, 0]
     _draw_spectrogram(top, decibels, timing.sampling_rate, start, end)
     more = f"; {len(weights) - len(labels)} more labels not shown" * (len(weights) > len(labels))
-    top.set_title(f"{Path(source_name(audio, 'Audio')).name}: {len(found)} events{more}", loc="left", parse_math=False)
+    top.set_title(f"{_printable(title)}: {len(found)} events{more}", loc="left", parse_math=False)
     for lane, label in zip(lanes, labels, strict=True):
         own = {name: curve[:, names.index(label)] for name, curve in curves.items() if label in names}
         _draw_lane(lane, label, own, timing.frame_length, start // timing.frame_length * timing.frame_length)
@@ -139,20 +175,25 @@ def plot(
             bars = [(e["start"], e["end"] - e["start"]) for e in among if e["label"] == label]
             if bars:
                 lane.broken_barh(bars, (bottom, 0.18), color=_COLOURS[kind], linewidth=0.5, label=kind)
-        lane.set_ylim(-0.56 if true else -0.32, 1.05)
+        lane.set_ylim(-0.56 if true else -0.32, 1.05 if curves else -0.02)
     handles = {name: handle for lane in lanes for handle, name in zip(*lane.get_legend_handles_labels(), strict=True)}
     if handles:
         figure.legend(handles.values(), handles, loc="outside lower center", ncols=5, frameon=False)
     top.set_xlim(start, end)
     figure.axes[-1].set_xlabel("Time (s)")
-    _save(figure, path)
     return figure
 
 
 def _draw_spectrogram(axes: Any, decibels: NDArray[Any], rate: int, start: float, end: float) -> None:
-    top = np.log1p(rate / 2 / 700)
+    top, loudest = np.log1p(rate / 2 / 700), max(decibels.max(), _QUIETEST_TOP)
     axes.imshow(
-        decibels.T, origin="lower", aspect="auto", extent=(start, end, 0, top), cmap="magma", vmin=decibels.max() - 75
+        decibels.T,
+        origin="lower",
+        aspect="auto",
+        extent=(start, end, 0, top),
+        cmap="magma",
+        vmin=loudest - 75,
+        vmax=loudest,
     )
     ticks = [f for f in (0.25, 1, 2, 4, 8, 16, 32, 64) if 2000 * f <= rate]
     axes.set_yticks(np.log1p(np.array(ticks) / 0.7), [f"{tick:g}" for tick in ticks])
@@ -162,7 +203,7 @@ def _draw_spectrogram(axes: Any, decibels: NDArray[Any], rate: int, start: float
 def _draw_lane(axes: Any, label: str, curves: dict[str, NDArray[Any]], frame_length: float, origin: float) -> None:
     axes.set_label(label)
     axes.set_ylabel(_short(label), rotation=0, ha="right", va="center")
-    axes.set_yticks([0, 1], ["0", "1"], fontsize=7)
+    axes.set_yticks([0, 1] * bool(curves), ["0", "1"] * bool(curves), fontsize=7)
     axes.spines[["top", "right"]].set_visible(False)
     for name, curve in curves.items():
         values, size = _pool(curve)
@@ -184,7 +225,7 @@ def _named_curves(report: Report, count: int) -> Iterator[tuple[str | None, list
         )
 
 
-def plot_roc(report: Report, path: PathLike) -> None:
+def plot_roc(report: Report) -> Any:
     """Draw the PSD-ROC behind a report's PSDS1."""
     figure = _figure(9, 5)
     axes, rates = figure.subplots(), report["psd_roc"]["false_per_hour"]
@@ -196,4 +237,4 @@ def plot_roc(report: Report, path: PathLike) -> None:
     axes.set(xlim=(0, rates[-1]), ylim=(0, 1.01), xlabel="False positives an hour", ylabel="Share of events found")
     axes.set_title("PSD-ROC (DTC = GTC = 0.7)", loc="left")
     figure.legend(loc="outside right center", frameon=False, title="PSDS1")
-    _save(figure, path)
+    return figure

@@ -6,11 +6,11 @@ import os
 from collections.abc import Collection
 from pathlib import Path
 
+from ..core.files import BACKUPS
 from .containers import SUFFIXES
 
 logger = logging.getLogger(__name__)
 
-BACKUPS = "hf-bsed-backups"
 _ALSO_TYPESCRIPT = (".ts", ".mts")
 
 

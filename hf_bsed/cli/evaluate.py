@@ -2,20 +2,27 @@
 
 import argparse
 import json
-from typing import Any
+import logging
 
-from ..app.plotting import plot_roc
-from ..core.errors import BsedError
+from ..core.errors import BsedError, some
+from ..core.extras import require
+from ..core.files import digest, stamp
 from ..data.loading import load_dataset
-from ..hub.loading import load
-from ..scoring.evaluation import evaluate, evaluate_files
-from ..scoring.report import Report
-from .common import add_model_options, add_reading_options, pipeline_options
+from ..hub.loading import model_files
+from ..metrics.report import Report
+from ..outputs.places import Outputs
+from ..scoring.files import evaluate_files
+from ..scoring.models import evaluate
+from .common import detector_of, model_options, thresholds_of
+
+logger = logging.getLogger(__name__)
 
 _COLUMNS = {
     "psds1": "PSDS1",
     "psds2": "PSDS2",
     "collar_f1": "Collar F1",
+    "tag_average_precision": "Tag AP",
+    "tag_f1": "Tag F1",
     "precision": "Precision",
     "recall": "Recall",
     "segment_f1": "Segment F1",
@@ -24,57 +31,67 @@ _COLUMNS = {
 }
 
 
-def add_commands(commands: Any) -> None:
-    parser = commands.add_parser("evaluate", help="score a model, an event table or frame scores")
-    parser.add_argument("labels", help="the reference: a label file, folder or Hub dataset")
-    parser.add_argument("--audio-dir", help="default: audio/ beside the label file, else its folder")
-    system = parser.add_mutually_exclusive_group(required=True)
-    system.add_argument("--model", help="a folder, Hub id, .onnx file or short name such as 'default'")
-    system.add_argument("--predictions", metavar="TSV", help="another system's events, with scores if it has them")
-    system.add_argument("--scores", metavar="DIR", help="frame scores, one table for each recording")
-    parser.add_argument("--durations", metavar="TSV", help="filename and duration, in place of the audio")
-    parser.add_argument("--collar", type=float, default=0.2, metavar="S", help="default: 0.2")
-    parser.add_argument(
-        "--bootstrap", type=int, default=200, metavar="N", help="resamples for the intervals; 0 for none"
-    )
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
-    parser.add_argument("--plot", nargs="?", const="psd_roc.png", metavar="FILE", help="draw the PSD-ROC")
-    add_model_options(parser)
-    add_reading_options(parser)
-    parser.set_defaults(run=run)
-
-
-def run(args: argparse.Namespace) -> None:
-    reading, options = {"label_column": args.label_column, "encoding": args.encoding}, pipeline_options(args)
+def _report(args: argparse.Namespace) -> Report:
+    reading = {"label_column": args.label_column, "encoding": args.encoding, "min_score": args.min_score}
     if args.model:
-        dataset = load_dataset(args.labels, args.audio_dir, "test", **reading)
-        report = evaluate(load(args.model, **options), dataset, args.collar, args.bootstrap)
-    else:
-        if unusable := options.keys() - {"threshold", *["decoder"] * bool(args.scores)}:
-            raise BsedError(f"These options need --model: {', '.join(sorted(unusable))}.")
-        sources = [args.labels, args.predictions, args.scores, args.audio_dir, args.durations]
-        settings = {"collar": args.collar, "bootstrap": args.bootstrap, **options, **reading}
-        report = evaluate_files(*sources, **settings)
-    print(json.dumps({k: v for k, v in report.items() if k != "psd_roc"}, indent=2) if args.json else describe(report))
-    if args.plot:
-        plot_roc(report, args.plot)
+        detector = detector_of(args)
+        return evaluate(
+            detector, load_dataset(args.labels, args.audio_dir, "test", **reading), args.collar, args.bootstrap
+        )
+    if unusable := model_options(args).keys() - {"labels", *["decoder"] * bool(args.scores)}:
+        raise BsedError(f"These options need --model: {', '.join(sorted(unusable))}.")
+    usual, by_label = thresholds_of(args)
+    sources = [args.labels, args.predictions, args.scores, args.audio_dir, args.durations, args.decoder]
+    choice = [0.5 if usual is None else usual, by_label, args.only_labels, args.collar, args.bootstrap]
+    return evaluate_files(*sources, *choice, **reading)
+
+
+def run(args: argparse.Namespace) -> int:
+    with Outputs(model_files(args.model) if args.model else ()) as outputs:
+        if args.plot:
+            require("app", "matplotlib")
+        place, report = args.plot and outputs.file(args.plot), _report(args)
+        shown = {key: value for key, value in report.items() if key != "psd_roc"}
+        print(json.dumps(shown, indent=2) if args.json else describe(report))
+        if place and "psd_roc" not in report:
+            raise BsedError(f"{args.plot}: tags have no times, so there is no PSD-ROC to draw.")
+        if place:
+            from ..app.plotting import picture, plot_roc
+
+            inputs = [stamp(source) for source in (args.labels, args.model, args.predictions, args.scores) if source]
+            place.write(args.plot, picture(plot_roc(report), args.plot), digest("evaluate", inputs))
+    if failed := report.get("failed"):
+        logger.error("%d recordings could not be read and are not in these scores: %s", len(failed), some(failed))
+    return int(bool(failed))
+
+
+def _table(report: Report) -> list[str]:
+    count = "events" if "psds1" in report else "recordings"
+    rows = [
+        *report["per_class"].items(),
+        ("All", {**report, count: sum(r[count] for r in report["per_class"].values())}),
+    ]
+    columns = {key: title for key, title in {**_COLUMNS, count: count.capitalize()}.items() if key in rows[0][1]}
+    width = max(len(label) for label in ["Label", *report["per_class"]])
+
+    def cell(key: str, value: float | None) -> str:
+        return "-" if value is None else f"{value:.0f}" if key.endswith("_ms") or key == count else f"{value:.3f}"
+
+    lines = ["  ".join(["Label".ljust(width), *columns.values()])]
+    for label, row in rows:
+        lines.append("  ".join([label.ljust(width), *(cell(k, row[k]).rjust(len(t)) for k, t in columns.items())]))
+    return lines
 
 
 def describe(report: Report) -> str:
     """The report as a table, with its settings."""
-    rows = [*report["per_class"].items(), ("All", report)]
-    width = max(len(label) for label, _ in rows) + 1
-
-    def cell(key: str, value: float | None) -> str:
-        return ("-" if value is None else f"{value:.0f}" if key.endswith("_ms") else f"{value:.3f}").rjust(
-            len(_COLUMNS[key])
-        )
-
-    lines = ["Label".ljust(width + 1) + "  ".join(_COLUMNS.values()) + "  Events"]
-    for label, row in rows:
-        events = row.get("events") or sum(own["events"] for own in report["per_class"].values())
-        lines.append(f"{label:<{width}} " + "  ".join(cell(key, row[key]) for key in _COLUMNS) + f"{events:8d}")
-    settings = report["settings"]
+    lines, settings = _table(report), report["settings"]
+    if "psds1" not in report:
+        about = "A recording's score for a label is that of its best event."
+        return "\n".join([*lines, "", f"Against the tags of {settings['recordings']} recordings. {about}"])
+    if others := report["other_labels"]:
+        listed = some((f"{label} ({count})" for label, count in others.items()), 15)
+        lines += ["", f"Events of labels that the reference lacks, which are in no score: {listed}"]
     lines += ["", f"PSDS1 with DCASE's variance penalty: {report['psds1_dcase']:.3f}"]
     for key, (low, high) in (report["intervals"] or {}).items():
         method = f"95% interval from {settings['bootstrap']} resamples of the recordings"

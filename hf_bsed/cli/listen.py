@@ -14,53 +14,31 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.errors import AudioError
+from ..core.errors import AudioError, check_count
 from ..core.events import Event
 from ..core.extras import require
-from ..decoding.decoder import check_count
-from ..hub.loading import load
-from .common import MODEL_HELP, add_model_options, pipeline_options
+from ..inference.streaming import close_changes, push_changes
+from .common import detector_of
 
 logger = logging.getLogger(__name__)
 
 Blocks = Iterator[NDArray[Any]]
 
 
-def add_commands(commands: Any) -> None:
-    parser = commands.add_parser("listen", help="detect events live, as JSON lines")
-    parser.add_argument(
-        "source",
-        nargs="?",
-        choices=["-"],
-        help="- reads 16-bit PCM or WAV from standard input; default: the microphone",
-    )
-    parser.add_argument("--model", help=MODEL_HELP)
-    parser.add_argument(
-        "--delay", type=float, default=1.0, metavar="S", help="how late an event may be reported; default: 1"
-    )
-    parser.add_argument(
-        "--rate", type=int, metavar="HZ", help="default: the model's for PCM, the device's for a microphone"
-    )
-    parser.add_argument("--channels", type=int, default=1, metavar="N")
-    parser.add_argument("--microphone", metavar="NAME", help="a part of its name; default: the system's")
-    add_model_options(parser)
-    parser.set_defaults(run=run)
-
-
 def run(args: argparse.Namespace) -> None:
     check_count("--channels", args.channels)
-    pipe = load(args.model, **pipeline_options(args))
+    detector = detector_of(args)
     if args.source:
-        rate, blocks = _standard_input(args.rate or pipe.model.config.sampling_rate, args.channels)
+        rate, blocks = _standard_input(args.rate or detector.timing.sampling_rate, args.channels)
     else:
         rate, blocks = _microphone(args.microphone, args.rate, args.channels)
-    stream = pipe.stream(rate, args.delay)
+    stream = detector.with_options(sampling_rate=rate).stream(args.delay)
     logger.info("Listening to %d Hz audio. Press Ctrl+C to stop.", rate)
     with contextlib.suppress(KeyboardInterrupt):
         for block in blocks:
             with _uninterrupted():
-                _print(stream._push(block))
-    _print(stream._close())
+                _print(push_changes(stream, block))
+    _print(close_changes(stream))
 
 
 @contextlib.contextmanager

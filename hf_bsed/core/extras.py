@@ -4,7 +4,7 @@ import importlib.util
 
 _MODULES = {
     "train": ("accelerate", "datasets", "evaluate", "sed_scores_eval", "matplotlib"),
-    "onnx": ("onnxruntime",),
+    "onnx": ("onnx",),
     "app": ("matplotlib", "gradio", "sounddevice"),
 }
 
@@ -17,6 +17,8 @@ def require(extra: str, *modules: str) -> None:
     """Raise unless `modules` (by default, all that the extra brings) can be imported."""
     for module in modules or _MODULES[extra]:
         if importlib.util.find_spec(module) is None:
+            if module == "onnxruntime":  # part of the plain install wherever it exists
+                raise MissingExtraError("ONNX files need onnxruntime, which may not exist for this Python yet.")
             raise MissingExtraError(
                 f'This needs the package {module}. Install it with: pip install "hf-bsed[{extra}]" '
                 f'(in a clone: pip install ".[{extra}]")'

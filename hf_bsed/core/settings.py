@@ -1,5 +1,80 @@
-"""A model's settings as plain data."""
+"""What running a model needs to know of it, as checked plain data."""
 
-from pathlib import Path
+import functools
+import logging
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
 
-DEFAULT_MODEL = Path(__file__).parent.parent / "default_model"
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from .errors import BsedError, invalid
+from .timing import Timing
+
+logger = logging.getLogger(__name__)
+
+FORMAT_VERSION = 1
+
+Share = Annotated[float, Field(ge=0, le=1)]
+Length = Annotated[float, Field(ge=0, le=600)]
+
+
+class Settings(BaseModel):
+    """The fields of `config.json` that do not concern the network's insides. `BsedConfig` explains them."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True, coerce_numbers_to_str=True)
+
+    id2label: dict[int, str]
+    encoder: str = "light"
+    sampling_rate: int = 16_000
+    window_length: float = 10.0
+    frame_length: float = 0.04
+    head: str = "red"
+    proposal_network: str | None = None
+    proposal_floor: Share = 0.0
+    proposal_voting: bool = False
+    decoder: Literal["epn", "csebb", "median"] = "median"
+    max_events: Annotated[int, Field(ge=1, le=100_000)] = 15
+    thresholds: dict[str, dict[str, Share]] | None = None
+    median_length: Length | dict[str, Length] | None = None
+    csebb: dict[str, dict[Literal["step", "abs", "rel"], Annotated[float, Field(ge=0)] | None]] | None = None
+    notice: str | None = None
+    card: dict[str, Any] | None = None
+
+    @classmethod
+    def of(cls, config: Mapping[str, Any]) -> "Settings":
+        """The settings in the contents of a `config.json`."""
+        check_format(config.get("format_version", FORMAT_VERSION))
+        try:
+            return cls.model_validate(config)
+        except ValidationError as error:
+            raise invalid(error) from None
+
+    @property
+    def labels(self) -> list[str]:
+        """The class names, in the order of the model's outputs."""
+        return [label for _, label in sorted(self.id2label.items())]
+
+    @property
+    def timing(self) -> Timing:
+        return Timing(self.sampling_rate, self.window_length, self.frame_length)
+
+    @property
+    def proposes_events(self) -> bool:
+        """Whether the model returns `durations`, which the `epn` decoder needs."""
+        return self.proposal_network is not None or self.head == "hsm3"
+
+
+def check_format(version: object) -> None:
+    """Raise for a model that a later release wrote."""
+    if not isinstance(version, int) or version > FORMAT_VERSION:
+        raise BsedError(
+            f"This model is in format {version}, and this hf-bsed reads formats up to {FORMAT_VERSION}. "
+            "Upgrade hf-bsed."
+        )
+
+
+@functools.cache
+def show_notice(notice: str | None) -> None:
+    """Show the terms of a model's weights, once in a process."""
+    if notice:
+        logger.warning("%s", notice, extra={"plain": True})

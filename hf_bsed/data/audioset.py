@@ -4,8 +4,7 @@ import functools
 import json
 import logging
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,23 +13,10 @@ from ..core.errors import LabelError
 from ..core.events import Event, merge_events
 from ..labels.reading import parse_file
 from ..labels.text import first_line
-from .recordings import Recording
 
 logger = logging.getLogger(__name__)
 
 CLIP_LENGTH = 10.0
-_PAPER_CLASSES = {
-    "Alarm",
-    "Bark",
-    "Cough",
-    "Explosion",
-    "Gunshot",
-    "Laughter",
-    "Screaming",
-    "Vehicle horn",
-    "Whispering",
-    "Whistling",
-}
 #: The ontology's names for the classes that the strong set calls otherwise.
 _ONTOLOGY_NAMES = {
     "Bicycle": "Bicycle, tricycle",
@@ -130,30 +116,3 @@ def index(table: Path, folder: Path) -> list[dict[str, Any]]:
         len(clips) - len(rows),
     )
     return rows
-
-
-def select_classes(recordings: Sequence[Recording], classes: Mapping[str, Any] | None) -> list[Recording]:
-    """Rename labels by `classes` (class -> its labels), and keep only the recordings that hold one of them."""
-    if not classes:
-        return list(recordings)
-    names = {
-        str(label): str(name) for name, own in classes.items() for label in (own if isinstance(own, list) else [own])
-    }
-    labels = {event["label"] for recording in recordings for event in recording.events}
-    by_strong_name = {strong_name(label): name for label, name in names.items()}
-    wanted = ", ".join(names)
-    names = {own: name for own in labels if (name := names.get(own) or by_strong_name.get(strong_name(own)))}
-    renamed = (
-        replace(r, events=[{**e, "label": names[e["label"]]} for e in r.events if e["label"] in names])
-        for r in recordings
-    )
-    kept = [recording for recording in renamed if recording.events]
-    if not kept:
-        raise LabelError(f"No recording has any of the labels that the recipe's classes name: {wanted}.")
-    if empty := [str(name) for name in classes if str(name) not in names.values()]:
-        logger.warning("No recording has a label of these classes of the recipe: %s.", ", ".join(empty))
-    paper = " The paper has 15829 for training and 2394 for evaluation." * (set(classes) == _PAPER_CLASSES)
-    logger.info(
-        "The recipe's %d classes select %d of %d recordings.%s", len(classes), len(kept), len(recordings), paper
-    )
-    return kept

@@ -106,6 +106,6 @@ def mix_scenes(
 
     rows = []
     for number in range(count):
-        samples, events, _ = mixer[number]
+        samples, events, *_ = mixer[number]
         rows.append({"audio": encode_wav(samples, sampling_rate), "filename": f"scene_{number}.wav", "events": events})
     return make_dataset(rows)

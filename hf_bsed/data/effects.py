@@ -1,12 +1,14 @@
 """Random changes that keep a sound what it is, and generated backgrounds. None changes its input."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import soxr
 from scipy import fft, signal
 
 from ..audio.samples import Samples
+from ..audio.spectra import hann
+from ..core.timing import Timing
 
 Rng = np.random.Generator
 
@@ -94,3 +96,24 @@ def noise(length: int, rate: int, rng: Rng) -> Samples:
         spectrum[bins] += levels * np.linalg.norm(spectrum) * log_uniform(rng, 1, 3000)
     samples = fft.irfft(spectrum / np.abs(spectrum).max(), size)[:length]
     return samples / rms(samples)
+
+
+def _reshape_spectrum(samples: Samples, timing: Timing, gain: Callable[[np.ndarray], np.ndarray]) -> Samples:
+    """Scale each cell of the spectrogram by a function of how many times its band's median it is."""
+    hop = 1 << max(timing.frame_samples // 4, 32).bit_length()
+    window = np.sqrt(hann(2 * hop, 2 * hop)).astype(np.float32)
+    halves = np.pad(samples, (hop, hop + -len(samples) % hop)).reshape(-1, hop)
+    spectra = fft.rfft(np.concatenate([halves[:-1], halves[1:]], axis=1) * window)
+    levels = np.abs(spectra)
+    frames = fft.irfft(spectra * gain(levels / (np.median(levels[:: len(levels) // 100 + 1], axis=0) + 1e-9))) * window
+    return (frames[1:, :hop] + frames[:-1, hop:]).ravel()[: len(samples)].astype(np.float32)
+
+
+def without_noise(samples: Samples, timing: Timing) -> Samples:
+    """A spectral gate: what rises above the steady noise."""
+    return _reshape_spectrum(samples, timing, lambda ratio: (1 - 4 / (ratio**2 + 1e-9)).clip(0.03))
+
+
+def only_noise(samples: Samples, timing: Timing) -> Samples:
+    """The opposite: the steady noise, with all peaks clipped out of the spectrogram."""
+    return _reshape_spectrum(samples, timing, lambda ratio: np.where(ratio > 2.5, 1 / (ratio + 1e-9), 1))

@@ -1,23 +1,27 @@
 """Rows of a dataset as plain records that hold no audio until asked."""
 
 import logging
+import tempfile
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ..audio.sources import read_audio, source_name
-from ..core.errors import BsedError, LabelError
+from ..core.errors import AudioError, BsedError, LabelError
 from ..core.events import POINT_LENGTH, Event, Span, merge_spans, widen_points
+from .layouts import adapt
 
 logger = logging.getLogger(__name__)
 
 
 @dataclass
 class Recording:
-    """A labelled recording, or one labelled `region` of it; event times then count from the region's start.
+    """A recording, or one `region` of it from whose start times then count, and what is known of it.
 
+    If it `is_complete`, there are no other events than `events`. If not, `absent` holds where a label is known not to
+    be, and `tags`, unless `None`, all labels that occur somewhere.
     `duration` is known for some datasets before any audio is read. `row` is the place in `dataset`.
     """
 
@@ -30,17 +34,42 @@ class Recording:
     duration: float | None = None
     role: str = "event"
     kind: str = ""
+    is_complete: bool = True
+    absent: list[Event] = field(default_factory=list)
+    tags: list[str] | None = None
+    origin: int = 0  # which of several datasets
 
     @property
-    def key(self) -> tuple[str, int]:
+    def key(self) -> tuple[int, int, str]:
         """The same for all regions of one recording."""
-        return self.name, self.row
+        return self.origin, self.row, self.name
+
+    @property
+    def supervision(self) -> str:
+        """`events`, `tags`, `checks` or `nothing`."""
+        if self.is_complete or self.tags is not None:
+            return "events" if self.is_complete else "tags"
+        return "checks" if self.events or self.absent else "nothing"
+
+    @property
+    def labels(self) -> list[str]:
+        """The label of each event, and the tags."""
+        return [event["label"] for event in self.events] + (self.tags or [])
 
     @property
     def source(self) -> Any:
         """The whole recording, as the audio reader takes it."""
         audio = self.dataset[self.row]["audio"]
         return {**audio, "path": audio.get("path") or self.name} if isinstance(audio, Mapping) else audio
+
+    def renamed(self, names: Mapping[str, str]) -> "Recording":
+        """With only the labels in `names`, under their new names."""
+        events, absent = (
+            [{**e, "label": names[e["label"]]} for e in own if e["label"] in names]
+            for own in (self.events, self.absent)
+        )
+        tags = None if self.tags is None else sorted({names[tag] for tag in self.tags if tag in names})
+        return replace(self, events=events, absent=absent, tags=tags)
 
 
 def event_list(value: Any, name: str) -> list[Event]:
@@ -67,36 +96,59 @@ def cut_events(events: Iterable[Event], start: float, end: float) -> list[Event]
     ]
 
 
-def recordings_of(dataset: Any) -> list[Recording]:
-    """The records of a `datasets.Dataset`, or of a list of rows, with `audio` and `events`."""
-    columns = getattr(dataset, "column_names", None) or (list(dataset[0]) if len(dataset) else [])
-    if not len(dataset) or not {"audio", "events"} <= set(columns):
-        raise BsedError(
-            f"The dataset needs rows with the columns 'audio' and 'events'; it has {len(dataset)} rows of {columns}."
-        )
-    rows = dataset
-    if hasattr(dataset, "features"):
-        import datasets
+def _downloaded(stream: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The rows of a streaming dataset. Their audio files wait in a temporary file, not in memory."""
+    rows, places = [], {}
+    with tempfile.TemporaryFile() as file:
+        for row in stream:
+            audio = row.get("audio")
+            if (
+                data := audio.get("bytes")
+                if isinstance(audio, Mapping)
+                else audio
+                if isinstance(audio, bytes)
+                else None
+            ):
+                places[len(rows)] = slice(file.tell(), file.tell() + file.write(data))
+                row = {**row, "audio": {"path": source_name(audio, "") or None}}
+            rows.append(row)
+        file.flush()
+        held = memoryview(np.memmap(file, mode="r")) if places else memoryview(b"")  # type: ignore[arg-type]
+    for index, place in places.items():
+        rows[index]["audio"]["bytes"] = held[place]
+    return rows
 
-        feature = dataset.features["audio"]
-        if isinstance(feature, datasets.Audio) and feature.decode:  # decoding there would need torchcodec
-            dataset = dataset.cast_column("audio", datasets.Audio(decode=False))
+
+def recordings_of(dataset: Any) -> list[Recording]:
+    """The records of a `datasets` dataset, streaming or not, or of a list of rows."""
+    dataset = adapt(dataset) if hasattr(dataset, "features") else dataset
+    rows = dataset = dataset if hasattr(dataset, "__len__") else _downloaded(dataset)
+    columns = getattr(dataset, "column_names", None) or (list(dataset[0]) if len(dataset) else [])
+    if not len(dataset) or "audio" not in columns or not {"events", "tags"} & set(columns):
+        raise BsedError(
+            f"The dataset needs rows with the columns 'audio' and 'events' or 'tags'; it has {len(dataset)} rows of "
+            f"{columns}."
+        )
+    if hasattr(dataset, "features"):
         rows = dataset.remove_columns("audio") if "filename" in columns else dataset
         dataset = dataset.select_columns("audio")
     recordings, points = [], 0
     for index, row in enumerate(rows):
         name = row.get("filename") or source_name(row.get("audio"), f"row {index}")
-        events = event_list(row["events"], name)
+        events, absent = (event_list(row.get(column), name) for column in ("events", "absent"))
         points += sum(event["start"] == event["end"] for event in events)
         events = widen_points(events)
         group = name if row.get("group") in (None, "") else str(row["group"])
-        about: dict[str, Any] = {"role": row.get("role") or "event", "kind": row.get("source_label") or ""}
-        if not row.get("regions"):
-            recordings.append(Recording(dataset, index, name, events, group, None, row.get("duration"), **about))
-        for start, end in merge_spans((region["start"], region["end"]) for region in row.get("regions") or []):
-            recordings.append(
-                Recording(dataset, index, name, cut_events(events, start, end), group, (start, end), **about)
-            )
+        whole = Recording(dataset, index, name, events, group, None, row.get("duration"))
+        whole.role, whole.kind = row.get("role") or "event", row.get("source_label") or ""
+        regions = merge_spans((region["start"], region["end"]) for region in row.get("regions") or [])
+        recordings += [replace(whole, events=cut_events(events, *span), region=span, duration=None) for span in regions]
+        tags = row.get("tags") if row.get("events") is None or row.get("checked") else None
+        if row.get("checked") or tags is not None:
+            tags = tags and sorted({str(tag) for tag in ([tags] if isinstance(tags, str) else tags)})
+            recordings.append(replace(whole, is_complete=False, absent=widen_points(absent), tags=tags))
+        elif not regions:
+            recordings.append(whole)
     if points:
         logger.warning("%d point labels are taken to last %g s.", points, POINT_LENGTH)
     return recordings
@@ -106,11 +158,15 @@ def excerpts(recordings: Iterable[Recording], sampling_rate: int, channel: int |
     """Each recording's audio source, cut to its region. Successive regions of one file share one decoding."""
     latest, whole = None, np.zeros(0, dtype=np.float32)
     for recording in recordings:
-        if recording.region is None:
-            yield recording.source
+        try:
+            if recording.region is not None and latest != recording.key:
+                latest, whole = recording.key, read_audio(recording.source, sampling_rate, channel)
+        except AudioError:  # whoever reads the source meets the error again, and reports it
+            latest = None
+        if recording.region is None or latest is None:
+            source = recording.source
+            yield {"bytes": source, "path": recording.name} if isinstance(source, bytes) else source
             continue
-        if latest != recording.key:
-            latest, whole = recording.key, read_audio(recording.source, sampling_rate, channel)
         first, stop = (round(time * sampling_rate) for time in recording.region)
         part = np.broadcast_to(whole[first:stop, None], (len(whole[first:stop]), (channel or 0) + 1))
         yield {"array": part, "sampling_rate": sampling_rate, "path": recording.name}

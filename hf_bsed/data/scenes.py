@@ -11,7 +11,7 @@ from ..core.events import Event, merge_events
 from ..core.timing import Timing
 from . import effects
 from .effects import Rng
-from .examples import Example, scale_events, shift_events
+from .example import Example, scale_events, shift_events
 from .recordings import Recording, cut_events
 from .store import AudioStore
 
@@ -53,6 +53,9 @@ class SceneMixer:
         augment: change speed, tone and room, and crowd the scenes. Validation scenes go without.
         auxiliary: also label backgrounds and other sounds, as `AUXILIARY` plus their kind.
     """
+
+    #: Whether an example is the same whenever it is drawn.
+    fixed = False
 
     def __init__(
         self,

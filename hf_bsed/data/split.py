@@ -18,7 +18,7 @@ def split_recordings(
     """
     counts: dict[str, Counter[str]] = defaultdict(Counter)
     for recording in recordings:
-        counts[recording.group].update([event["label"] for event in recording.events] or [f"\0{recording.kind}"])
+        counts[recording.group].update(recording.labels or [f"\0{recording.kind}"])
     names = sorted(counts)
     totals: Counter[str] = Counter()
     holders: dict[str, list[str]] = defaultdict(list)

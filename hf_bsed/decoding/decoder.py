@@ -1,17 +1,16 @@
 """The pipeline's decoding options, checked against a model and applied to its outputs."""
 
 from collections.abc import Iterable, Mapping
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.errors import BsedError, check_names
+from ..core.errors import BsedError, check_names, check_number
 from ..core.events import Event
-from ..model.configuration import DECODERS, BsedConfig
-from ..nn.selection import Detection, most_active, select_events
-from . import csebb, median, voting
+from ..core.settings import Settings
+from . import DECODERS, csebb, median, voting
+from .selection import Detection, most_active, select_events
 
 Threshold = float | Mapping[str, float] | None
 
@@ -20,35 +19,27 @@ Threshold = float | Mapping[str, float] | None
 SIMILAR = 0.15
 
 
-def check_count(name: str, value: object, least: int = 1) -> None:
-    """Raise unless an option is unset or a whole number of at least `least`."""
-    if value is not None and (not isinstance(value, Integral) or int(value) < least):
-        raise BsedError(f"{name} must be a whole number of {least} or more, not {value!r}.")
-
-
 class Decoder:
     """Turns frame outputs into scored events, and knows which of them to report."""
 
     def __init__(
         self,
-        config: BsedConfig,
+        settings: Settings,
         decoder: str | None = None,
         threshold: Threshold = None,
         labels: str | Iterable[str] | None = None,
         max_events: int | None = None,
         max_classes: int | None = None,
     ) -> None:
-        self.name = decoder or config.decoder or "median"
+        self.name = decoder or settings.decoder
         check_names("decoder", [self.name], DECODERS)
-        if self.name == "epn" and not config.proposes_events:
+        if self.name == "epn" and not settings.proposes_events:
             raise BsedError(
                 "The 'epn' decoder needs a proposal network, and this model has none. Use 'csebb' or 'median'."
             )
-        check_count("max_events", max_events)
-        check_count("max_classes", max_classes)
-        self.labels, self.frame_length = config.labels, config.timing.frame_length
-        self.max_events, self.max_classes = max_events or config.max_events, max_classes
-        self.votes = config.proposal_voting
+        self.labels, self.frame_length = settings.labels, settings.timing.frame_length
+        self.max_events, self.max_classes = max_events or settings.max_events, max_classes
+        self.votes = settings.proposal_voting
 
         wanted = self.labels if labels is None else [labels] if isinstance(labels, str) else list(labels)
         if threshold is None or isinstance(threshold, Mapping):
@@ -57,18 +48,17 @@ class Decoder:
             given = dict.fromkeys(self.labels, threshold)
         check_names("label", [*wanted, *given], self.labels)
         for value in given.values():
-            if not isinstance(value, Real) or not 0 <= value <= 1:
-                raise BsedError(f"A threshold must be a number from 0 to 1, not {value!r}.")
-        thresholds = {**(config.thresholds or {}).get(self.name, {}), **given}
+            check_number("A threshold", -1 if value is None else value, 1)
+        thresholds = {**(settings.thresholds or {}).get(self.name, {}), **given}
         self.thresholds = np.array([thresholds.get(label, 0.5) for label in self.labels])
         self.wanted = np.flatnonzero(np.isin(np.array(self.labels, dtype=object), wanted))
 
-        lengths = config.median_length
+        lengths = settings.median_length
         usual = lengths if isinstance(lengths, int | float) else median.DEFAULT_FRAMES * self.frame_length
         self.median_lengths = [
             lengths.get(label, usual) if isinstance(lengths, dict) else usual for label in self.labels
         ]
-        tuned: dict[str, Any] = config.csebb or {}
+        tuned: dict[str, Any] = settings.csebb or {}
         untuned = {"step": csebb.DEFAULT_STEP_FRAMES * self.frame_length}
         self.csebb = [csebb.Settings(**tuned.get(label, untuned)) for label in self.labels]
 

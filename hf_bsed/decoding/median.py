@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
-from ..nn.selection import Detection
+from .selection import Detection
 
 DEFAULT_FRAMES = 9
 
 
 def median_filter(scores: NDArray[Any], lengths: Sequence[float], frame_length: float) -> NDArray[Any]:
     """Filter `(num_frames, num_labels)` over each label's length in seconds, taken up to an odd number of frames."""
+    from scipy import ndimage  # slow to import, and most models never need it
+
     filtered = np.empty_like(scores)
     for label, length in enumerate(lengths):
         half = round(length / frame_length) // 2

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..nn.selection import Detection
+from .selection import Detection
 
 _LEAST_SCORE = 0.05  # weaker events are many, and not worth the time
 

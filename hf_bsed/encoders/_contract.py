@@ -22,6 +22,8 @@ class Encoder(nn.Module):
     default_timing: ClassVar[Timing] = Timing()
     #: Whether pretrained weights tie the encoder to `default_timing`.
     fixed_timing: ClassVar[bool] = False
+    #: The `model_type`s of the transformers models that `pretrained` takes.
+    model_types: ClassVar[tuple[str, ...]] = ()
     #: The size of a frame's embedding.
     width: int
 
@@ -33,6 +35,10 @@ class Encoder(nn.Module):
     def pretrained(cls, source: str) -> tuple[dict[str, Any], Mapping[str, Tensor]]:
         """Options and weights from another library's model, for encoders that wrap one."""
         raise BsedError(f"{source}: this encoder cannot start from another library's model.")
+
+    def needed_samples(self, num_samples: Any) -> Any:
+        """How much of a padded window `front_end` must get, if only its first `num_samples` are audio."""
+        return self.timing.window_samples
 
     def front_end(self, waveforms: Tensor) -> Tensor:
         """`(batch_size, window_samples)` to features, `(batch_size, num_bands, num_hops)`, in float32."""

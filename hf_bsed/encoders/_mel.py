@@ -15,27 +15,6 @@ from torch import Tensor
 _RADIX = 16
 
 
-def hann(length: int, period: int) -> NDArray[np.float64]:
-    """A Hann window: periodic for `period = length`, symmetric for `length - 1`."""
-    return 0.5 - 0.5 * np.cos(2 * np.pi * np.arange(length) / period)
-
-
-def mel_filters(
-    sampling_rate: int, fft_size: int, num_bands: int, low: float, high: float, kaldi: bool = False
-) -> NDArray[np.float64]:
-    """Triangles on the HTK mel scale, `(num_bands, fft_size // 2 + 1)`: straight in Hz, or in mel for `kaldi`."""
-    places = np.arange(fft_size // 2 + 1) * sampling_rate / fft_size
-    corners = np.linspace(np.log1p(low / 700), np.log1p(high / 700), num_bands + 2)[:, None]
-    if kaldi:
-        places = np.log1p(places / 700)
-    else:
-        corners = 700 * np.expm1(corners)
-    left, peak, right = corners[:-2], corners[1:-1], corners[2:]
-    filters = np.minimum((places - left) / (peak - left), (right - places) / (right - peak)).clip(0)
-    filters[:, -1] *= not kaldi
-    return filters
-
-
 class MelSpectrogram:
     """Mel power (or magnitude) of frames that start every `hop` samples. The caller pads the audio.
 
@@ -86,8 +65,8 @@ class MelSpectrogram:
         Sample `n` of a frame is in strand `n % _RADIX`. A grouped convolution transforms each strand, and a matrix
         product combines them. Only half of those bins are needed, as the rest mirror them.
         """
-        size, hop, num_samples = self.fft_size, self.hop, int(waveforms.shape[1])
-        taps, count = -(-len(self.window) // hop), (num_samples - len(self.window)) // hop + 1
+        size, hop = self.fft_size, self.hop
+        taps, count = -(-len(self.window) // hop), (waveforms.shape[1] - len(self.window)) // hop + 1
         coarse, strands = np.arange(size // _RADIX // 2 + 1), np.arange(_RADIX)
 
         window = np.pad(self.window, (0, taps * hop - len(self.window)))

@@ -4,9 +4,10 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
+from ..audio.spectra import hann, mel_filters
 from ..core.timing import Timing
 from ._contract import Encoder, parameters_of
-from ._mel import MelSpectrogram, hann, mel_filters, reflect
+from ._mel import MelSpectrogram, reflect
 
 _WIDTH, _HEADS = 768, 12
 

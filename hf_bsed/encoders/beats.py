@@ -10,9 +10,10 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
+from ..audio.spectra import hann, mel_filters
 from ..core.timing import Timing
 from ._contract import Encoder, parameters_of
-from ._mel import MelSpectrogram, hann, mel_filters
+from ._mel import MelSpectrogram
 
 _WIDTH, _HEADS = 768, 12
 _DEEP_NORM = 24**0.25  # belongs to the trained depth of 12, however many layers are kept

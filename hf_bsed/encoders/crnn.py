@@ -3,10 +3,11 @@
 import numpy as np
 from torch import Tensor, nn
 
+from ..audio.spectra import mel_filters
 from ..core.timing import Timing
 from ..nn.gru import BiGru
 from ._contract import Encoder, parameters_of
-from ._mel import MelSpectrogram, mel_filters, reflect
+from ._mel import MelSpectrogram, reflect
 
 _WIDTHS = (16, 32, 64, 128, 128, 128, 128)
 

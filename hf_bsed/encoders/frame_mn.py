@@ -7,10 +7,11 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from ..audio.spectra import hann, mel_filters
 from ..core.timing import Timing
 from ..nn.gru import BiGru
 from ._contract import Encoder, parameters_of
-from ._mel import MelSpectrogram, hann, mel_filters, reflect
+from ._mel import MelSpectrogram, reflect
 
 # Kernel, stride over (bands, time), expanded and output channels at width 1, squeeze-and-excitation.
 _STAGES = (

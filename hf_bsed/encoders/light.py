@@ -4,16 +4,18 @@ Most of its work happens at half the frame rate; a skip connection brings back t
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
+from ..audio.spectra import hann, mel_filters
 from ..core.errors import BsedError
 from ..core.timing import Timing
 from ..nn.gru import BiGru
 from ._contract import Encoder, parameters_of
-from ._mel import MelSpectrogram, hann, mel_filters, reflect
+from ._mel import MelSpectrogram, reflect
 
 _SILENCE = 1e-9  # mel power of about one step of 16-bit audio; weaker hops do not count towards the level
 _FLOOR = 1e-6  # of the window's level
@@ -49,7 +51,7 @@ class _Dense(nn.Module):
 
     def forward(self, frames: Tensor) -> Tensor:
         rows = self.norm(self.linear(frames.flatten(0, 1))).relu_()
-        return rows.reshape(-1, int(frames.shape[1]), self.linear.out_features)
+        return rows.reshape(-1, frames.shape[1], self.linear.out_features)
 
 
 class _Stage(nn.Module):
@@ -108,6 +110,27 @@ class LightEncoder(Encoder):
         self.fuse = _Dense(hidden_size + 3 * (hidden_size // 2), hidden_size)
         self.dropout = nn.Dropout(dropout)
         self.width = 2 * hidden_size
+        # How many pairs of frames the spectrogram and the convolutions reach to each side.
+        hops = fft_size // hop + sum(
+            step + depth * min(2 * step, 8) for step, depth in zip((1, 2, 4, 8), depths, strict=False)
+        )
+        self._reach = -(-hops // 8)
+
+    def needed_samples(self, num_samples: Any) -> Any:
+        # Beyond their reach the convolutions give one value all through the padding, so `_restore` repeats it.
+        size, pair = self.timing.window_samples, 2 * self.timing.frame_samples
+        spare = size - (2 * self._reach + 2) * pair - num_samples
+        return size if self.training else size - spare * (spare > 0) // pair * pair
+
+    def _restore(self, frames: Tensor, per_pair: int) -> Tensor:
+        """`(batch_size, count, width)` of a window that `needed_samples` shortened, as if it were whole."""
+        whole, count = -(-self.timing.num_frames * per_pair // 2), frames.shape[1]
+        if not torch.jit.is_tracing() and count == whole:
+            return frames
+        places = torch.arange(whole, device=frames.device)
+        steady = places.clamp(max=count - per_pair * (self._reach + 1))
+        restored = frames.index_select(1, torch.maximum(steady, places - (whole - count)))
+        return restored.reshape(-1, whole, int(frames.shape[2]))
 
     def front_end(self, waveforms: Tensor) -> Tensor:
         # Each stride of 2 centres on the even column, so this padding centres a frame on its own samples.
@@ -129,10 +152,10 @@ class LightEncoder(Encoder):
             maps = maps.transpose(2, 3).contiguous(memory_format=torch.channels_last)
         fine = self.stages[1](self.stages[0](maps))
         coarse = self.stages[3](self.stages[2](fine))
-        coarse = self.collapse(self.dropout(_by_frame(coarse)))
+        coarse = self._restore(self.collapse(self.dropout(_by_frame(coarse))), 1)
         context = self.widen(self.dropout(coarse + self.gru.states(coarse)))
         context = context.reshape(-1, 2 * int(context.shape[1]), self.width // 2)[:, : self.timing.num_frames]
-        detail = F.pad(self.detail(_by_frame(fine)), (0, 0, 1, 1))
+        detail = F.pad(self._restore(self.detail(_by_frame(fine)), 2), (0, 0, 1, 1))
         fused = self.fuse(torch.cat([context, detail[:, :-2], detail[:, 1:-1], detail[:, 2:]], dim=-1))
         return torch.cat([context, fused], dim=-1)
 

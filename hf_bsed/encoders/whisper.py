@@ -13,10 +13,11 @@ from transformers import WhisperConfig, WhisperModel
 from transformers.audio_utils import mel_filter_bank
 from transformers.models.whisper import modeling_whisper
 
+from ..audio.spectra import hann
 from ..core.errors import BsedError
 from ..core.timing import Timing
 from ._contract import Encoder, parameters_of
-from ._mel import MelSpectrogram, hann, reflect
+from ._mel import MelSpectrogram, reflect
 
 _SIZES = ("num_mel_bins", "d_model", "encoder_layers", "encoder_attention_heads", "encoder_ffn_dim")
 _POSITIONS = 500  # of 20 ms
@@ -26,6 +27,7 @@ class WhisperEncoder(Encoder):
     """Option: `config`, arguments of `WhisperConfig`; its defaults are the size of `openai/whisper-tiny`."""
 
     fixed_timing = True
+    model_types = ("whisper",)
 
     def __init__(self, timing: Timing, config: Mapping[str, Any] | None = None) -> None:
         super().__init__(timing)

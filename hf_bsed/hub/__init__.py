@@ -1,1 +1,1 @@
-"""Published checkpoints, model cards and the Hugging Face Hub."""
+"""Finding, converting, saving and exporting models."""

@@ -1,73 +1,125 @@
-"""Resolving a model's name, folder, file or Hub id."""
+"""Resolving a model's name, folder, file or Hub id. Torch is imported only for a model that needs it."""
 
+import importlib.util
+import json
 import os
 from pathlib import Path
 from typing import Any
 
-import torch
-
+from ..backends.onnx import OnnxBackend
+from ..core.bundled import DEFAULT_GRAPH, DEFAULT_MODEL
 from ..core.errors import BsedError, unknown_name
 from ..core.files import PathLike
-from ..model.configuration import BsedConfig
-from ..model.modeling import BsedForSoundEventDetection
-from ..pipeline.task import TASK, SoundEventDetectionPipeline
-from .named import RELEASES, converted_folder
+from ..core.settings import Settings
+from ..inference.backend import Backend
+from ..inference.detector import Detector
+from ..inference.options import Options
+from .releases import RELEASES
 
-DEFAULT_MODEL = Path(__file__).parent.parent / "default_model"
-_HUB_OPTIONS = ("revision", "token", "cache_dir", "local_files_only")
+HUB_OPTIONS = ("revision", "token", "cache_dir", "local_files_only")
+#: Patterns of the files that make up a saved model, without its card.
+MODEL_FILES = ("config.json", "preprocessor_config.json", "modeling_bsed.py", "model*.safetensors*")
 
 
-def load_model(name: PathLike | None, dtype: Any = torch.float32, **hub_options: Any) -> BsedForSoundEventDetection:
-    """The torch model in a folder or Hub repository, or with a short name."""
+def is_onnx(name: object) -> bool:
+    return isinstance(name, str | os.PathLike) and os.fspath(name).lower().endswith(".onnx")
+
+
+def _is_default(name: object) -> bool:
+    return name is None or (name == "default" and not Path("default", "config.json").exists())
+
+
+def model_files(name: PathLike | None) -> list[Path]:
+    """The local files of a model, which no output may replace."""
+    path = DEFAULT_MODEL if _is_default(name) else Path(name or "")
+    own = [file for pattern in (*MODEL_FILES, "README.md") for file in path.glob(pattern)] if path.is_dir() else []
+    return [path, DEFAULT_GRAPH, *own]
+
+
+def locate(name: PathLike | None) -> str:
+    """The folder or Hub id of a model. One with a short name is fetched and converted if need be."""
     source = os.fspath(name or "default")
-    if not Path(source, "config.json").exists():
-        if source == "default":
-            source = str(DEFAULT_MODEL)
-        elif source in RELEASES:
-            source = str(converted_folder(source))
-        elif Path(source).is_file():
-            advice = (
-                "An ONNX file only runs."
-                if source.endswith(".onnx")
-                else "Run `hf-bsed convert` on a checkpoint first."
-            )
-            raise BsedError(f"{source}: expected a model's folder, not a file. {advice}")
-        elif Path(source).is_dir():
-            raise BsedError(f"{source}: this folder holds no model (config.json is missing).")
-        elif source.count("/") != 1 or source.startswith((".", "/")):
-            raise BsedError(f"There is no folder {source}. {unknown_name('model', source, ['default', *RELEASES])}")
+    if _is_default(source):
+        return str(DEFAULT_MODEL)
+    if Path(source, "config.json").exists():
+        return source
+    if source in RELEASES:
+        from .named import converted_folder
+
+        return str(converted_folder(source))
+    if Path(source).is_file():
+        advice = "An ONNX file only runs." if is_onnx(source) else "Run `hf-bsed convert` on a checkpoint first."
+        raise BsedError(f"{source}: expected a model's folder, not a file. {advice}")
+    if Path(source).is_dir():
+        raise BsedError(f"{source}: this folder holds no model (config.json is missing).")
+    if source.count("/") != 1 or source.startswith((".", "/")):
+        raise BsedError(f"There is no folder {source}. {unknown_name('model', source, ['default', *RELEASES])}")
+    return source
+
+
+def read_config(name: PathLike | None, **hub_options: Any) -> dict[str, Any]:
+    """The `config.json` of any transformers model, or of one of our ONNX files. No weights are fetched."""
+    if is_onnx(name):
+        return OnnxBackend(name or "").config
+    source = locate(name)
     try:
-        settings, _ = BsedConfig.get_config_dict(source, **hub_options)
-        if settings.get("model_type") != BsedConfig.model_type:
-            raise BsedError(f"it is a model of type {settings.get('model_type')!r}, not one of hf-bsed's.")
+        path = Path(source, "config.json")
+        if not path.exists():
+            from huggingface_hub import hf_hub_download
+
+            path = Path(hf_hub_download(source, "config.json", **hub_options))
+        return {**json.loads(path.read_bytes())}
+    except Exception as error:  # the Hub client and JSON each raise their own kinds
+        raise BsedError(f"{source}: cannot load the model's config.json: {error}") from error
+
+
+def read_settings(name: PathLike | None, **hub_options: Any) -> Settings:
+    """The checked settings of one of our models."""
+    config = read_config(name, **hub_options)
+    try:
+        if config.get("model_type") != "bsed":
+            raise BsedError(f"it is a model of type {config.get('model_type')!r}, not one of hf-bsed's.")
+        return Settings.of({"id2label": {0: "LABEL_0", 1: "LABEL_1"}, **config})
+    except BsedError as error:
+        raise BsedError(f"{name}: cannot load the model's config.json: {error}") from error
+
+
+def load_model(name: PathLike | None, dtype: Any = "float32", **hub_options: Any) -> Any:
+    """The torch model in a folder or Hub repository, or with a short name."""
+    source = locate(name)
+    read_settings(source, **hub_options)
+    from ..model.modeling import BsedForSoundEventDetection
+
+    try:
         model, info = BsedForSoundEventDetection.from_pretrained(
             source, dtype=dtype, output_loading_info=True, **hub_options
         )
-    except Exception as error:  # the Hub client, JSON and safetensors each raise their own kinds
+    except Exception as error:  # the Hub client and safetensors each raise their own kinds
         raise BsedError(f"{source}: cannot load the model: {error}") from error
     if info["missing_keys"]:
         raise BsedError(f"{source}: the weights lack {len(info['missing_keys'])} tensors that the config calls for.")
     return model
 
 
-def load(model: Any = None, **options: Any) -> SoundEventDetectionPipeline:
-    """The `sound-event-detection` pipeline for `model`.
+def load_backend(model: Any, device: Any = None) -> Backend:
+    """The quickest way to run a model: onnxruntime for ONNX files, and for the bundled model unless a GPU is named."""
+    if is_onnx(model):
+        return OnnxBackend(model, device)
+    if _is_default(model) and device in (None, "cpu") and importlib.util.find_spec("onnxruntime"):
+        return OnnxBackend(DEFAULT_GRAPH)
+    from ..backends.pytorch import TorchBackend, choose_device
 
-    Args:
-        model: a folder, a Hub id, a short name such as `audioset-beats`, an `.onnx` file or a model object.
-            By default the bundled model.
-        options: the pipeline's, and `device`, `dtype`, `revision`, `token`, `cache_dir` and `local_files_only`.
-    """
-    loading = {name: options.pop(name) for name in (*_HUB_OPTIONS, "dtype") if name in options}
-    if isinstance(model, str | os.PathLike) and os.fspath(model).lower().endswith(".onnx"):
-        from ..onnx.runtime import OnnxModel
-
-        model, options = OnnxModel(model, options.get("device")), {**options, "device": "cpu"}
-    elif model is None or isinstance(model, str | os.PathLike):
-        model = load_model(model, **loading)
-    return SoundEventDetectionPipeline(model, task=TASK, **options)
+    if device is not None:
+        choose_device(device, "")  # a slip shows before the model is fetched
+    model = load_model(model) if model is None or isinstance(model, str | os.PathLike) else model
+    return TorchBackend(model.eval().to(choose_device(device, model.config.encoder)))
 
 
-def as_pipeline(model: Any) -> SoundEventDetectionPipeline:
-    """`model` itself if it is a pipeline, else the pipeline for it."""
-    return model if isinstance(model, SoundEventDetectionPipeline) else load(model)
+def load_detector(model: Any = None, device: Any = None, **options: Any) -> Detector:
+    """The detector of a pipeline, or for anything that `hf_bsed.load` takes, with `options`."""
+    if isinstance(model, Detector):
+        return model.with_options(**options)
+    if hasattr(model, "detector"):
+        return model.detector(**options)
+    checked = Options().updated(**options)
+    return Detector(load_backend(model, device), checked)

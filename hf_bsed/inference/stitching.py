@@ -8,7 +8,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from ..decoding.decoder import SIMILAR
-from ..nn.selection import Detection
+from ..decoding.selection import Detection
 
 
 @dataclass(slots=True)

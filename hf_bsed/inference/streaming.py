@@ -1,19 +1,26 @@
 """Live detection: the windows and stitching of long files, stepped often and held to a deadline."""
 
+import logging
 from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..audio.samples import Resampler, Samples, as_columns, check_rate, to_mono
+from ..audio.samples import Cancellation, Resampler, Samples, as_columns, check_rate, to_mono
 from ..core.errors import BsedError
 from ..core.events import Event, sort_events
+from ..core.timing import Timing
 from ..decoding.decoder import Decoder, tidy_time
-from ..nn.selection import Detection
+from ..decoding.selection import Detection
+from .backend import Backend
 from .events import decode_window
+from .joining import Change, Joiner
+from .options import Options
 from .stitching import Candidate, Stitcher, overlap
 from .windows import Window, margin_frames, run_batch
+
+logger = logging.getLogger(__name__)
 
 _NAME = "the stream"
 _STEP_SHARE = 0.5  # of the delay passes between runs of the model; the rest is how far it sees past a boundary
@@ -35,10 +42,11 @@ class Stream:
     of its end. A boundary that the model only finds later than that is moved up to keep the promise.
     """
 
-    def __init__(self, model: Any, decoder: Decoder, sampling_rate: int, delay: float, channel: int | None) -> None:
-        self._model, self._decoder, self._channel, self._timing = model, decoder, channel, model.config.timing
-        timing = self._timing
-        self._resampler = Resampler(check_rate(sampling_rate, _NAME), timing.sampling_rate)
+    def __init__(self, backend: Backend, timing: Timing, decoder: Decoder, options: Options, delay: float) -> None:
+        self._backend, self._timing, self._decoder, self._channel = backend, timing, decoder, options.channel
+        rate = check_rate(options.sampling_rate or timing.sampling_rate, _NAME)
+        self._resampler = Resampler(rate, timing.sampling_rate)
+        self._joiner, self._odd_byte = Joiner(options.merge_gap, options.min_length or 0), b""
         shortest = 2 * timing.frame_length + self._resampler.latency
         if not shortest <= delay < float("inf"):
             raise BsedError(f"The delay must be at least {shortest:.3f} s for this model and rate, not {delay}.")
@@ -51,59 +59,51 @@ class Stream:
         self._stitcher = Stitcher()
         self._announced: dict[int, list[_Announced]] = {}
         self._last_final: dict[int, Candidate] = {}
-        self._closed = False
+        self._closed, self._cancellation = False, Cancellation()
 
     @property
     def active(self) -> list[Event]:
         """The events under way, with `end` = `None`. They are provisional: they may move or be withdrawn."""
-        events = (self._event(label, a.candidate) for label, own in self._announced.items() for a in own)
-        return [{**event, "end": None} for event in sort_events(events)]
+        events = [event for event in self._under_way() if not self._joiner.continues(event)]
+        return [{**event, "end": None} for event in sort_events([*events, *self._joiner.held.values()])]
 
     def push(self, samples: Any) -> list[Event]:
-        """Add samples (mono, or `(num_samples, num_channels)`) and return the events that became final."""
-        return _finals(self._push(samples))
+        """Add audio, and return the events that became final.
+
+        `samples` is an array, mono or `(num_samples, num_channels)`, or bytes of mono 16-bit little-endian PCM.
+        """
+        return _finals(push_changes(self, samples))
 
     def close(self) -> list[Event]:
         """End the audio, and return the remaining events."""
-        return _finals(self._close())
+        return _finals(close_changes(self))
 
-    def _push(self, samples: Any) -> list[tuple[str, Event]]:
-        """Like `push`, but returns every change: `started`, `ended` or `withdrawn`, with its event."""
-        if self._closed:
-            raise BsedError("The stream is closed.")
-        return self._advance(
-            self._resampler.push(to_mono(as_columns(samples, _NAME, rows_first=True), self._channel, _NAME))
-        )
+    def _under_way(self) -> list[Event]:
+        return [self._event(label, a.candidate) for label, own in self._announced.items() for a in own]
 
-    def _close(self) -> list[tuple[str, Event]]:
-        if self._closed:
-            return []
-        self._closed = True
-        changes, end = self._advance(self._resampler.flush()), self._base + len(self._held)
-        return changes + self._update(end, is_last=True) if end else changes
-
-    def _advance(self, samples: Samples) -> list[tuple[str, Event]]:
+    def _advance(self, samples: Samples) -> list[Change]:
         self._held = np.concatenate([self._held, samples])
         changes = []
         while self._base + len(self._held) >= self._analysed + self._step:
             changes += self._update(self._analysed + self._step)
         return changes
 
-    def _update(self, end: int, is_last: bool = False) -> list[tuple[str, Event]]:
+    def _update(self, end: int, is_last: bool = False) -> list[Change]:
         """Run the model on the window that ends at sample `end`, and settle what is due."""
         timing, rate = self._timing, self._timing.sampling_rate
         first = max(0, -((timing.window_samples - end) // timing.frame_samples) * timing.frame_samples)
         self._held, self._base, self._analysed = self._held[first - self._base :], first, end
         now, seam = end / rate, min(2 * first, first + margin_frames(timing) * timing.frame_samples) / rate
-        (frames,) = run_batch(self._model, [Window(self._held[: end - first], first / rate, now, seam, is_last)])
+        window = Window(self._held[: end - first], first / rate, now, seam, is_last)
+        (frames,) = run_batch(self._backend.run, [window], timing)
         found = [part for event in decode_window(frames, self._decoder) if (part := self._still_open(event, now))]
         self._stitcher.add(found, frames.start, now, seam)
         due = float("inf") if is_last else now - self._lookahead
-        changes: list[tuple[str, Event]] = []
+        changes: list[Change] = []
         announced, self._announced = self._announced, defaultdict(list)
         for label, candidates in self._stitcher.pending.items():
             changes += self._settle(label, candidates, announced.get(label, []), now, due)
-        return changes
+        return self._joiner.apply(changes, self._under_way(), due if is_last else now - self._delay)
 
     def _still_open(self, event: Detection, now: float) -> Detection | None:
         """What remains of an event after those already reported, unless it is just their echo or long past."""
@@ -119,7 +119,7 @@ class Stream:
 
     def _settle(
         self, label: int, candidates: list[Candidate], announced: list[_Announced], now: float, due: float
-    ) -> list[tuple[str, Event]]:
+    ) -> list[Change]:
         changes, threshold, oldest = [], self._decoder.thresholds[label], now - self._delay
         earliest: dict[int, float] = {}
         for earlier in announced:
@@ -160,5 +160,30 @@ class Stream:
         return {"label": self._decoder.labels[label], "score": candidate.score, "start": start, "end": end}
 
 
-def _finals(changes: list[tuple[str, Event]]) -> list[Event]:
+def push_changes(stream: Stream, samples: Any) -> list[Change]:
+    """Like `push`, but returns every change."""
+    if stream._closed:
+        raise BsedError("The stream is closed.")
+    if isinstance(samples, bytes | bytearray | memoryview):
+        data = stream._odd_byte + bytes(samples)  # a network may cut a sample in two
+        samples, stream._odd_byte = np.frombuffer(data, "<i2", len(data) // 2), data[len(data) // 2 * 2 :]
+    columns = as_columns(samples, _NAME, rows_first=True)
+    mono = to_mono(columns, stream._channel, _NAME)
+    if stream._channel is None and not stream._cancellation.found:
+        stream._cancellation.add(columns, mono)
+        if stream._cancellation.found:
+            logger.warning("The stream's channels cancel when mixed. Choose one with --channel 0 (channel=0).")
+    return stream._advance(stream._resampler.push(mono))
+
+
+def close_changes(stream: Stream) -> list[Change]:
+    """Like `close`, but returns every change."""
+    if stream._closed:
+        return []
+    stream._closed = True
+    changes, end = stream._advance(stream._resampler.flush()), stream._base + len(stream._held)
+    return changes + stream._update(end, is_last=True) if end else changes
+
+
+def _finals(changes: list[Change]) -> list[Event]:
     return [event for state, event in changes if state == "ended"]

@@ -5,12 +5,11 @@ from typing import Any
 from transformers import PreTrainedConfig
 
 from ..core.errors import BsedError, check_names
+from ..core.settings import FORMAT_VERSION, Settings, check_format
 from ..core.timing import Timing
+from ..decoding import DECODERS
 from ..encoders import encoder_class
 from .remote import MODULE, InstalledCode
-
-FORMAT_VERSION = 1
-DECODERS = ("epn", "csebb", "median")
 
 
 class BsedConfig(InstalledCode, PreTrainedConfig):
@@ -63,11 +62,7 @@ class BsedConfig(InstalledCode, PreTrainedConfig):
     card: dict[str, Any] | None = None
 
     def __post_init__(self, **kwargs: Any) -> None:
-        if self.format_version > FORMAT_VERSION:
-            raise BsedError(
-                f"This model is in format {self.format_version}, and this hf-bsed reads formats up to "
-                f"{FORMAT_VERSION}. Upgrade hf-bsed."
-            )
+        check_format(self.format_version)
         super().__post_init__(**kwargs)
         encoder = encoder_class(self.encoder)
         for name, default in vars(encoder.default_timing).items():
@@ -82,12 +77,18 @@ class BsedConfig(InstalledCode, PreTrainedConfig):
             check_names("proposal network", [self.proposal_network], ["shared", "per_class", "single"])
         self.decoder = self.decoder or ("epn" if self.proposes_events else "median")
         check_names("decoder", [self.decoder], DECODERS)
-        self.label2id = {label: index for index, label in enumerate(self.labels)}
+        self.label2id = {label: index for index, label in enumerate(self.settings.labels)}
         self.auto_map = {
             "AutoConfig": f"{MODULE}.BsedConfig",
             "AutoModel": f"{MODULE}.BsedForSoundEventDetection",
             "AutoModelForAudioFrameClassification": f"{MODULE}.BsedForSoundEventDetection",
         }
+
+    @property
+    def settings(self) -> Settings:
+        """What inference needs of the present values, checked."""
+        values = {name: getattr(self, name) for name in Settings.model_fields}
+        return Settings.of({name: value for name, value in values.items() if value is not None})
 
     @property
     def labels(self) -> list[str]:

@@ -7,6 +7,7 @@ from transformers import BatchFeature, SequenceFeatureExtractor
 
 from ..audio.sources import read_audio
 from ..core.files import PathLike
+from ..inference.backend import padded
 from .remote import MODULE, InstalledCode, write_shim
 
 
@@ -40,10 +41,8 @@ class BsedFeatureExtractor(InstalledCode, SequenceFeatureExtractor):
             )
             for item in items
         ]
-        values = np.zeros((len(waveforms), max(map(len, waveforms), default=0)), dtype=np.float32)
-        mask = np.zeros(values.shape, dtype=np.int32)
-        for row, waveform in enumerate(waveforms):
-            values[row, : len(waveform)], mask[row, : len(waveform)] = waveform, 1
+        values = padded(waveforms) if waveforms else np.zeros((0, 0), dtype=np.float32)
+        mask = (np.arange(values.shape[1]) < np.array([len(w) for w in waveforms])[:, None]).astype(np.int32)
         return BatchFeature({"input_values": values, "attention_mask": mask}, tensor_type=return_tensors)
 
     def save_pretrained(self, save_directory: PathLike, push_to_hub: bool = False, **kwargs: Any) -> Any:

@@ -1,9 +1,7 @@
 """The detector: an encoder, a head and a proposal network."""
 
-import functools
-import inspect
-import logging
 import shutil
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,17 +13,17 @@ from transformers import PreTrainedModel
 from transformers.utils import ModelOutput
 
 from .. import nn as method
-from ..core.errors import BsedError, check_names
+from ..core.errors import BsedError
 from ..core.files import PathLike, staged_files
-from ..encoders import encoder_class
+from ..core.settings import show_notice
+from ..encoders import checked_options, encoder_class
 from ..nn import hsm3
 from ..nn.proposals import ProposalNetwork
 from ..nn.recurrence import previous
+from ..publishing.push import push_model
 from .configuration import BsedConfig
 from .feature_extraction import BsedFeatureExtractor
 from .remote import InstalledCode
-
-logger = logging.getLogger(__name__)
 
 
 @dataclass
@@ -54,13 +52,6 @@ class _Classifier(nn.Linear):
         nn.init.constant_(self.bias, self.initial_logit)
 
 
-@functools.cache
-def show_notice(notice: str | None) -> None:
-    """Show the terms of a model's weights, once in a process."""
-    if notice:
-        logger.warning("%s", notice)
-
-
 def _proposal_network(config: BsedConfig) -> ProposalNetwork | None:
     options: dict[str, Any] = {"unit": 25 * config.timing.frame_length}  # the paper's second at its 40 ms frames
     if config.proposal_hidden_size:
@@ -87,9 +78,8 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
 
     def __init__(self, config: BsedConfig) -> None:
         super().__init__(config)
-        encoder, options, timing = encoder_class(config.encoder), config.encoder_options or {}, config.timing
-        check_names(f"option of the {config.encoder} encoder", options, list(inspect.signature(encoder).parameters)[1:])
-        self.encoder = encoder(timing, **options)
+        timing = config.timing
+        self.encoder = encoder_class(config.encoder)(timing, **checked_options(config.encoder, config.encoder_options))
         width = self.encoder.width
         if config.head == "red":
             self.start_head = _Classifier(width, config.num_labels, -4.0)
@@ -127,25 +117,56 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
         else:
             lengths, input_values = attention_mask.long().sum(1), input_values * attention_mask
         firsts = torch.arange(count, device=input_values.device) * size
-        windows = F.pad(input_values, (0, count * size - num_samples)).reshape(-1, size)
+        # A lone, short window keeps only as much of its padding as the encoder needs.
+        kept = self.encoder.needed_samples(num_samples)
+        windows = F.pad(input_values, (0, count * kept - num_samples)).reshape(-1, kept)
         if labels is not None:
             shifts = (firsts / timing.sampling_rate)[:, None, None] * firsts.new_tensor([0, 1, 1])
             labels = (labels[:, None] - shifts).flatten(0, 1)
-        embeddings = self.encoder.trunk(self._features(windows))
-        output = self._from_embeddings(embeddings, (lengths[:, None] - firsts).clamp(0, size).flatten(), labels)
+        output = self.head(self._embed(windows), (lengths[:, None] - firsts).clamp(0, size).flatten(), labels)
         num_frames = (num_samples + timing.frame_samples - 1) // timing.frame_samples
         for name in output.keys() - {"loss"}:
             output[name] = output[name].reshape(batch_size, -1, *map(int, output[name].shape[2:]))[:, :num_frames]
         return output
 
-    def _features(self, windows: Tensor) -> Tensor:
-        """The encoder's front end, always computed in float32."""
-        with torch.autocast(windows.device.type, enabled=False):
-            return self.encoder.front_end(windows.float()).to(self.dtype)
+    def embed(self, windows: Tensor, augment: Callable[[Tensor], Tensor] | None = None) -> Tensor:
+        """The first step of `forward`: embeddings `(batch_size, num_frames, width)` of one whole window each.
 
-    def _from_embeddings(self, embeddings: Tensor, lengths: Tensor, labels: Tensor | None) -> BsedOutput:
-        """Everything above the encoder, for single windows that hold `lengths` samples each."""
+        Args:
+            windows: `(batch_size, num_samples)`. Audio that is shorter than a window is padded with silence.
+            augment: changes the front end's features, `(batch_size, num_bands, num_hops)`.
+        """
+        missing = self.config.timing.window_samples - windows.shape[-1]
+        if windows.ndim != 2 or missing < 0:
+            raise BsedError(f"embed takes (batch_size, at most one window of samples), not {tuple(windows.shape)}.")
+        return self._embed(F.pad(windows, (0, missing)), augment)
+
+    def _embed(self, windows: Tensor, augment: Callable[[Tensor], Tensor] | None = None) -> Tensor:
+        with torch.autocast(windows.device.type, enabled=False):  # the front end's range needs float32
+            features = self.encoder.front_end(windows.float()).to(self.dtype)
+        return self.encoder.trunk(augment(features) if augment else features)
+
+    def head(
+        self,
+        embeddings: Tensor,
+        lengths: Tensor | None = None,
+        labels: Tensor | None = None,
+        known: Tensor | None = None,
+    ) -> BsedOutput:
+        """The second step: everything above the encoder, and the loss.
+
+        Args:
+            embeddings: as from `embed`.
+            lengths: how many samples of each window are audio; by default all.
+            labels: as in `forward`.
+            known: booleans, `(batch_size, num_frames, num_labels)`, false where the absence of an event in `labels`
+                says nothing. Those places count in no loss.
+        """
         config, timing = self.config, self.config.timing
+        if lengths is None:
+            lengths = torch.full((len(embeddings),), timing.window_samples, device=embeddings.device)
+        if known is not None and config.head == "hsm3":
+            raise BsedError("The HSM3 baseline needs every label throughout; it cannot learn from partial labels.")
         valid = torch.arange(timing.num_frames, device=lengths.device) * timing.frame_samples < lengths[:, None]
         targets = loss = durations = None
         if labels is not None:
@@ -174,9 +195,10 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
         if targets is not None and config.head == "hsm3":
             loss = hsm3.segment_loss(posterior, targets)
         elif targets is not None:
-            loss = method.presence_loss(frames, targets)
+            known = None if known is None else known | targets.presence
+            loss = method.presence_loss(frames, targets, known)
             if config.boundary_loss_weight:
-                loss = loss + config.boundary_loss_weight * method.boundary_loss(frames, targets)
+                loss = loss + config.boundary_loss_weight * method.boundary_loss(frames, targets, known=known)
             if durations is not None:
                 loss = loss + config.iou_loss_weight * method.iou_loss(durations, targets)
         return BsedOutput(loss=loss, presence=presence, onset=onset, offset=offset, durations=durations)
@@ -209,8 +231,6 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
 
         Options: `private`, `token`, `commit_message`, `commit_description`, `revision` and `create_pr`.
         """
-        from ..hub.push import push_model
-
         return push_model(self, repo_id, **options)
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from ..core.files import PathLike, write_text
 
 MODULE = "modeling_bsed"
-_SOURCE = '''"""Needs the package: pip install hf-bsed"""
+_SOURCE = '''"""Needs the hf-bsed package."""
 
 from hf_bsed import BsedConfig, BsedFeatureExtractor, BsedForSoundEventDetection  # noqa: F401
 '''

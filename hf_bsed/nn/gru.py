@@ -19,9 +19,13 @@ class BiGru(nn.GRU):
         super().__init__(input_size, hidden_size, num_layers, batch_first=True, bidirectional=True)
 
     def states(self, inputs: Tensor) -> Tensor:
-        """`(batch_size, num_frames, input_size)` to `(batch_size, num_frames, 2 * hidden_size)`."""
-        if inputs.device.type != "cpu" or torch.jit.is_tracing():
+        """`(batch_size, num_frames, input_size)` to `(batch_size, num_frames, 2 * hidden_size)`, outside autocast."""
+        if torch.jit.is_tracing():
             return self(inputs)[0]
+        if inputs.device.type != "cpu":
+            # Under autocast cuDNN would use float16 even for bfloat16, whose gradients nothing scales up.
+            with torch.autocast(inputs.device.type, enabled=False):
+                return self(inputs.to(self.weight_ih_l0.dtype))[0]  # type: ignore[arg-type]
         return run_together([self], inputs[None])[0]
 
 
@@ -30,7 +34,8 @@ def run_together(grus: Sequence[BiGru], inputs: Tensor) -> Tensor:
     if torch.jit.is_tracing():
         return torch.stack([gru(inputs[index])[0] for index, gru in enumerate(grus)])
     count, batch_size, num_frames, _ = inputs.shape
-    dtype = torch.promote_types(next(grus[0].parameters()).dtype, torch.float32)
+    own = next(grus[0].parameters()).dtype
+    dtype = torch.promote_types(own, torch.float32)
     states = inputs.to(dtype).transpose(1, 2)
     with torch.autocast(inputs.device.type, enabled=False):
         for layer in range(grus[0].num_layers):
@@ -44,7 +49,7 @@ def run_together(grus: Sequence[BiGru], inputs: Tensor) -> Tensor:
             gates = torch.baddbmm(b_ih[:, None], both_ways, w_ih.mT).view(2 * count, num_frames, batch_size, -1)
             forwards, backwards = _Recurrence.apply(gates.transpose(0, 1), w_hh, b_hh).transpose(0, 1).chunk(2)
             states = torch.cat([forwards, backwards.flip(1)], dim=-1)
-    return states.transpose(1, 2).to(inputs.dtype)
+    return states.transpose(1, 2).to(own)
 
 
 class _Recurrence(torch.autograd.Function):

@@ -22,7 +22,8 @@ class ProposalNetwork(nn.Module):
             needed: booleans, `(batch_size, num_labels)`. Other durations may be left meaningless, to save work.
         """
         inputs = torch.stack([presence, onset, offset], dim=-1).to(next(self.parameters()).dtype)
-        return F.softplus(self._logits(inputs, needed).to(presence.dtype)) * self.unit
+        with torch.autocast(inputs.device.type, enabled=False):
+            return F.softplus(self._logits(inputs, needed).to(presence.dtype)) * self.unit
 
     def _logits(self, inputs: Tensor, needed: Tensor | None) -> Tensor:
         raise NotImplementedError

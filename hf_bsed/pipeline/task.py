@@ -1,33 +1,43 @@
-"""`pipeline("sound-event-detection")`."""
+"""`pipeline("sound-event-detection")`: a `Detector` in the shape that transformers expects."""
 
-from collections.abc import Iterable, Iterator, Mapping
+import os
+from collections.abc import Iterable, Iterator
 from typing import Any
 
+import numpy as np
+import torch
+from numpy.typing import NDArray
 from transformers import Pipeline
 
-from ..core.errors import AudioError, BsedError, check_names
+from ..audio.sources import is_recording
+from ..backends.pytorch import TorchBackend, choose_device
+from ..core.errors import BsedError
 from ..core.events import Event
-from ..decoding.decoder import Decoder, check_count
-from ..inference.events import events_by_recording
+from ..hub.loading import HUB_OPTIONS, is_onnx, load_model
+from ..inference.detector import Detector, Frames, or_raise
+from ..inference.options import Options
 from ..inference.streaming import Stream
-from ..inference.windows import Frames, Window, analyse, windows_of
+from ..inference.windows import join
 from ..model.feature_extraction import BsedFeatureExtractor
+from .onnx_model import OnnxModel
 
 TASK = "sound-event-detection"
-DECODER_OPTIONS = ("threshold", "labels", "decoder", "max_events", "max_classes")
-_CPU_BATCH_SIZE, _GPU_BATCH_SIZE = 4, 16  # larger batches fall out of a CPU's cache
 
 
 class SoundEventDetectionPipeline(Pipeline):
     """Audio in, events out: a list of `{"label", "score", "start", "end"}`, sorted by start, in seconds.
 
-    Options, when built or per call:
+    Several threads may call one pipeline. Options, when built or per call:
         threshold: a number or a dict by label; 0 returns every scored event; `None` uses the model's.
         labels: report only these.
         decoder: `"epn"`, `"csebb"` or `"median"`; by default the model's.
         max_events: the most events of one label in 250 frames.
         max_classes: consider only this many labels in a window, the most active ones.
+        merge_gap: join events of one label that are at most this many seconds apart.
+        min_length: drop events that are shorter, in seconds, after merging.
         channel: analyse this channel, counted from 0, instead of the mean.
+        sampling_rate: of bare arrays; by default the model's.
+        max_duration: refuse audio that lasts more seconds.
         batch_size: windows in one forward pass, from one recording or several.
     """
 
@@ -35,72 +45,82 @@ class SoundEventDetectionPipeline(Pipeline):
 
     def __init__(self, model: Any, **kwargs: Any) -> None:
         extractor = kwargs.pop("feature_extractor", None) or BsedFeatureExtractor(model.config.sampling_rate)
+        if kwargs.get("device") is not None or (model.device.type == "cpu" and torch.backends.mps.is_available()):
+            kwargs["device"] = choose_device(kwargs.get("device"), model.config.encoder)
         super().__init__(model.eval(), feature_extractor=extractor, **kwargs)
-        check_count("batch_size", self._batch_size)
+        self.detector()  # bad values fail here, not at the first call
 
     def _sanitize_parameters(self, **options: Any) -> tuple[dict[str, Any], dict[str, Any], dict[str, Any]]:
-        check_names("option", options, [*DECODER_OPTIONS, "channel", "batch_size"])
-        check_count("channel", options.get("channel"), 0)
-        check_count("batch_size", options.get("batch_size"))
-        reading, running, decoding = (
-            {name: options[name] for name in names if name in options}
-            for names in (["channel"], ["batch_size"], DECODER_OPTIONS)
-        )
-        Decoder(self.model.config, **decoding)  # bad values fail here, not at the first call
-        return reading, running, decoding
+        return {}, options, {}
 
-    def _resolve(self, options: Mapping[str, Any]) -> tuple[int | None, int, Decoder]:
-        """Channel, batch size and decoder: the options of one call laid over those of the pipeline."""
-        reading, running, decoding = self._sanitize_parameters(**options)
-        usual = _CPU_BATCH_SIZE if self.model.device.type == "cpu" else _GPU_BATCH_SIZE
-        batch_size = running.get("batch_size") or self._batch_size or usual
-        decoder = Decoder(self.model.config, **{**self._postprocess_params, **decoding})
-        return {**self._preprocess_params, **reading}.get("channel"), batch_size, decoder
+    def detector(self, **options: Any) -> Detector:
+        """What does the work, with `options` laid over the pipeline's. It is no part of the public interface."""
+        options.pop("num_workers", None)  # every pipeline accepts it; reading in blocks needs no workers
+        backend = self.model.backend if isinstance(self.model, OnnxModel) else TorchBackend(self.model)
+        given = Options(batch_size=self._batch_size).updated(**{**self._forward_params, **options})
+        return Detector(backend, given, self.model.config.settings)
 
     def __call__(self, inputs: Any, **options: Any) -> Any:
-        """Detect events in a path, bytes, an array, a dict or a `datasets` audio value.
+        """Detect events in a path, bytes, a file object, an array, a dict or a `datasets` audio value.
 
         A list gives a list of results. An iterator, a `Dataset` or one of its columns gives an iterator.
         """
-        options.pop("num_workers", None)  # every pipeline accepts it; reading in blocks needs no workers
-        channel, batch_size, decoder = self._resolve(options)
-        if hasattr(inputs, "column_names"):
-            inputs = _audio_column(inputs)
-        is_one = _is_one_recording(inputs)
-        windows = self.preprocess([inputs] if is_one else inputs, channel=channel)
-        results = self.postprocess(self._forward(windows, batch_size=batch_size), decoder=decoder)
-        return next(results) if is_one else list(results) if isinstance(inputs, list | tuple) else results
+        results = self.postprocess(self._forward(self.preprocess(inputs), **options))
+        return _shaped_like(inputs, results)
 
     # The three stages pass iterators, so that a recording of any length is never held whole.
 
-    def preprocess(self, sources: Iterable[Any], channel: int | None = None) -> Iterator[Window | AudioError]:
-        return windows_of(sources, self.model.config.timing, channel)
+    def preprocess(self, inputs: Any) -> Iterable[Any]:
+        return (
+            _audio_column(inputs) if hasattr(inputs, "column_names") else [inputs] if is_recording(inputs) else inputs
+        )
 
-    def _forward(self, windows: Iterable[Window | AudioError], batch_size: int) -> Iterator[Frames | AudioError]:
-        return analyse(self.model, windows, batch_size)
+    def _forward(self, sources: Iterable[Any], **options: Any) -> Iterator[Any]:
+        return self.detector(**options).detect(sources)
 
-    def postprocess(self, outputs: Iterable[Frames | AudioError], decoder: Decoder) -> Iterator[list[Event]]:
-        for result in events_by_recording(outputs, decoder):
-            if isinstance(result, AudioError):
-                raise result
-            yield result
+    def postprocess(self, results: Iterable[Any]) -> Iterator[list[Event]]:
+        return (or_raise(result).events for result in results)
+
+    def frames(self, audio: Any, **options: Any) -> Frames:
+        """The stitched `presence`, `onset` and `offset` (frames × labels), with `labels` and `frame_length`."""
+        detector = self.detector(**options)
+        return _shaped_like(audio, (detector.frames(or_raise(p)) for p in detector.analyse(self.preprocess(audio))))
+
+    def embed(self, audio: Any, **options: Any) -> NDArray[np.float32]:
+        """The encoder's embedding of each frame, `(num_frames, width)`."""
+        detector = self.detector(**options)
+        outputs, length = detector.analyse(self.preprocess(audio), embed=True), detector.timing.frame_length
+        return _shaped_like(audio, (join(or_raise(parts), length, "embeddings") for parts in outputs))
 
     def stream(self, sampling_rate: int | None = None, delay: float = 1.0, **options: Any) -> Stream:
         """Detect events in live audio at `sampling_rate` (by default the model's), at most `delay` seconds late."""
-        channel, _, decoder = self._resolve(options)
-        return Stream(self.model, decoder, sampling_rate or self.model.config.sampling_rate, delay, channel)
+        return self.detector(**options, **{"sampling_rate": sampling_rate} if sampling_rate else {}).stream(delay)
 
     def push_to_hub(self, repo_id: str, **options: Any) -> str:
         """Push the model, with its feature extractor and card."""
         return self.model.push_to_hub(repo_id, **options)
 
 
-def _is_one_recording(inputs: Any) -> bool:
-    if isinstance(inputs, str | bytes | bytearray | Mapping) or hasattr(inputs, "get_all_samples"):
-        return True
-    if hasattr(inputs, "shape"):
-        return not hasattr(inputs, "iloc")  # a pandas column lists recordings
-    return not (isinstance(inputs, Iterable) or hasattr(inputs, "__len__"))
+def load(model: Any = None, **options: Any) -> SoundEventDetectionPipeline:
+    """The `sound-event-detection` pipeline for `model`.
+
+    Args:
+        model: a folder, a Hub id, a short name such as `audioset-beats`, an `.onnx` file or a model object.
+            By default the bundled model.
+        options: the pipeline's, and `device`, `dtype`, `revision`, `token`, `cache_dir` and `local_files_only`.
+    """
+    loading = {name: options.pop(name) for name in (*HUB_OPTIONS, "dtype") if name in options}
+    if is_onnx(model):
+        model, options = OnnxModel(model, options.get("device")), {**options, "device": "cpu"}
+    elif model is None or isinstance(model, str | os.PathLike):
+        model = load_model(model, **loading)
+    return SoundEventDetectionPipeline(model, task=TASK, **options)
+
+
+def _shaped_like(inputs: Any, results: Iterator[Any]) -> Any:
+    if isinstance(inputs, list | tuple):
+        return list(results)
+    return next(results) if not hasattr(inputs, "column_names") and is_recording(inputs) else results
 
 
 def _audio_column(dataset: Any) -> Iterator[Any]:

@@ -1,1 +1,1 @@
-"""PSDS, F1 and boundary errors."""
+"""Scoring a model, or another system's files, against reference labels."""

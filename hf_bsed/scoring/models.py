@@ -1,21 +1,26 @@
 """Scoring a model on labelled recordings."""
 
 import logging
+import os
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from tqdm.auto import tqdm
 
-from ..core.events import Event
-from ..data.recordings import Recording, excerpts
+from ..core.errors import AudioError, LabelError, some
+from ..core.settings import Settings
+from ..data import audioset
+from ..data.classes import class_of_label, select_classes
+from ..data.loading import load_dataset
+from ..data.recordings import Recording, excerpts, recordings_of
 from ..decoding import median
-from ..decoding.decoder import Decoder
-from ..inference.events import recording_events
-from ..inference.windows import Frames, analyse_recordings, join_curves
-from ..model.configuration import BsedConfig
-from .comparison import Output
-from .curves import NO_FLOOR, Curves
-from .report import Report, score
+from ..hub.loading import load_detector
+from ..inference.detector import Detector
+from ..inference.windows import Part, join
+from ..metrics.comparison import Output
+from ..metrics.curves import NO_FLOOR, Curves
+from ..metrics.report import Report, score
+from ..metrics.tags import score_tags
 
 logger = logging.getLogger(__name__)
 
@@ -23,50 +28,96 @@ _MANY_CURVES = 1_000_000  # recordings times labels, beyond which near-zero scor
 _FLOOR = 1e-3
 
 
-def filtered_curves(parts: list[Frames], decoder: Decoder) -> Curves:
+def evaluate(model: Any, dataset: Any, collar: float = 0.2, bootstrap: int = 0, **options: Any) -> Report:
+    """Score a model: `psds1`, `collar_f1`, `per_class` and the other fields of `docs/evaluate.md`.
+
+    Args:
+        model: a pipeline, or anything that `load` takes.
+        dataset: rows with `audio` and `events` (or `tags`), or anything that `load_dataset` takes.
+        collar: how far a boundary may be off, in seconds, for the F1 score.
+        bootstrap: resample the recordings this many times for 95% intervals.
+        options: the pipeline's. `threshold` affects all scores but PSDS; `labels` limits the reference too.
+
+    Recordings that cannot be read are left out, logged, and listed in `failed`.
+    """
+    detector = load_detector(model, **options)
+    dataset = load_dataset(dataset, split="test") if isinstance(dataset, str | os.PathLike) else dataset
+    recordings, failed = _in_model_terms(recordings_of(dataset), detector.settings), []
+    if partial := [recording.name for recording in recordings if recording.supervision in ("checks", "nothing")]:
+        raise LabelError(f"Scoring needs all events or all tags of a recording, and these lack them: {some(partial)}")
+
+    def outputs() -> Iterator[list[Part] | None]:
+        sources = excerpts(recordings, detector.timing.sampling_rate, detector.options.channel)
+        bar = tqdm(recordings, desc="Analysing", unit="file", leave=False, disable=None)
+        for recording, parts in zip(bar, detector.analyse(sources), strict=True):
+            if isinstance(parts, AudioError):
+                logger.error("%s", parts)
+                failed.append(recording.name)
+            yield None if isinstance(parts, AudioError) else parts
+
+    return {**score_parts(detector, recordings, outputs(), collar, bootstrap), "failed": failed}
+
+
+def _in_model_terms(recordings: list[Recording], settings: Settings) -> list[Recording]:
+    """Apply the `classes` of the model's recipe, if this is the kind of data that it was trained on."""
+    card = settings.card or {}
+    classes, source = card.get("settings", {}).get("classes"), set(card.get("source_labels", ()))
+    if not classes:
+        return recordings
+    names, present = class_of_label(classes), {label for r in recordings for label in r.labels}
+    if all(recording.duration == audioset.CLIP_LENGTH for recording in recordings) and present & names.keys():
+        logger.warning("As in its recipe, the model is scored on the AudioSet clips that hold one of its classes.")
+        return select_classes(recordings, classes)
+    if source:
+        is_own = present <= source and 2 * len(present) >= len(source) and bool(present & names.keys())
+    else:  # older cards do not say what the labels were
+        is_own = bool(present & names.keys() - set(settings.labels)) and names.keys() <= present
+    if not is_own or present <= set(settings.labels):
+        return recordings
+    logger.warning(
+        "These are the labels that the model was trained on, so its recipe's classes apply: %s. Others are left out.",
+        some(f"{label} counts as {name}" for label, name in names.items()),
+    )
+    return [recording.renamed(names) for recording in recordings]
+
+
+def filtered_curves(parts: Sequence[Part], detector: Detector) -> Curves:
     """A recording's presence after the decoder's median filter."""
-    presence = join_curves(parts, decoder.frame_length)
+    decoder = detector.decoder
+    presence = join(parts, decoder.frame_length)
     filtered = median.median_filter(presence, decoder.median_lengths, decoder.frame_length)
     return Curves(filtered, decoder.edges(len(presence), parts[-1].end), decoder.labels)
 
 
-def outputs_of(
-    recordings: Iterable[list[Frames]], config: BsedConfig, floor: float = 0.0, **options: Any
-) -> Iterator[Output]:
-    """Decode each recording's frame outputs for scoring: every scored event, or the median decoder's curves."""
-    decoder = Decoder(config, **options)
-    if decoder.name != "median":
-        decoder = Decoder(config, **{**options, "threshold": floor})
-    for parts in recordings:
-        curves = filtered_curves(parts, decoder) if decoder.name == "median" else None
-        yield Output(parts[-1].end, recording_events(parts, decoder), curves)
+def outputs_of(detector: Detector, outputs: Iterable[Sequence[Part] | None], floor: float = 0.0) -> Iterator[Any]:
+    """Decode each recording for scoring, as an `Output`: every scored event, or the median decoder's curves."""
+    is_median = detector.decoder.name == "median"
+    detector = detector if is_median else detector.with_options(threshold=floor)
+    for parts in outputs:
+        yield parts and Output(
+            parts[-1].end, detector.events(parts), filtered_curves(parts, detector) if is_median else None
+        )
 
 
-def score_outputs(
-    config: BsedConfig,
-    reference: Sequence[Sequence[Event]],
-    frames: Iterable[list[Frames]],
+def score_parts(
+    detector: Detector,
+    recordings: Sequence[Recording],
+    outputs: Iterable[Sequence[Part] | None],
     collar: float = 0.2,
     bootstrap: int = 0,
-    **options: Any,
 ) -> Report:
-    """Score the frame outputs of each recording, decoded with the pipeline's `options`."""
-    decoder = Decoder(config, **options)
-    if unknown := sorted({event["label"] for events in reference for event in events} - set(config.labels)):
-        logger.warning("The model lacks %d reference labels, which score 0: %s", len(unknown), ", ".join(unknown[:10]))
-    floor = _FLOOR if len(reference) * config.num_labels > _MANY_CURVES else NO_FLOOR
+    """Score the network's outputs for each recording: against events if all have them, else against tags."""
+    decoder = detector.decoder
+    if detector.options.labels is not None:
+        wanted = {decoder.labels[index]: decoder.labels[index] for index in decoder.wanted}
+        recordings = [recording.renamed(wanted) for recording in recordings]
+    floor = _FLOOR if len(recordings) * len(decoder.labels) > _MANY_CURVES else NO_FLOOR
     thresholds = dict(zip(decoder.labels, decoder.thresholds.tolist(), strict=True))
-    report = score(
-        reference, outputs_of(frames, config, max(floor, 0), **options), thresholds, collar, bootstrap, floor
-    )
+    decoded = outputs_of(detector, outputs, max(floor, 0))
+    if any(recording.supervision == "tags" for recording in recordings):
+        report = score_tags([recording.labels for recording in recordings], decoded, thresholds)
+    else:
+        reference, names = [r.events for r in recordings], [r.name for r in recordings]
+        report = score(reference, decoded, thresholds, collar, bootstrap, floor, names)
     report["settings"]["decoder"] = decoder.name
     return report
-
-
-def run_model(
-    model: Any, recordings: Sequence[Recording], batch_size: int = 8, channel: int | None = None
-) -> Iterator[list[Frames]]:
-    """The model's frame outputs for each recording, with a progress bar on a terminal."""
-    sources = excerpts(recordings, model.config.timing.sampling_rate, channel)
-    outputs = analyse_recordings(model, sources, batch_size, channel)
-    yield from tqdm(outputs, total=len(recordings), desc="Analysing", unit="file", leave=False, disable=None)

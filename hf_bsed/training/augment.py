@@ -5,7 +5,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from ..encoders import Encoder
-from .recipe import Recipe
+from .plan import Plan
 
 
 def mix_style(features: Tensor) -> Tensor:
@@ -41,15 +41,15 @@ def warp(features: Tensor, fraction: float) -> Tensor:
     return stretch[0, 0].to(features) @ features[:, first : first + kept]
 
 
-def augment(features: Tensor, encoder: Encoder, recipe: Recipe) -> Tensor:
+def augment(features: Tensor, encoder: Encoder, plan: Plan) -> Tensor:
     """Apply each augmentation, with its probability, to the whole batch."""
     draws, shape = torch.rand(4).tolist(), (features.shape[0], features.shape[1])
-    if draws[0] < recipe.mixstyle_probability:
+    if draws[0] < plan.mixstyle_probability:
         features = mix_style(features)
-    if draws[1] < recipe.filter_probability:
+    if draws[1] < plan.filter_probability:
         features = encoder.apply_gain(features, filter_gains(*shape).to(features))
-    if draws[2] < (recipe.mask_probability or 0):
+    if draws[2] < plan.mask_probability:
         features = encoder.apply_gain(features, mask_gains(*shape).to(features))
-    if draws[3] < (recipe.warp_probability or 0):
-        features = warp(features, recipe.warp_fraction)
+    if draws[3] < plan.warp_probability:
+        features = warp(features, plan.warp_fraction)
     return features

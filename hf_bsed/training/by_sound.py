@@ -3,19 +3,17 @@
 import contextlib
 import logging
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import signal
 
 from ..core.errors import AudioError
-from .recipe import Recipe
+from ..data.store import AudioStore
 
 logger = logging.getLogger(__name__)
 
-_WINDOWS = 200
+_RECORDINGS = 200
 _FFT_SIZE = 256
 _AUDIBLE = 1e-6  # of a spectrum's peak power, near the light encoder's own floor
 _TONAL = 20  # times the power of its neighbours makes a spectrum's peak a tone
@@ -32,13 +30,14 @@ class _Sound(NamedTuple):
     prominence: float
 
 
-def _sounds(examples: Any, rate: int) -> dict[str, list[_Sound]]:
-    sounds = defaultdict(list)
-    for number in range(_WINDOWS):
+def _sounds(store: AudioStore) -> dict[str, list[_Sound]]:
+    sounds, rate = defaultdict(list), store.sampling_rate
+    timed = [recording for recording in store.recordings if recording.events]
+    for recording in timed[:: len(timed) // _RECORDINGS + 1]:
         with contextlib.suppress(AudioError):  # reported in training
-            samples, events, _ = examples[number]
-            for event in events[:10]:
-                part = samples[int(event["start"] * rate) : int(event["end"] * rate)]
+            samples = store.samples(recording)
+            for event in recording.events[:: len(recording.events) * min(len(timed), _RECORDINGS) // 2000 + 1]:
+                part = samples[int(event["start"] * rate) : int(event["end"] * rate)][: 10 * rate]
                 if len(part) >= _FFT_SIZE and part.std():
                     frequencies, power = signal.welch(part, rate, nperseg=_FFT_SIZE)
                     near = np.median(power[max(power.argmax() - 4, 0) : power.argmax() + 5]) + 1e-30
@@ -47,23 +46,20 @@ def _sounds(examples: Any, rate: int) -> dict[str, list[_Sound]]:
     return sounds
 
 
-def choose_by_sound(recipe: Recipe, examples: Any, labels: Sequence[str]) -> Recipe:
-    """For a new light encoder, fill in the analysed band and how strongly training is regularised."""
-    if recipe.encoder != "light" or recipe.start_from or recipe.scenes:
-        return recipe
-    options, rate = dict(recipe.encoder_options or {}), recipe.sampling_rate or 0
-    sounds = _sounds(examples, rate)
+def choose_by_sound(store: AudioStore, given: dict[str, Any]) -> dict[str, Any]:
+    """For a new light encoder with the options `given`: the analysed band, and how strongly to regularise."""
+    options: dict[str, Any] = {}
+    rate, sounds, labels = store.sampling_rate, _sounds(store), {k for r in store.recordings for k in r.labels}
     if not sounds:
-        return recipe
+        return {"encoder_options": options}
     usual = {label: _Sound(*np.median(own, axis=0)) for label, own in sounds.items()}
     top = 1.15 * max(usual[label].top if label in usual else rate for label in labels)
-    if 500 < top < rate / 4 and "max_frequency" not in options:
+    if 500 < top < rate / 4 and "max_frequency" not in given:
         options["max_frequency"] = float(round(top, -2))
         logger.info("The events hold next to nothing above %(max_frequency)g Hz, which is not analysed.", options)
     settings: dict[str, Any] = {}
     if np.median([sound.length for own in sounds.values() for sound in own]) >= _LONG:
-        options.setdefault("dropout", 0.2)
+        options["dropout"] = 0.2
         pitch_may_tell = sum(sound.prominence > _TONAL for sound in usual.values()) > 1
         settings = _REGULARISATION if pitch_may_tell else _REGULARISATION | _PITCH_CHANGES
-    left_open = {name: value for name, value in settings.items() if getattr(recipe, name) is None}
-    return replace(recipe, encoder_options=options, **left_open)
+    return {"encoder_options": options, **settings}

@@ -1,34 +1,58 @@
 """The file from which a stopped run resumes. It holds only tensors and plain values."""
 
-from dataclasses import asdict
+import hashlib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import torch
 
-from ..core.errors import BsedError
+from ..core.bundled import recipe_names
+from ..core.errors import BsedError, some
 from ..core.files import PathLike, atomic_path
-from .recipe import Recipe, recipe_names
+from ..data.recordings import Recording
+from .recipe import Recipe
 
 NAME = "checkpoint.pt"
-FORMAT_VERSION = 1
+_ADVICE = "Choose another output folder, or pass --restart (restart=True) to set it aside."
+#: Format 2 adds settings, the audio's digests and fields of `Progress`; all have defaults for format 1.
+FORMAT_VERSION = 2
 #: Settings that may differ between a run and its resumption.
 FREE_SETTINGS = frozenset(
-    {"save_steps", "num_workers", "report_to", "push_to_hub", "private", "restart", "card", "notice"}
+    {
+        "save_steps",
+        "num_workers",
+        "report_to",
+        "push_to_hub",
+        "private",
+        "restart",
+        "finish",
+        "device",
+        "card",
+        "notice",
+    }
 )
 
 
 def request_of(recipe: PathLike | None, settings: dict[str, Any], loaded: Recipe) -> dict[str, Any]:
     """What the user asked for. Defaults and the insides of built-in recipes are left out, as releases change them."""
-    full, defaults = asdict(loaded), asdict(Recipe())
+    full, defaults = loaded.model_dump(), {**Recipe().model_dump(), "freeze_encoder": loaded.freeze_encoder and None}
     if recipe is None or recipe in recipe_names():
         return {"recipe": recipe, **{name: full[name] for name in settings}}
     return {name: value for name, value in full.items() if value != defaults[name]}
 
 
+def fingerprint(recordings: Sequence[Recording]) -> str:
+    """Changes when the labels do, but not when the audio moves to another folder."""
+    facts = [
+        (Path(r.name).name, r.region, r.events, *([] if r.is_complete else [r.absent, r.tags])) for r in recordings
+    ]
+    return hashlib.sha256(repr(facts).encode()).hexdigest()
+
+
 def save(folder: Path, state: dict[str, Any]) -> None:
     """Replace the checkpoint atomically."""
-    with atomic_path(folder / NAME) as scratch, scratch.open("wb") as file:
+    with atomic_path(folder / NAME, exclusive=True) as scratch, scratch.open("wb") as file:
         torch.save({"format_version": FORMAT_VERSION, **state}, file)
 
 
@@ -37,12 +61,11 @@ def load(folder: Path, requested: dict[str, Any], data: str) -> dict[str, Any] |
     path = folder / NAME
     if not path.exists():
         return None
-    advice = "Choose another output folder, or pass --restart (restart=True) to discard it."
     try:
         state = torch.load(path, map_location="cpu", weights_only=True)
         version = state["format_version"]
     except Exception as error:  # torch raises many kinds for a damaged file
-        raise BsedError(f"{path}: not a readable checkpoint. {advice}") from error
+        raise BsedError(f"{path}: not a readable checkpoint. {_ADVICE}") from error
     if version > FORMAT_VERSION:
         raise BsedError(
             f"{path}: it is in format {version}, and this hf-bsed reads up to {FORMAT_VERSION}. Upgrade hf-bsed."
@@ -50,8 +73,18 @@ def load(folder: Path, requested: dict[str, Any], data: str) -> dict[str, Any] |
     names = sorted((state["requested"].keys() | requested.keys()) - FREE_SETTINGS)
     changed = [name for name in names if state["requested"].get(name, ...) != requested.get(name, ...)]
     if changed or state["data"] != data:
-        raise BsedError(f"{path}: it belongs to a run with other {', '.join(changed) or 'data'}. {advice}")
+        raise BsedError(f"{path}: it belongs to a run with other {', '.join(changed) or 'data'}. {_ADVICE}")
     return state
+
+
+def check_audio(folder: Path, state: dict[str, Any] | None, contents: list[list[str]]) -> None:
+    """Raise if a recording is no longer the one that the stopped run had."""
+    before, now = (
+        {(Path(name).name, digest) for name, digest in own} for own in ((state or {}).get("audio", contents), contents)
+    )
+    if before != now:
+        changed = some(sorted({name for name, _ in before ^ now}))
+        raise BsedError(f"{folder / NAME}: it belongs to a run with other audio in {changed}. {_ADVICE}")
 
 
 def _parameter_names(optimizer: torch.optim.Optimizer) -> list[str]:

@@ -1,40 +1,61 @@
 """One training step's computation: from a batch of examples to the loss."""
 
+import functools
 import tempfile
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from ..data.examples import Example
+from ..core.timing import Timing
+from ..data.example import Example
+from ..inference.backend import padded
 from ..model.modeling import BsedForSoundEventDetection
-from ..nn.targets import PAD_LABEL, encode_targets
+from ..nn.losses import soft_loss, tag_loss
+from ..nn.targets import PAD_LABEL, Targets, encode_targets
 from .augment import augment
-from .recipe import Recipe
+from .plan import Plan
 
 
 class Batch(NamedTuple):
-    """Zero-padded windows, their lengths in samples, their events, and their `Example.slot`s."""
+    """Zero-padded windows, their lengths in samples, their events, and their `Example.slot`s.
+
+    If some labels are unknown, also each `Example.prior`, and the chance of each tag, `(batch_size, num_labels)`.
+    """
 
     windows: Tensor
     lengths: Tensor
     labels: Tensor
     slots: list[int]
+    priors: Tensor | None = None
+    tags: Tensor | None = None
+
+    def to(self, device: torch.device) -> "Batch":
+        values: list[Any] = [v.to(device, non_blocking=True) if isinstance(v, Tensor) else v for v in self]
+        return Batch(*values)
 
 
-def collate(examples: Sequence[Example], label_ids: dict[str, int], window_samples: int) -> Batch:
+def collate(examples: Sequence[Example], label_ids: dict[str, int], timing: Timing) -> Batch:
     """Pad examples into a batch."""
-    windows = np.zeros((len(examples), window_samples), dtype=np.float32)
+    windows = torch.from_numpy(padded([example.samples for example in examples], timing.window_samples))
     labels = np.full((len(examples), max(len(e.events) for e in examples) + 1, 3), PAD_LABEL, dtype=np.float32)
     for row, example in enumerate(examples):
-        windows[row, : len(example.samples)] = example.samples
         for place, event in enumerate(example.events):
             labels[row, place] = label_ids[event["label"]], event["start"], event["end"]
     lengths = torch.tensor([len(example.samples) for example in examples])
-    return Batch(torch.from_numpy(windows), lengths, torch.from_numpy(labels), [e.slot for e in examples])
+    batch = Batch(windows, lengths, torch.from_numpy(labels), [example.slot for example in examples])
+    if all(example.prior is None for example in examples):
+        return batch
+    priors = torch.zeros(len(examples), timing.num_frames, len(label_ids))
+    tags = torch.zeros(len(examples), len(label_ids))
+    for row, example in enumerate(examples):
+        priors[row] = 0 if example.prior is None else torch.from_numpy(example.prior)
+        for label, chance in example.tags:
+            tags[row, label_ids[label]] = chance
+    return batch._replace(priors=priors, tags=tags)
 
 
 class Learner(nn.Module):
@@ -45,11 +66,11 @@ class Learner(nn.Module):
     """
 
     def __init__(
-        self, model: BsedForSoundEventDetection, recipe: Recipe, num_auxiliary: int = 0, num_slots: int = 0
+        self, model: BsedForSoundEventDetection, plan: Plan, num_auxiliary: int = 0, num_slots: int = 0
     ) -> None:
         super().__init__()
-        self.model, self.recipe = model, recipe
-        model.encoder.requires_grad_(not recipe.freeze_encoder)
+        self.model, self.plan = model, plan
+        model.encoder.requires_grad_(not plan.freeze_encoder)
         self.auxiliary = nn.Linear(model.encoder.width, num_auxiliary) if num_auxiliary else None
         if self.auxiliary is not None:
             nn.init.constant_(self.auxiliary.bias, -4.0)
@@ -62,33 +83,43 @@ class Learner(nn.Module):
 
     def train(self, mode: bool = True) -> "Learner":
         super().train(mode)
-        self.model.encoder.train(mode and not self.recipe.freeze_encoder)
+        self.model.encoder.train(mode and any(weight.requires_grad for weight in self.model.encoder.parameters()))
         return self
 
-    def _embed(self, windows: Tensor, slots: list[int]) -> Tensor:
-        encoder = self.model.encoder
+    def embed(self, batch: Batch) -> Tensor:
         if self._cache is None:
-            return encoder.trunk(augment(self.model._features(windows), encoder, self.recipe))
-        for row, slot in enumerate(slots):
+            return self.model.embed(
+                batch.windows, functools.partial(augment, encoder=self.model.encoder, plan=self.plan)
+            )
+        for row, slot in enumerate(batch.slots):
             if slot not in self._cached:  # one at a time, so that the values do not depend on the batch
-                self._cache[slot] = encoder.trunk(self.model._features(windows[row : row + 1]))[0].half().cpu().numpy()
+                self._cache[slot] = self.model.embed(batch.windows[row : row + 1])[0].half().cpu().numpy()
                 self._cached.add(slot)
-        return torch.from_numpy(np.array(self._cache[slots])).to(windows)
+        return torch.from_numpy(np.array(self._cache[batch.slots])).to(batch.windows)
 
-    def forward(self, windows: Tensor, lengths: Tensor, labels: Tensor, slots: list[int]) -> Tensor:
-        config = self.model.config
-        embeddings = self._embed(windows, slots)
-        ids, times = labels[..., :1], labels[..., 1:]
-        is_target = ids < config.num_labels
+    def targets(self, labels: Tensor, lengths: Tensor, num_labels: int) -> Targets:
+        timing = self.model.config.timing
+        return encode_targets(
+            labels, timing.num_frames, num_labels, timing.frame_length, lengths / timing.sampling_rate
+        )
+
+    def forward(self, batch: Batch) -> Tensor:
+        num_labels, embeddings = self.model.config.num_labels, self.embed(batch)
+        ids, times = batch.labels[..., :1], batch.labels[..., 1:]
+        is_target = ids < num_labels
         own = torch.cat([ids.masked_fill(~is_target, PAD_LABEL), times], dim=-1)
-        loss = self.model._from_embeddings(embeddings, lengths, own).loss
-        assert loss is not None
+        output = self.model.head(embeddings, batch.lengths, own, None if batch.priors is None else batch.priors == 0)
+        loss, presence = output.loss, output.presence
+        assert loss is not None and presence is not None
+        if batch.priors is not None and batch.tags is not None:
+            targets = self.targets(own, batch.lengths, num_labels)
+            is_open = ~targets.presence & targets.valid[..., None]
+            loss = loss + soft_loss(presence, batch.priors, is_open & (batch.priors > 0))
+            loss = loss + tag_loss(presence * (is_open & (batch.priors != 0)), batch.tags)
         if self.auxiliary is None:
             return loss
-        others = torch.cat([(ids - config.num_labels).masked_fill(is_target, PAD_LABEL), times], dim=-1)
-        timing, logits = config.timing, self.auxiliary(embeddings).float()
-        targets = encode_targets(
-            others, timing.num_frames, logits.shape[-1], timing.frame_length, lengths / timing.sampling_rate
-        )
+        logits = self.auxiliary(embeddings).float()
+        others = torch.cat([(ids - num_labels).masked_fill(is_target, PAD_LABEL), times], dim=-1)
+        targets = self.targets(others, batch.lengths, logits.shape[-1])
         extra = F.binary_cross_entropy_with_logits(logits[targets.valid], targets.presence[targets.valid].float())
-        return loss + self.recipe.auxiliary_weight * extra
+        return loss + self.plan.auxiliary_weight * extra

@@ -5,12 +5,12 @@ Examples and random draws are functions of the seed and the step, so a checkpoin
 
 import copy
 import functools
+import itertools
 import logging
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -20,23 +20,29 @@ from tqdm.auto import tqdm
 from ..core.errors import AudioError, BsedError
 from ..model.modeling import BsedForSoundEventDetection
 from . import checkpoint
-from .learner import Learner, collate
-from .optimizer import build_optimizer, rate_factor
-from .recipe import Recipe
+from .learner import Batch, Learner, collate
+from .optimizer import build_optimizer
+from .schedule import Progress, Schedule, in_words
 
 logger = logging.getLogger(__name__)
 
 _LOG_STEPS = 10
+_LOG_SECONDS = 60
+_TRIAL_STEPS = 3  # whose time gives the estimate; the first is slow and does not count
+#: The parts of the schedule after which the model labels its own data anew.
+_ROUNDS = (0.3, 0.45, 0.6, 0.75)
 
 
-@dataclass
-class Progress:
-    """How far a run has come, and its best weights on the validation data so far."""
+class Hooks(NamedTuple):
+    """What the loop does with the current model.
 
-    step: int = 0
-    best_step: int = 0
-    best_score: float = -1.0
-    best_weights: dict[str, Tensor] = field(default_factory=dict)
+    `validate` scores it, higher being better; without, the last weights are kept. `publish` gets it at each evaluation
+    but the last. `relabel` lets it change the examples.
+    """
+
+    validate: Callable[[BsedForSoundEventDetection], float] | None = None
+    publish: Callable[[BsedForSoundEventDetection, int], None] | None = None
+    relabel: Callable[[BsedForSoundEventDetection], None] | None = None
 
 
 class _Tolerant:
@@ -54,22 +60,12 @@ class _Tolerant:
         raise AudioError("A hundred training recordings in a row could not be read.")
 
 
-def _batch_numbers(recipe: Recipe, first_step: int, process: int, num_processes: int) -> Iterator[range]:
-    """The example numbers of one process's forward passes; `batch_size` counts all processes and passes."""
-    parts = num_processes * recipe.gradient_accumulation
-    for step in range(first_step, recipe.steps or 0):
-        for part in range(process, parts, num_processes):
-            yield range(step * recipe.batch_size + part, (step + 1) * recipe.batch_size, parts)
+def _copied(model: torch.nn.Module) -> dict[str, Tensor]:
+    return {name: value.to("cpu", copy=True) for name, value in model.state_dict().items()}
 
 
 class Loop:
-    """Trains `learner` on `examples`.
-
-    Args:
-        validate: scores a model, higher being better; `None` keeps the last weights.
-        publish: is handed the current model at each evaluation but the last.
-        identity: what the checkpoint must record to recognise this run.
-    """
+    """Trains `learner` on `examples`. `identity` is what the checkpoint must record to recognise this run."""
 
     def __init__(
         self,
@@ -79,19 +75,17 @@ class Loop:
         labels: list[str],
         folder: Path,
         identity: dict[str, Any],
-        validate: Callable[[BsedForSoundEventDetection], float] | None,
-        publish: Callable[[BsedForSoundEventDetection, int], None],
+        hooks: Hooks,
     ) -> None:
-        self.accelerator, self.learner, self.recipe, self.examples = accelerator, learner, learner.recipe, examples
-        self.labels, self.folder, self.identity = labels, folder, identity
-        self.validate, self.publish = validate, publish
-        if self.recipe.batch_size < accelerator.num_processes * self.recipe.gradient_accumulation:
+        self.accelerator, self.learner, self.plan, self.examples = accelerator, learner, learner.plan, examples
+        self.labels, self.folder, self.identity, self.hooks = labels, folder, identity, hooks
+        if self.plan.batch_size < accelerator.num_processes * self.plan.gradient_accumulation:
             raise BsedError(
                 "batch_size is the total over all processes and accumulated passes, and is too small to share."
             )
         learner.to(accelerator.device)
-        self.optimizer = build_optimizer(learner, self.recipe)
-        self.average = copy.deepcopy(learner.model).eval() if self.recipe.ema_decay else None
+        self.optimizer = build_optimizer(learner, self.plan)
+        self.average = copy.deepcopy(learner.model).eval() if self.plan.ema_decay else None
         self.progress = Progress()
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -103,7 +97,11 @@ class Loop:
         if self.accelerator.scaler is not None and state["scaler"]:
             self.accelerator.scaler.load_state_dict(state["scaler"])
         self.progress = Progress(**state["progress"])
-        logger.info("Resuming at step %d of %d.", self.progress.step, self.recipe.steps)
+        logger.info("Resuming at step %d%s.", self.progress.step, f" of {self.plan.steps}" * bool(self.plan.steps))
+        if self.progress.teacher_weights and self.hooks.relabel and not self.plan.finish:
+            teacher = copy.deepcopy(self.learner.model).eval()
+            teacher.load_state_dict(self.progress.teacher_weights)
+            self.hooks.relabel(teacher)
 
     def _save(self) -> None:
         scaler = self.accelerator.scaler
@@ -116,29 +114,58 @@ class Loop:
         }
         checkpoint.save(self.folder, {**self.identity, **state})
 
-    def run(self) -> BsedForSoundEventDetection:
-        """Train to the last step and return the model with the best weights."""
-        accelerator, recipe, progress, steps = self.accelerator, self.recipe, self.progress, self.recipe.steps or 0
-        wrapped, optimizer = accelerator.prepare(self.learner, self.optimizer)
+    def _batches(self) -> Iterator[Batch]:
+        """One process's forward passes from now on; `batch_size` counts all processes and passes."""
+        plan, accelerator = self.plan, self.accelerator
+        parts, size = accelerator.num_processes * plan.gradient_accumulation, plan.batch_size
+        numbers: Any = (
+            range(step * size + part, (step + 1) * size, parts)
+            for step in itertools.count(self.progress.step)
+            for part in range(accelerator.process_index, parts, accelerator.num_processes)
+        )
         ids = {label: index for index, label in enumerate(self.labels)}
         loader: DataLoader[Any] = DataLoader(
             _Tolerant(self.examples),  # type: ignore[arg-type]
-            batch_sampler=_batch_numbers(recipe, progress.step, accelerator.process_index, accelerator.num_processes),  # type: ignore[arg-type]
-            collate_fn=functools.partial(
-                collate, label_ids=ids, window_samples=self.learner.model.config.timing.window_samples
-            ),
-            num_workers=recipe.num_workers,
+            batch_sampler=numbers,
+            collate_fn=functools.partial(collate, label_ids=ids, timing=plan.timing),
+            num_workers=plan.num_workers,
             pin_memory=accelerator.device.type == "cuda",
         )
-        batches, losses = iter(loader), []
-        evaluation_steps = {math.ceil(steps * (i + 1) / recipe.evaluations) for i in range(recipe.evaluations)}
+        return iter(loader)
+
+    def run(self, began: float) -> BsedForSoundEventDetection:
+        """Train to the end of the schedule, and return the model with the best weights."""
+        schedule = Schedule(self.plan, self.progress, began)
+        if self.plan.finish:
+            self._evaluate(schedule, f"Finishing at step {self.progress.step}")
+        else:
+            self._train(schedule)
+        model = self._current()
+        if self.progress.best_weights:
+            model.load_state_dict(self.progress.best_weights)
+        return model
+
+    def _train(self, schedule: Schedule) -> None:
+        accelerator, plan, progress = self.accelerator, self.plan, self.progress
+        wrapped, optimizer = accelerator.prepare(self.learner, self.optimizer)
+        batches, losses, first_step, logged = self._batches(), [], progress.step, 0.0
         hidden = None if accelerator.is_main_process else True
-        with tqdm(total=steps, initial=progress.step, desc="Training", unit="step", disable=hidden) as bar:
-            while progress.step < steps:
-                losses.append(self._step(wrapped, optimizer, batches))
-                progress.step += 1
+        progress.seconds = self._agreed(schedule.elapsed())
+        with tqdm(total=plan.steps, initial=progress.step, desc="Training", unit="step", disable=hidden) as bar:
+            while (before := schedule.done) < 1:
+                losses.append(self._step(wrapped, optimizer, batches, schedule.rate_factor()))
+                schedule.advance(self._agreed(schedule.elapsed()))
                 bar.update()
-                if progress.step % _LOG_STEPS == 0 or progress.step in evaluation_steps:
+                if progress.step == first_step + 1:
+                    timed_from = progress.seconds, schedule.done
+                left = (
+                    (progress.seconds - timed_from[0]) * (1 - schedule.done) / max(schedule.done - timed_from[1], 1e-12)
+                )
+                if progress.step == first_step + _TRIAL_STEPS:
+                    logger.info("Training will take about %s, and can be stopped and resumed.", in_words(left))
+                    logged = progress.seconds
+                is_due = int(schedule.done * plan.evaluations) > int(before * plan.evaluations)
+                if progress.step % _LOG_STEPS == 0 or is_due:
                     loss, losses = float(accelerator.reduce(torch.stack(losses).mean(), "mean")), []
                     if not math.isfinite(loss) and accelerator.scaler is None:
                         raise BsedError(f"The loss became {loss} by step {progress.step}. Lower the learning rate.")
@@ -146,53 +173,61 @@ class Loop:
                     accelerator.log(
                         {"loss": loss, "learning_rate": optimizer.param_groups[0]["lr"]}, step=progress.step
                     )
-                if accelerator.is_main_process and progress.step in evaluation_steps:
-                    self._evaluate(loss)
-                if accelerator.is_main_process and (progress.step % recipe.save_steps == 0 or progress.step == steps):
+                    line = f"Step {progress.step}{f' of {plan.steps}' * bool(plan.steps)}: loss {loss:.3f}"
+                    if is_due:
+                        self._evaluate(schedule, line)
+                    elif bar.disable and progress.seconds > logged + _LOG_SECONDS:  # a log file shows no bar
+                        logger.info("%s, about %s left", line, in_words(left))
+                        logged = progress.seconds
+                if self.hooks.relabel and any(before < share <= schedule.done < 1 for share in _ROUNDS):
+                    progress.teacher_weights = _copied(self._current())
+                    self.hooks.relabel(self._current())
+                    batches = self._batches()
+                if accelerator.is_main_process and (progress.step % plan.save_steps == 0 or schedule.done >= 1):
                     self._save()
-        model = self._current()
-        if progress.best_weights:
-            model.load_state_dict(progress.best_weights)
-        return model
 
-    def _step(self, wrapped: Any, optimizer: Any, batches: Iterator[Any]) -> Tensor:
-        accelerator, recipe, step = self.accelerator, self.recipe, self.progress.step
-        torch.manual_seed(hash((recipe.seed, step, accelerator.process_index)) % 2**32)
+    def _agreed(self, seconds: float) -> float:
+        """The longest of the processes' times, since all must stop at the same step."""
+        if not self.plan.minutes or self.accelerator.num_processes == 1:
+            return seconds
+        return float(self.accelerator.gather(torch.tensor([seconds], device=self.accelerator.device)).max())
+
+    def _step(self, wrapped: Any, optimizer: Any, batches: Iterator[Batch], rate_factor: float) -> Tensor:
+        accelerator, plan, step = self.accelerator, self.plan, self.progress.step
+        torch.manual_seed(hash((plan.seed, step, accelerator.process_index)) % 2**32)
         self.learner.train()
         for group in optimizer.param_groups:
-            group["lr"] = group["peak_lr"] * rate_factor(step, recipe)
+            group["lr"] = group["peak_lr"] * rate_factor
         losses = []
-        for _ in range(recipe.gradient_accumulation):
-            *tensors, slots = next(batches)
+        for _ in range(plan.gradient_accumulation):
             with accelerator.accumulate(wrapped):
-                loss = wrapped(*(tensor.to(accelerator.device, non_blocking=True) for tensor in tensors), slots)
+                loss = wrapped(next(batches).to(accelerator.device))
                 accelerator.backward(loss)
             losses.append(loss.detach())
-        if recipe.max_grad_norm:
-            accelerator.clip_grad_norm_(self.learner.parameters(), recipe.max_grad_norm)
+        if plan.max_grad_norm:
+            accelerator.clip_grad_norm_(self.learner.parameters(), plan.max_grad_norm)
         optimizer.step()
         optimizer.zero_grad()
         if self.average is not None:
-            share = max(1 - (recipe.ema_decay or 0), 9 / (10 + step))
-            for kept, new in zip(
-                self.average.state_dict().values(), self.learner.model.state_dict().values(), strict=True
-            ):
-                kept.copy_(kept.lerp(new, share) if kept.is_floating_point() else new)
+            share = max(1 - plan.ema_decay, 9 / (10 + step))
+            pairs = zip(self.average.state_dict().values(), self.learner.model.state_dict().values(), strict=True)
+            for kept, new in pairs:
+                kept.lerp_(new, share) if kept.is_floating_point() else kept.copy_(new)
         return torch.stack(losses).mean()
 
     def _current(self) -> BsedForSoundEventDetection:
         return (self.learner.model if self.average is None else self.average).eval()
 
-    def _evaluate(self, loss: float) -> None:
-        model, progress = self._current(), self.progress
-        line = f"Step {progress.step} of {self.recipe.steps}: loss {loss:.3f}"
-        if self.validate is not None:
-            score = self.validate(model)
-            line += f", validation PSDS1 {score:.3f}"
+    def _evaluate(self, schedule: Schedule, line: str) -> None:
+        model, progress, began = self._current(), self.progress, schedule.elapsed()
+        if self.hooks.validate and self.accelerator.is_main_process:
+            score = self.hooks.validate(model)
+            line += f", validation score {score:.3f}"
             self.accelerator.log({"validation_psds1": score}, step=progress.step)
             if score >= progress.best_score - 0.002:  # within noise, the later and calmer weights are the better bet
                 progress.best_step, progress.best_score = progress.step, max(score, progress.best_score)
-                progress.best_weights = {name: value.to("cpu", copy=True) for name, value in model.state_dict().items()}
+                progress.best_weights = _copied(model)
+        schedule.reserve = 2 + 4 * self._agreed(schedule.elapsed() - began)
         logger.info("%s", line)
-        if progress.step != self.recipe.steps:
-            self.publish(model, progress.step)
+        if self.hooks.publish and self.accelerator.is_main_process and schedule.done < 1:
+            self.hooks.publish(model, progress.step)

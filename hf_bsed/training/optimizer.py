@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from .recipe import Recipe
+from .plan import Plan
 
 
 def _orthogonalise(matrix: Tensor) -> Tensor:
@@ -39,39 +39,29 @@ class Optimizer(torch.optim.AdamW):
         return super().step(closure)
 
 
-def build_optimizer(learner: Any, recipe: Recipe) -> Optimizer:
+def build_optimizer(learner: Any, plan: Plan) -> Optimizer:
     """Separate rates for the encoder's layer groups, the heads and the proposal network. Vectors get no decay."""
-    model, base_rate = learner.model, recipe.learning_rate or 0.0
+    model, base_rate = learner.model, plan.learning_rate
     layers = model.encoder.layer_groups()
-    rates = {p: base_rate * recipe.layer_decay ** (len(layers) - i) for i, layer in enumerate(layers) for p in layer}
-    hidden = set(rates) if recipe.optimizer == "muon" else set()
+    rates = {p: base_rate * plan.layer_decay ** (len(layers) - i) for i, layer in enumerate(layers) for p in layer}
+    hidden = set(rates) if plan.optimizer == "muon" else set()
     if model.proposals is not None:
-        rates.update(dict.fromkeys(model.proposals.parameters(), recipe.proposal_learning_rate))
+        rates.update(dict.fromkeys(model.proposals.parameters(), plan.proposal_learning_rate))
     groups: dict[tuple[float, bool, bool], list[tuple[str, nn.Parameter]]] = {}
     for name, weight in learner.named_parameters():
         if weight.requires_grad:
             is_matrix = weight.ndim > 1
             muon = is_matrix and weight in hidden and min(weight.shape[:2]) >= 8
-            groups.setdefault((rates.get(weight, recipe.head_learning_rate or 0.0), is_matrix, muon), []).append(
-                (name, weight)
-            )
+            groups.setdefault((rates.get(weight, plan.head_learning_rate), is_matrix, muon), []).append((name, weight))
     return Optimizer(
         [
             {
                 "params": named,
                 "lr": rate,
                 "peak_lr": rate,
-                "weight_decay": (recipe.weight_decay or 0.0) * is_matrix,
+                "weight_decay": plan.weight_decay * is_matrix * (not plan.keep_labels),
                 "muon": muon,
             }
             for (rate, is_matrix, muon), named in groups.items()
         ]
     )
-
-
-def rate_factor(step: int, recipe: Recipe) -> float:
-    """Linear warm-up, then a cosine down to zero."""
-    warmup, steps = recipe.warmup_steps or 0, recipe.steps or 1
-    if step < warmup:
-        return (step + 1) / warmup
-    return 0.5 + 0.5 * math.cos(math.pi * (step - warmup) / max(steps - warmup, 1))

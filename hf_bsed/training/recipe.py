@@ -1,143 +1,171 @@
-"""Training settings, and the small YAML files that hold them. `docs/recipes.md` describes each."""
+"""What a user asks of a training run. `docs/recipes.md` describes each setting."""
 
+import contextlib
 import os
-import re
-import types
-import typing
-from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal
 
-import yaml
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator
 
-from ..core.errors import BsedError, check_names, unknown_name
+from ..core.bundled import RECIPES, recipe_names
+from ..core.errors import BsedError, check_names, invalid, unknown_name
 from ..core.files import PathLike
+from ..core.typed import MAX_BYTES, guess_types, parse_yaml
+from ..labels.text import read_text
 
-FOLDER = Path(__file__).parent.parent / "recipes"
-_MAY_BE_ZERO = re.compile(r"seed|num_workers|warmup_steps|gain_db|max_grad_norm|.*_(weight|decay|probability|fraction)")
+
+def _number(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("it must be a number")
+    with contextlib.suppress(ValueError):  # so that 1e3 is a whole number too
+        return float(value) if isinstance(value, str) and not value.strip().isdecimal() else value
+    return value
 
 
-@dataclass(frozen=True)
-class Recipe:
-    """A setting left at `None` is taken from the starting model or chosen from the data."""
+Whole = Annotated[int, Field(ge=0, le=10**12), BeforeValidator(_number)]
+Count = Annotated[int, Field(gt=0, le=10**12), BeforeValidator(_number)]
+Weight = Annotated[float, Field(ge=0, le=1e12), BeforeValidator(_number)]
+Positive = Annotated[float, Field(gt=0, le=1e12), BeforeValidator(_number)]
+Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(_number)]
+Text = Annotated[str, BeforeValidator(lambda value: os.fspath(value) if isinstance(value, os.PathLike) else value)]
+
+
+class Recipe(BaseModel):
+    """A setting left at `None` is taken from the starting model or chosen from the data, in a `Plan`."""
+
+    model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True, defer_build=True)
 
     # Model
-    start_from: str | None = None
+    start_from: Text | None = None
+    keep_labels: bool = False
     encoder: str | None = None
-    encoder_options: dict | None = None
-    encoder_weights: str | None = None
-    sampling_rate: int | None = None
-    window_length: float | None = None
-    frame_length: float | None = None
-    head: str = "red"
-    boundary_loss_weight: float | None = None
-    proposal_network: str | None = "auto"
-    proposal_hidden_size: int | None = None
-    iou_loss_weight: float | None = None
-    max_events: int | None = None
-    max_event_length: float | None = None
+    encoder_options: Annotated[dict[str, Any], BeforeValidator(guess_types)] | None = None
+    encoder_weights: Text | None = None
+    sampling_rate: Count | None = None
+    window_length: Positive | None = None
+    frame_length: Positive | None = None
+    head: Literal["red", "frame", "hsm3"] = "red"
+    boundary_loss_weight: Weight | None = None
+    proposal_network: Literal["auto", "shared", "per_class", "single"] | None = "auto"
+    proposal_hidden_size: Count | None = None
+    iou_loss_weight: Weight | None = None
+    max_events: Count | None = None
+    max_event_length: Positive | None = None
     # Data
-    classes: dict | None = None
-    validation_fraction: float = 0.15
+    classes: dict[str, str | list[str]] | None = None
+    validation_fraction: Share = 0.15
     balanced: bool = False
+    teacher: Text | None = None
     scenes: bool = False
-    rooms: str | None = None
-    validation_scenes: int = 300
-    auxiliary_weight: float = 0.0
+    rooms: Text | None = None
+    validation_scenes: Count = 300
+    auxiliary_weight: Weight = 0.0
     # Augmentation
-    gain_db: float = 6.0
-    speed_fraction: float | None = None
-    mix_probability: float = 0.0
-    roll_probability: float = 0.0
-    mixstyle_probability: float = 0.0
-    filter_probability: float = 0.8
-    mask_probability: float | None = None
-    warp_probability: float | None = None
-    warp_fraction: float = 0.15
+    gain_db: Weight = 6.0
+    speed_fraction: Share | None = None
+    paste_probability: Share | None = None
+    mix_probability: Share = 0.0
+    roll_probability: Share = 0.0
+    mixstyle_probability: Share = 0.0
+    filter_probability: Share = 0.8
+    mask_probability: Share | None = None
+    warp_probability: Share | None = None
+    warp_fraction: Share = 0.15
     # Optimisation
-    steps: int | None = None
-    epochs: float | None = None
-    batch_size: int = 16
-    gradient_accumulation: int = 1
-    optimizer: str | None = None
-    learning_rate: float | None = None
-    head_learning_rate: float | None = None
-    proposal_learning_rate: float = 1e-2
-    layer_decay: float = 1.0
-    weight_decay: float | None = None
-    warmup_steps: int | None = None
-    max_grad_norm: float = 1.0
-    ema_decay: float | None = None
-    freeze_encoder: bool = False
-    mixed_precision: str | None = None
+    steps: Count | None = None
+    epochs: Positive | None = None
+    minutes: Positive | None = None
+    batch_size: Count = 16
+    gradient_accumulation: Count = 1
+    optimizer: Literal["adamw", "muon"] | None = None
+    learning_rate: Positive | None = None
+    head_learning_rate: Positive | None = None
+    proposal_learning_rate: Positive = 1e-2
+    layer_decay: Share = 1.0
+    weight_decay: Weight | None = None
+    warmup_steps: Whole | None = None
+    max_grad_norm: Weight = 1.0
+    ema_decay: Share | None = None
+    freeze_encoder: bool | None = None
+    mixed_precision: Literal["no", "fp16", "bf16", "auto"] | None = None
     # The run
-    seed: int = 0
-    evaluations: int = 4
-    save_steps: int = 100
-    collar: float = 0.2
+    device: str | None = None
+    seed: Whole = 0
+    evaluations: Count = 4
+    save_steps: Count = 100
+    collar: Positive = 0.2
     tune_decoders: bool = False
-    num_workers: int = 0
+    num_workers: Whole = 0
     report_to: str | None = None
     push_to_hub: str | None = None
     private: bool = True
     restart: bool = False
-    card: dict | None = None
+    finish: bool = False
+    card: dict[str, Any] | None = None
     notice: str | None = None
 
+    @field_validator("*", mode="before")
+    @classmethod
+    def _as_typed(cls, value: Any, about: Any) -> Any:
+        if about.field_name == "mixed_precision" and str(value).lower() in ("false", "no", "off"):
+            return "no"
+        if about.field_name == "device" and value is not None:
+            return str(value)
+        return None if isinstance(value, str) and value.lower() == "none" else value
 
-def recipe_names() -> list[str]:
-    """The built-in recipes."""
-    return sorted(path.stem for path in FOLDER.glob("*.yaml"))
+    @field_validator("card")
+    @classmethod
+    def _can_be_saved(cls, card: dict[str, Any] | None) -> dict[str, Any] | None:
+        return card and _Card(**card).model_dump(mode="json", exclude_unset=True)
+
+
+class _Card(BaseModel):
+    """The facts that a user adds to the model card. All must fit in `config.json`."""
+
+    model_config = ConfigDict(extra="allow", defer_build=True)
+
+    limits: Annotated[list[Any], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)] = []
+    license: str | None = None
+    settings: dict[str, Any] = {}
 
 
 def load_recipe(recipe: PathLike | None = None, **settings: Any) -> Recipe:
     """A built-in recipe or a YAML file, overridden by `settings`."""
     values = {**(_read(recipe, ()) if recipe else {}), **_checked(settings)}
-    if settings.get("epochs") is not None and "steps" not in settings:
-        values["steps"] = None
+    for length in ("epochs", "minutes"):  # these replace a recipe's own length
+        if settings.get(length) is not None:
+            values |= {name: None for name in ("steps", "epochs") if name not in settings}
     result = Recipe(**values)
-    check_names("optimizer", [result.optimizer or "adamw"], ["adamw", "muon"])
-    check_names("mixed_precision", [result.mixed_precision or "no"], ["no", "fp16", "bf16", "auto"])
+    if result.keep_labels and not result.start_from:
+        raise BsedError("--keep-labels keeps those of the model that --from names, and there is none.")
     return result
 
 
 def _read(recipe: PathLike, inside: tuple[Path, ...]) -> dict[str, Any]:
-    path = FOLDER / f"{recipe}.yaml" if recipe in recipe_names() else (inside[-1].parent if inside else Path()) / recipe
+    path = (
+        RECIPES / f"{recipe}.yaml" if recipe in recipe_names() else (inside[-1].parent if inside else Path()) / recipe
+    )
     if not path.is_file():
         raise unknown_name("recipe", os.fspath(recipe), recipe_names())
+    if path.stat().st_size > MAX_BYTES:
+        raise BsedError(f"{path}: it is larger than {MAX_BYTES // 1000} kB, the limit for a recipe.")
+    text = read_text(path)
     try:
         if path.resolve() in inside:
             raise BsedError("it extends itself.")
-        values = yaml.safe_load(path.read_bytes()) or {}
+        values = parse_yaml(text) or {}
         if not isinstance(values, dict):
             raise BsedError("a recipe is a list of 'setting: value' lines.")
         parent = values.pop("extends", None)
         values = _checked(values)
-    except (yaml.YAMLError, BsedError) as error:
+    except BsedError as error:
         raise BsedError(f"{path}: {error}") from error
     return {**(_read(str(parent), (*inside, path.resolve())) if parent else {}), **values}
 
 
 def _checked(values: dict[str, Any]) -> dict[str, Any]:
-    kinds = {field.name: field.type for field in fields(Recipe)}
-    check_names("setting", values, kinds)
-    return {name: _convert(name, value, kinds[name]) for name, value in values.items()}
-
-
-def _convert(name: str, value: Any, annotation: Any) -> Any:
-    kind, *optional = typing.get_args(annotation) or (annotation,)
-    if value in (None, "none") and types.NoneType in optional:
-        return None
-    if isinstance(value, os.PathLike):
-        value = os.fspath(value)
-    if name == "mixed_precision" and value is False:  # YAML reads a bare `no` so
-        value = "no"
-    if kind is float and (type(value) is int or (isinstance(value, str) and re.fullmatch(r"\d*\.?\d+e-?\d+", value))):
-        value = float(value)  # YAML reads 1e-3 as text
-    if not isinstance(value, kind) or (isinstance(value, bool) and kind is not bool):
-        raise BsedError(f"The setting {name} takes {kind.__name__} values, not {value!r}.")
-    if kind in (int, float):
-        highest = 1 if re.search("probability|fraction|layer_decay|ema_decay", name) else 1e12
-        if not (0 < value <= highest or (value == 0 and _MAY_BE_ZERO.fullmatch(name))):
-            raise BsedError(f"The setting {name} cannot be {value}.")
-    return value
+    check_names("setting", values, Recipe.model_fields)
+    try:
+        return Recipe(**values).model_dump(exclude_unset=True)
+    except ValidationError as error:
+        raise invalid(error) from None

@@ -1,32 +1,36 @@
-"""A whole training run, from a dataset to a saved model with its card."""
+"""A whole training run, from datasets to a saved model with its card."""
 
-import copy
-import datetime
 import logging
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import asdict
+import os
+import time
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import torch
 
+from ..backends.pytorch import TorchBackend, choose_device
 from ..core.errors import BsedError
 from ..core.extras import require
 from ..core.files import PathLike
-from ..data.audioset import select_classes
-from ..data.examples import RecordingWindows
+from ..data.classes import select_classes
+from ..data.loading import load_dataset
 from ..data.recordings import Recording, recordings_of
-from ..inference.windows import Frames, analyse_recordings
+from ..data.sources import as_examples, combine, unlabelled_recordings
+from ..data.windows import RecordingWindows
+from ..encoders import checked_options
+from ..hub.saving import save_model
+from ..inference.detector import Detector
 from ..model.modeling import BsedForSoundEventDetection
-from ..scoring.models import score_outputs
-from . import automatic, checkpoint, tuning
-from .by_sound import choose_by_sound
+from ..outputs.places import Outputs
+from . import checkpoint, teaching, tuning
+from .accelerator import accelerator_for
 from .learner import Learner
-from .loop import Loop
-from .material import Material, fingerprint, prepare
+from .loop import Hooks, Loop
+from .material import Material, read_material
+from .plan import Plan, choose_timing, encoder_name, resolve
 from .recipe import Recipe, load_recipe
-from .start import build_model
+from .start import build_model, card_facts, hold_still, load_start
 
 logger = logging.getLogger(__name__)
 
@@ -37,172 +41,146 @@ def train(
     """Train a detector, save it with its card in `output_dir`, and return it.
 
     Args:
-        dataset: rows with `audio` and `events`, as from `load_dataset`; or a mapping of such with the keys
-            `train` and, to replace the automatic split, `validation`.
-        output_dir: if a run was stopped there, the same call resumes it exactly.
+        dataset: rows with `audio` and `events` or `tags`, as from `load_dataset`; a list of such datasets; or a
+            mapping with the keys `train` and, to replace the automatic split, `validation`.
+        output_dir: if a run was stopped there, the same call resumes it exactly. A model there is backed up.
         recipe: the name of a built-in recipe or a YAML file.
         settings: override the recipe's; `docs/recipes.md` lists them. The rest are chosen from the data.
+            `unlabelled` names a folder of audio, or several. `examples=True` takes events as examples, with the rest
+            of their files unknown.
 
     The validation scores are in `model.config.card["results"]`.
     """
-    require("train")
-    requested, folder = load_recipe(recipe, **settings), Path(output_dir)
+    return run(dataset, Path(output_dir), recipe, settings, time.monotonic())
+
+
+def _recordings(sources: Any, examples: bool = False, unlabelled: Any = ()) -> list[Recording]:
+    is_several = isinstance(sources, list | tuple) and sources and not isinstance(sources[0], Mapping)
+    datasets = [
+        load_dataset(s) if isinstance(s, str | os.PathLike) else s for s in (sources if is_several else [sources])
+    ]
+    labelled = [as_examples(own) if examples else own for own in map(recordings_of, datasets)]
+    folders = [unlabelled] if isinstance(unlabelled, str | os.PathLike) else unlabelled or []
+    return combine([*labelled, *map(unlabelled_recordings, folders)])
+
+
+def run(
+    dataset: Any,
+    folder: Path,
+    recipe_name: PathLike | None,
+    settings: dict[str, Any],
+    began: float,
+    make_learner: Callable[..., Learner] = Learner,
+) -> BsedForSoundEventDetection:
+    """`train`, with `minutes` counted from `began`, and perhaps another kind of learner."""
+    require("train", "accelerate")
+    about = {name: settings.pop(name) for name in ("examples", "unlabelled") if name in settings}
+    recipe = load_recipe(recipe_name, **settings)
+    requested = checkpoint.request_of(recipe_name, settings, recipe)
     splits = dataset if isinstance(dataset, Mapping) else {"train": dataset}
     if "train" not in splits:
         raise BsedError(f"The dataset has no 'train' split, only {list(splits)}.")
-    recordings = select_classes(recordings_of(splits["train"]), requested.classes)
-    held_out = (
-        select_classes(recordings_of(splits["validation"]), requested.classes) if "validation" in splits else None
-    )
-    identity = {
-        "requested": checkpoint.request_of(recipe, settings, requested),
-        "data": fingerprint(recordings + (held_out or [])),
-    }
-    folder.mkdir(parents=True, exist_ok=True)
-    with _accelerator(requested, folder) as accelerator, torch.random.fork_rng(devices=[]):
-        model = _run(accelerator, requested, recordings, held_out, folder, identity)
-        accelerator.wait_for_everyone()
-    return model if accelerator.is_main_process else BsedForSoundEventDetection.from_pretrained(folder)
+    with Outputs() as outputs, torch.random.fork_rng(devices=[]):
+        place = outputs.folder(folder) if os.environ.get("RANK", "0") == "0" else None
+        recipe, base = load_start(recipe)
+        name = encoder_name(recipe, base and base.config)
+        checked_options(name, recipe.encoder_options)
+        device = choose_device(recipe.device, name)
+        given = _recordings(splits["train"], **about)
+        recordings = select_classes(given, recipe.classes)
+        held_out = select_classes(_recordings(splits["validation"]), recipe.classes) if "validation" in splits else None
+        identity = {"requested": requested, "data": checkpoint.fingerprint(recordings + (held_out or []))}
+        state = None if recipe.restart else checkpoint.load(folder, **identity)
+        if recipe.finish and not state:
+            raise BsedError(f"{folder}: there is no stopped run to finish.")
+        if place and recipe.restart and (folder / checkpoint.NAME).exists():
+            place.back_up([place.folder / checkpoint.NAME])
+        with accelerator_for(recipe, device, folder) as accelerator:
+            plan, material = _plan(recipe, state, recordings, held_out, base, device)
+            checkpoint.check_audio(folder, state, material.store.contents)
+            logger.info(
+                "Encoder %s at %d Hz, %g ms frames, %g s windows, loss weights %g (boundaries) and %g (IoU); %s of %d "
+                "windows on %s.",
+                *(plan.encoder, plan.sampling_rate, 1000 * plan.frame_length, plan.window_length),
+                *(plan.boundary_loss_weight, plan.iou_loss_weight),
+                f"{plan.steps} steps" if plan.steps else f"{plan.minutes:g} minutes in steps",
+                *(plan.batch_size, accelerator.device),
+            )
+            identity |= {"recipe": plan.model_dump(), "audio": material.store.contents}
+            torch.manual_seed(plan.seed)
+            model = build_model(plan, material.labels, base)
+            model.config.card = card_facts(plan, material.summary, given, base)
+            examples = material.examples(plan)
+            hooks = _hooks(plan, material, examples, base)
+            del base
+            auxiliary = getattr(examples, "auxiliary_labels", [])
+            learner = make_learner(model, plan, len(auxiliary), len(examples.slots) if examples.fixed else 0)
+            if plan.keep_labels:
+                hold_still(learner.model, material.unsaid)
+            loop = Loop(accelerator, learner, examples, material.labels + auxiliary, folder, identity, hooks)
+            if state:
+                loop.restore(state)
+            if plan.report_to:
+                accelerator.init_trackers("hf-bsed", {k: v for k, v in plan if isinstance(v, int | float | str)})
+            model = loop.run(began).requires_grad_(True)
+            if place:
+                model.config.card["settings"]["steps"] = loop.progress.step
+                tuning.finish(model, material, plan)
+                save_model(model, place)
+                (folder / checkpoint.NAME).unlink(missing_ok=True)
+                if plan.push_to_hub:
+                    model.push_to_hub(plan.push_to_hub, private=plan.private, commit_message="End of training")
+            accelerator.wait_for_everyone()
+    return model if place else BsedForSoundEventDetection.from_pretrained(folder)
 
 
-@contextmanager
-def _accelerator(recipe: Recipe, folder: Path) -> Iterator[Any]:
-    from accelerate import Accelerator, DistributedDataParallelKwargs, InitProcessGroupKwargs
-    from accelerate.state import AcceleratorState
-
-    precision = recipe.mixed_precision
-    if precision == "auto":
-        precision = "no" if not torch.cuda.is_available() else "bf16" if torch.cuda.is_bf16_supported(False) else "fp16"
-    accelerator = Accelerator(
-        cpu=not torch.accelerator.is_available(),  # without this, processes on a CPU would not join up
-        mixed_precision=precision,
-        gradient_accumulation_steps=recipe.gradient_accumulation,
-        log_with=recipe.report_to.split(",") if recipe.report_to else None,
-        project_dir=str(folder / "logs"),
-        kwargs_handlers=[
-            DistributedDataParallelKwargs(find_unused_parameters=True),  # BEATs skips layers at random
-            InitProcessGroupKwargs(backend=None, timeout=datetime.timedelta(hours=3)),  # one process validates
-        ],
-    )
-    package = logging.getLogger("hf_bsed")
-    level = package.level
-    package.setLevel(level if accelerator.is_main_process else logging.ERROR)
-    try:
-        yield accelerator
-    finally:
-        package.setLevel(level)
-        for tracker in accelerator.trackers:
-            tracker.finish()
-        AcceleratorState._reset_state(accelerator.num_processes == 1)  # lets the next run choose another precision
-
-
-def _run(
-    accelerator: Any,
-    requested: Recipe,
-    recordings: list[Recording],
-    held_out: list[Recording] | None,
-    folder: Path,
-    identity: dict[str, Any],
-) -> BsedForSoundEventDetection:
-    state = None if requested.restart else checkpoint.load(folder, identity["requested"], identity["data"])
-    if (folder / "config.json").exists():
-        logger.warning("%s already holds a model, which will be replaced when training ends.", folder)
-    base = None
-    if requested.start_from:
-        from ..hub.loading import load_model
-
-        with accelerator.local_main_process_first():
-            base = load_model(requested.start_from)
+def _plan(
+    recipe: Recipe,
+    state: dict[str, Any] | None,
+    recordings: Sequence[Recording],
+    held_out: Sequence[Recording] | None,
+    base: Any,
+    device: torch.device,
+) -> tuple[Plan, Material]:
+    config = base and base.config
+    kept = config.labels if recipe.keep_labels else []
     if state:  # the choices stay those that the run began with, whatever this version would choose
-        recipe = Recipe(**{**state["recipe"], **{name: getattr(requested, name) for name in checkpoint.FREE_SETTINGS}})
-    else:
-        recipe = automatic.choose_model(requested, recordings, base.config if base else None)
-    timing = automatic.timing_of(recipe)
-    material = prepare(recordings, held_out, recipe, timing)
-    if not state:
-        recipe = choose_by_sound(recipe, material.examples, material.labels)
-        recipe = automatic.choose_schedule(recipe, material.windows_per_epoch)
-    if isinstance(material.examples, RecordingWindows):
-        material.examples.speed_fraction = recipe.speed_fraction or 0.0
-    logger.info(
-        "Encoder %s at %d Hz, %g ms frames, %g s windows, loss weights %g (boundaries) and %g (IoU);"
-        " %d steps of %d windows on %s.",
-        *(recipe.encoder, timing.sampling_rate, 1000 * timing.frame_length, timing.window_length),
-        *(recipe.boundary_loss_weight, recipe.iou_loss_weight, recipe.steps, recipe.batch_size, accelerator.device),
-    )
-    torch.manual_seed(recipe.seed)
-    model = build_model(recipe, material.labels, base)
-    model.config.card = _card_facts(recipe, material, (base.config.card or {}) if base else {})
-    del base
-    num_slots = material.windows_per_epoch if recipe.freeze_encoder and not recipe.scenes else 0
-    learner = Learner(model, recipe, len(material.auxiliary_labels), num_slots)
-    reference = [events for _, events in material.validation]
+        plan = Plan.of({**state["recipe"], **recipe.model_dump(include=set(checkpoint.FREE_SETTINGS))})
+        return plan, read_material(recordings, held_out, plan, plan.timing, kept)
+    timing = choose_timing(recipe, recordings, config)
+    material = read_material(recordings, held_out, recipe, timing, kept)
+    return resolve(recipe, timing, material.store, config, material.num_windows, device.type == "cpu"), material
 
+
+def _hooks(plan: Plan, material: Material, examples: Any, base: Any) -> Hooks:
     def validate(model: BsedForSoundEventDetection) -> float:
-        decoder = "epn" if model.config.proposes_events else "csebb"
-        scores = tuning.psds1(model.config, reference, _validation_frames(model, material), decoder)
-        return sum(scores.values()) / len(scores)
+        return tuning.Validation(model, material).score()
 
     def publish(model: BsedForSoundEventDetection, step: int) -> None:
-        if recipe.push_to_hub:
-            try:
-                model.push_to_hub(
-                    recipe.push_to_hub, private=recipe.private, commit_message=f"Step {step} of {recipe.steps}"
-                )
-            except BsedError as error:
-                logger.warning("Training goes on, but the push failed. %s", error)
+        try:
+            model.push_to_hub(plan.push_to_hub or "", private=plan.private, commit_message=f"Step {step}")
+        except BsedError as error:
+            logger.warning("Training goes on, but the push failed. %s", error)
 
-    labels = material.labels + material.auxiliary_labels
-    identity["recipe"] = asdict(recipe)
-    loop = Loop(
-        accelerator, learner, material.examples, labels, folder, identity, validate if reference else None, publish
+    def relabel(model: BsedForSoundEventDetection) -> None:
+        teaching.relabel(examples, material.training, Detector(TorchBackend(model)), soft=not has_teacher)
+
+    kinds, has_teacher = {recording.supervision for recording in material.training} - {"events"}, False
+    if kinds and not isinstance(examples, RecordingWindows):
+        raise BsedError("Scenes are mixed from clips with events; tags, checks and unlabelled audio cannot join them.")
+    if kinds and plan.teacher and not (has_teacher := teaching.teach(examples, plan.teacher)):
+        raise BsedError(f"{plan.teacher}: the teacher has no scores for any of the labels being trained.")
+    if (
+        kinds
+        and not plan.teacher
+        and base
+        and examples.knowledge.assumed
+        and set(base.config.labels) & set(material.labels)
+    ):
+        has_teacher = teaching.teach(examples, Detector(TorchBackend(base)))  # checks alone only correct what it knows
+    learns_alone = "tags" in kinds or (kinds and not has_teacher)
+    return Hooks(
+        validate if material.validation else None,
+        publish if plan.push_to_hub else None,
+        relabel if learns_alone else None,
     )
-    if state:
-        loop.restore(state)
-    if recipe.report_to:
-        accelerator.init_trackers(
-            "hf-bsed", {k: v for k, v in asdict(recipe).items() if isinstance(v, int | float | str)}
-        )
-    model = loop.run().requires_grad_(True)
-    if accelerator.is_main_process:
-        _finish(model, material, recipe, folder)
-    return model
-
-
-def _validation_frames(model: BsedForSoundEventDetection, material: Material) -> list[list[Frames]]:
-    return list(analyse_recordings(model, (source for source, _ in material.validation), batch_size=8))
-
-
-def _card_facts(recipe: Recipe, material: Material, inherited: dict[str, Any]) -> dict[str, Any]:
-    hidden = checkpoint.FREE_SETTINGS | {"rooms", "start_from", "encoder_weights"}  # these may be local paths
-    facts: dict[str, Any] = {name: inherited[name] for name in ("license", "credit") if name in inherited}
-    if source := recipe.start_from or recipe.encoder_weights:
-        facts["base_model"] = Path(source).name if Path(source).exists() else source
-    settings = {name: value for name, value in asdict(recipe).items() if value is not None and name not in hidden}
-    return {**facts, "training_data": material.summary, "settings": settings, **copy.deepcopy(recipe.card or {})}
-
-
-def _finish(model: BsedForSoundEventDetection, material: Material, recipe: Recipe, folder: Path) -> None:
-    """Tune the decoding on the validation data, score it, and save."""
-    from ..hub.cards import result_facts, write_card
-
-    config = model.config
-    if material.validation:
-        frames, reference = _validation_frames(model, material), [events for _, events in material.validation]
-        decoders = ["epn"] * config.proposes_events
-        if recipe.tune_decoders or config.proposal_network is None:
-            logger.info("Tuning the median filter and cSEBB.")
-            for decoder in ("csebb", "median"):
-                tuning.tune_decoder(config, reference, frames, decoder)
-                decoders.append(decoder)
-        if config.proposal_network is None:
-            config.decoder = max(decoders, key=lambda name: sum(tuning.psds1(config, reference, frames, name).values()))
-        for decoder in decoders:
-            tuning.tune_thresholds(config, reference, frames, decoder, recipe.collar)
-        report = score_outputs(config, reference, frames, recipe.collar)
-        config.card = {**(config.card or {}), "results": [result_facts(report, "validation split")]}
-    model.save_pretrained(folder)
-    write_card(config, folder)
-    (folder / checkpoint.NAME).unlink(missing_ok=True)
-    if recipe.push_to_hub:
-        model.push_to_hub(recipe.push_to_hub, private=recipe.private, commit_message="End of training")

@@ -1,14 +1,21 @@
 """The model that a run starts with: fresh, or carrying over what another one knows."""
 
+import copy
 import logging
-from dataclasses import replace
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
 import torch
 
-from ..core.errors import BsedError
-from ..encoders import encoder_class
+from ..core.errors import BsedError, some
+from ..data.recordings import Recording
+from ..encoders import encoder_class, encoder_for
+from ..hub.loading import load_model, read_config
 from ..model.configuration import BsedConfig
 from ..model.modeling import BsedForSoundEventDetection
+from . import checkpoint
+from .plan import Plan
 from .recipe import Recipe
 
 logger = logging.getLogger(__name__)
@@ -30,25 +37,71 @@ _MODEL_SETTINGS = [
 ]
 
 
-def build_model(
-    recipe: Recipe, labels: list[str], base: BsedForSoundEventDetection | None
-) -> BsedForSoundEventDetection:
-    """A model for `labels` with the recipe's settings, and the weights of `base` wherever they apply."""
-    encoder_weights = None
-    if recipe.encoder_weights and base is None:
-        options, encoder_weights = encoder_class(recipe.encoder or "").pretrained(recipe.encoder_weights)
-        recipe = replace(recipe, encoder_options={**options, **(recipe.encoder_options or {})})
-    settings = {name: getattr(recipe, name) for name in _MODEL_SETTINGS}
+#: How events are decoded, which a model that keeps its labels keeps too.
+_DECODING = ("decoder", "thresholds", "median_length", "csebb", "proposal_floor", "proposal_voting")
+
+
+def load_start(recipe: Recipe) -> tuple[Recipe, Any]:
+    """The model that `start_from` names. If it is another library's, only its encoder is used: the recipe says so."""
+    if not recipe.start_from:
+        return recipe, None
+    kind = read_config(recipe.start_from).get("model_type")
+    if kind == BsedConfig.model_type:
+        base = load_model(recipe.start_from)
+        return recipe.model_copy(update={"head": base.config.head} if recipe.keep_labels else {}), base
+    if recipe.keep_labels:
+        raise BsedError(f"{recipe.start_from} is no sound event detector, so it has no labels to keep.")
+    return recipe.model_copy(
+        update={"encoder": encoder_for(kind, recipe.start_from), "encoder_weights": recipe.start_from}
+    ), None
+
+
+def build_model(plan: Plan, labels: list[str], base: BsedForSoundEventDetection | None) -> BsedForSoundEventDetection:
+    """A model for `labels` with the plan's settings, and the weights of `base` wherever they apply."""
+    settings, encoder_weights = plan.model_dump(include=set(_MODEL_SETTINGS)), None
+    if plan.encoder_weights and base is None:
+        options, encoder_weights = encoder_class(plan.encoder).pretrained(plan.encoder_weights)
+        settings["encoder_options"] = {**options, **plan.encoder_options}
+    if base is not None and plan.keep_labels:
+        settings |= {name: copy.deepcopy(getattr(base.config, name)) for name in _DECODING}
+        settings["max_events"] = max(plan.max_events, base.config.max_events)
     model = BsedForSoundEventDetection(BsedConfig(id2label=dict(enumerate(labels)), **settings))
     if encoder_weights is not None:
         model.encoder.load_state_dict(encoder_weights)
     if base is not None:
-        _inherit(model, base, recipe)
+        _inherit(model, base, plan)
+        if lost := [k for k in base.config.labels if k not in labels and k != "untrained"]:
+            logger.warning(
+                "The new model drops %d labels of %s, which the training data lacks: %s. --keep-labels keeps them.",
+                *(len(lost), plan.start_from, some(lost)),
+            )
     return model
 
 
+def hold_still(model: BsedForSoundEventDetection, unsaid: Sequence[str]) -> None:
+    """Let only the other labels' outputs learn, so that the `unsaid` ones stay exactly as they are."""
+    if not unsaid:
+        return
+    model.encoder.requires_grad_(False)
+    if model.config.proposal_network in ("shared", "single"):
+        model.get_submodule("proposals").requires_grad_(False)
+
+
+def card_facts(plan: Plan, summary: dict[str, Any], recordings: Sequence[Recording], base: Any) -> dict[str, Any]:
+    """What the card says of a run. `recordings` have their labels as given, before any `classes`."""
+    inherited = (base.config.card or {}) if base else {}
+    facts: dict[str, Any] = {name: inherited[name] for name in ("license", "credit", "sources") if name in inherited}
+    if source := plan.start_from or plan.encoder_weights:
+        facts["base_model"] = Path(source).resolve().name if Path(source).exists() else source
+    if plan.classes:
+        facts["source_labels"] = sorted({label for recording in recordings for label in recording.labels})
+    hidden = checkpoint.FREE_SETTINGS | {"rooms", "start_from", "encoder_weights", "teacher"}  # may be local paths
+    settings = plan.model_dump(exclude=set(hidden), exclude_none=True)
+    return {**facts, "training_data": summary, "settings": settings, **copy.deepcopy(plan.card or {})}
+
+
 @torch.no_grad()
-def _inherit(model: BsedForSoundEventDetection, base: BsedForSoundEventDetection, recipe: Recipe) -> None:
+def _inherit(model: BsedForSoundEventDetection, base: BsedForSoundEventDetection, plan: Plan) -> None:
     new, old = model.config, base.config
     new.notice = new.notice or old.notice
     try:
@@ -57,12 +110,12 @@ def _inherit(model: BsedForSoundEventDetection, base: BsedForSoundEventDetection
             raise RuntimeError("another encoder")
     except RuntimeError as error:
         asked = f"{new.encoder}, {new.encoder_options}"
-        raise BsedError(f"{recipe.start_from}: its {old.encoder} encoder is not the recipe's ({asked}).") from error
+        raise BsedError(f"{plan.start_from}: its {old.encoder} encoder is not the recipe's ({asked}).") from error
     if fresh:  # such as a GRU on top; the old heads read other embeddings
         logger.info(
             "%d tensors of the encoder are not in %s and start untrained, as do the heads.",
             len(fresh),
-            recipe.start_from,
+            plan.start_from,
         )
         return
     old_ids = {label: index for index, label in enumerate(old.labels)}
@@ -77,6 +130,8 @@ def _inherit(model: BsedForSoundEventDetection, base: BsedForSoundEventDetection
 
     if model.proposals is None or base.proposals is None:
         return
+    if plan.keep_labels and new.proposal_network == "single" and new.labels != old.labels:
+        raise BsedError(f"{plan.start_from}: its `single` proposal network reads all labels, so none can be added.")
     if (new.proposal_network, new.proposal_hidden_size) != (old.proposal_network, old.proposal_hidden_size):
         return
     if new.proposal_network == "shared" or new.labels == old.labels:

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 from hf_bsed.audio.containers import encode_wav
-from hf_bsed.audio.folders import BACKUPS, audio_files
+from hf_bsed.audio.folders import audio_files
 from hf_bsed.audio.sources import read_audio
 from hf_bsed.core.errors import AudioError
+from hf_bsed.core.files import BACKUPS
 
 WAV = encode_wav(np.zeros(800, np.float32), 8_000)
 

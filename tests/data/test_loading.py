@@ -8,6 +8,7 @@ from support import RATE, SHARED, event, needs_shared, render, write_corpus, wri
 import hf_bsed
 from hf_bsed.audio.sources import read_audio
 from hf_bsed.data import audioset
+from hf_bsed.data.classes import select_classes
 from hf_bsed.data.recordings import recordings_of
 from hf_bsed.data.split import split_recordings
 from hf_bsed.training.recipe import load_recipe
@@ -74,7 +75,7 @@ def test_the_ten_classes_of_the_real_audioset_labels(caplog):
     caplog.set_level(logging.INFO, "hf_bsed")
     table = audioset.read_table(SHARED / "audioset" / "audioset_eval_strong.top110.tsv.gz")
     recordings = recordings_of([{"audio": name, "events": events} for name, events in table.items()])
-    selected = audioset.select_classes(recordings, load_recipe("as10-crnn").classes)
+    selected = select_classes(recordings, load_recipe("as10-crnn").classes)
     assert (len(table), len(selected)) == (15_646, 2139) and "2394" in caplog.text and "103207 rows" in caplog.text
     _, validation = split_recordings(selected, 0.2)
     for label in load_recipe("as10-crnn").classes:
@@ -85,5 +86,5 @@ def test_the_ten_classes_of_the_real_audioset_labels(caplog):
 def test_a_recipes_classes_match_the_ontology_and_empty_ones_are_reported(caplog):
     recordings = recordings_of([{"audio": "a.wav", "events": [event("Vehicle horn, car horn, honking", 0, 1)]}])
     classes = {"Horn": ["Vehicle horn, car horn, honking, toot"], "Dog": ["Bark"]}
-    assert audioset.select_classes(recordings, classes)[0].events == [event("Horn", 0, 1)]
+    assert select_classes(recordings, classes)[0].events == [event("Horn", 0, 1)]
     assert "of the recipe: Dog." in caplog.text

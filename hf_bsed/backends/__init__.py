@@ -1,0 +1,1 @@
+"""What runs a model for a `Detector`: torch or onnxruntime."""

@@ -1,0 +1,74 @@
+"""An exported model on onnxruntime, which needs neither torch nor transformers."""
+
+import json
+import logging
+import os
+import sys
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ..audio.samples import Samples
+from ..core.errors import BsedError
+from ..core.extras import require
+from ..core.files import PathLike
+from ..core.settings import Settings, show_notice
+from ..inference.backend import Arrays, padded
+from ..outputs.ledger import content_of
+
+logger = logging.getLogger(__name__)
+
+
+def _threads() -> int:
+    """As many as torch is set to, if it is in use; else `OMP_NUM_THREADS`, or 0 for one on each core."""
+    given = os.environ.get("OMP_NUM_THREADS", "")
+    return sys.modules["torch"].get_num_threads() if "torch" in sys.modules else int(given) if given.isdecimal() else 0
+
+
+class OnnxBackend:
+    """`config` is the whole `config.json` of the model that was exported."""
+
+    batch_size = 4  # larger batches fall out of a CPU's cache
+
+    def __init__(self, path: PathLike, device: Any = None) -> None:
+        require("onnx", "onnxruntime")
+        import onnxruntime
+
+        options = onnxruntime.SessionOptions()
+        options.intra_op_num_threads = _threads()
+        options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # a stream idles between steps
+        providers: list[Any] = ["CPUExecutionProvider"]
+        kind, _, index = str("cpu" if device in (None, -1) else device).partition(":")
+        if kind == "cuda" and "CUDAExecutionProvider" in onnxruntime.get_available_providers():
+            providers.insert(0, ("CUDAExecutionProvider", {"device_id": index or "0"}))
+        elif kind != "cpu":
+            logger.warning("%s runs on the CPU: this onnxruntime cannot use the device %r.", path, device)
+        try:
+            self._session = onnxruntime.InferenceSession(str(path), options, providers=providers)
+            metadata = self._session.get_modelmeta().custom_metadata_map
+            if "config" not in metadata:
+                raise BsedError("it was not written by `hf-bsed export`.")
+            self.config = json.loads(metadata["config"])
+            self.settings = Settings.of(self.config)
+        except Exception as error:  # onnxruntime's errors have no common base
+            raise BsedError(f"{path}: cannot load the ONNX model: {error}") from error
+        self._path, self._names = Path(path), [output.name for output in self._session.get_outputs()]
+        show_notice(self.settings.notice)
+
+    def run(self, windows: Sequence[Samples]) -> list[Arrays]:
+        # The graph takes no mask, so only windows with the same number of frames go together.
+        rows, frame, results = defaultdict(list), self.settings.timing.frame_samples, {}
+        for row, window in enumerate(windows):
+            rows[-(-len(window) // frame)].append(row)
+        for own in rows.values():
+            arrays = self._session.run(None, {"waveform": padded([windows[row] for row in own])})
+            for row, *values in zip(own, *arrays, strict=True):
+                results[row] = dict(zip(self._names, values, strict=True))
+        return [results[row] for row in range(len(windows))]
+
+    def embed(self, windows: Sequence[Samples]) -> list[Arrays]:
+        raise BsedError(f"{self._path}: an ONNX file gives no embeddings. Load the model's folder instead.")
+
+    def identity(self) -> str:
+        return content_of(self._path)

@@ -1,0 +1,171 @@
+"""The commands and their flags. `run` names the module, and perhaps the function, that does the work."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from ..core.bundled import recipe_names
+from ..decoding import DECODERS
+
+_FORMATS = ("tsv", "csv", "json", "audacity", "raven", "textgrid")
+_MODEL = "a folder, Hub id, .onnx file or short name such as audioset-beats; default: the bundled model"
+_AUDIO_DIR = "default: audio/ beside the label file, else its folder"
+_DEVICE = "such as cpu, cuda:1 or mps; default: the best for the model"
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="hf-bsed", description="Sound event detection: audio in, events out.")
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for add in (_detect, _train, _evaluate, _labels, _listen, _models):
+        add(commands)
+    return parser
+
+
+def _command(commands: Any, name: str, help: str, run: str | None = None) -> Any:
+    """Returns the new command's `add_argument`."""
+    parser = commands.add_parser(name, help=help, description=help)
+    parser.set_defaults(run=run or name)
+    return parser.add_argument
+
+
+def threshold(text: str) -> tuple[str | None, float]:
+    label, _, value = text.rpartition("=")
+    return label or None, float(value)
+
+
+def _model_options(add: Any) -> None:
+    """The options that say how a model runs; `detector_of` collects them."""
+    help = "0 to 1, for all labels or as LABEL=0.3; repeatable; default: those saved with the model"
+    add("--threshold", type=threshold, action="append", help=help)
+    add("--decoder", choices=DECODERS, help="default: the model's")
+    add("--label", action="append", dest="only_labels", metavar="LABEL", help="only this label; repeatable")
+    add("--max-events", type=int, help="of one label in 250 frames")
+    add("--max-classes", type=int, help="consider only the most active labels of a window")
+    add("--channel", type=int, help="counted from 0; default: the mean of all")
+    add("--batch-size", type=int, help="windows in one forward pass")
+    add("--device", help=_DEVICE)
+
+
+def _tidying_options(add: Any) -> None:
+    add("--merge-gap", type=float, metavar="S", help="join events of one label that are at most this far apart")
+    add("--min-length", type=float, metavar="S", help="drop shorter events, after merging")
+
+
+def _reading_options(add: Any) -> None:
+    add("--label-column", help="the column or tier with the labels, if that is not clear")
+    add("--encoding", help="of label files in none of UTF-8, UTF-16 and Windows-1252, such as cp1251")
+    add("--min-score", type=float, metavar="S", help="drop rows of the label files that are scored lower")
+
+
+def _detect(commands: Any) -> None:
+    add = _command(commands, "detect", "find events in audio files or folders")
+    add("audio", nargs="*", metavar="AUDIO_OR_FOLDER")
+    add("--example", action="store_true", help="analyse the few seconds of audio that come with the package")
+    add("--model", help=_MODEL)
+    add("--format", choices=_FORMATS, help="default: what --output suggests, else tsv")
+    add("--output", metavar="PATH", help="a file, or a folder for one file per recording; a stopped run is resumed")
+    _tidying_options(add)
+    add("--max-duration", type=float, metavar="S", help="refuse longer recordings")
+    add("--scores", type=Path, metavar="DIR", help="save each recording's frame scores as a table")
+    add("--save-clips", type=Path, metavar="DIR", help="save each event as a WAV file, in a folder for its label")
+    add("--plot", action="store_true", help="draw each recording as a PNG, beside the output or in this folder")
+    add("--reference", metavar="LABELS", help="labels to draw in the plots too")
+    _model_options(add)
+
+
+def _train(commands: Any) -> None:
+    add = _command(commands, "train", "train a detector on events, tags, examples or checks")
+    add(
+        "sources", nargs="+", metavar="SOURCE", help="a label file, a folder of audio and label files, or a Hub dataset"
+    )
+    add("--audio-dir", help=_AUDIO_DIR)
+    add("--output", required=True, metavar="MODEL_DIR", help="a stopped run there is resumed")
+    add("--recipe", help=f"a YAML file or one of: {', '.join(recipe_names())}; default: chosen from the data")
+    add("--from", dest="start_from", metavar="MODEL", help="fine-tune this model, or a Hub audio encoder")
+    flag = {"action": "store_true", "default": None}
+    add("--keep-labels", **flag, help="keep the labels of --from that the sources do not name")
+    add("--examples", **flag, help="take the events as examples; the rest of their files is unknown")
+    add("--unlabelled", "--unlabeled", action="append", metavar="FOLDER", help="more audio to learn from; repeatable")
+    add("--validation", metavar="LABELS", help="validate on these instead of a part of the training data")
+    add("--scenes", **flag, help="mix scenes from isolated clips: a table, or a folder per class")
+    add("--steps")
+    add("--minutes", metavar="N", help="fit the whole run into this time")
+    add("--seed")
+    add("--device", help=_DEVICE)
+    add("--push-to-hub", metavar="REPO_ID", help="push the model at each evaluation and at the end")
+    add("--report-to", metavar="TRACKERS", help="Accelerate's trackers, such as tensorboard,wandb")
+    add("--restart", **flag, help="set a stopped run aside and start anew")
+    add("--finish", **flag, help="save the model of a stopped run, without more training")
+    add("--set", action="append", default=[], metavar="SETTING=VALUE", help="any recipe setting; repeatable")
+    _reading_options(add)
+
+
+def _evaluate(commands: Any) -> None:
+    add = _command(commands, "evaluate", "score a model, an event table or frame scores")
+    add("labels", help="the reference: a label file, tag table, folder or Hub dataset")
+    add("--audio-dir", help=_AUDIO_DIR)
+    system = commands.choices["evaluate"].add_mutually_exclusive_group(required=True).add_argument
+    system("--model", help="a folder, Hub id, .onnx file or short name such as 'default'")
+    system("--predictions", metavar="TSV", help="another system's events, with scores if it has them")
+    system("--scores", metavar="DIR", help="frame scores, one table for each recording")
+    add("--durations", metavar="TSV", help="filename and duration, in place of the audio")
+    add("--collar", type=float, default=0.2, metavar="S", help="default: 0.2")
+    add("--bootstrap", type=int, default=200, metavar="N", help="resamples for the intervals; 0 for none")
+    add("--json", action="store_true", help="print one JSON object")
+    add("--plot", nargs="?", const="psd_roc.png", metavar="FILE", help="draw the PSD-ROC")
+    _model_options(add)
+    _reading_options(add)
+
+
+def _labels(commands: Any) -> None:
+    add = _command(commands, "labels", "print any label file as a table, or convert it")
+    add("file")
+    add("--format", choices=_FORMATS, help="default: what --output suggests, else tsv")
+    add("--output", metavar="PATH", help="a file, or a folder for one file per recording")
+    add("--audio-dir", help="where the recordings are, for their lengths and rates")
+    add("--durations", metavar="TSV", help="filename and duration, in place of the audio")
+    _reading_options(add)
+
+
+def _listen(commands: Any) -> None:
+    add = _command(commands, "listen", "detect events live, as JSON lines")
+    add(
+        "source",
+        nargs="?",
+        choices=["-"],
+        help="- reads 16-bit PCM or WAV from standard input; default: the microphone",
+    )
+    add("--model", help=_MODEL)
+    add("--delay", type=float, default=1.0, metavar="S", help="how late an event may be reported; default: 1")
+    add("--rate", type=int, metavar="HZ", help="default: the model's for PCM, the device's for a microphone")
+    add("--channels", type=int, default=1, metavar="N")
+    add("--microphone", metavar="NAME", help="a part of its name; default: the system's")
+    _tidying_options(add)
+    _model_options(add)
+
+
+def _models(commands: Any) -> None:
+    add = _command(commands, "info", "show a model's labels, thresholds, timing and licence")
+    add("model", nargs="?", help=_MODEL)
+    add("--json", action="store_true", help="print one JSON object")
+
+    add = _command(commands, "convert", "convert a PretrainedSED, EfficientSED or BEATs checkpoint", "models:convert")
+    add("checkpoint")
+    add("--output", required=True, metavar="MODEL_DIR")
+
+    add = _command(commands, "push", "upload a model, with its card, to the Hugging Face Hub", "models:push")
+    add("model", metavar="MODEL_DIR")
+    add("repo_id")
+    add("--private", action="store_true", default=None, help="if the repository is new")
+
+    add = _command(commands, "export", "write a model as one ONNX file", "models:export_model")
+    add("model", help="a folder, Hub id or short name such as 'default'")
+    add("--output", required=True, metavar="FILE.onnx")
+    add("--int8", action="store_true", help="8-bit dense layers: smaller, and faster for transformers")
+
+    add = _command(commands, "demo", "try a model in the browser")
+    add("--model", help=_MODEL)
+    add("--host", default="127.0.0.1", help="default: this computer only")
+    add("--port", type=int, help="default: the first free one from 7860")

@@ -1,0 +1,136 @@
+"""What `hf-bsed detect` does with each recording: its events, clips, frame scores and picture."""
+
+import argparse
+import functools
+import logging
+import os
+import re
+import sys
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from ..audio.containers import encode_wav
+from ..audio.excerpts import event_audio
+from ..audio.sources import native_rate, read_blocks
+from ..core.errors import AudioError, BsedError
+from ..core.files import digest, stamp
+from ..inference.detector import Detector, Result, or_raise
+from ..labels.names import NameIndex, output_stems
+from ..labels.reading import read_labels
+from ..labels.scores import FrameScores, format_scores
+from ..labels.writing import Entry, format_labels, is_folder
+from ..outputs.places import Outputs, Place
+
+logger = logging.getLogger(__name__)
+
+
+def _stems(files: dict[str, Path]) -> dict[str, Path]:
+    """Where each recording's files go in an output folder. Recordings of one name keep the folders that differ."""
+    counts = Counter(path.stem for path in files.values())
+    twins = {n: os.path.abspath(p) for n, p in files.items() if counts[p.stem] > 1 and (os.path.isabs(n) or ".." in n)}
+    common = os.path.commonpath(map(os.path.dirname, twins.values())) if twins else ""
+    names = {name: os.path.relpath(twins[name], common) if name in twins else name for name in files}
+    stems = output_stems(names.values() if len(set(names.values())) == len(names) else names)
+    return dict(zip(files, stems.values(), strict=True))
+
+
+class Job:
+    """One process's share of the work. `place` is that of `--output`, if there is one."""
+
+    def __init__(
+        self,
+        args: argparse.Namespace,
+        files: dict[str, Path],
+        detector: Detector,
+        format: str,
+        outputs: Outputs,
+        place: Any,
+    ) -> None:
+        self.args, self.files, self.detector, self.format, self.place = args, files, detector, format, place
+        self._stems = _stems(files)
+        self._reference = read_labels(args.reference) if args.reference else {}
+        self._reference_names = NameIndex(self._reference)
+        self._clips, self._scores = (folder and outputs.folder(folder) for folder in (args.save_clips, args.scores))
+        self._pictures = args.plot and (place or outputs.folder("."))
+        if args.scores and args.output and format == "tsv" and self._scores is place:
+            raise BsedError("The tables of --scores and --output would have the same names. Give them two folders.")
+
+    @functools.cached_property
+    def model(self) -> str:
+        return self.detector.backend.identity()
+
+    @property
+    def settings(self) -> str:
+        """Changes with anything that would change a result."""
+        ignored = ("audio", "run", "batch_size", "device", "output")
+        return digest(self.model, sorted((k, str(v)) for k, v in vars(self.args).items() if k not in ignored))
+
+    def path(self, folder: Path, name: str, ending: str) -> Path:
+        return Path(f"{folder / self._stems[name]}{ending}")
+
+    def write(self, place: Place, path: Path, data: str | bytes, name: str, kind: str = "") -> None:
+        """Write one kind of file about a recording."""
+        place.write(path, data, self._inputs(name), self._about(name, kind or self.format))
+
+    def _inputs(self, name: str) -> str:
+        return digest("detect", self.model, stamp(self.files[name]))
+
+    def _about(self, name: str, kind: str) -> str:
+        return digest(kind, os.path.abspath(self.files[name]))
+
+    def results(self, names: list[str], show_progress: bool) -> Iterator[tuple[str, Result]]:
+        """Analyse files, and write what is asked for beside their events. Bad ones are reported and left out."""
+        keep_parts, paths = bool(self._scores or self._pictures), [self.files[name] for name in names]
+        outcomes: Iterable[Any] = zip(names, self.detector.detect(paths, keep_parts, read_ahead=True), strict=True)
+        if show_progress and len(names) > 1 and sys.stderr.isatty():
+            from tqdm import tqdm
+
+            outcomes = tqdm(outcomes, total=len(names), desc="Detecting", unit="file")
+        for name, outcome in outcomes:
+            try:
+                self._write_extras(name, or_raise(outcome))
+            except AudioError as error:
+                logger.error("%s", error)
+                places = {self.format: self.place, "clips": self._clips, "scores": self._scores, "plot": self._pictures}
+                for kind, place in places.items():
+                    if place:
+                        place.retire(self._about(name, kind), None)
+                continue
+            yield name, outcome
+
+    def _write_extras(self, name: str, result: Result) -> None:
+        if self._clips:
+            self._save_clips(name, result)
+            self._clips.retire(self._about(name, "clips"), self._inputs(name))
+        if self._scores:
+            frames = self.detector.frames(result.parts)
+            edges = self.detector.decoder.edges(len(frames.presence), result.duration)
+            text = "".join(format_scores(FrameScores(frames.presence, edges, frames.labels)))
+            self.write(self._scores, self.path(self.args.scores, name, ".tsv"), text, name, "scores")
+        if self._pictures:
+            self._draw(name, result)
+
+    def _save_clips(self, name: str, result: Result) -> None:
+        rate = native_rate(self.files[name])
+        for event, samples in event_audio(self.files[name], result.events, rate, self.args.channel):
+            label = re.sub(r"[^\w ,+-]", "_", event["label"])[:60].strip(" ") or "_"
+            path = self.path(self.args.save_clips / label, name, f"_{event['start']:.3f}-{event['end']:.3f}.wav")
+            self.write(self._clips, path, encode_wav(samples, rate), name, "clips")
+
+    def _draw(self, name: str, result: Result) -> None:
+        from ..app.plotting import draw, picture
+
+        output, timing, file = self.args.output or "", self.detector.timing, self.files[name]
+        path = self.path(Path(output) if is_folder(output) else Path(output).parent, name, ".png")
+        blocks = read_blocks(file, timing.sampling_rate, self.args.channel, quiet=True)
+        reference = self._reference.get(self._reference_names.find(name) or "")
+        figure = draw(file.name, blocks, timing, result.events, self.detector.frames(result.parts), reference)
+        self.write(self._pictures, path, picture(figure, path), name, "plot")
+        logger.info("Drew %s", path)
+
+    def text(self, results: Iterable[tuple[str, Result]]) -> Iterator[str]:
+        top, channel = self.detector.timing.sampling_rate / 2, self.args.channel
+        entries = (Entry(name, result.events, result.duration, top, channel) for name, result in results)
+        return format_labels(entries, self.format, scores=True, list_empty=False)

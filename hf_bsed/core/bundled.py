@@ -1,0 +1,15 @@
+"""Where the files that come with the package are."""
+
+from pathlib import Path
+
+_PACKAGE = Path(__file__).parent.parent
+DEFAULT_MODEL = _PACKAGE / "default_model"
+#: The same model as an ONNX graph, with which the commands start without torch.
+DEFAULT_GRAPH = DEFAULT_MODEL / "model.onnx"
+EXAMPLE = _PACKAGE / "example.flac"
+RECIPES = _PACKAGE / "recipes"
+
+
+def recipe_names() -> list[str]:
+    """The built-in recipes."""
+    return sorted(path.stem for path in RECIPES.glob("*.yaml"))

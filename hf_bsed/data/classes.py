@@ -1,0 +1,52 @@
+"""A recipe's `classes`: which labels are learned, and under what names."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ..core.errors import LabelError
+from .audioset import strong_name
+from .recordings import Recording
+
+logger = logging.getLogger(__name__)
+
+_PAPER_CLASSES = {
+    "Alarm",
+    "Bark",
+    "Cough",
+    "Explosion",
+    "Gunshot",
+    "Laughter",
+    "Screaming",
+    "Vehicle horn",
+    "Whispering",
+    "Whistling",
+}
+
+
+def class_of_label(classes: Mapping[str, str | list[str]]) -> dict[str, str]:
+    """A recipe's `classes` the other way round."""
+    return {str(k): str(name) for name, own in classes.items() for k in (own if isinstance(own, list) else [own])}
+
+
+def select_classes(recordings: Sequence[Recording], classes: Mapping[str, Any] | None) -> list[Recording]:
+    """Rename labels by `classes` (class -> its labels), and keep only the recordings that hold one of them.
+
+    Those that are not labelled in full all stay.
+    """
+    if not classes:
+        return list(recordings)
+    names, labels = class_of_label(classes), {label for recording in recordings for label in recording.labels}
+    by_strong_name = {strong_name(label): name for label, name in names.items()}
+    wanted = ", ".join(names)
+    names = {own: name for own in labels if (name := names.get(own) or by_strong_name.get(strong_name(own)))}
+    kept = [r for r in (recording.renamed(names) for recording in recordings) if r.events or not r.is_complete]
+    if not kept:
+        raise LabelError(f"No recording has any of the labels that the recipe's classes name: {wanted}.")
+    if empty := [str(name) for name in classes if str(name) not in names.values()]:
+        logger.warning("No recording has a label of these classes of the recipe: %s.", ", ".join(empty))
+    paper = " The paper has 15829 for training and 2394 for evaluation." * (set(classes) == _PAPER_CLASSES)
+    logger.info(
+        "The recipe's %d classes select %d of %d recordings.%s", len(classes), len(kept), len(recordings), paper
+    )
+    return kept

@@ -1,0 +1,44 @@
+"""The published AudioSet checkpoints that have short names."""
+
+from typing import NamedTuple
+
+RELEASE_URL = "https://github.com/fschmid56/PretrainedSED/releases/download/v0.0.1"
+
+
+class Release(NamedTuple):
+    """A file of the PretrainedSED release. `claim` is its authors' result; `sha256` is as others report it."""
+
+    file: str
+    encoder: str
+    claim: str | None = None
+    sha256: str | None = None
+
+
+_MEASURE = "on the AudioSet Strong evaluation set (407 classes, no variance penalty)"
+RELEASES = {
+    "audioset-beats": Release(
+        "BEATs_strong_1.pt",
+        "beats",
+        f"PSDS1 0.465 {_MEASURE}, as a mean of three runs.",
+        "db13a79ae90a0cfd0f9911a6a1d8cdb89324322bee642dcfe32de022123b8b54",
+    ),
+    "audioset-atst-f": Release(
+        "ATST-F_strong_1.pt",
+        "atst_f",
+        f"PSDS1 0.458 {_MEASURE}, as a mean of three runs.",
+        "fbf2577958e3648d55ee8cea7e0e5260c4505fb0c13964e1ec81bc367cee5eda",
+    ),
+    "audioset-mn10": Release(
+        "frame_mn10_strong_1.pt",
+        "frame_mn",
+        f"none for this file. EfficientSED gives PSDS1 0.423 for the same architecture, {_MEASURE}.",
+        "4a0fe320d5369987b772394c51881fb20a602967e6842f72f3e5c8181065ece7",
+    ),
+    "audioset-mn06": Release(
+        "frame_mn06_strong_1.pt",
+        "frame_mn",
+        f"none for this file. EfficientSED gives PSDS1 0.408 for the same architecture, {_MEASURE}.",
+    ),
+    "audioset-beats-weak": Release("BEATs_weak.pt", "beats"),
+    "audioset-atst-f-weak": Release("ATST-F_weak.pt", "atst_f"),
+}

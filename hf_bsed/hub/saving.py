@@ -1,0 +1,14 @@
+"""Saving a model, with its card, where a command was told to."""
+
+from typing import Any
+
+from ..outputs.places import Place
+from ..publishing.cards import write_card
+from .loading import MODEL_FILES
+
+
+def save_model(model: Any, place: Place) -> None:
+    """A model that is there already is moved, whole, to a backup."""
+    with place.together(MODEL_FILES) as scratch:
+        model.save_pretrained(scratch)
+        write_card(model.config, scratch, place.folder.name)

@@ -1,0 +1,134 @@
+"""The one owner of "run this model with these options": audio to windows, frames and events."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..audio.sources import read_blocks, source_name
+from ..core.errors import AudioError
+from ..core.events import Event, merge_events, sort_events
+from ..core.settings import Settings
+from ..decoding.decoder import Decoder
+from .backend import Backend
+from .events import decode_window
+from .options import Options
+from .prefetch import prefetch
+from .stitching import Stitcher
+from .streaming import Stream
+from .windows import Part, Window, join, run_all, split
+
+Value = TypeVar("Value")
+
+
+class Frames(NamedTuple):
+    """Probabilities over a whole recording, `(num_frames, num_labels)`. Frame `t` begins at `t * frame_length` s."""
+
+    presence: NDArray[np.float32]
+    onset: NDArray[np.float32]
+    offset: NDArray[np.float32]
+    labels: list[str]
+    frame_length: float
+
+
+class Result(NamedTuple):
+    """A recording's events and its length in seconds. `parts` is empty unless it was asked for."""
+
+    events: list[Event]
+    duration: float
+    parts: Sequence[Part] = ()
+
+
+def or_raise(result: Value | AudioError) -> Value:
+    """For callers that stop at a bad recording."""
+    if isinstance(result, AudioError):
+        raise result
+    return result
+
+
+class Detector:
+    """Holds no state between calls, so threads can share it.
+
+    Methods that take several sources give one result for each, in order: a bad source gives its error, as a value.
+    `settings` stands in for the backend's, to try other decoding settings.
+    """
+
+    def __init__(self, backend: Backend, options: Options | None = None, settings: Settings | None = None) -> None:
+        self.backend, self.options, self.settings = backend, options or Options(), settings or backend.settings
+        self.timing, self.labels, given = self.settings.timing, self.settings.labels, self.options
+        self.decoder = Decoder(
+            self.settings, given.decoder, given.threshold, given.labels, given.max_events, given.max_classes
+        )
+
+    def with_options(self, **changes: Any) -> "Detector":
+        return Detector(self.backend, self.options.updated(**changes), self.settings)
+
+    def detect(
+        self, sources: Iterable[Any], keep_parts: bool = False, read_ahead: bool = False
+    ) -> Iterator[Result | AudioError]:
+        """Each source's events. Without `keep_parts`, memory does not grow with a recording's length."""
+        return self._results(self._parts(sources, read_ahead), keep_parts)
+
+    def analyse(self, sources: Iterable[Any], embed: bool = False) -> Iterator[list[Part] | AudioError]:
+        """All the network's outputs, or its embeddings, for each source; for `events`, `frames` and `join`."""
+        parts: list[Part] = []
+        for item in self._parts(sources, embed=embed):
+            if isinstance(item, Part):
+                parts.append(item)
+            if isinstance(item, AudioError) or item.is_last:
+                yield item if isinstance(item, AudioError) else parts
+                parts = []
+
+    def events(self, parts: Sequence[Part]) -> list[Event]:
+        """Decode one recording's outputs, without running the network again."""
+        return or_raise(next(self._results(parts))).events
+
+    def frames(self, parts: Sequence[Part]) -> Frames:
+        """Stitch one recording's outputs."""
+        length = self.timing.frame_length
+        presence, onset, offset = (join(parts, length, name) for name in Frames._fields[:3])
+        return Frames(presence, onset, offset, self.labels, length)
+
+    def stream(self, delay: float = 1.0) -> Stream:
+        return Stream(self.backend, self.timing, self.decoder, self.options, delay)
+
+    def _windows(self, sources: Iterable[Any]) -> Iterator[Window | AudioError]:
+        """A source ends with a last window or with its error."""
+        given, rate = self.options, self.timing.sampling_rate
+        for index, source in enumerate(sources):
+            name, window = source_name(source, f"audio item {index}"), None
+            try:
+                blocks = read_blocks(source, rate, given.channel, name, given.sampling_rate, given.max_duration)
+                for window in split(blocks, self.timing):
+                    yield window
+                if window is None:
+                    raise AudioError(f"{name}: it holds too few samples to resample.")
+            except AudioError as error:
+                yield error
+
+    def _parts(
+        self, sources: Iterable[Any], read_ahead: bool = False, embed: bool = False
+    ) -> Iterator[Part | AudioError]:
+        size, windows = self.options.batch_size or self.backend.batch_size, self._windows(sources)
+        windows = prefetch(windows, 2 * size) if read_ahead else windows
+        return run_all(self.backend.embed if embed else self.backend.run, windows, self.timing, size)
+
+    def _results(self, parts: Iterable[Part | AudioError], keep: bool = False) -> Iterator[Result | AudioError]:
+        stitcher, events, kept = Stitcher(), [], []
+        for part in parts:
+            if isinstance(part, AudioError):
+                yield part
+            else:
+                events += self.decoder.report(stitcher.take(part.start))
+                stitcher.add(decode_window(part, self.decoder), part.start, part.end, part.seam)
+                kept += [part] * keep
+                if not part.is_last:
+                    continue
+                yield Result(self._tidy(events + self.decoder.report(stitcher.take())), part.end, kept)
+            stitcher, events, kept = Stitcher(), [], []
+
+    def _tidy(self, events: list[Event]) -> list[Event]:
+        gap, shortest = self.options.merge_gap, (self.options.min_length or 0) - 1e-9
+        events = sort_events(events if gap is None else merge_events(events, gap))
+        return [event for event in events if event["end"] - event["start"] >= shortest]

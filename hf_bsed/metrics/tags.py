@@ -1,0 +1,56 @@
+"""Scores against tags: which labels occur somewhere in a recording."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..core.errors import LabelError
+from . import matching
+from .comparison import Output
+from .report import Report, warn_of_missing
+from .timeline import Floats
+
+
+def average_precision(scores: Floats, hits: NDArray[np.bool_], num_true: int) -> float:
+    """The mean, over all true items, of the precision at the score where each is found. Ties count together."""
+    order = np.argsort(-scores, kind="stable")
+    last = np.flatnonzero(np.diff(scores[order], append=-np.inf))
+    found = hits[order].cumsum()[last]
+    return float(np.diff(found, prepend=0) @ (found / (last + 1)) / num_true)
+
+
+def top_scores(output: Output) -> dict[str, float]:
+    """A recording's score for each label: that of its best event, or the peak of its curve."""
+    if output.curves is not None:
+        return dict(zip(output.curves.labels, output.curves.scores.max(0).tolist(), strict=True))
+    return {event["label"]: event.get("score", 1.0) for event in sorted(output.events, key=lambda e: e.get("score", 1))}
+
+
+def score_tags(
+    reference: Sequence[Collection[str]], outputs: Iterable[Output | None], thresholds: Mapping[str, float]
+) -> Report:
+    """Score one output for each recording's tags. A recording whose output is `None` is left out."""
+    rows = [(tags, top_scores(out), out.duration) for tags, out in zip(reference, outputs, strict=True) if out]
+    labels, heard = sorted({tag for tags, _, _ in rows for tag in tags}), {k for _, top, _ in rows for k in top}
+    if not labels:
+        raise LabelError("The reference holds no tags, so there is nothing to score.")
+    warn_of_missing([label for label in labels if label not in heard], heard - set(labels))
+    per_class: dict[str, dict[str, Any]] = {}
+    for label in labels:
+        scores = np.array([top.get(label, -1e9) for _, top, _ in rows])
+        true, threshold = np.array([label in tags for tags, _, _ in rows]), thresholds.get(label, 0.5)
+        found = scores >= threshold
+        per_class[label] = {
+            "tag_average_precision": average_precision(scores, true, true.sum()) if label in heard else 0.0,
+            "tag_f1": float(matching.f1((found & true).sum(), found.sum(), true.sum())),
+            "precision": float((found & true).sum() / max(found.sum(), 1)),
+            "recall": float(found[true].mean()),
+            "recordings": int(true.sum()),
+            "threshold": threshold,
+        }
+    names = ("tag_average_precision", "tag_f1", "precision", "recall")
+    means = {name: float(np.mean([row[name] for row in per_class.values()])) for name in names}
+    settings = {"recordings": len(rows), "hours": sum(duration for _, _, duration in rows) / 3600}
+    return {**means, "per_class": per_class, "settings": settings}

@@ -1,0 +1,36 @@
+"""Uploading a model to the Hub."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from huggingface_hub import HfApi
+
+from ..core.errors import BsedError, check_names
+from ..core.files import write_text
+from .cards import write_card
+
+_COMMIT_OPTIONS = ("commit_message", "commit_description", "revision", "create_pr")
+
+
+def push_model(model: Any, repo_id: str, card: str | None = None, **options: Any) -> str:
+    """Upload a model in one commit, with `card` or a generated one, and return the commit's address."""
+    check_names("option", options, ("private", "token", *_COMMIT_OPTIONS))
+    api = HfApi(token=options.get("token"))
+    commit = {"commit_message": "Upload model", **{name: options[name] for name in _COMMIT_OPTIONS if name in options}}
+    try:
+        repo_id = api.create_repo(repo_id, private=options.get("private"), exist_ok=True).repo_id
+        revision = options.get("revision")
+        if revision and not revision.startswith("refs/pr/") and not options.get("create_pr"):
+            api.create_branch(repo_id, branch=revision, exist_ok=True)
+        with tempfile.TemporaryDirectory() as folder:
+            model.save_pretrained(folder)
+            if card is None:
+                write_card(model.config, folder, repo_id)
+            else:
+                write_text(Path(folder, "README.md"), card)
+            return str(api.upload_folder(repo_id=repo_id, folder_path=folder, **commit).commit_url)
+    except Exception as error:  # the Hub client's errors have no common base
+        raise BsedError(
+            f"Could not push to {repo_id}: {error} (If you are not logged in, run: hf auth login)"
+        ) from error

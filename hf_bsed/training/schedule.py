@@ -1,0 +1,75 @@
+"""How far a run has come, by steps or by the clock."""
+
+import math
+import time
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from torch import Tensor
+
+from .plan import Plan
+
+
+@dataclass
+class Progress:
+    """What a checkpoint keeps of a run besides its weights: how far it is, and its best weights so far.
+
+    `share` is the part of the schedule that is done, and `seconds` all time spent. `teacher_weights` are those that
+    last labelled the data.
+    """
+
+    step: int = 0
+    best_step: int = 0
+    best_score: float = -1.0
+    best_weights: dict[str, Tensor] = field(default_factory=dict)
+    share: float = 0.0
+    seconds: float = 0.0
+    teacher_weights: dict[str, Tensor] = field(default_factory=dict)
+
+
+class Schedule:
+    """With `minutes`, each step takes the share of what remains that it took of the remaining time.
+
+    Args:
+        began: when this process began the run, by `time.monotonic`.
+    """
+
+    def __init__(self, plan: Plan, progress: Progress, began: float) -> None:
+        self.plan, self.progress, self._origin = plan, progress, began - progress.seconds
+        #: Seconds set aside for the last validation, the thresholds and saving.
+        self.reserve = 2.0
+
+    def elapsed(self) -> float:
+        return time.monotonic() - self._origin
+
+    @property
+    def done(self) -> Fraction:
+        return max(Fraction(self.progress.step, self.plan.steps or 2**62), Fraction(self.progress.share))
+
+    def advance(self, seconds: float) -> None:
+        """Count a step that ended `seconds` into the run."""
+        progress = self.progress
+        if self.plan.minutes:
+            spent, left = seconds - progress.seconds, 60 * self.plan.minutes - self.reserve - progress.seconds
+            progress.share = 1.0 if 2 * spent >= left else progress.share + (1 - progress.share) * spent / left
+        progress.step, progress.seconds = progress.step + 1, seconds
+
+    def rate_factor(self) -> float:
+        """Linear warm-up, then a cosine down to zero."""
+        step, warmup, done = self.progress.step, self.plan.warmup_steps, float(self.done)
+        if warmup is not None and step < warmup:
+            return (step + 1) / warmup
+        warm = 1 / 15 if warmup is None else warmup * done / max(step, 1)
+        if done < warm:
+            return max(done / warm, 0.02)
+        return 0.5 + 0.5 * math.cos(math.pi * (done - warm) / max(1 - warm, 1e-9))
+
+
+def in_words(seconds: float) -> str:
+    return (
+        f"{seconds:.0f} s"
+        if seconds < 90
+        else f"{seconds / 60:.0f} min"
+        if seconds < 5400
+        else f"{seconds / 3600:.1f} h"
+    )

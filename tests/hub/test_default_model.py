@@ -1,0 +1,62 @@
+"""The bundled model."""
+
+import numpy as np
+import pytest
+from support import RATE, ROOT, SHARED, needs_shared, python
+from torch.utils.flop_counter import FlopCounterMode
+from transformers import pipeline
+
+import hf_bsed
+from hf_bsed.core.bundled import DEFAULT_MODEL, EXAMPLE
+from hf_bsed.data.audioset import class_names
+from hf_bsed.hub.named import release_config
+from hf_bsed.hub.releases import RELEASES
+from hf_bsed.publishing.cards import card_text
+
+
+@pytest.fixture(scope="module")
+def default():
+    return pipeline("sound-event-detection")
+
+
+def test_the_example_gives_its_three_sounds(default):
+    found = default(EXAMPLE)
+    assert [e["label"] for e in found] == ["Speech", "Siren", "Alarm"]
+    assert [e["start"] for e in found] == pytest.approx([0.5, 2.8, 6.6], abs=0.2)
+
+
+def test_silence_hum_and_noise_give_nothing(default):
+    time = np.arange(10 * RATE) / RATE
+    sounds = [0 * time, 0.1 * np.sin(2 * np.pi * 50 * time), np.random.default_rng(0).normal(0, 0.05, len(time))]
+    assert default(sounds) == [[], [], []]
+
+
+def test_it_is_small_and_uses_audioset_names(default):
+    assert len(labels := default.model.config.labels) == 24 and set(labels) <= set(class_names().values())
+    assert (DEFAULT_MODEL / "model.safetensors").stat().st_size < 8e6
+    with FlopCounterMode(display=False) as counter:
+        default(np.zeros(10 * RATE))
+    assert 0.2e9 < counter.get_total_flops() / 2 < 0.6e9
+
+
+@pytest.mark.slow
+def test_the_first_command_works_offline_and_states_the_licence():
+    script = "import sys; sys.stderr = sys.stdout; import hf_bsed.__main__"
+    output = python("-c", script, "detect", "--example", env={"HF_HUB_OFFLINE": "1"})
+    assert output.count("CC BY-NC 4.0") == 1 and "\tSiren\t" in output
+
+
+@pytest.mark.parametrize("name", ["default", *RELEASES])
+def test_the_committed_cards_are_current(default, name):
+    config = release_config(name) if name in RELEASES else default.model.config
+    assert (ROOT / "model_cards" / f"{name}.md").read_text("utf-8") == card_text(config, name)
+
+
+@needs_shared
+@pytest.mark.slow
+def test_it_scores_what_its_card_says(default):
+    report, (stated,) = (
+        hf_bsed.evaluate(default, SHARED / "audio/scenes/test.tsv"),
+        default.model.config.card["results"],
+    )
+    assert (report["psds1"], report["collar_f1"]) == pytest.approx((stated["psds1"], stated["collar_f1"]), abs=0.01)
