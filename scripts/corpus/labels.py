@@ -1,0 +1,65 @@
+"""The target labels, each with the YAMNet classes whose greatest probability stands for it."""
+
+ALARM, BABY, BARK, BIRD = "Alarm", "Baby cry, infant cry", "Bark", "Chirp, tweet"
+BLENDER, DISHES, FRYING = "Blender, food processor", "Dishes, pots, and pans", "Frying (food)"
+GUNSHOT, HORN, PHONE = "Gunshot, gunfire", "Vehicle horn, car horn, honking, toot", "Telephone bell ringing"
+ROOSTER, STEPS, TAP, WAVES = "Crowing, cock-a-doodle-doo", "Walk, footsteps", "Water tap, faucet", "Waves, surf"
+
+#: In the order of their ids: the first model's 24 labels, then the later ones.
+YAMNET_CLASSES: dict[str, tuple[str, ...]] = {
+    ALARM: (ALARM, "Alarm clock", "Smoke detector, smoke alarm", "Fire alarm", "Car alarm", "Buzzer", "Beep, bleep"),
+    BABY: (BABY,),
+    BARK: (BARK, "Bow-wow", "Yip", "Dog"),
+    BIRD: (BIRD, "Bird vocalization, bird call, bird song"),
+    "Church bell": ("Church bell", "Change ringing (campanology)"),
+    "Clapping": ("Clapping", "Applause"),
+    "Computer keyboard": ("Computer keyboard", "Typing"),
+    "Cough": ("Cough",),
+    ROOSTER: (ROOSTER,),
+    "Explosion": ("Explosion", "Fireworks", "Firecracker", "Boom"),
+    "Glass shatter": ("Shatter", "Glass"),
+    GUNSHOT: (GUNSHOT, "Machine gun", "Fusillade", "Artillery fire", "Cap gun"),
+    "Knock": ("Knock",),
+    "Laughter": ("Laughter", "Baby laughter", "Giggle", "Snicker", "Belly laugh", "Chuckle, chortle"),
+    "Meow": ("Meow", "Caterwaul", "Cat"),
+    "Music": ("Music", "Singing"),
+    "Siren": (
+        "Siren",
+        "Civil defense siren",
+        "Police car (siren)",
+        "Ambulance (siren)",
+        "Fire engine, fire truck (siren)",
+    ),
+    "Sneeze": ("Sneeze",),
+    "Snoring": ("Snoring",),
+    "Speech": ("Speech", "Child speech, kid speaking", "Conversation", "Narration, monologue"),
+    "Toilet flush": ("Toilet flush",),
+    "Vacuum cleaner": ("Vacuum cleaner",),
+    HORN: ("Vehicle horn, car horn, honking", "Toot", "Air horn, truck horn"),
+    STEPS: (STEPS, "Run"),
+    "Aircraft": ("Aircraft", "Fixed-wing aircraft, airplane", "Helicopter", "Jet engine", "Aircraft engine"),
+    BLENDER: ("Blender",),
+    "Breathing": ("Breathing", "Pant", "Gasp"),
+    "Caw": ("Caw", "Crow"),
+    "Cluck": ("Cluck",),
+    DISHES: (DISHES, "Cutlery, silverware"),
+    "Door": ("Door", "Slam", "Sliding door"),
+    "Doorbell": ("Doorbell", "Ding-dong"),
+    "Drill": ("Drill", "Power tool"),
+    "Drip": ("Drip",),
+    "Engine": ("Engine", "Idling", "Engine starting", "Accelerating, revving, vroom"),
+    "Fire": ("Fire", "Crackle"),
+    FRYING: (FRYING, "Sizzle"),
+    "Insect": ("Insect", "Cricket", "Mosquito", "Fly, housefly", "Bee, wasp, etc."),
+    "Microwave oven": ("Microwave oven",),
+    "Moo": ("Moo", "Cattle, bovinae"),
+    "Rain": ("Rain", "Raindrop", "Rain on surface"),
+    PHONE: (PHONE, "Ringtone", "Telephone"),
+    "Thunder": ("Thunder", "Thunderstorm"),
+    "Tick-tock": ("Tick-tock", "Tick", "Clock"),
+    "Train": ("Train", "Rail transport", "Railroad car, train wagon"),
+    TAP: (TAP, "Sink (filling or washing)", "Bathtub (filling or washing)"),
+    WAVES: (WAVES, "Ocean"),
+    "Wind": ("Wind", "Wind noise (microphone)"),
+}
+LABELS = list(YAMNET_CLASSES)
