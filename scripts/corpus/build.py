@@ -19,7 +19,7 @@ from .labels import LABELS
 from .opus import write_opus
 from .sources import coughs, debian, freedoom, isolated, kitchen, librispeech, mod_sounds, urbansound
 from .spans import label_spans
-from .synthesis import cries, gunfire, knocks, music, signals, voices
+from .synthesis import cries, gunfire, knocks, laughs, music, signals, voices
 
 logger = logging.getLogger(__name__)
 
@@ -37,6 +37,7 @@ JOBS: dict[str, Callable[[Inputs], Iterable[Clip]]] = {
     "knocks": knocks.clips,
     "gunfire": gunfire.clips,
     "cries": cries.clips,
+    "laughs": laughs.clips,
     "music": music.clips,
     "voices": voices.clips,
 }

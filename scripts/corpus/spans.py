@@ -10,29 +10,43 @@ from hf_bsed.data.clips import sounding_spans
 from .clip import RATE, Samples, Span
 from .labels import ALARM, BARK, BLENDER, DISHES, FRYING, GUNSHOT, PHONE, TAP, WAVES
 
-_HOP = 0.01
+_HOP, _SHORTEST = 0.01, 0.1
 #: For repeated sounds: the dip in dB that parts two of them, and the least seconds from one's start to the next's.
-_REPEATED = {"Cough": (20, 0.25), BARK: (15, 0.2), "Knock": (10, 0.12), "Sneeze": (20, 0.6), GUNSHOT: (10, 0.22)}
+_REPEATED = {"Cough": (20, 0.25), BARK: (15, 0.2), "Knock": (7, 0.1), "Sneeze": (20, 0.6), GUNSHOT: (10, 0.22)}
 #: The longest pause within one event, in seconds.
 _PAUSES = {ALARM: 0.8, PHONE: 0.6, "Doorbell": 0.6, "Tick-tock": 1.2, "Thunder": 1.0, "Insect": 0.8, DISHES: 0.3}
 #: These last as long as the clip is not silent.
-_STEADY = {"Aircraft", BLENDER, "Engine", "Fire", FRYING, "Microwave oven", "Music", "Rain", "Train", WAVES, "Wind"}
+_STEADY = {
+    "Aircraft",
+    BLENDER,
+    "Engine",
+    "Fire",
+    FRYING,
+    "Microwave oven",
+    "Music",
+    "Rain",
+    "Train",
+    TAP,
+    WAVES,
+    "Wind",
+}
 
 
 def has_own_rule(label: str) -> bool:
-    return label in _REPEATED or label in _PAUSES or label in _STEADY or label == TAP
+    return label in _REPEATED or label in _PAUSES or label in _STEADY
 
 
 def label_spans(samples: Samples, label: str) -> list[Span]:
     """When `label` sounds in a clip that holds little else, in seconds from the clip's start."""
-    if label in _STEADY or label == TAP:
+    if label in _STEADY:
         level = _level(samples)
         depth = 45 if label == "Fire" else 35 if label == "Music" else 20
         return _bridge(_runs(level > max(np.percentile(level, 90) - depth, -90), len(samples)), 1.0)
     spans = [(float(start), float(end)) for start, end in sounding_spans(samples)]
     if label in _REPEATED:
         level = _level(samples)
-        return [part for span in spans for part in _split(level, span, *_REPEATED[label], label == GUNSHOT)]
+        parts = [part for span in spans for part in _split(level, span, *_REPEATED[label], label == GUNSHOT)]
+        return _lengthen(parts, len(samples) / RATE)
     return _bridge(spans, _PAUSES.get(label, 0))
 
 
@@ -83,4 +97,12 @@ def _split(level: NDArray[np.float64], span: Span, dip: float, spacing: float, b
         if stop < len(own):
             stop = start + max(np.flatnonzero(own[start:stop] > own[start:stop].max() - 30)[-1] + 1, 5)
         parts.append((float((first + start) * _HOP), min(float((first + stop) * _HOP), span[1])))
-    return [(start, end) for start, end in parts if end - start >= 0.04]
+    return parts
+
+
+def _lengthen(spans: list[Span], seconds: float) -> list[Span]:
+    """Gives a click the least length that people mark, as far as the next span leaves room."""
+    limits = [*(start - 0.04 for start, _ in spans[1:]), seconds]
+    return [
+        (start, max(end, min(start + _SHORTEST, limit))) for (start, end), limit in zip(spans, limits, strict=False)
+    ]

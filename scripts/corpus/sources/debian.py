@@ -34,8 +34,8 @@ _IN_PROSE = dict.fromkeys(
     ["torus-trooper-data", "tumiki-fighters-data"], Terms(("*",), "Kenta Cho", "BSD-2-clause", "")
 )
 _MUSIC = re.compile(r"music|ringtones/|/maps/|samples/(loop_(?!3d)|guit_|ambi_(choir|piano))")
-#: Single notes and drum hits, which are neither music nor clearly something else.
-_NOTES = re.compile(r"samples/(bass|bd|drum|elec|sn|tabla)_|notifications/")
+#: Single notes and drum hits, which are neither music nor clearly something else; sounds under a paragraph for code.
+_SKIPPED = re.compile(r"samples/(bass|bd|drum|elec|sn|tabla)_|notifications/|mods/carts/")
 
 
 def clips(inputs: Inputs) -> Iterator[Clip]:
@@ -50,10 +50,10 @@ def clips(inputs: Inputs) -> Iterator[Clip]:
             # A paragraph for everything speaks of the code; audio counts only where one names it or its folder.
             if not terms or not licence or (terms.patterns == ("*",) and package not in _IN_PROSE):
                 continue
-            if _NOTES.search(inside.as_posix()):
+            if _SKIPPED.search(inside.as_posix()):
                 continue
             name, uploads = f"{package}/{inside.with_suffix('')}", freesound_groups(terms.text)
-            is_music = bool(_MUSIC.search(inside.as_posix()))
+            is_music = bool(_MUSIC.search(inside.as_posix())) or (package in _IN_PROSE and path.suffix == ".ogg")
             group = f"{package}-{path.stem if is_music else re.sub(r'[^a-z].*', '', path.stem.lower())}"
             credit = ", ".join([terms.holder, *(f"https://freesound.org/s/{upload[2:]}/" for upload in uploads)])
             origin = Origin(f"debian/{package}", uploads[0] if len(uploads) == 1 else group, credit, licence)

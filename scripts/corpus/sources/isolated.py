@@ -1,4 +1,4 @@
-"""The first model's isolated clips: ESC-50 folds 1 to 4, UrbanSound8K, SESA, DCASE 2016, LibriSpeech and more."""
+"""The first model's isolated clips: ESC-50 folds 1 to 4, UrbanSound8K, SESA, DCASE 2016, music and ambience."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -41,7 +41,7 @@ def clips(inputs: Inputs) -> Iterator[Clip]:
     for row in read_table(inputs.clips / "clips.tsv"):
         name, path = row["filename"], inputs.clips / "audio" / row["filename"]
         source, label = name.split("/")[0], _LABEL_OF.get(row["source_label"], row["label"])
-        if name.startswith("esc50/5-"):
+        if name.startswith(("esc50/5-", "librispeech/")):  # a test fold; excerpts of what another job takes whole
             continue
         yield Clip(
             name.removesuffix(".ogg"),

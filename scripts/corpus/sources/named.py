@@ -11,7 +11,10 @@ from ..labels import ALARM, BARK, BIRD, GUNSHOT, HORN, ROOSTER, STEPS
 _RULES: list[tuple[str, str | None]] = [
     (r"_dry|_cock_|reload|shotgun_pump|fireball|train_whistle|bicycle|woodpecker", ""),
     (r"mermaid|piano|flute|cheer|goal|gp_end|parrot|radio|robot|phone|beep|blip|ping|hail|signal", None),
-    (r"blaster|laser|plasma|rocket|missile|cannon|cineboom|impact|zombie|undead|death|die|pain", None),
+    (
+        r"blaster|laser|plasma|rocket|missile|cannon|cineboom|impact|saw(idl|ful|up)|propeller|zombie|undead|death|die|pain",
+        None,
+    ),
     (r"doorbell", "Doorbell"),
     (r"knock", "Knock"),
     (r"door", "Door"),

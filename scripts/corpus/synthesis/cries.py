@@ -3,21 +3,13 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.signal import iirpeak, lfilter
 
 from ..clip import BY_SYNTHESIS_AND_MODEL, RATE, Clip, at_peak
 from ..inputs import Inputs, Rng
 from ..labels import BABY
-from .parts import Wave, add, fade, generated, harmonics, in_room, log_uniform, times, wander
+from .parts import Wave, add, fade, generated, harmonics, in_room, log_uniform, times, vocal_tract, wander
 
 _ATTEMPTS = 240
-
-
-def _tract(wave: Wave, formants: Wave) -> Wave:
-    return sum(
-        (lfilter(*iirpeak(f, 4, RATE), wave) * g for f, g in zip(formants, (1, 0.8, 0.7, 0.2), strict=True)),
-        0.03 * wave,
-    )
 
 
 def _wail(rng: Rng, seconds: float, hertz: float, formants: Wave) -> Wave:
@@ -30,7 +22,10 @@ def _wail(rng: Rng, seconds: float, hertz: float, formants: Wave) -> Wave:
     rough = np.clip(wander(rng, size, 4) - rng.uniform(0, 1.2), 0, 1)
     voice *= 1 + rough * (0.6 * np.sin(np.pi * np.cumsum(pitch) / RATE) + 0.6 * wander(rng, size, 500))
     voice += rng.normal(size=size) * rng.uniform(0.02, 0.15)
-    wave = _tract(voice, formants) * arch**2 + _tract(voice, formants * [0.55, 1.1, 0.95, 1]) * (1 - arch**2) * 0.5
+    wave = (
+        vocal_tract(voice, formants) * arch**2
+        + vocal_tract(voice, formants * [0.55, 1.1, 0.95, 1]) * (1 - arch**2) * 0.5
+    )
     return fade(wave * np.exp(0.25 * wander(rng, size, 12)), 0.03, 0.06)
 
 
@@ -42,7 +37,7 @@ def crying(rng: Rng) -> Wave:
         for length in [*sobs, log_uniform(rng, 0.5, 1.8)]:
             add(wave, _wail(rng, length, hertz * rng.normal(1, 0.05), formants) * rng.uniform(0.6, 1), start)
             start += length + rng.uniform(0.04, 0.12)
-        gasp = _tract(rng.normal(size=RATE // 7), formants * [1.3, 1.2, 1, 1])
+        gasp = vocal_tract(rng.normal(size=RATE // 7), formants * [1.3, 1.2, 1, 1])
         add(wave, fade(gasp, 0.05, 0.05) * rng.uniform(0.02, 0.2), start + 0.05)
         start += rng.uniform(0.25, 0.5)
     return in_room(wave[: int(start * RATE)], rng)

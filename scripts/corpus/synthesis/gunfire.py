@@ -46,7 +46,8 @@ def firing(shot: Wave, kind: str, rng: Rng) -> Wave:
     step = 60 / rng.uniform(450, 1100) if automatic else rng.uniform(0.25, 0.8)
     if automatic:  # or the tails pile up into a roar
         shot = shot * (0.3 + 0.7 * np.exp(-np.arange(len(shot)) / RATE / 0.03))
-    wave, start, last, seconds = np.zeros(12 * RATE), 0.03, 0.0, rng.uniform(1.5, 6)
+    wave: Wave = np.zeros(12 * RATE)
+    start, last, seconds = 0.03, 0.0, rng.uniform(1.5, 6)
     while start < seconds:
         for _ in range(1 if kind == "artillery" else rng.integers(3, 20) if automatic else rng.integers(1, 6)):
             add(wave, resample_poly(shot, int(rng.integers(39, 42)), 40) * rng.uniform(0.7, 1), start)

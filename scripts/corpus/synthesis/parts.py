@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import butter, fftconvolve, sosfilt
+from scipy.signal import butter, fftconvolve, iirpeak, lfilter, sosfilt
 
 from ..clip import RATE, Origin
 from ..inputs import Rng
@@ -58,6 +58,12 @@ def low_pass(wave: Wave, hertz: float, order: int = 2) -> Wave:
 
 def high_pass(wave: Wave, hertz: float, order: int = 2) -> Wave:
     return sosfilt(butter(order, hertz, "highpass", fs=RATE, output="sos"), wave)
+
+
+def vocal_tract(wave: Wave, formants: Wave) -> Wave:
+    """`wave` through four resonances, given in Hz."""
+    bands = (lfilter(*iirpeak(f, 4, RATE), wave) * gain for f, gain in zip(formants, (1, 0.8, 0.7, 0.2), strict=True))
+    return sum(bands, 0.03 * wave)
 
 
 def fade(wave: Wave, attack: float, release: float) -> Wave:
