@@ -21,6 +21,7 @@ _COLUMNS = {
     "psds1": "PSDS1",
     "psds2": "PSDS2",
     "collar_f1": "Collar F1",
+    "average_precision": "Event AP",
     "tag_average_precision": "Tag AP",
     "tag_f1": "Tag F1",
     "precision": "Precision",

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.errors import LabelError, some
 from ..core.events import Event, merge_events
-from . import psds
+from . import matching, psds, ranking
 from .curves import NO_FLOOR, Curves, Scored, curve_tallies, curves_of_events
 from .timeline import Floats, Spans, as_rows, lay_out
 
@@ -71,15 +71,17 @@ class Comparison:
         self.criteria = list(criteria)
         self._from_curves: dict[tuple[psds.Criteria, int], list[psds.Tally]] = defaultdict(list)
 
-        durations, found, reported = [], [], []
+        durations, found, reported, unsettled = [], [], [], []
+        nothing, peaks = np.zeros((0, 4)), {}
         self.others: Counter[str] = Counter()
         self.heard: set[str] = set()
+        self.recordings = len(reference)
         lacking: set[str] = set()
         waiting: list[Scored] = []
         for file, (own, output) in enumerate(zip(true, outputs, strict=True)):
             if output is None:
                 true[file] = own[:0]
-                output = Output(0.0, [])
+                output, self.recordings = Output(0.0, []), self.recordings - 1
             self.heard.update(output.curves.labels if output.curves else (e["label"] for e in output.events))
             lacking.update(ids.keys() - output.curves.labels if output.curves else ())
             self.others.update(
@@ -90,24 +92,27 @@ class Comparison:
             rows = as_rows(output.events, ids)
             rows = rows[rows[:, 2] > rows[:, 1]]
             above = rows[rows[:, 3] >= self.thresholds[rows[:, 0].astype(int)]]
+            every = rows
             if output.curves is not None:
                 waiting.append(Scored(file, output.curves, own, floor))
-                rows = rows[:0]
+                rows, peaks[file] = nothing, _peaks(output.curves, ids)
             elif _overlap_each_other(rows):  # such events fuse as the threshold falls, like frame scores
                 waiting.append(Scored(file, curves_of_events(rows, self.labels), own, NO_FLOOR))
-                rows, above = rows[:0], _fuse(above)
+                rows, above = nothing, _fuse(above)
             durations.append(output.duration)
             found.append(rows)
             reported.append(above)
+            unsettled.append(nothing if rows is every else every)
             if waiting and (len(waiting) == _RECORDINGS_AT_ONCE or file + 1 == len(true)):
                 self._add_curves(waiting)
                 waiting = []
         self.hours = np.array(durations) / 3600
-        spans = lay_out(len(ids), true, found, reported)
+        spans = lay_out(len(ids), true, found, reported, unsettled)
         self._ids = [index for index, own in enumerate(spans[0]) if len(own.start)]
         if not self._ids:
             raise LabelError("No recording with events could be read, so there is nothing to score.")
-        self.true, self.found, self.reported = ([own[index] for index in self._ids] for own in spans)
+        self.true, self.found, self.reported, self._unsettled = ([own[index] for index in self._ids] for own in spans)
+        self._peak_files, self._peaks = np.array(list(peaks), np.intp), np.reshape(list(peaks.values()), (-1, len(ids)))
         self.labels, self.thresholds = [self.labels[index] for index in self._ids], self.thresholds[self._ids]
         self.missing = [label for label in self.labels if label in lacking or label not in self.heard]
 
@@ -139,6 +144,25 @@ class Comparison:
     def psds1(self) -> dict[str, float]:
         """Each label's PSDS1."""
         return {label: curve.area() for label, curve in zip(self.labels, self.rocs(), strict=True)}
+
+    def average_precisions(self, label: int) -> tuple[float, float]:
+        """A label's average precision by events, and by recordings, each scored by its best event or its peak."""
+        true, found = self.true[label], self.found[label]
+        if len(self._unsettled[label].score):  # events that fuse or change with the threshold, ranked as they came
+            found = Spans(*map(np.concatenate, zip(found, self._unsettled[label], strict=True)))
+        by_event = ranking.average_precision(found.score, matching.iou_matches(found, true) >= 0, len(true.score))
+        best = np.full(len(self.hours), -np.inf)
+        np.maximum.at(best, found.file, found.score)
+        best[self._peak_files] = self._peaks[:, self._ids[label]]
+        tagged, scored = np.bincount(true.file, minlength=len(best)) > 0, best > -np.inf
+        if self.labels[label] not in self.heard:
+            return 0.0, 0.0
+        return by_event, ranking.tag_average_precision(best[scored], tagged[scored], tagged.sum(), self.recordings)
+
+
+def _peaks(curves: Curves, ids: Mapping[str, int]) -> Floats:
+    tops = dict(zip(curves.labels, curves.scores.max(0).tolist(), strict=True))
+    return np.array([tops.get(label, -np.inf) for label in ids])
 
 
 def _fuse(rows: Floats) -> Floats:

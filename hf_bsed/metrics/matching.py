@@ -5,9 +5,10 @@ from collections import defaultdict
 import numpy as np
 from numpy.typing import NDArray
 
-from .timeline import Floats, Spans, expand, intersections
+from .timeline import Floats, Indices, Spans, expand, intersections
 
 OFFSET_COLLAR_SHARE = 0.2
+MIN_IOU = 0.3
 
 
 def collar_hits(found: Spans, true: Spans, collar: float) -> NDArray[np.bool_]:
@@ -46,6 +47,23 @@ def _augment(detection: int, options: dict[int, list[int]], holder: dict[int, in
                 return True
             queue.append((holder[reference], reference))
     return False
+
+
+def iou_matches(found: Spans, true: Spans) -> Indices:
+    """The reference event that each detection takes, or -1. The detections may overlap, and be in any order.
+
+    In order of score, each takes the free event with which its IoU is highest, if that is `MIN_IOU` or more.
+    """
+    i, j, common = intersections(found, true)
+    iou = (common / ((found.end - found.start)[i] + (true.end - true.start)[j] - common)).round(6)
+    order = np.lexsort((-iou, -found.score[i]))
+    order = order[iou[order] >= MIN_IOU]
+    matches, taken = np.full(len(found.score), -1), set()
+    for detection, reference in zip(i[order].tolist(), j[order].tolist(), strict=True):
+        if reference not in taken and matches[detection] < 0:
+            matches[detection] = reference
+            taken.add(reference)
+    return matches
 
 
 def f1(hits: float | Floats, num_found: float | Floats, num_true: float | Floats) -> Floats:

@@ -49,6 +49,7 @@ def score(
         label: {
             "psds1": strict[i].area(),
             "psds2": loose[i].area() if loose else None,
+            **dict(zip(("average_precision", "tag_average_precision"), comparison.average_precisions(i), strict=True)),
             "collar_f1": float(matching.f1(hits[i].sum(), len(found.start), len(true.start))),
             "precision": float(hits[i].sum() / max(len(found.start), 1)),
             "recall": float(hits[i].sum() / len(true.start)),
@@ -66,7 +67,7 @@ def score(
         "psds2": psds.mean_roc(loose, alpha_st=1).area() if loose else None,
         **{
             name: float(np.mean([row[name] for row in per_class.values()]))
-            for name in ("collar_f1", "precision", "recall", "segment_f1")
+            for name in ("average_precision", "tag_average_precision", "collar_f1", "precision", "recall", "segment_f1")
         },
         **_median_errors(np.concatenate(errors, axis=1)),
         "intervals": _intervals(comparison, hits, bootstrap) if bootstrap else None,
@@ -87,6 +88,7 @@ def score(
             "max_false_per_hour": psds.MAX_FALSE_PER_HOUR,
             "collar": collar,
             "offset_collar_share": matching.OFFSET_COLLAR_SHARE,
+            "min_iou": matching.MIN_IOU,
             "segment_length": 1.0,
             "score_floor": floor if floor > 0 else None,
             "bootstrap": bootstrap,

@@ -4,21 +4,12 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..core.errors import LabelError
 from . import matching
 from .comparison import Output
+from .ranking import average_precision
 from .report import Report, warn_of_missing
-from .timeline import Floats
-
-
-def average_precision(scores: Floats, hits: NDArray[np.bool_], num_true: int) -> float:
-    """The mean, over all true items, of the precision at the score where each is found. Ties count together."""
-    order = np.argsort(-scores, kind="stable")
-    last = np.flatnonzero(np.diff(scores[order], append=-np.inf))
-    found = hits[order].cumsum()[last]
-    return float(np.diff(found, prepend=0) @ (found / (last + 1)) / num_true)
 
 
 def top_scores(output: Output) -> dict[str, float]:

@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from sklearn.metrics import average_precision_score
+from support import event
+
+from hf_bsed.metrics.comparison import Output
+from hf_bsed.metrics.curves import Curves
+from hf_bsed.metrics.report import score
+
+
+def random_case(seed):
+    """Detections that may overlap, with distinct scores, against events that do not."""
+    rng = np.random.default_rng(seed)
+    reference = [
+        [event(label, *span) for label in "ab" for span in np.sort(rng.uniform(0, 8, 2 * count)).reshape(-1, 2)]
+        for count in (3, 0, 1, 0, 2)
+    ]
+    starts = [rng.uniform(0, 7, rng.integers(7)) for _ in reference]
+    return reference, [
+        [event(str(rng.choice(["a", "b"])), start, start + rng.uniform(0.1, 3), rng.random()) for start in own]
+        for own in starts
+    ]
+
+
+def iou(one, other):
+    common = min(one["end"], other["end"]) - max(one["start"], other["start"])
+    return common / (max(one["end"], other["end"]) - min(one["start"], other["start"]))
+
+
+@settings(max_examples=30)
+@given(st.integers(0, 10_000))
+def test_average_precisions_agree_with_scikit_learn(seed):
+    reference, found = random_case(seed)
+    report = score(reference, [Output(10, own) for own in found])
+    for label, row in report["per_class"].items():
+        hits, scores, tops = [], [], []
+        for true, own in zip(reference, found, strict=True):
+            free = [e for e in true if e["label"] == label]
+            own = sorted((e for e in own if e["label"] == label), key=lambda e: -e["score"])
+            tops.append(own[0]["score"] if own else 0)
+            for e in own:
+                free.sort(key=lambda other, e=e: iou(e, other))
+                hits.append(bool(free and iou(e, free[-1]) >= 0.3 and free.pop()))
+                scores.append(e["score"])
+        expected = average_precision_score(hits, scores) * sum(hits) / row["events"] if any(hits) else 0
+        assert row["average_precision"] == pytest.approx(expected)
+        expected = average_precision_score(list(map(bool, reference)), tops) if scores else 0
+        assert row["tag_average_precision"] == pytest.approx(expected)
+    assert report["average_precision"] == np.mean([row["average_precision"] for row in report["per_class"].values()])
+
+
+def test_curves_tag_by_their_peak_and_unread_recordings_are_left_out():
+    def output(peak):
+        return Output(2, [], Curves(np.array([[0.0], [peak]]), np.arange(3.0), ["a"]))
+
+    true = [event("a", 1, 2)]
+    report = score([true, [], true, true], [output(0.3), output(0.2), output(0.1), None])
+    assert report["tag_average_precision"] == pytest.approx(average_precision_score([1, 0, 1], [0.3, 0.2, 0.1]))
