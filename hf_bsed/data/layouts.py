@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import LabelError
-from ..core.events import Event
+from ..core.events import Event, Span
 from ..labels.collected import UNLABELLED
-from ..labels.columns import SAMPLES, has_times, meanings
+from ..labels.columns import SAMPLES, TIMES, has_times, meanings
 from ..labels.documents import decode_cell
 from . import audioset
 from .tables import column_kinds
@@ -82,7 +82,9 @@ def find_layout(features: Mapping[str, Any], source: str, label_column: str | No
         own for own in columns if own != "absent" and own != "regions" and has_times(meanings(_members(features[own])))
     ]
     if audio is not None:
-        about = source, features, audio, name, label_column
+        labels = [columns[column.position] for column in found.get("label", [])]
+        classes = next((own for own in labels if hasattr(_item(features[own]), "names")), None)
+        about = source, features, audio, name, label_column or classes
         if "events" in features or lists:
             return Layout(*about, nested="events" if "events" in features else lists[0])
         if has_times(found) and ("label" in found or label_column in features):
@@ -114,37 +116,41 @@ def _events(row: Row, layout: Layout) -> list[Event] | None:
         value = [dict(zip(lists, values, strict=True)) for values in zip(*lists.values(), strict=True)]
     events = []
     for item in value if isinstance(value, list) else [value]:
-        keys = list(item) if isinstance(item, Mapping) else []
-        found = {meaning: own[0] for meaning, own in meanings(keys).items()}
-        key = (
-            layout.label_column
-            if layout.label_column in keys
-            else keys[found["label"].position]
-            if "label" in found
-            else ""
-        )
-        labels = item.get(key) if keys else None
-        labels = [_label(own, features.get(key or "")) for own in (labels if isinstance(labels, list) else [labels])]
-        times = {m: (item[keys[c.position]], c.scale) for m, c in found.items() if m in ("start", "end", "duration")}
-        if layout.row_per_event and times["start"][0] is None:
-            return None if any(labels) else []
         try:
-            seconds = {
-                m: round(float(own) * scale, 9)
-                for m, (own, scale) in times.items()
-                if own is not None and scale != SAMPLES
-            }
-            start, end = (
-                seconds["start"],
-                seconds["end"] if "end" in seconds else seconds["start"] + seconds["duration"],
-            )
-        except (KeyError, ValueError, TypeError):
-            raise LabelError(f"{where}: {item!r:.200} is no event. It needs a start and an end in seconds.") from None
-        events += [
-            {"label": label or ("" if layout.is_audioset else UNLABELLED), "start": start, "end": end}
-            for label in labels
-        ]
-    return audioset.standard_events(events) if layout.is_audioset else events
+            key, span = _label_key(item, layout.label_column), _span(item)
+            labels = [
+                _label(own, features.get(key)) for own in (item[key] if isinstance(item[key], list) else [item[key]])
+            ]
+            if span is None and layout.row_per_event:
+                return None if any(labels) else []
+            start, end = span or ()
+        except (KeyError, ValueError, TypeError, AttributeError, IndexError):
+            raise LabelError(
+                f"{where}: {item!r:.200} is no event. It needs a label, and a start and an end in seconds."
+            ) from None
+        events += [{"label": label, "start": start, "end": end} for label in labels]
+    if layout.is_audioset:
+        return audioset.standard_events(events)
+    return [{**event, "label": event["label"] or UNLABELLED} for event in events]
+
+
+def _label_key(item: Row, wanted: str | None) -> str:
+    return wanted if wanted is not None and wanted in item else list(item)[meanings(item)["label"][0].position]
+
+
+def _span(item: Row) -> Span | None:
+    """An event's start and end in seconds; `None` if it has no start."""
+    values, seconds = list(item.values()), {}
+    for meaning, (column, *_) in meanings(item).items():
+        if meaning in TIMES and values[column.position] is not None:
+            if column.scale == SAMPLES and meaning == "start":
+                raise ValueError("the rate is unknown")
+            if column.scale == SAMPLES:
+                continue
+            seconds[meaning] = round(float(values[column.position]) * column.scale, 9)
+    if "start" not in seconds:
+        return None
+    return seconds["start"], seconds["end"] if "end" in seconds else round(seconds["start"] + seconds["duration"], 9)
 
 
 def _new_cells(row: Row, layout: Layout, folder: Path | None) -> dict[str, Any]:
@@ -213,7 +219,7 @@ def adapt(
     is_stream = isinstance(dataset, datasets.IterableDataset)
     features = dataset.features
     if features is None:  # a stream that has not been looked at
-        first = next(iter(dataset), {})
+        first: Row = next(iter(dataset), {})
         features = datasets.Dataset.from_list(
             [{**first, **({"audio": {"path": ""}} if "audio" in first else {})}]
         ).features

@@ -21,12 +21,20 @@ REGION_LABELS = ("[labelled]", "[labeled]")
 _MAX_SAMPLES = 1e14
 
 
+class NoEvents(list[Event]):
+    """The empty list of a recording without events, which carries the `group` that its events would."""
+
+    def __init__(self, group: str) -> None:
+        super().__init__()
+        self.group = group
+
+
 def is_region(event: Event) -> bool:
     return event["label"].lower() in REGION_LABELS
 
 
 def clean_label(label: str) -> str:
-    return unicodedata.normalize("NFC", label.strip()).encode(errors="replace").decode()
+    return unicodedata.normalize("NFC", label.strip().replace("\xa0", " ")).encode(errors="replace").decode()
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """ELAN documents: the value of every annotation, on all tiers or on one, is a label."""
 
+from decimal import Decimal
 from typing import Any
 from urllib.parse import unquote
 
@@ -35,7 +36,8 @@ def parse_eaf(out: Collected) -> None:
             elif not label.strip():
                 out.warn(place, "annotations without a value are left out.")
             else:
-                out.add(place, UNNAMED, label, (start + shift) / 1000, (end + shift) / 1000, {"tier": tier})
+                start, end = (float(Decimal(time + shift) / 1000) for time in (start, end))
+                out.add(place, UNNAMED, label, start, end, {"tier": tier})
 
 
 def _open(out: Collected) -> Any:

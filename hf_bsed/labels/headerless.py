@@ -11,11 +11,15 @@ from .rows import Row, filled, time_pair
 from .text import parse_number
 
 _ADD_HEADER = "Add a header that names them, such as: onset, offset, label."
+_SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]|#{3,}")
 _AUDACITY_TIME = re.compile(r"\d+[.,]\d{6}")
 
 
 def is_comment(row: Row) -> bool:
-    return row.cells[0].startswith("#") and time_pair(row.cells[1:]) is None and not is_audio_name(row.cells[0])
+    first = row.cells[0]
+    if not first.startswith("#") or (len(row.cells) > 1 and _SPREADSHEET_ERROR.fullmatch(first)):
+        return False
+    return time_pair(row.cells[1:]) is None and not is_audio_name(first)
 
 
 def guess_layout(rows: list[Row], first: int, out: Collected, separator: str) -> tuple[list[Row], Layout]:

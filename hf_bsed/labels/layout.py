@@ -56,7 +56,9 @@ def flag_columns(rows: Sequence[Row], positions: Sequence[int]) -> list[int]:
 
 def find_names(found: dict[str, list[Column]], rows: Sequence[Row]) -> dict[str, Column]:
     """The columns that name the recording: `filename`, and `path` or `folder` where these tell more."""
-    first = next((row for row in rows if any(map(is_audio_name, row.cells))), None) if "filename" in found else None
+    first = (
+        next((row for row in rows[:100] if any(map(is_audio_name, row.cells))), None) if "filename" in found else None
+    )
     first = first or (rows[0] if rows else Row("", []))
     audio = [Column(position) for position, cell in enumerate(first.cells) if is_audio_name(cell)]
     options = found.get("filename", []) + audio  # under any other name, a column of audio file names is still that
@@ -100,7 +102,8 @@ def find_layout(header: Row, rows: list[Row], out: Collected) -> Layout:
     _choose_times(header, rows, found, columns, out)
     start = columns["start"]
     is_elan = start.unit in ELAN_UNITS or header.cells[start.position].lower().startswith("begin time - ")
-    layout = Layout(columns, [], header=header.cells, is_raven="begintime" in names[start.position] and not is_elan)
+    is_raven = "begintime" in names[start.position] and not is_elan and "tier" not in names
+    layout = Layout(columns, [], header=header.cells, is_raven=is_raven)
     taken = {c.position for m, own in found.items() if m != "folder" for c in own}
     taken |= {c.position for c in columns.values()}
     spare = [i for i, name in enumerate(names) if i not in taken and not _RAVEN_OWN.fullmatch(name)]
@@ -169,12 +172,15 @@ def _choose_labels(
         layout.labels, layout.mode = sorted(named + spare), "each"
         return
     flags = flag_columns(rows, [i for i in spare if not COUNTER.fullmatch(names[i]) and names[i] != "isbox"])
-    stated = [i for i in flags + flag_columns(rows, named) if {"POS", "NEG"} & set(map(str.upper, filled(rows, i)))]
     telling = [i for i in texts if i not in flags and not _ASIDE.fullmatch(names[i])]
-    if not set(named) - set(stated) and (
-        stated or (flags and not telling and (len(flags) > 1 or not texts or set(texts) == set(flags)))
-    ):
-        layout.labels, layout.mode = sorted({*flags, *stated}), "flags"
+    # A class may be called like a column of labels, as `call` is.
+    classes = sorted(flags + [i for i in flag_columns(rows, named) if not re.search("label|class", names[i])])
+    is_stated = any(cell.upper() in ("POS", "NEG") for i in classes for cell in filled(rows, i))
+    is_likely = flags and not telling and (len(classes) > 1 or not (layout.is_raven or set(texts) - set(flags)))
+    if set(named) <= set(classes) and (is_stated or is_likely):
+        layout.labels, layout.mode = classes, "flags"
+        if not is_stated and len(classes) == 1:
+            out.warn(header.place, f"{header.cells[classes[0]]!r} is taken as a class that each row has or lacks.")
     elif named:
         if names.count(names[named[0]]) > 1:
             raise out.error(header.place, f"two columns are called {header.cells[named[0]]!r}.")

@@ -45,4 +45,4 @@ def _find(name: str, file: Collected, folder: Path, index: NameIndex, near: str)
     is_there = name not in file.short_names and os.path.isfile(path)  # it may be hidden, or outside the folder
     if not (is_there and is_audio_name(name)) and (found := index.find(name, near)):
         return found
-    return Path(near, name).as_posix() if is_there else None
+    return Path(near, name).as_posix() if is_there and path.suffix.lower() != ".eaf" else None

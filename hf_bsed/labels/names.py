@@ -136,7 +136,7 @@ class NameIndex:
         only_asked, only_known = set(asked) - {*known, *self._root}, set(known or self._root) - set(asked)
         if only_asked & self._known_sites or (only_asked and only_known & self._asked_sites):
             return True
-        return any(_are_siblings(first, second) for first in only_asked for second in only_known)
+        return bool(known) and any(_are_siblings(first, second) for first in only_asked for second in only_known)
 
 
 def in_other_folders(name: str, found: str) -> bool:

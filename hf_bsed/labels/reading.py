@@ -13,7 +13,7 @@ from ..core.errors import LabelError
 from ..core.events import Event, sort_events
 from ..core.files import PathLike
 from . import rttm
-from .collected import UNNAMED, Collected
+from .collected import UNNAMED, Collected, NoEvents
 from .documents import parse_document, parse_json, records_in_cells
 from .elan import parse_eaf
 from .locating import locate
@@ -89,10 +89,8 @@ def read_labels(
             "not found. Give --audio-dir, or add a column sample_rate."
         )
     to_seconds(file, audio)
-    if further and (silent := [name for name in file.groups if not file.events.get(name)]):
-        logger.warning(
-            "%s: %d recordings have no event to carry their group, such as %s.", path, len(silent), silent[0]
-        )
+    if further:
+        file.events |= {name: NoEvents(own) for name, own in file.groups.items() if file.events.get(name) == []}
     if file.checked and not further:
         _drop_verdicts(file)
     if UNNAMED in file.events:
@@ -149,6 +147,8 @@ def read_durations(path: PathLike) -> dict[str, float]:
     """A table with the columns `filename` and `duration`."""
     durations = {}
     for record in read_records(Path(path), ("filename", "duration")):
+        if record["filename"].lower() in ("total", "sum"):  # a spreadsheet's row of totals
+            continue
         seconds = parse_number(record["duration"])
         if seconds is None or not 0 < seconds < float("inf"):
             raise LabelError(

@@ -67,13 +67,15 @@ def _fit(lines: Sequence[str], separator: str) -> tuple[bool, int, bool]:
 
 def split_rows(text: str, path: Path) -> tuple[list[Row], str]:
     """The rows that are not empty, and the separator."""
-    lines = ["" if re.fullmatch(r"```\w*", line) else line for line in text.split("\n")]  # pasted Markdown fences
+    lines = text.split("\n")
     if stated := re.fullmatch(r'"?sep=([\t;|,])"?', lines[0]):  # Excel's hint
         separator, lines[0] = stated[1], ""
     else:
         sample = [line[:10_000] for line in lines[:300] if line.strip() and not line.startswith("\\")] or [""]
         sample = [_RECORDS.sub("records", line) for line in sample]
         fits = {separator: _fit(sample, separator) for separator in _SEPARATORS}
+        if any(fits[s][0] and all(s in line for line in sample[-5:]) for s in _SEPARATORS[:-1]) and not fits[" "][0]:
+            del fits[" "]  # numbers among the words of a cell are no times
         most = max(timed for _, timed, _ in fits.values())
         # The first separator that fits nearly as well as any: one broken row must not tip the choice.
         separator = max(fits, key=lambda s: (2 * fits[s][1] >= most, fits[s][0], 5 * fits[s][1] > 2 * most, fits[s][2]))

@@ -12,6 +12,7 @@ from ..core.errors import LabelError
 from ..core.files import PathLike
 from .collected import clean_label
 from .columns import COUNTER, SAMPLES, has_times, meaning_of, meanings, plain
+from .headerless import is_comment
 from .rows import MISSING, Row, filled, split_rows
 from .text import guard, parse_number, quote, read_text
 
@@ -95,7 +96,7 @@ def _quickly(
 def _by_cell(text: str, path: Path, header: Row, positions: list[int]) -> tuple[NDArray[Any], list[str]]:
     rows, _ = split_rows(text, path)
     first = next((index for index, row in enumerate(rows) if row.place == header.place), 0)
-    rows = [row for row in rows[first + 1 :] if row.cells != header.cells and not row.cells[0].startswith("#")]
+    rows = [row for row in rows[first + 1 :] if row.cells != header.cells and not is_comment(row)]
     values = np.array([[parse_number(row.cell(i)) for i in positions] for row in rows], dtype=np.float64)
     if not rows:
         raise LabelError(f"{path}: there are no rows under the header.")

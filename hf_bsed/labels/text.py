@@ -49,14 +49,16 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     if "\0" in text:
         raise LabelError(f"{path}: it is not a text file.")
     text = text.replace("\ufeff", "").rstrip("\x1a")
-    return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
+    text = re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
+    return re.sub(r"(?m)^```\w*$", "", text) if "```" in text else text  # pasted Markdown fences
 
 
 def _decode(data: bytes, path: Path) -> str:
     from charset_normalizer import from_bytes
 
     # Given a free choice, it reads short files in UTF-8 or Windows-1252 as UTF-16, and some in UTF-8 as Windows-1252.
-    allowed = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"] if b"\0" in data else ["utf_8", "cp1252"]
+    is_wide = data.startswith((b"\xff\xfe", b"\xfe\xff")) or 10 * data.count(0) > len(data)
+    allowed = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"] if is_wide else ["utf_8", "cp1252"]
     matches = from_bytes(data, cp_isolation=allowed, threshold=100, preemptive_behaviour=False)
     match = min(matches, key=lambda match: (match.encoding == "cp1252", "\n" not in str(match)), default=None)
     if match is None:

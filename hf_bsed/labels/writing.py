@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from ..core.errors import BsedError, check_names
 from ..core.events import Event, sort_events
 from ..core.files import PathLike, write_text
+from .collected import NoEvents
 from .names import output_stems
 from .praat import format_textgrid
 from .text import guard, parse_number, printable, quote
@@ -71,6 +72,11 @@ def _number(event: Event, key: str, default: float) -> float:
     return float(event[key]) if isinstance(event.get(key), Real) else default
 
 
+def _about(events: Sequence[Event]) -> dict[str, Any]:
+    """The further keys of a recording without events."""
+    return {"group": events.group} if isinstance(events, NoEvents) else {}
+
+
 def _header(own: list[str], further: Sequence[str]) -> list[str]:
     return own + [guard(key) + "_2" * (key in own) for key in further]
 
@@ -95,14 +101,14 @@ def _table(
             + [_cell(e.get(key)) for key in further]
             for e in entry.events
         ]
-        rows = rows or [[""] * (len(header) - 1)] * list_empty
+        rows = rows or [[""] * (3 + scores) + [_cell(_about(entry.events).get(key)) for key in further]] * list_empty
         yield "".join(_line([guard(entry.filename), *row], separator) for row in rows)
 
 
 def _json(entries: Iterable[Entry], scores: bool, list_empty: bool) -> Iterator[str]:
     opening = "["
     for entry in entries:
-        for event in entry.events or [dict.fromkeys(("label", "start", "end"))] * list_empty:
+        for event in entry.events or [dict.fromkeys(("label", "start", "end")) | _about(entry.events)] * list_empty:
             fields = {key: value for key, value in event.items() if scores or key != "score"}
             text = json.dumps({"filename": entry.filename, **fields}, ensure_ascii=False, default=_plain_value)
             yield f"{opening}\n  {printable(text)}"
@@ -152,7 +158,7 @@ def _raven(entries: Iterable[Entry], scores: bool, further: Sequence[str]) -> It
 
 def further_keys(labels: Mapping[str, Sequence[Event]]) -> list[str]:
     """The keys that events carry beyond `label`, `start`, `end` and `score`, in the order in which they appear."""
-    keys = dict.fromkeys(key for events in labels.values() for event in events for key in event)
+    keys = dict.fromkeys(key for events in labels.values() for event in events or [_about(events)] for key in event)
     return [key for key in keys if key not in ("filename", "label", "start", "end", "score")]
 
 
@@ -171,10 +177,10 @@ def format_labels(
     """
     check_names("format", [format], FORMATS)
     _report_lost(format, further)
-    entries = (entry._replace(events=sort_events(entry.events)) for entry in entries)
+    entries = (entry._replace(events=sort_events(entry.events) or entry.events) for entry in entries)
     if "channel" in further:
         entries = (
-            entry._replace(events=[{**e, "channel": e.get("channel", entry.channel)} for e in entry.events])
+            entry._replace(events=[{**e, "channel": e.get("channel", entry.channel)} for e in entry.events] or entry.events)
             for entry in entries
         )
     if format in SINGLE:

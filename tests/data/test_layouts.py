@@ -44,7 +44,8 @@ LAYOUTS = {
         {"timestamps_start": [[1, 3], []], "timestamps_end": [[2, 4], []], "speakers": [["fox", "owl"], []]}
     ),
     "row per event": lambda: dataset(
-        {"filepath": list("aab"), "start_time": [1, 3, None], "end_time": [2, 4, None], "ebird_code": [1, 0, None]},
+        {"filepath": list("aab"), "start_time": [1, 3, None], "end_time": [2, 4, None], "ebird_code": [1, 0, None]}
+        | {"call_type": ["song", "call", None]},
         ebird_code=NAMES,
     ),
 }

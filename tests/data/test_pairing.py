@@ -111,6 +111,7 @@ def test_low_scores_stay_until_asked(tmp_path, caplog):
         ("file,event_labels\nr.wav,Dog,Cat\nq.wav\ngone.wav,Dog\n", ["Dog", "Cat"]),
         ('Tags\nevent_label,file\n"Gun, fire",r.wav\nCat,r.wav\n,q.wav\nCat,gone.wav\n', ["Gun, fire", "Cat"]),
         ("file\ttags\nr.wav\tGun, fire; Cat\nq.wav\ngone.wav\n", ["Gun, fire", "Cat"]),
+        ("file,label\nr.wav,2 or 3 dogs\nq.wav,\ngone.wav,\n", ["2 or 3 dogs"]),
         ("file,Dog,Cat\nr.wav,0,1\nq.wav,0,0\ngone.wav,1,1\n", ["Cat"]),
         ("r.wav\tDog\nq.wav\ngone.wav\tCat\n", ["Dog"]),
         ('[{"file": "r.wav", "tags": ["a, b"]}, {"file": "q.wav", "tags": []}, {"file": "gone.wav"}]', ["a, b"]),

@@ -95,6 +95,13 @@ def test_a_number_after_clear_times_is_a_label(tmp_path, content):
     assert list(read(tmp_path, content).values()) == [[event("7", 1.5, 2)]]
 
 
+def test_a_class_may_be_called_like_a_column_of_labels(tmp_path):
+    assert read(tmp_path, "start,end,call,song\n0,2,1,0\n2,4,0,1\n") == {
+        "a": [event("call", 0, 2), event("song", 2, 4)]
+    }
+    assert read(tmp_path, "start,end,label,seen\n0,2,1,0\n") == {"a": [event("1", 0, 2)]}
+
+
 def test_recordings_of_one_name_stay_apart(tmp_path):
     rows = "file,start,end,label,path\nr.wav,1,2,x,C:\\n\\r.wav\nr.wav,1,2,x,C:\\s\\r.wav\nq.wav,1,2,x,C:\\s\\q.wav\n"
     assert list(read(tmp_path, rows)) == ["C:\\n\\r.wav", "C:\\s\\r.wav", "q.wav"]

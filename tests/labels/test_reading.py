@@ -10,6 +10,7 @@ from support import SHARED, event, needs_shared, python
 
 from hf_bsed import BsedError, read_labels, write_labels
 from hf_bsed.labels import text as label_text
+from hf_bsed.labels.reading import read_durations
 from hf_bsed.labels.writing import FORMATS
 
 SAMPLES = SHARED / "annotations"
@@ -52,6 +53,19 @@ def test_what_spreadsheets_and_pasting_add(tmp_path):
     assert read(tmp_path, content) == {"a.wav": [event("two\nlines", 1.5, 2)]}
 
 
+def test_pasted_json(tmp_path):
+    assert read(tmp_path, f"```json\n{json.dumps(EVENTS)}\n```\n") == {"a": EVENTS}
+
+
+def test_a_space_that_does_not_break_is_a_space(tmp_path):
+    assert read(tmp_path, "1.5\t2.25\tDog\xa0bark\n") == {"a": EVENTS[:1]}
+
+
+def test_durations_without_their_total(tmp_path):
+    (tmp_path / "d.csv").write_text("Length;File\n1,5;a.wav\n1,5;Total\n")
+    assert read_durations(tmp_path / "d.csv") == {"a.wav": 1.5}
+
+
 def test_points_and_another_code_page(tmp_path):
     (tmp_path / "a.txt").write_bytes("3\t3\tлай\n".encode("cp1251"))
     assert read_labels(tmp_path / "a.txt", encoding="cp1251") == {"a": [event("лай", 3, 3)]}
@@ -81,6 +95,8 @@ def test_raven_views_and_a_named_label_column(tmp_path):
         ('start,end,label\n1,2,"open\n3,4,b\n', "line 2: a quote"),
         ("1\t1e999\tx\n", "line 1: times must be"),
         ("filename\tevent_labels\na.wav\tDog,Cat\n", "tags without times.*train and evaluate"),
+        ("start,end,label\n1,2,x\n#REF!,4,x\n", "line 3: the start '#REF!'"),
+        ("1\t2\tDog\0\n3\t4\tCat\n", "not a text file"),
         ("time,label\n1.5,x\n", "none for the end or the duration"),
         ("Dear all,\nthe labels follow.\n", "no start and end times"),
         ("r.wav;7;0.5;1.5\n", "line 1: cannot tell which of the numbers.*header"),

@@ -41,6 +41,7 @@ def test_tables_as_people_save_them(tmp_path, content):
     [
         ("onset,offset,dog\n", "expected rows"),
         ("onset,offset,label\n0,1,dog\n", "a column of scores"),
+        ("onset,offset,dog\n#DIV/0!,1,0.5\n1,2,0.5\n", "line 2: expected a number under 'onset'"),
         ("onset,offset,dog,dog\n0,1,0,0\n", "two columns"),
         ("onset,offset,dog\n0,1,0.5\n1,2,nan\n", "line 3: expected a number under 'dog'"),
         ("onset,offset,dog\n0,1,0.5\n1,2,0,5\n", "line 3: 4 cells"),

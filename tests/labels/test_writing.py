@@ -87,6 +87,14 @@ def test_keys_that_a_format_cannot_hold_are_named_once(tmp_path, format, kept, c
     assert found == {"a": [event("wren", 1, 2) | {key: RICH[key] for key in kept}]}
 
 
+@pytest.mark.parametrize("format", ["tsv", "json"])
+def test_a_recording_without_events_keeps_its_group(tmp_path, format):
+    text = "filename,onset,offset,event_label,group\na.wav,,,,p\n"
+    (tmp_path / "t.csv").write_text(text)
+    write_labels(read_labels(tmp_path / "t.csv", further=True), tmp_path / "t.txt", format)
+    assert label_files(read_labels(tmp_path / "t.txt", further=True), "t.csv").popitem()[1] == text
+
+
 def test_raven_counts_channels_from_one():
     entry = Entry("a.wav", [event("x", 0, 1), RICH], channel=3)
     rows = csv.DictReader("".join(format_labels([entry], "raven", False)).splitlines(), delimiter="\t")
