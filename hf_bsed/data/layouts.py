@@ -123,12 +123,13 @@ def _events(row: Row, layout: Layout) -> list[Event] | None:
             ]
             if span is None and layout.row_per_event:
                 return None if any(labels) else []
-            start, end = span or ()
+            if span is None:
+                raise ValueError("it has no start")
         except (KeyError, ValueError, TypeError, AttributeError, IndexError):
             raise LabelError(
                 f"{where}: {item!r:.200} is no event. It needs a label, and a start and an end in seconds."
             ) from None
-        events += [{"label": label, "start": start, "end": end} for label in labels]
+        events += [{"label": label, "start": span[0], "end": span[1]} for label in labels]
     if layout.is_audioset:
         return audioset.standard_events(events)
     return [{**event, "label": event["label"] or UNLABELLED} for event in events]

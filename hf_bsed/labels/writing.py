@@ -180,7 +180,9 @@ def format_labels(
     entries = (entry._replace(events=sort_events(entry.events) or entry.events) for entry in entries)
     if "channel" in further:
         entries = (
-            entry._replace(events=[{**e, "channel": e.get("channel", entry.channel)} for e in entry.events] or entry.events)
+            entry._replace(
+                events=[{**e, "channel": e.get("channel", entry.channel)} for e in entry.events] or entry.events
+            )
             for entry in entries
         )
     if format in SINGLE:
