@@ -22,12 +22,16 @@ TINY_ENCODER = {"num_bands": 32, "channels": [8, 8, 16, 16], "depths": [0, 0, 0,
 TINY = {"encoder_options": TINY_ENCODER, "window_length": 4.0, "proposal_hidden_size": 12, "batch_size": 8}
 TINY_FLAGS = [f"--set={name}={json.dumps(value)}" for name, value in TINY.items()]
 WHISPER = {"d_model": 24, "encoder_layers": 1, "encoder_attention_heads": 2, "encoder_ffn_dim": 16}
+TRANSFORMER = {"hidden_size": 16, "num_hidden_layers": 2, "num_attention_heads": 2, "intermediate_size": 16}
+WAV2VEC2 = {**TRANSFORMER, "conv_dim": [8] * 7, "num_conv_pos_embeddings": 8, "num_conv_pos_embedding_groups": 2}
 SMALL = {
     "light": TINY_ENCODER,
     "beats": {"num_layers": 1},
     "atst_f": {"num_layers": 1},
     "frame_mn": {"width": 0.2, "gru_size": 8},
     "whisper": {"config": WHISPER},
+    "wav2vec2": {"config": WAV2VEC2},
+    "ast": {"config": TRANSFORMER},
 }
 
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="needs the reference data in ../shared")

@@ -22,6 +22,8 @@ class Encoder(nn.Module):
     default_timing: ClassVar[Timing] = Timing()
     #: Whether pretrained weights tie the encoder to `default_timing`.
     fixed_timing: ClassVar[bool] = False
+    #: Whether the features are a spectrogram, which can be augmented.
+    has_bands: ClassVar[bool] = True
     #: The `model_type`s of the transformers models that `pretrained` takes.
     model_types: ClassVar[tuple[str, ...]] = ()
     #: The size of a frame's embedding.

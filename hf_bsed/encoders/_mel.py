@@ -15,6 +15,13 @@ from torch import Tensor
 _RADIX = 16
 
 
+def kaldi_preparation(size: int) -> NDArray[np.float64]:
+    """Kaldi's filterbank removes each frame's mean and then applies pre-emphasis; both are one matrix."""
+    emphasis = np.eye(size) - 0.97 * np.eye(size, k=1)
+    emphasis[0, 0] -= 0.97
+    return (np.eye(size) - 1 / size) @ emphasis
+
+
 class MelSpectrogram:
     """Mel power (or magnitude) of frames that start every `hop` samples. The caller pads the audio.
 

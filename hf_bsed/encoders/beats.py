@@ -5,7 +5,6 @@ Parameters keep the names of the published checkpoints.
 
 import math
 
-import numpy as np
 import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
@@ -13,7 +12,7 @@ from torch import Tensor, nn
 from ..audio.spectra import hann, mel_filters
 from ..core.timing import Timing
 from ._contract import Encoder, parameters_of
-from ._mel import MelSpectrogram
+from ._mel import MelSpectrogram, kaldi_preparation
 
 _WIDTH, _HEADS = 768, 12
 _DEEP_NORM = 24**0.25  # belongs to the trained depth of 12, however many layers are kept
@@ -85,11 +84,8 @@ class BeatsEncoder(Encoder):
 
     def __init__(self, timing: Timing, num_layers: int = 12, dropout: float = 0.1, layer_drop: float = 0.05) -> None:
         super().__init__(timing)
-        # Kaldi's filterbank removes each frame's mean and then applies pre-emphasis; both are one matrix.
-        emphasis = np.eye(400) - 0.97 * np.eye(400, k=1)
-        emphasis[0, 0] -= 0.97
         filters = mel_filters(16_000, 512, 128, 20, 8000, kaldi=True)
-        self.mel = MelSpectrogram(hann(400, 399) ** 0.85, 160, filters, prepare=(np.eye(400) - 1 / 400) @ emphasis)
+        self.mel = MelSpectrogram(hann(400, 399) ** 0.85, 160, filters, prepare=kaldi_preparation(400))
         self.patch_embedding = nn.Conv2d(1, 512, 16, stride=16, bias=False)
         self.layer_norm, self.post_extract_proj = nn.LayerNorm(512), nn.Linear(512, _WIDTH)
         self.pos_conv, self.input_norm = _PositionConvolution(), nn.LayerNorm(_WIDTH)

@@ -1,21 +1,17 @@
-"""Whisper's encoder, cut to the window's length: the pattern for wrapping any transformers audio encoder.
-
-The wrapped model is built from a config kept in the options, so a saved detector needs nothing else.
-`pretrained` fetches that config and the weights once, when training starts.
-"""
+"""Whisper's encoder, cut to the window's length."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import torch
 from torch import Tensor, nn
-from transformers import WhisperConfig, WhisperModel
+from transformers import WhisperConfig
 from transformers.audio_utils import mel_filter_bank
 from transformers.models.whisper import modeling_whisper
 
 from ..audio.spectra import hann
-from ..core.errors import BsedError
 from ..core.timing import Timing
+from . import _wrapped
 from ._contract import Encoder, parameters_of
 from ._mel import MelSpectrogram, reflect
 
@@ -39,10 +35,7 @@ class WhisperEncoder(Encoder):
 
     @classmethod
     def pretrained(cls, source: str) -> tuple[dict[str, Any], Mapping[str, Tensor]]:
-        try:
-            model = WhisperModel.from_pretrained(source, dtype=torch.float32)
-        except OSError as error:
-            raise BsedError(f"{source}: cannot load a Whisper model ({error}).") from error
+        model = _wrapped.fetch(source)
         weights = {f"whisper.{name}": value for name, value in model.encoder.state_dict().items()}
         weights["whisper.embed_positions.weight"] = weights["whisper.embed_positions.weight"][:_POSITIONS]
         return {"config": {name: getattr(model.config, name) for name in _SIZES}}, weights

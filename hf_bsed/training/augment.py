@@ -43,6 +43,8 @@ def warp(features: Tensor, fraction: float) -> Tensor:
 
 def augment(features: Tensor, encoder: Encoder, plan: Plan) -> Tensor:
     """Apply each augmentation, with its probability, to the whole batch."""
+    if not encoder.has_bands:
+        return features
     draws, shape = torch.rand(4).tolist(), (features.shape[0], features.shape[1])
     if draws[0] < plan.mixstyle_probability:
         features = mix_style(features)

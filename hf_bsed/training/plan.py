@@ -22,7 +22,7 @@ logger = logging.getLogger(__name__)
 
 _FRAME_LENGTHS = (0.04, 0.02, 0.01, 0.005, 0.0025)
 _RATES = (8_000, 16_000, 24_000, 32_000, 192_000)
-_FRAMES_IN_A_SHORT_EVENT = 4
+_FRAMES_IN_AN_EVENT = 3
 
 
 class Plan(Recipe):
@@ -65,9 +65,9 @@ def encoder_name(recipe: Recipe, base: Any) -> str:
 
 
 def _lengths(recordings: Sequence[Recording]) -> list[float]:
-    """A short, the usual and a long event's length."""
+    """The usual and a long event's length."""
     lengths = [event["end"] - event["start"] for recording in recordings for event in recording.events]
-    return np.percentile([length for length in lengths if length > 0] or [0.2], [10, 50, 99]).tolist()
+    return np.percentile([length for length in lengths if length > 0] or [0.1], [50, 99]).tolist()
 
 
 def _rate(recordings: Sequence[Recording]) -> int:
@@ -81,8 +81,8 @@ def _rate(recordings: Sequence[Recording]) -> int:
 
 def choose_timing(recipe: Recipe, recordings: Sequence[Recording], base: Any) -> Timing:
     """The first choice, since the audio is decoded at its rate."""
-    name, (short, _, long), recorded = encoder_name(recipe, base), _lengths(recordings), _rate(recordings)
-    needed = next((f for f in _FRAME_LENGTHS if f * _FRAMES_IN_A_SHORT_EVENT <= short), _FRAME_LENGTHS[-1])
+    name, (usual, long), recorded = encoder_name(recipe, base), _lengths(recordings), _rate(recordings)
+    needed = next((f for f in _FRAME_LENGTHS if f * _FRAMES_IN_AN_EVENT <= usual), _FRAME_LENGTHS[-1])
     given = base.timing if base else encoder_class(name).default_timing
     if encoder_class(name).fixed_timing or recipe.keep_labels:
         rate, frame, window = given.sampling_rate, given.frame_length, given.window_length
@@ -111,7 +111,7 @@ def choose_timing(recipe: Recipe, recordings: Sequence[Recording], base: Any) ->
 
 def resolve(recipe: Recipe, timing: Timing, store: AudioStore, base: Any, num_windows: int, on_cpu: bool) -> Plan:
     """Choose all the rest. An epoch has `num_windows`."""
-    name, recordings, (_, usual, long) = encoder_name(recipe, base), store.recordings, _lengths(store.recordings)
+    name, recordings, (usual, long) = encoder_name(recipe, base), store.recordings, _lengths(store.recordings)
     is_new = name == "light" and base is None and not recipe.scenes
     options = (base.encoder_options or {}) if base else {}
     by_sound: dict[str, Any] = {}

@@ -1,0 +1,110 @@
+"""What each kind of supervision is worth: train on times, tags, a tenth, examples and corrections, and score each.
+
+    OMP_NUM_THREADS=1 python scripts/compare_supervision.py DATA --output runs/kinds [--only birds-all ...]
+
+DATA holds `birds/` and `coughs/`, each with `audio/`, `train.tsv` and `test.tsv`, and `birds/examples.tsv`. Run the same
+command again to resume. To choose settings, add --develop: a quarter of the training files then stands in for the test.
+"""
+
+import argparse
+import json
+import random
+from pathlib import Path
+from typing import Any
+
+import hf_bsed
+from hf_bsed.cli.common import configure_logging, parse_settings
+from hf_bsed.core.events import Event
+from hf_bsed.core.files import write_text
+
+MINUTES = {"birds": 20, "coughs": 10}
+KINDS = ("all", "tags", "tenth", "tenth+tags", "tenth+unlabelled")
+ROWS = [f"{corpus}-{kind}" for corpus in MINUTES for kind in KINDS] + ["birds-examples", "birds-corrected"]
+CHECKED = 200
+Row = dict[str, Any]
+
+
+def rows_of(table: Path) -> list[Row]:
+    return [
+        {"audio": table.parent / "audio" / name, "filename": name, "events": own}
+        for name, own in hf_bsed.read_labels(table).items()
+    ]
+
+
+def as_tags(rows: list[Row]) -> list[Row]:
+    return [{**row, "events": None, "tags": sorted({event["label"] for event in row["events"]})} for row in rows]
+
+
+def as_unlabelled(rows: list[Row]) -> list[Row]:
+    return [{**row, "events": [], "checked": True} for row in rows]
+
+
+def _iou(first: Event, second: Event) -> float:
+    common = min(first["end"], second["end"]) - max(first["start"], second["start"])
+    return common / (max(first["end"], second["end"]) - min(first["start"], second["start"]))
+
+
+def checks(model: Path, rows: list[Row]) -> list[Row]:
+    """The top detections of each label, with the verdicts that the labels give them."""
+    detect = hf_bsed.load(model, threshold=0.02)
+    found = [(event, row) for row, own in zip(rows, detect([r["audio"] for r in rows]), strict=True) for event in own]
+    found.sort(key=lambda pair: -pair[0]["score"])
+    labels, checked = detect.model.config.labels, {}
+    for label in labels:
+        for event, row in [pair for pair in found if pair[0]["label"] == label][: CHECKED // len(labels)]:
+            is_right = any(true["label"] == label and _iou(true, event) >= 0.3 for true in row["events"])
+            own = checked.setdefault(row["filename"], {**row, "events": [], "absent": [], "checked": True})
+            own["events" if is_right else "absent"].append(event)
+    return list(checked.values())
+
+
+def run(name: str, args: argparse.Namespace) -> dict[str, Any]:
+    corpus, kind = name.split("-")
+    training, examples = rows_of(args.data / corpus / "train.tsv"), []
+    if corpus == "birds":
+        examples = [{**row, "checked": True} for row in rows_of(args.data / corpus / "examples.tsv")]
+    random.Random(0).shuffle(training)
+    if args.develop:
+        shown = {row["filename"] for row in examples}
+        test = [row for row in training if row["filename"] not in shown][: len(training) // 4]
+        training = [row for row in training if row not in test]
+    else:
+        test = rows_of(args.data / corpus / "test.tsv")
+    tenth, rest = training[: len(training) // 10], training[len(training) // 10 :]
+    sources = {
+        "all": [training],
+        "tags": [as_tags(training)],
+        "tenth": [tenth],
+        "tenth+tags": [tenth, as_tags(rest)],
+        "tenth+unlabelled": [tenth, as_unlabelled(rest)],
+    }.get(kind, [examples, as_unlabelled(training)])
+    if kind == "corrected":
+        run("birds-examples", args)
+        sources.append(checks(args.output / f"birds-examples-{args.seed}", training))
+    folder, settings = args.output / f"{name}-{args.seed}", parse_settings(args.set)
+    if not (folder / "config.json").exists():
+        length = {} if "steps" in settings else {"minutes": MINUTES[corpus] if kind in KINDS else 6}
+        hf_bsed.train(sources, folder, **{**length, "seed": args.seed, **settings})
+    if not (folder / "report.json").exists():
+        write_text(folder / "report.json", json.dumps(hf_bsed.evaluate(folder, test)))
+    return json.loads((folder / "report.json").read_text(encoding="utf-8"))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--output", type=Path, required=True)
+    parser.add_argument("--only", nargs="+", choices=ROWS, default=ROWS)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--develop", action="store_true")
+    parser.add_argument("--set", action="append", default=[], metavar="SETTING=VALUE")
+    args = parser.parse_args()
+    configure_logging()
+    print("| Training | Event mAP | Tag mAP | PSDS1 | Collar F1 |\n| --- | ---: | ---: | ---: | ---: |")
+    for name in args.only:
+        line = "| {} | {average_precision:.3f} | {tag_average_precision:.3f} | {psds1:.3f} | {collar_f1:.3f} |"
+        print(line.format(name, **run(name, args)), flush=True)
+
+
+if __name__ == "__main__":
+    main()
