@@ -2,8 +2,8 @@
 
     OMP_NUM_THREADS=1 python scripts/compare_supervision.py DATA --output runs/kinds [--only birds-all ...]
 
-DATA holds `birds/` and `coughs/`, each with `audio/`, `train.tsv` and `test.tsv`, and `birds/examples.tsv`. Run the same
-command again to resume. To choose settings, add --develop: a quarter of the training files then stands in for the test.
+DATA holds `birds/` and `coughs/`, each with `audio/`, `train.tsv` and `test.tsv`, and `birds/examples.tsv`. The same
+command resumes. To choose settings, add --develop: a quarter of the training files then stands in for the test.
 """
 
 import argparse
