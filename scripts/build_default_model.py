@@ -1,112 +1,171 @@
-"""Rebuild the bundled model: train, hold down false events, score, and write it with its card.
+"""Rebuild the bundled model from the corpus of `build_corpus.py`: train, keep the labels that work, set thresholds.
 
-    python scripts/build_default_model.py CLIPS/clips.tsv SCENES/test.tsv --work runs/default
+    python scripts/build_default_model.py CORPUS --yamnet yamnet.tflite --work runs/default
 
-Run the same command again to resume. The test scenes are only scored.
+Run the same command again to resume. Only the corpus is read; `check_default_model.py` scores the result.
 """
 
 import argparse
-import itertools
+import copy
+import functools
+import multiprocessing
+import time
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from corpus.card import FACTS, source_facts
+from corpus.labels import LABELS
 from scipy.ndimage import gaussian_filter1d
 
 import hf_bsed
-from hf_bsed.cli.common import configure_logging
-from hf_bsed.core.bundled import DEFAULT_MODEL
-from hf_bsed.data.recordings import Recording, recordings_of
+from hf_bsed.audio.sources import read_audio
+from hf_bsed.cli.common import configure_logging, parse_settings
+from hf_bsed.core.bundled import DEFAULT_GRAPH, DEFAULT_MODEL
+from hf_bsed.data.effects import noise
+from hf_bsed.data.recordings import recordings_of
 from hf_bsed.data.scenes import SceneMixer
 from hf_bsed.data.split import split_recordings
 from hf_bsed.data.store import AudioStore
-from hf_bsed.inference.windows import analyse_recordings
+from hf_bsed.hub.export import export
 from hf_bsed.labels.rows import read_records
-from hf_bsed.publishing.cards import result_facts, write_card
-from hf_bsed.training.recipe import load_recipe
-from hf_bsed.training.tuning import THRESHOLDS, f1_curves
+from hf_bsed.metrics.tags import average_precision
+from hf_bsed.publishing.cards import write_card
+from hf_bsed.training.run import run
+from hf_bsed.training.tuning import THRESHOLDS
 
-RECIPE = "everyday"
-FALSE_EVENTS_A_MINUTE = 0.4  # on held-out clips; under the promised 1, as other recordings will differ
-PROPOSAL_FLOOR = 0.1  # skips two labels in three, for 0.002 of PSDS1 on held-out scenes
-NOTICE = "The default model's weights are CC BY-NC 4.0: for non-commercial use only."
-FACTS = {
-    "summary": "The model inside hf-bsed. It finds 24 everyday sounds, under their AudioSet names.",
-    "license": "cc-by-nc-4.0",
-    "data": "Training scenes were mixed afresh at every step from isolated clips, backgrounds and other sounds. "
-    "A clip's class is that given by its data set's makers; its start and end come from an energy rule.",
-    "credit": "ESC-50, folds 1 to 4 (Piczak, 2015; CC BY-NC 3.0). UrbanSound8K, parts of folds 1 to 3 (Salamon, "
-    "Jacoby and Bello, 2014; CC BY-NC 3.0). SESA (Spadini, 2019; reported as CC BY 4.0). DCASE 2016 task 2 (Lafay, "
-    "IRCCyN; believed CC BY 3.0). LibriSpeech (Panayotov et al., 2015; CC BY 4.0).",
-    "limits": [
-        "It learned from little data: about 32 clips in most classes. Expect misses and confusions on real recordings.",
-        "The test scenes are mixtures too, and their spans come from the same energy rule, not from people.",
-        "SESA names no source recordings, so its gunshots, explosions and sirens may be alike in training and test.",
-        "It is not for safety or medical use.",
-    ],
+RATE = 16_000
+FIRST_LABELS = LABELS[:24]  # released, so they keep their ids
+HELD_OUT = 0.15
+LEAST_PRECISION, LEAST_HELD_OUT = 0.6, 3  # that a later label needs, on so many source recordings
+#: How much more often than others these are drawn: real recordings are full of them, in endless variety.
+WEIGHTS = {
+    "Speech": 5.0,
+    "Music": 4.0,
+    "Alarm": 2.0,
+    "Cough": 2.0,
+    "Gunshot, gunfire": 1.5,
+    "Baby cry, infant cry": 1.5,
 }
+PROPOSAL_FLOOR = 0.1
+NOTICE = "The default model's weights are CC BY-NC 4.0: for non-commercial use only."
+Row = dict[str, Any]
 
 
-def held_out_clips(clips: Any) -> list[Recording]:
-    """The clips that training kept for validation."""
-    return split_recordings(recordings_of(clips), load_recipe(RECIPE).validation_fraction)[1]
+def read_corpus(corpus: Path) -> tuple[list[Row], list[Row]]:
+    """The clips to train on and those held out, by source recording. Real scenes serve as backgrounds."""
+    spans = {**hf_bsed.read_labels(corpus / "spans.tsv"), **hf_bsed.read_labels(corpus / "coughs.tsv")}
+    rows = []
+    for table in ("clips.tsv", "coughs_manifest.tsv"):
+        for record in read_records(corpus / table, ["filename"]):
+            events = spans.get(record["filename"], [])
+            role = "event" if events else "other" if record["role"] == "other" else "background"
+            weight = WEIGHTS.get(record["label"], 1.0) if events else 1.0
+            about = {"audio": corpus / "audio" / record["filename"], "is_known": record["role"] != "scene"}
+            rows.append({**record, **about, "events": events, "role": role, "weight": weight})
+    held = {recording.row for recording in split_recordings(recordings_of(rows), HELD_OUT)[1]}
+    return [row for i, row in enumerate(rows) if i not in held], [row for i, row in enumerate(rows) if i in held]
 
 
-def other_credits(table: Path) -> str:
-    """The credits of the music and ambience, which belong to no data set."""
-    rows = [row for row in read_records(table, ["filename"]) if row["filename"].startswith(("music/", "ambience/"))]
-    named = dict.fromkeys(f"{row['credit']} ({row['licence']})" for row in rows)
-    return f"Room responses: OpenAIR. Music and ambience: {'; '.join(named)}."
+def decoded(rows: list[Row]) -> list[Row]:
+    with multiprocessing.Pool() as pool:
+        sounds = pool.map(functools.partial(read_audio, sampling_rate=RATE), [row["audio"] for row in rows], 32)
+    return [{**row, "audio": {"array": sound, "sampling_rate": RATE}} for row, sound in zip(rows, sounds, strict=True)]
 
 
-def choose_thresholds(pipe: Any, clips: list[Recording], count: int = 500) -> None:
-    """Give up as little F1 as will keep scenes without events nearly free of them, label by label."""
-    config = pipe.model.config
-    store = AudioStore(clips, config.sampling_rate)
-    mixer = SceneMixer(store, store.recordings, config.timing, augment=False)
-    scenes = [mixer[number] for number in range(count)]
-    frames = list(analyse_recordings(pipe.model, (scene.samples for scene in scenes), 4))
-    f1 = f1_curves(config, [scene.events for scene in scenes], frames, "epn", 0.2)
+def train(corpus: Path, teacher: Any, work: Path, settings: dict[str, Any]) -> None:
+    from corpus.learner import TaughtLearner
 
-    more = itertools.chain(scenes, (mixer[number] for number in itertools.count(count)))
-    empty = list(itertools.islice((scene.samples for scene in more if not scene.events), count))
-    false = np.zeros_like(f1)
-    for event in itertools.chain.from_iterable(pipe(empty, threshold=0.1)):
-        false[config.label2id[event["label"]]] += event["score"] >= THRESHOLDS
-    false /= sum(map(len, empty)) / config.sampling_rate / 60
-    false = (gaussian_filter1d(false, 2, mode="nearest") + false.mean(0)) / 2  # a label's own count is unsure
+    began, (training, held_out) = time.monotonic(), read_corpus(corpus)
+    splits = {"train": decoded(training), "validation": decoded([row for row in held_out if row["is_known"]])}
+    settings = {"rooms": corpus / "rooms", **settings}
+    run(splits, work, "everyday", settings, began, functools.partial(TaughtLearner, teacher))
 
-    labels = np.arange(config.num_labels)
-    for price in np.geomspace(0.01, 100, 200):  # of a false event a minute, in F1
-        best = (f1 - price * false).argmax(1)
-        if false[labels, best].sum() <= FALSE_EVENTS_A_MINUTE:
-            break
-    config.thresholds = {"epn": dict(zip(config.labels, THRESHOLDS[best].tolist(), strict=True))}
-    flat = (false.sum(0) <= FALSE_EVENTS_A_MINUTE).argmax()
-    print(f"Held-out F1: {f1[labels, best].mean():.3f}; one threshold for all would give {f1[:, flat].mean():.3f}.")
+
+def top_scores(pipe: Any, sounds: list[Any]) -> np.ndarray:
+    """Each sound's best event score for each label."""
+    scores, ids = np.zeros((len(sounds), pipe.model.config.num_labels)), pipe.model.config.label2id
+    for row, events in zip(scores, pipe(sounds, threshold=0.02), strict=True):
+        for event in events:
+            row[ids[event["label"]]] = max(row[ids[event["label"]]], event["score"])
+    return scores
+
+
+def truth_of(labels: list[str], events: list[list[Any]]) -> np.ndarray:
+    return np.array([[any(event["label"] == label for event in own) for label in labels] for own in events])
+
+
+def held_out_precision(pipe: Any, clips: list[Row]) -> dict[str, tuple[float, int]]:
+    """Each label's clip-level average precision on recorded clips, and the number of its source recordings there."""
+    labels, groups = pipe.model.config.labels, np.array([clip["group"] for clip in clips])
+    scores, truth = top_scores(pipe, [clip["audio"] for clip in clips]), truth_of(labels, [c["events"] for c in clips])
+    return {
+        label: (average_precision(own, true, max(true.sum(), 1)), len(set(groups[true])))
+        for label, own, true in zip(labels, scores.T, truth.T, strict=True)
+    }
+
+
+def with_labels(model: Any, labels: list[str]) -> Any:
+    """The model with only these labels, in this order."""
+    ids, config = [model.config.label2id[label] for label in labels], copy.deepcopy(model.config)
+    config.id2label, config.label2id = dict(enumerate(labels)), {label: i for i, label in enumerate(labels)}
+    result = hf_bsed.BsedForSoundEventDetection(config)
+    result.load_state_dict({k: value[ids] if "_head." in k else value for k, value in model.state_dict().items()})
+    return result.eval()
+
+
+def choose_thresholds(pipe: Any, clips: list[Row], count: int = 1000) -> dict[str, float]:
+    """Where the F1 of finding a label in a held-out clip or scene peaks, but above what steady noise scores."""
+    config, rng = pipe.model.config, np.random.default_rng(1)
+    store = AudioStore(recordings_of(clips), RATE)
+    mixer = SceneMixer(store, store.recordings, config.timing, seed=1)
+    sounds = [(store.samples(clip), clip.events) for clip in store.recordings] + [mixer[n][:2] for n in range(count)]
+    above = top_scores(pipe, [samples for samples, _ in sounds])[..., None] >= THRESHOLDS
+    truth = truth_of(config.labels, [events for _, events in sounds])[..., None]
+    f1 = gaussian_filter1d(2 * (above & truth).sum(0) / (above.sum(0) + truth.sum(0)), 3, mode="nearest")
+    f1 = f1 + f1.mean(0)  # a label's own few recordings are unsure
+    # Unfamiliar recordings score lower than held-out ones, so the lowest threshold that is nearly as good is taken.
+    best = THRESHOLDS[(f1 >= 0.97 * f1.max(1, keepdims=True)).argmax(1)]
+    floor = top_scores(pipe, [0.05 * noise(10 * RATE, RATE, rng) for _ in range(200)]).max(0) + 0.05
+    return dict(zip(config.labels, np.maximum(best, floor).clip(max=0.95).round(2).tolist(), strict=True))
+
+
+def save(model: Any, folder: Path) -> None:
+    """The model with its card, and as the ONNX graph that the commands run."""
+    model.save_pretrained(folder)
+    write_card(model.config, folder, "default")
+    (folder / DEFAULT_GRAPH.name).write_bytes(export(model)[0])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("clips", type=Path, help="with spans.tsv, audio/ and rooms/ beside it")
-    parser.add_argument("test")
+    parser.add_argument("corpus", type=Path)
+    parser.add_argument("--yamnet", type=Path, required=True)
     parser.add_argument("--work", type=Path, required=True, help="where training keeps its checkpoint")
     parser.add_argument("--output", type=Path, default=DEFAULT_MODEL)
+    parser.add_argument("--set", action="append", default=[], metavar="SETTING=VALUE")
     args = parser.parse_args()
     configure_logging()
-    clips = hf_bsed.load_clips(args.clips)
     if not (args.work / "config.json").exists():
-        hf_bsed.train(clips, args.work, RECIPE, rooms=args.clips.resolve().parent / "rooms")
-    pipe = hf_bsed.load(args.work)
-    config = pipe.model.config
-    config.proposal_floor, config.proposal_voting = PROPOSAL_FLOOR, True
-    choose_thresholds(pipe, held_out_clips(clips))
-    results = result_facts(hf_bsed.evaluate(pipe, args.test), "test scenes mixed from other recordings")
-    credit = f"{FACTS['credit']} {other_credits(args.clips)}"
-    config.card, config.notice = {**config.card, **FACTS, "credit": credit, "results": [results]}, NOTICE
-    pipe.model.save_pretrained(args.output)
-    write_card(config, args.output, "default")
-    print("Test scenes: PSDS1 {psds1:.3f}, collar F1 {collar_f1:.3f}.".format(**results))
+        from corpus.yamnet import Yamnet
+
+        train(args.corpus, Yamnet(args.yamnet), args.work, parse_settings(args.set))
+    training, held_out = read_corpus(args.corpus)
+    pipe, known = hf_bsed.load(args.work), [row for row in held_out if row["is_known"]]
+    pipe.model.config.proposal_floor, pipe.model.config.proposal_voting = PROPOSAL_FLOOR, True
+    found = held_out_precision(pipe, [row for row in known if row["source"] != "synthesis"])
+    print(
+        "\n".join(f"{precision:.2f} on {count:3d} recordings: {label}" for label, (precision, count) in found.items())
+    )
+    works = [label for label in LABELS[24:] if found[label][0] >= LEAST_PRECISION and found[label][1] >= LEAST_HELD_OUT]
+    model = with_labels(pipe.model, FIRST_LABELS + works)
+    config = model.config
+    config.thresholds = {"epn": choose_thresholds(hf_bsed.load(model), known)}
+    summary = f"The model inside hf-bsed. It finds {config.num_labels} everyday sounds, under their AudioSet names."
+    config.card = {**config.card, **FACTS, "summary": summary, "sources": source_facts(training), "results": []}
+    config.card["held_out"] = {label: [round(found[label][0], 2), found[label][1]] for label in config.labels}
+    config.notice = NOTICE
+    save(model, args.output)
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ def run(args: argparse.Namespace) -> None:
         if args.min_score is not None:
             labels = {name: [e for e in own if e.get("score", 1) >= args.min_score] for name, own in labels.items()}
         if not args.output and format in ("tsv", "csv", "json"):
-            labels = {name: [{k: e[k] for k in e if k != "score"} for e in own] for name, own in labels.items()}
+            labels = {name: [{k: e[k] for k in e if k != "score"} for e in own] or own for name, own in labels.items()}
         durations = read_durations(args.durations) if args.durations else {}
         if format == "textgrid" or (format == "raven" and len(labels) > 1 and not to_folder):
             for name in labels.keys() - durations.keys():

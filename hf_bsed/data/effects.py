@@ -65,6 +65,22 @@ def limit_band(samples: Samples, rate: int, rng: Rng) -> Samples:
     return _filter(signal.ellip(6, 1, 70, [low, high], "bandpass", fs=rate, output="sos"), samples)
 
 
+def muffle(samples: Samples, rng: Rng) -> Samples:
+    """Distance or a wall, which take the high frequencies."""
+    pole = np.exp(-2 * np.pi * log_uniform(rng, 0.03, 0.2))
+    return _filter(np.array([[1 - pole, 0, 0, 1, -pole, 0]] * 2), samples)
+
+
+def control_gain(samples: Samples, rate: int, rng: Rng) -> Samples:
+    """A phone's or camera's automatic gain: it ducks at once for what is loud, and recovers slowly."""
+    hop = rate // 200
+    hops = np.pad(samples, (0, -len(samples) % hop)).reshape(-1, hop)
+    decay = np.arange(len(hops)) / (200 * log_uniform(rng, 0.05, 1.0))
+    level = np.maximum.accumulate(np.log(np.abs(hops).max(1) + 1e-9) + decay) - decay
+    gain = np.exp((level.max() - level).clip(0, rng.uniform(1, 3.5)) * rng.uniform(0.4, 0.9))
+    return (hops * np.minimum(gain, np.append(gain[1:], gain[-1])).astype(np.float32)[:, None]).ravel()[: len(samples)]
+
+
 def _filter(sections: np.ndarray, samples: Samples) -> Samples:
     # The offset keeps the filter's state out of the denormal range, which is slow, in digital silence.
     return signal.sosfilt(sections.astype(np.float32), samples + np.float32(1e-15))

@@ -37,6 +37,7 @@ class Recording:
     is_complete: bool = True
     absent: list[Event] = field(default_factory=list)
     tags: list[str] | None = None
+    weight: float = 1.0  # how often a clip is drawn for scenes, against others of its role
     origin: int = 0  # which of several datasets
 
     @property
@@ -141,6 +142,7 @@ def recordings_of(dataset: Any) -> list[Recording]:
         group = name if row.get("group") in (None, "") else str(row["group"])
         whole = Recording(dataset, index, name, events, group, None, row.get("duration"))
         whole.role, whole.kind = row.get("role") or "event", row.get("source_label") or ""
+        whole.weight = float(row.get("weight") or 1)
         regions = merge_spans((region["start"], region["end"]) for region in row.get("regions") or [])
         recordings += [replace(whole, events=cut_events(events, *span), region=span, duration=None) for span in regions]
         tags = row.get("tags") if row.get("events") is None or row.get("checked") else None

@@ -29,7 +29,8 @@ class _Pool:
         sizes = Counter(zip(self.classes, (clip.group for clip in clips), strict=True))
         groups = Counter(name for name, _ in sizes)
         weights = [
-            groups[name] ** -0.7 / sizes[name, clip.group] for name, clip in zip(self.classes, clips, strict=True)
+            clip.weight * groups[name] ** -0.7 / sizes[name, clip.group]
+            for name, clip in zip(self.classes, clips, strict=True)
         ]
         self._bounds = np.cumsum(weights)
         self._by_class: dict[str, list[Recording]] = defaultdict(list)
@@ -81,10 +82,10 @@ class SceneMixer:
     def __getitem__(self, number: int) -> Example:
         rng = np.random.default_rng([self.seed, 2, number])
         choice = rng.random()
-        if choice < 0.1:
+        if choice < 0.2:
             samples, events = self._lone_clip(rng)
         else:
-            length = self.size if choice > 0.14 else int(self.size * rng.uniform(0.1, 1))
+            length = self.size if choice > 0.24 else int(self.size * rng.uniform(0.1, 1))
             samples, events = self._scene(length, rng)
         return Example(self._record(samples, rng), merge_events(cut_events(events, 0, len(samples) / self.rate)))
 
@@ -106,13 +107,13 @@ class SceneMixer:
             clips.append(self.targets.draw_like(clips[-1], rng) if repeat else self.targets.draw(rng))
         if self.others.clips:
             clips += [self.others.draw(rng) for _ in range(rng.binomial(2, 0.4 if self.augment else 0.25))]
-        level = rng.uniform(6, 22) if rng.random() < 0.85 else rng.uniform(22, 45)
+        level = rng.uniform(3 if self.augment else 6, 22) if rng.random() < 0.85 else rng.uniform(22, 45)
         busy = np.zeros(length // 256 + 1)
         for clip in clips:
             sound, own = self._sound(clip, rng)
             sounding = (own[0]["end"] - own[0]["start"]) * self.rate if len(own) == 1 else 0
             is_steady = sounding > 0.95 * len(sound) > 3 * self.rate
-            if is_steady and rng.random() < 0.12:  # it outlasts its clip, and perhaps the window
+            if is_steady and rng.random() < 0.25:  # it outlasts its clip, and perhaps the window
                 sound = effects.fade(effects.loop(sound, int(self.size * rng.uniform(0.6, 1.6)), rng), self.rate // 50)
                 own = [{**own[0], "start": 0.0, "end": len(sound) / self.rate}]
             first = self._place(len(sound), own, busy, length, rng)
@@ -159,8 +160,10 @@ class SceneMixer:
             speed = effects.log_uniform(rng, 0.8, 1.25) if rng.random() < 0.85 else 1.0
             samples = effects.equalise(effects.change_speed(samples, speed) if speed != 1 else samples, rng)
             events = scale_events(events, speed)
-            if rng.random() < 0.15:
+            if rng.random() < 0.25:
                 samples = effects.reverberate(samples, self.rate, self.rooms, rng)
+            if rng.random() < 0.12:
+                samples = effects.muffle(samples, rng)
         parts = [samples[int(e["start"] * self.rate) : int(e["end"] * self.rate) + 1] for e in events]
         return samples / effects.rms(np.concatenate(parts) if parts else samples), events
 
@@ -192,9 +195,11 @@ class SceneMixer:
         ] * named
 
     def _record(self, samples: Samples, rng: Rng) -> Samples:
-        """What a recorder adds: band limits, a gain that may clip, and 16-bit steps."""
-        if self.augment and rng.random() < 0.1:
+        """What a recorder adds: band limits, gain control, a gain that may clip, and 16-bit steps."""
+        if self.augment and rng.random() < 0.15:
             samples = effects.limit_band(samples, self.rate, rng)
-        peak = rng.uniform(0, 12) if self.augment and rng.random() < 0.06 else rng.uniform(-40, 0)
+        if self.augment and rng.random() < 0.25:
+            samples = effects.control_gain(samples, self.rate, rng)
+        peak = rng.uniform(0, 18) if self.augment and rng.random() < 0.12 else rng.uniform(-40, 0)
         samples = (samples * np.float32(10 ** (peak / 20) / (np.abs(samples).max() + 1e-6))).clip(-1, 1)
         return (samples * 32768).round() / np.float32(32768) if rng.random() < 0.5 else samples
