@@ -11,7 +11,7 @@ from ..core.errors import LabelError, some
 from ..core.events import Event, merge_events
 from . import matching, psds, ranking
 from .curves import NO_FLOOR, Curves, Scored, curve_tallies, curves_of_events
-from .timeline import Floats, Spans, as_rows, lay_out
+from .timeline import Floats, as_rows, concatenate, lay_out
 
 logger = logging.getLogger(__name__)
 
@@ -126,9 +126,9 @@ class Comparison:
 
     def tallies(self, criteria: psds.Criteria = psds.PSDS1) -> list[psds.Tally]:
         """Each label's ordered tally."""
-        everything = Spans(*map(np.concatenate, zip(*self.true, strict=True)))
+        everything = concatenate(self.true)
         owners = np.repeat(np.arange(len(self.true)), [len(true.start) for true in self.true])
-        weights = psds.cross_weights(np.bincount(owners, everything.end - everything.start), criteria)
+        weights = psds.cross_weights(np.bincount(owners, everything.end - everything.start).astype(float), criteria)
         result = []
         for label, (found, true) in enumerate(zip(self.found, self.true, strict=True)):
             others = psds.Others(everything, owners, weights * (np.arange(len(weights)) != label))
@@ -149,7 +149,7 @@ class Comparison:
         """A label's average precision by events, and by recordings, each scored by its best event or its peak."""
         true, found = self.true[label], self.found[label]
         if len(self._unsettled[label].score):  # events that fuse or change with the threshold, ranked as they came
-            found = Spans(*map(np.concatenate, zip(found, self._unsettled[label], strict=True)))
+            found = concatenate([found, self._unsettled[label]])
         by_event = ranking.average_precision(found.score, matching.iou_matches(found, true) >= 0, len(true.score))
         best = np.full(len(self.hours), -np.inf)
         np.maximum.at(best, found.file, found.score)

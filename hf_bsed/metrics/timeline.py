@@ -24,6 +24,11 @@ class Spans(NamedTuple):
         return Spans(*(column[keep] for column in self))
 
 
+def concatenate(several: Sequence[Spans]) -> Spans:
+    """All their events, one after the other, so neither sorted nor apart."""
+    return Spans._make(np.concatenate(column) for column in zip(*several, strict=True))
+
+
 def as_rows(events: Sequence[Event], ids: Mapping[str, int]) -> Floats:
     """Rows of label id, start, end and score (1 if there is none). Events of other labels are left out."""
     rows = [(ids[e["label"]], e["start"], e["end"], e.get("score", 1.0)) for e in events if e["label"] in ids]
