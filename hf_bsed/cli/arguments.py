@@ -59,6 +59,11 @@ def _reading_options(add: Any) -> None:
     add("--min-score", type=float, metavar="S", help="drop rows of the label files that are scored lower")
 
 
+def _clock_options(add: Any) -> None:
+    add("--clock-pattern", metavar="PATTERN", help="how names give the start, such as %%d-%%m-%%Y_%%H%%M%%S")
+    add("--timezone", metavar="ZONE", help="such as Europe/Paris or UTC-5: of times without one; others are converted")
+
+
 def _detect(commands: Any) -> None:
     add = _command(commands, "detect", "find events in audio files or folders")
     add("audio", nargs="*", metavar="AUDIO_OR_FOLDER")
@@ -67,6 +72,9 @@ def _detect(commands: Any) -> None:
     add("--format", choices=_FORMATS, help="default: what --output suggests, else tsv")
     add("--output", metavar="PATH", help="a file, or a folder for one file per recording; a stopped run is resumed")
     _tidying_options(add)
+    add("--frequencies", action="store_true", help="add each event's band: the columns low and high, in Hz")
+    add("--clock", action="store_true", help="add the column time, from each recording's metadata or name")
+    _clock_options(add)
     add("--max-duration", type=float, metavar="S", help="refuse longer recordings")
     add("--scores", type=Path, metavar="DIR", help="save each recording's frame scores as a table")
     add("--save-clips", type=Path, metavar="DIR", help="save each event as a WAV file, in a folder for its label")
