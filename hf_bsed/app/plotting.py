@@ -166,6 +166,9 @@ def draw(
         1 + len(labels), sharex=True, height_ratios=[3.6] + [1 if curves else 0.45] * len(labels), squeeze=False
     )[:, 0]
     _draw_spectrogram(top, decibels, timing.sampling_rate, start, end)
+    for event in (e for e in found if "low" in e and "high" in e and e["label"] in labels):
+        band = np.log1p(np.minimum([event["low"], event["high"]], timing.sampling_rate / 2) / 700)
+        top.fill_between([event["start"], event["end"]], *band, facecolor="none", edgecolor="cyan", linewidth=0.8)
     more = f"; {len(weights) - len(labels)} more labels not shown" * (len(weights) > len(labels))
     top.set_title(f"{_printable(title)}: {len(found)} events{more}", loc="left", parse_math=False)
     for lane, label in zip(lanes, labels, strict=True):

@@ -69,10 +69,12 @@ def run(args: argparse.Namespace) -> int:
     if args.plot:
         require("app", "matplotlib")
     group = _process_group(args)
-    share = (group.process_index, group.num_processes) if group else (0, 1)
+    share: tuple[int, int] = (group.process_index, group.num_processes) if group else (0, 1)
     with Outputs(model_files(args.model), *share) as outputs:
         place = args.output and (outputs.folder if to_folder else outputs.file)(args.output)
-        detector = detector_of(args, **{"device": args.device or group.device} if group else {})
+        detector = detector_of(
+            args, frequencies=args.frequencies, **{"device": args.device or group.device} if group else {}
+        )
         job = Job(args, files, detector, format, outputs, place)
         if not place or is_device(args.output):
             done = _print(job, args.output)

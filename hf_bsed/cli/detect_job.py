@@ -1,6 +1,7 @@
 """What `hf-bsed detect` does with each recording: its events, clips, frame scores and picture."""
 
 import argparse
+import datetime
 import functools
 import logging
 import os
@@ -11,6 +12,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from ..audio.clock import Clock, with_times
 from ..audio.containers import encode_wav
 from ..audio.excerpts import event_audio
 from ..audio.sources import native_rate, read_blocks
@@ -20,7 +22,7 @@ from ..inference.detector import Detector, Result, or_raise
 from ..labels.names import NameIndex, output_stems
 from ..labels.reading import read_labels
 from ..labels.scores import FrameScores, format_scores
-from ..labels.writing import Entry, format_labels, is_folder
+from ..labels.writing import SINGLE, Entry, format_labels, is_folder
 from ..outputs.places import Outputs, Place
 
 logger = logging.getLogger(__name__)
@@ -34,6 +36,14 @@ def _stems(files: dict[str, Path]) -> dict[str, Path]:
     names = {name: os.path.relpath(twins[name], common) if name in twins else name for name in files}
     stems = output_stems(names.values() if len(set(names.values())) == len(names) else names)
     return dict(zip(files, stems.values(), strict=True))
+
+
+def _holdable(format: str, keys: list[str]) -> list[str]:
+    """The further keys to write. A format that has no columns warns of those it loses once, not for each file."""
+    if format not in SINGLE:
+        return keys
+    list(format_labels([], format, scores=True, further=keys))
+    return []
 
 
 class Job:
@@ -50,6 +60,9 @@ class Job:
     ) -> None:
         self.args, self.files, self.detector, self.format, self.place = args, files, detector, format, place
         self._stems = _stems(files)
+        is_timed = args.clock or args.clock_pattern is not None or args.timezone is not None
+        self._clock = Clock(args.clock_pattern, args.timezone) if is_timed else None
+        self._further = _holdable(format, ["low", "high"] * args.frequencies + ["time"] * is_timed)
         self._reference = read_labels(args.reference) if args.reference else {}
         self._reference_names = NameIndex(self._reference)
         self._clips, self._scores = (folder and outputs.folder(folder) for folder in (args.save_clips, args.scores))
@@ -82,6 +95,8 @@ class Job:
 
     def results(self, names: list[str], show_progress: bool) -> Iterator[tuple[str, Result]]:
         """Analyse files, and write what is asked for beside their events. Bad ones are reported and left out."""
+        starts = self._starts(names)
+        names = list(starts) if self._clock else names
         keep_parts, paths = bool(self._scores or self._pictures), [self.files[name] for name in names]
         outcomes: Iterable[Any] = zip(names, self.detector.detect(paths, keep_parts, read_ahead=True), strict=True)
         if show_progress and len(names) > 1 and sys.stderr.isatty():
@@ -92,13 +107,27 @@ class Job:
             try:
                 self._write_extras(name, or_raise(outcome))
             except AudioError as error:
-                logger.error("%s", error)
-                places = {self.format: self.place, "clips": self._clips, "scores": self._scores, "plot": self._pictures}
-                for kind, place in places.items():
-                    if place:
-                        place.retire(self._about(name, kind), None)
+                self._fail(name, error)
                 continue
-            yield name, outcome
+            yield name, outcome._replace(events=with_times(outcome.events, starts[name])) if starts else outcome
+
+    def _starts(self, names: list[str]) -> dict[str, datetime.datetime]:
+        """With `--clock`, when each file began. Those without a date fail before any time is spent on them."""
+        starts = {}
+        for name in names:
+            try:
+                if self._clock:
+                    starts[name] = self._clock.start(self.files[name])
+            except AudioError as error:
+                self._fail(name, error)
+        return starts
+
+    def _fail(self, name: str, error: AudioError) -> None:
+        logger.error("%s", error)
+        places = {self.format: self.place, "clips": self._clips, "scores": self._scores, "plot": self._pictures}
+        for kind, place in places.items():
+            if place:
+                place.retire(self._about(name, kind), None)
 
     def _write_extras(self, name: str, result: Result) -> None:
         if self._clips:
@@ -133,4 +162,4 @@ class Job:
     def text(self, results: Iterable[tuple[str, Result]]) -> Iterator[str]:
         top, channel = self.detector.timing.sampling_rate / 2, self.args.channel
         entries = (Entry(name, result.events, result.duration, top, channel) for name, result in results)
-        return format_labels(entries, self.format, scores=True, list_empty=False)
+        return format_labels(entries, self.format, scores=True, list_empty=False, further=self._further)

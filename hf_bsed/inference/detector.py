@@ -1,13 +1,16 @@
 """The one owner of "run this model with these options": audio to windows, frames and events."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..audio.bands import with_bands
+from ..audio.replay import Replay
 from ..audio.sources import read_blocks, source_name
-from ..core.errors import AudioError
+from ..core.errors import AudioError, BsedError
 from ..core.events import Event, merge_events, sort_events
 from ..core.settings import Settings
 from ..decoding.decoder import Decoder
@@ -68,6 +71,8 @@ class Detector:
         self, sources: Iterable[Any], keep_parts: bool = False, read_ahead: bool = False
     ) -> Iterator[Result | AudioError]:
         """Each source's events. Without `keep_parts`, memory does not grow with a recording's length."""
+        if self.options.frequencies:
+            return self._detect_with_bands(sources, keep_parts, read_ahead)
         return self._results(self._parts(sources, read_ahead), keep_parts)
 
     def analyse(self, sources: Iterable[Any], embed: bool = False) -> Iterator[list[Part] | AudioError]:
@@ -91,7 +96,30 @@ class Detector:
         return Frames(presence, onset, offset, self.labels, length)
 
     def stream(self, delay: float = 1.0) -> Stream:
+        if self.options.frequencies:
+            raise BsedError("A stream cannot measure frequencies, which takes a second pass. Give frequencies=False.")
         return Stream(self.backend, self.timing, self.decoder, self.options, delay)
+
+    def _detect_with_bands(self, sources: Iterable[Any], keep: bool, read_ahead: bool) -> Iterator[Result | AudioError]:
+        held: deque[Replay] = deque()
+
+        def remembered() -> Iterator[Any]:
+            for index, source in enumerate(sources):
+                held.append(replay := Replay(source, source_name(source, f"audio item {index}")))
+                yield replay.source
+
+        array_rate = self.options.sampling_rate or self.timing.sampling_rate
+        for result in self._results(self._parts(remembered(), read_ahead), keep):
+            with held.popleft() as replay:
+                try:
+                    if isinstance(result, Result) and result.events:
+                        blocks, rate = replay.read(array_rate, self.options.channel)
+                        result = result._replace(
+                            events=with_bands(result.events, blocks, rate, self.timing.frame_length)
+                        )
+                except AudioError as error:
+                    result = error
+            yield result
 
     def _windows(self, sources: Iterable[Any]) -> Iterator[Window | AudioError]:
         """A source ends with a last window or with its error."""

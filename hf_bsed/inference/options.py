@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from ..core.errors import check_count, check_names, check_number
+from ..core.errors import BsedError, check_count, check_names, check_number
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,7 @@ class Options:
     sampling_rate: int | None = None
     max_duration: float | None = None
     batch_size: int | None = None
+    frequencies: bool = False
 
     def __post_init__(self) -> None:
         for name in ("max_events", "max_classes", "batch_size"):
@@ -29,6 +30,8 @@ class Options:
         check_count("channel", self.channel, 0)
         for name in ("merge_gap", "min_length", "max_duration", "sampling_rate"):
             check_number(name, getattr(self, name), float("inf"))
+        if self.frequencies not in (True, False, None):
+            raise BsedError(f"frequencies must be True or False, not {self.frequencies!r}.")
 
     def updated(self, **changes: Any) -> "Options":
         """These options with `changes`, whose names a user typed."""

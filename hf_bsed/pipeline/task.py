@@ -39,6 +39,7 @@ class SoundEventDetectionPipeline(Pipeline):
         sampling_rate: of bare arrays; by default the model's.
         max_duration: refuse audio that lasts more seconds.
         batch_size: windows in one forward pass, from one recording or several.
+        frequencies: add `low` and `high`, the band in Hz in which an event stands out. Not for streams.
     """
 
     _load_processor = _load_image_processor = _load_video_processor = _load_feature_extractor = _load_tokenizer = False

@@ -1,0 +1,86 @@
+import io
+import tracemalloc
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import event, write_wav
+
+import hf_bsed
+from hf_bsed.audio.bands import with_bands
+from hf_bsed.audio.sources import read_audio
+from hf_bsed.core.bundled import EXAMPLE
+from hf_bsed.hub.loading import load_detector
+
+
+def sweep(rate, low, high, start=1.2, end=1.7, seconds=3):
+    """A sweep in noise, beside a louder hum that never stops."""
+    time = np.arange(seconds * rate) / rate
+    pitch = np.interp(time, [start, end], [low, high])
+    call = 0.1 * np.sin(2 * np.pi * pitch.cumsum() / rate) * (time >= start) * (time < end)
+    noise = np.random.default_rng(0).normal(0, 0.02, len(time))
+    return (call + noise + 0.3 * np.sin(2 * np.pi * 300 * time)).astype(np.float32)
+
+
+def band(samples, rate, start, end, pieces=1):
+    (found,) = with_bands([event("a", start, end)], np.array_split(samples, pieces), rate)
+    return found["low"], found["high"]
+
+
+@settings(max_examples=20)
+@given(st.sampled_from([8000, 44_100, 192_000]), st.floats(0.1, 0.25), st.floats(0.3, 0.45), st.integers(2, 50))
+def test_a_sweep_is_found_whatever_the_rate_and_the_blocks(rate, low, high, pieces):
+    samples = sweep(rate, low * rate, high * rate)
+    assert band(samples, rate, 1.2, 1.7) == pytest.approx((low * rate, high * rate), abs=0.015 * rate)
+    assert band(samples, rate, 1.2, 1.7, pieces) == band(samples, rate, 1.2, 1.7)
+
+
+def test_events_without_surroundings_or_sound():
+    assert band(sweep(16_000, 0, 0), 16_000, 0, 3) == pytest.approx((300, 300), abs=80)
+    assert band(np.zeros(16_000, np.float32), 16_000, 0.2, 0.4) == (0, 8000)
+    assert band(np.ones(3, np.float32), 16_000, 5, 5) == (0, 8000)
+
+
+def test_memory_does_not_grow_with_an_event():
+    block = sweep(16_000, 1000, 2000)
+    tracemalloc.start()
+    with_bands([event("a", 0, 590)], (block for _ in range(200)), 16_000)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 10e6
+
+
+def test_every_kind_of_input_gets_the_same_bands(tmp_path):
+    plain, samples = load_detector(), read_audio(EXAMPLE, 48_000)
+    path, detector = write_wav(tmp_path / "a.wav", samples, 48_000), plain.with_options(frequencies=True)
+    samples, data = read_audio(path, 48_000), path.read_bytes()
+
+    class Pipe:
+        read = io.BytesIO(data).read
+
+    def sources():
+        yield from (path, b"no audio", data, Pipe(), {"array": samples, "sampling_rate": 48_000})
+        with path.open("rb") as file:  # closed before its turn comes again
+            yield file
+
+    first, bad, *others = detector.detect(sources())
+    others += detector.with_options(sampling_rate=48_000).detect([samples])
+    assert "audio item 1" in str(bad) and len(others) == 5
+    for other in others:
+        assert [(e["low"], e["high"]) for e in other.events] == [(e["low"], e["high"]) for e in first.events]
+    assert all(0 <= e.pop("low") < e.pop("high") <= 24_000 for e in first.events)
+    assert first.events and first.events == next(plain.detect([path])).events
+    with pytest.raises(hf_bsed.BsedError, match="stream cannot measure"):
+        detector.stream()
+
+
+def test_the_formats_hold_the_bands(cli, tmp_path):
+    bands = []
+    for name in ("a.tsv", "a.json", "a.txt", "a.selections.txt"):
+        assert not cli("detect", "--example", "--frequencies", "--output", tmp_path / name, *["--plot"] * (not bands))[
+            0
+        ]
+        (events,) = hf_bsed.read_labels(tmp_path / name, further=True).values()
+        bands.append([(e["low"], e["high"]) for e in events])
+    assert bands[0] and bands == bands[:1] * 4
