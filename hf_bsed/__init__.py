@@ -12,6 +12,7 @@ from . import _registration
 if TYPE_CHECKING:
     from . import nn
     from .app.plotting import plot
+    from .audio.clock import start_time
     from .core.errors import BsedError
     from .data.clips import load_clips, mix_scenes
     from .data.loading import load_dataset
@@ -39,6 +40,7 @@ __all__ = [
     "nn",
     "plot",
     "read_labels",
+    "start_time",
     "train",
     "write_labels",
 ]
@@ -55,6 +57,7 @@ _MODULES = {
     "mix_scenes": "data.clips",
     "plot": "app.plotting",
     "read_labels": "labels.reading",
+    "start_time": "audio.clock",
     "train": "training.run",
     "write_labels": "labels.writing",
 }
