@@ -1,15 +1,17 @@
 """What users stored with a release opens, whole, in every later one.
 
-`stored/format1` must never be regenerated. It holds a tiny model with its events for `AUDIO`, and the checkpoint of a
-run of `train` that was stopped after three of its five steps. A new format version gets a new folder.
+`stored/format1` must never be regenerated. It holds a tiny model, its ONNX file and its events for `AUDIO`; and the
+checkpoint of a run of `train` that was stopped after three of its five steps, with the weights that it ended with.
+A new format version gets a new folder.
 """
 
 import json
 import shutil
 
 import pytest
+import safetensors.torch
 import torch
-from support import ROOT, assert_same_events, corpus, event, render
+from support import RATE, ROOT, assert_same_events, corpus, encode, event, render
 
 import hf_bsed
 from hf_bsed.training import checkpoint
@@ -32,6 +34,14 @@ def test_a_stored_model_gives_the_same_events():
         assert_same_events(detect(AUDIO, decoder=decoder), expected, 1e-3, 1e-3)
 
 
+def test_a_stored_onnx_file_gives_the_same_events(cli, tmp_path):
+    expected = json.loads((STORED / "events.json").read_text())["epn"]
+    assert_same_events(hf_bsed.load(STORED / "model.onnx")(AUDIO), expected, 1e-3, 1e-3)
+    (tmp_path / "a.wav").write_bytes(encode(AUDIO, RATE, "wav", "pcm_f32le"))
+    output = cli("detect", tmp_path / "a.wav", "--model", STORED / "model.onnx", "--format=json")[1]
+    assert_same_events(json.loads(output), expected, 1e-3, 1e-3)
+
+
 def test_a_stored_checkpoint_resumes_with_its_optimiser(tmp_path, monkeypatch):
     stored, restore, seen = (
         torch.load(shutil.copy(STORED / checkpoint.NAME, tmp_path), weights_only=True),
@@ -48,6 +58,8 @@ def test_a_stored_checkpoint_resumes_with_its_optimiser(tmp_path, monkeypatch):
 
     monkeypatch.setattr(Loop, "restore", spy)
     assert train(tmp_path).config.thresholds and seen == [3]
+    ours, theirs = map(safetensors.torch.load_file, (tmp_path / "model.safetensors", STORED / "resumed.safetensors"))
+    torch.testing.assert_close(ours, theirs, atol=1e-4, rtol=0)
 
 
 def test_a_damaged_or_newer_checkpoint_is_refused_and_kept(tmp_path):

@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
-from support import RATE, ROOT, SHARED, needs_shared, python
+from support import RATE, ROOT, SHARED, assert_same_events, needs_shared, python
 from torch.utils.flop_counter import FlopCounterMode
 from transformers import pipeline
 
 import hf_bsed
-from hf_bsed.core.bundled import DEFAULT_MODEL, EXAMPLE
+from hf_bsed.audio.sources import read_audio
+from hf_bsed.core.bundled import DEFAULT_GRAPH, DEFAULT_MODEL, EXAMPLE
 from hf_bsed.data.audioset import class_names
 from hf_bsed.hub.named import release_config
 from hf_bsed.hub.releases import RELEASES
@@ -23,6 +24,14 @@ def test_the_example_gives_its_three_sounds(default):
     found = default(EXAMPLE)
     assert [e["label"] for e in found] == ["Speech", "Siren", "Alarm"]
     assert [e["start"] for e in found] == pytest.approx([0.5, 2.8, 6.6], abs=0.2)
+
+
+def test_the_bundled_graph_agrees_with_the_weights(default):
+    graph, example = hf_bsed.load(DEFAULT_GRAPH), read_audio(EXAMPLE, RATE)
+    assert graph.model.config.settings == default.model.config.settings
+    for audio in (example, example[8000:24_000], np.tile(example, 3)):
+        np.testing.assert_allclose(graph.frames(audio).presence, default.frames(audio).presence, atol=1e-4)
+        assert_same_events(graph(audio), default(audio), 1e-3, 1e-4)
 
 
 def test_silence_hum_and_noise_give_nothing(default):

@@ -2,6 +2,8 @@
 
 import io
 import json
+import shutil
+from unittest.mock import MagicMock
 
 import pytest
 import torch
@@ -10,8 +12,10 @@ from hub_stand_in import Hub, Quiet, environment, serve
 from support import ROOT, TINY_FLAGS, assert_same_events, event, python, render, tiny_model, write_corpus, write_wav
 
 import hf_bsed
+from hf_bsed.core.files import BACKUPS
 from hf_bsed.core.settings import show_notice
 from hf_bsed.hub import named
+from hf_bsed.publishing import push
 from hf_bsed.publishing.cards import card_text
 
 
@@ -123,6 +127,20 @@ def test_training_pushes_as_it_goes_and_one_script_publishes_named_models(releas
     early, final = hub.state["me/run"]
     assert early["model.safetensors"] != final["model.safetensors"] and b"model-index" in final["README.md"]
     assert b"authors' claim" in hub.state["me/bsed-audioset-mn06"][0]["README.md"]
+
+
+def test_pushing_to_a_new_branch_creates_it(monkeypatch):
+    monkeypatch.setattr(push, "HfApi", api := MagicMock())
+    tiny_model().push_to_hub("me/tones", revision="v2")
+    calls = [(name, options.get("branch") or options.get("revision")) for name, _, options in api().method_calls]
+    assert calls == [("create_repo", None), ("create_branch", "v2"), ("upload_folder", "v2")]
+
+
+def test_converting_moves_an_earlier_model_aside(published, trained, tmp_path, cli):
+    (tmp_path / "mn.pt").write_bytes(as_bytes(published))
+    assert cli("convert", tmp_path / "mn.pt", "--output", shutil.copytree(trained, tmp_path / "m"))[0] == 0
+    (backup,) = (tmp_path / "m" / BACKUPS).iterdir()
+    assert all((backup / path.name).read_bytes() == path.read_bytes() for path in trained.iterdir())
 
 
 def test_a_card_has_results_and_keeps_labels_as_text(trained):

@@ -1,0 +1,122 @@
+"""Odd names and typed values, and the outputs for apps."""
+
+import json
+import os
+import shutil
+import wave
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import ROOT, render, write_wav
+
+import hf_bsed
+from hf_bsed.audio.sources import read_audio
+from hf_bsed.core.bundled import EXAMPLE
+from hf_bsed.labels.scores import read_scores
+
+STORED = ROOT / "tests" / "stored" / "format1"
+
+
+@pytest.fixture(autouse=True)
+def desk(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def example(path):
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
+    return shutil.copy(EXAMPLE, path)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--device=gpu"], "no device 'gpu'"),
+        (["--device=cuda:99"], "no device 'cuda:99'"),
+        (["--min-length=nan"], "min_length must be a number"),
+        (["--merge-gap=-1"], "merge_gap must be a number"),
+        (["--threshold=nan"], "from 0 to 1"),
+        (["--threshold=speech=0.3"], "Did you mean 'Speech'"),
+        (["--output=x.xlsx"], "x.xlsx"),
+        (["--max-duration=5"], "example.flac"),
+    ],
+)
+def test_bad_values_get_a_message(cli, flags, message):
+    status, _, errors = cli("detect", "--example", *flags)
+    assert status == 1 and message in errors and not os.listdir()
+
+
+@pytest.mark.parametrize("value", [50, "high"])
+def test_a_bad_threshold_in_a_config_is_refused(cli, value):
+    config = Path(shutil.copytree(STORED / "model", "m"), "config.json")
+    config.write_text(json.dumps({**json.loads(config.read_text()), "thresholds": {"epn": {"beep": value}}}))
+    status, _, errors = cli("detect", "--example", "--model=m")
+    assert status == 1 and "config.json" in errors and f"thresholds.epn.beep cannot be {value!r}" in errors
+    with pytest.raises(ValueError, match="thresholds.epn.beep"):
+        hf_bsed.BsedConfig.from_pretrained("m")
+
+
+def test_colliding_names_both_tell_their_site(cli, tmp_path):
+    for name in ("siteA/r.flac", "siteB/r.flac", "siteB/s.flac"):
+        example(name)
+    names = {row["filename"] for row in json.loads(cli("detect", "siteA", "siteB", "--format=json")[1])}
+    assert names == {"siteA/r.flac", "siteB/r.flac", "s.flac"}
+    cli("detect", tmp_path / "siteA", tmp_path / "siteB", "--output=out/")
+    assert {p.as_posix() for p in Path("out").rglob("*.tsv")} == {"out/siteA/r.tsv", "out/siteB/r.tsv", "out/s.tsv"}
+
+
+def test_raven_gets_the_channel(cli):
+    header, row, *_ = (
+        line.split("\t") for line in cli("detect", "--example", "--format=raven", "--channel=0")[1].splitlines()
+    )
+    assert row[header.index("Channel")] == "1"
+
+    with wave.open("stereo.wav", "wb") as file:
+        file.setparams((2, 2, 16_000, 0, "NONE", ""))
+        file.writeframes((np.outer(read_audio(EXAMPLE, 16_000), [0, 32767])).astype("<i2").tobytes())
+    row = cli("detect", "stereo.wav", "--format=raven", "--channel=1")[1].splitlines()[1].split("\t")
+    assert row[header.index("Channel")] == "2"
+
+
+@pytest.mark.skipif(os.uname().sysname != "Linux", reason="other systems refuse such names")
+def test_odd_names_end_no_run(cli):
+    for name in (os.fsdecode(b"caf\xe9"), "x" * 250, " lead"):
+        example(f"in/{name}.flac")
+    Path("in/loop.wav").symlink_to("loop.wav")
+    status, _, errors = cli("detect", "in", "--output=out/", "--save-clips=clips", "--scores=scores")
+    assert status == 1 and "loop.wav" in errors and "1 of 4 files failed" in errors
+    assert len(list(Path("out").glob("*.tsv"))) == len(list(Path("clips/Siren").iterdir())) == 3
+    cli("detect", "in", "--output=all.tsv")
+    assert "caf" in Path("all.tsv").read_text("utf-8") and len(hf_bsed.load_dataset("all.tsv", "in")) == 3
+
+
+def test_thresholds_by_label(cli):
+    def labels(*flags):
+        return {row["label"] for row in json.loads(cli("detect", "--example", "--format=json", *flags)[1])}
+
+    assert labels("--threshold=Speech=1") == labels() - {"Speech"} != labels()
+    assert labels("--threshold", "Siren=0.3", "--threshold", "1") == {"Siren"}
+
+
+def test_score_tables_equal_the_frames_and_can_be_evaluated(cli):
+    write_wav(Path("audio/a.wav"), np.tile(read_audio(EXAMPLE, 16_000), 3)[:-100])
+    assert cli("detect", "audio", "--scores=scores", "--output=found.tsv")[0] == 0
+    table, frames = read_scores("scores/a.tsv"), hf_bsed.load().frames("audio/a.wav")
+    assert list(table.labels) == frames.labels and table.edges[-1] == pytest.approx(27 - 100 / 16_000)
+    np.testing.assert_allclose(table.scores, frames.presence, atol=1e-4)
+    assert json.loads(cli("evaluate", "found.tsv", "--scores=scores", "--json")[1])["psds1"] > 0.9
+
+
+@pytest.mark.parametrize("model", [STORED / "model", STORED / "model.onnx"])
+def test_info(cli, model):
+    facts = json.loads(cli("info", model, "--json")[1])
+    assert (facts["labels"], facts["window_length"], facts["sampling_rate"]) == (["beep", "buzz"], 4, 16_000)
+    assert facts["thresholds"] == json.loads((STORED / "model" / "config.json").read_text())["thresholds"]["epn"]
+    assert "cc-by-nc-4.0" in cli("info", "default")[1]
+
+
+def test_an_export_holds_no_local_path(cli, tmp_path):
+    shutil.copytree(STORED / "model", tmp_path / "secret")
+    assert cli("export", tmp_path / "secret", "--output=m.onnx")[0] == 0
+    assert not any(word.encode() in Path("m.onnx").read_bytes() for word in ("secret", str(ROOT), "site-packages"))
+    assert cli("detect", write_wav(Path("a.wav"), render([], 1)), "--model=m.onnx")[0] == 0

@@ -1,0 +1,219 @@
+"""Learning from tags, examples, checks and unlabelled audio, and fitting a run to the clock."""
+
+import json
+import logging
+import shutil
+
+import numpy as np
+import pytest
+import torch
+from support import (
+    RATE,
+    TINY,
+    TINY_FLAGS,
+    TRANSFORMER,
+    WAV2VEC2,
+    WHISPER,
+    corpus,
+    event,
+    render,
+    write_corpus,
+    write_wav,
+)
+from transformers import AutoConfig, AutoModel
+
+import hf_bsed
+from hf_bsed.data.knowledge import Knowledge, Taught
+from hf_bsed.data.recordings import recordings_of
+from hf_bsed.training import schedule, teaching
+from hf_bsed.training.loop import Loop
+
+QUICK = {**TINY, "learning_rate": 1e-2, "evaluations": 1}
+
+
+def tagged(rows):
+    return [{**row, "events": None, "tags": [e["label"] for e in row["events"]]} for row in rows]
+
+
+def stop_at(monkeypatch, step):
+    save = Loop._save
+
+    def stopping(self):
+        save(self)
+        if self.progress.step == step:
+            monkeypatch.setattr(Loop, "_save", save)
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Loop, "_save", stopping)
+    return pytest.raises(KeyboardInterrupt)
+
+
+def test_what_each_kind_of_source_says():
+    rows = [
+        {"audio": "events", "events": [event("a", 0, 1)], "tags": None},
+        {"audio": "tags", "events": None, "tags": ["a"]},
+        {"audio": "checks", "events": [], "absent": [event("b", 1, 2)], "checked": True},
+    ]
+    recordings, times, nan = recordings_of(rows), np.array([0.5, 1.5]), np.nan
+    knowledge = Knowledge(recordings, ["a", "b"])
+    assert knowledge.prior(recordings[0], times) is None
+    np.testing.assert_equal(knowledge.prior(recordings[1], times), [[nan, 0], [nan, 0]])
+    np.testing.assert_equal(knowledge.prior(recordings[2], times), [[nan, nan], [nan, 0]])
+    knowledge.taught[recordings[2].key] = Taught(np.array([[nan, 0.75]]), np.array([0, 2.0]))
+    np.testing.assert_equal(knowledge.prior(recordings[2], times), [[nan, 0.75], [nan, 0]])
+
+
+def test_boundaries_come_out_of_tags_alone(tmp_path):
+    model = hf_bsed.train(tagged(corpus(120)), tmp_path, **QUICK, steps=250, frame_length=0.04)
+    assert model.config.card["results"][0]["tag_average_precision"] > 0.95 and model.config.thresholds
+    assert hf_bsed.evaluate(tmp_path, corpus(20, seed=1))["average_precision"] > 0.6
+    assert hf_bsed.evaluate(tmp_path, tagged(corpus(20, seed=1)))["tag_f1"] > 0.9
+
+
+def test_five_examples_give_a_detector_with_thresholds(tmp_path):
+    rows = [row for row in corpus(40) if row["events"]]
+    examples = [{**row, "events": row["events"][-1:]} for row in rows[:12]]
+    for number in range(6):
+        write_wav(tmp_path / "more" / f"{number}.wav", render([], 4, seed=number))
+    model = hf_bsed.train(examples, tmp_path / "m", **QUICK, steps=200, examples=True, unlabelled=tmp_path / "more")
+    assert model.config.thresholds["epn"].keys() == {"beep", "buzz"}
+    assert hf_bsed.evaluate(tmp_path / "m", corpus(20, seed=1))["segment_f1"] > 0.7
+
+
+def test_a_new_label_leaves_the_others_exactly_as_they_were(trained, detect, tmp_path, caplog):
+    rows = [
+        {**row, "events": [{**e, "label": "a"} for e in row["events"] if e["label"] == "beep"]} for row in corpus(30)
+    ]
+    hf_bsed.train(rows, tmp_path / "kept", start_from=trained, keep_labels=True, steps=80, batch_size=8, evaluations=1)
+    kept, audio = hf_bsed.load(tmp_path / "kept"), render([event("beep", 1, 2), event("buzz", 2, 3)], 4)
+    assert kept.model.config.labels == ["beep", "buzz", "a"] and "drops" not in caplog.text
+    assert kept(audio, labels=["beep", "buzz"]) == [pytest.approx(e, abs=1e-5) for e in detect(audio)]
+    assert [round(e["start"]) for e in kept(audio, labels="a")] == [1]
+    hf_bsed.train(rows, tmp_path / "dropped", start_from=trained, steps=1)
+    assert "drops 2 labels" in caplog.text
+
+
+def test_false_alarms_alone_mend_a_label(trained, detect, tmp_path):
+    hum = 0.2 * np.sin(2 * np.pi * 520 * np.arange(4 * RATE) / RATE) * (np.arange(4 * RATE) // RATE == 1) + render(
+        [], 4
+    )
+    real = render([event("beep", 1, 2)], 4)
+    rows = [{"audio": hum, "events": [], "absent": [event("beep", 1, 2)], "checked": True}]
+    rows += [{"audio": real, "events": [], "checked": True}]
+    rows = [{**row, "audio": {"array": row["audio"], "sampling_rate": RATE}} for row in rows]
+    with pytest.raises(hf_bsed.BsedError, match="--keep-labels"):
+        hf_bsed.train(rows, tmp_path, **TINY)
+    hf_bsed.train(rows, tmp_path, start_from=trained, keep_labels=True, steps=100, batch_size=4)
+    before, after = (pipe.frames(hum).presence[30:45, 0].mean() for pipe in (detect, hf_bsed.load(tmp_path)))
+    assert after < 0.5 < before and [e["label"] for e in hf_bsed.load(tmp_path)(real)] == ["beep"]
+
+
+@pytest.fixture
+def desed(tmp_path):
+    """DESED's three kinds of table: strong, weak and unlabelled."""
+    rows = corpus(18)
+    for number, row in enumerate(rows):
+        write_wav(tmp_path / ("audio" if number < 14 else "unlabelled") / row["filename"], row["audio"]["array"])
+    hf_bsed.write_labels({row["filename"]: row["events"] for row in rows[:4]}, tmp_path / "strong.tsv")
+    weak = "".join(f"{r['filename']}\t{','.join(sorted({e['label'] for e in r['events']}))}\n" for r in rows[3:14])
+    (tmp_path / "weak.tsv").write_text("filename\tevent_labels\n" + weak)
+    return [
+        "train",
+        tmp_path / "strong.tsv",
+        tmp_path / "weak.tsv",
+        "--unlabelled",
+        tmp_path / "unlabelled",
+        *TINY_FLAGS,
+    ]
+
+
+def test_three_kinds_train_together_and_resume_exactly(desed, tmp_path, cli, monkeypatch):
+    flags = [*desed, "--steps=10", "--set=save_steps=4", "--set=evaluations=1", "--set=mix_probability=0.5"]
+    status, _, errors = cli(*flags, "--output", tmp_path / "whole")
+    assert status == 0 and "18 recordings (4 with events, 10 with tags, 4 with nothing)" in errors
+    stop_at(monkeypatch, 4)
+    assert [cli(*flags, "--output", tmp_path / "stopped")[0] for _ in range(2)] == [130, 0]
+    assert len({(tmp_path / name / "model.safetensors").read_bytes() for name in ("whole", "stopped")}) == 1
+    assert "model-labelled" in (tmp_path / "whole" / "README.md").read_text()
+
+
+def test_contradictions_and_missing_files_are_named(desed, tmp_path, cli):
+    (tmp_path / "weak.tsv").write_text("filename\tevent_labels\n1.wav\twren\ngone.wav\tbeep\n")
+    status, _, errors = cli(*desed, "--output", tmp_path / "m")
+    assert status == 1 and "1.wav: two sources contradict" in errors and "gone.wav" in errors
+
+
+def test_any_models_frame_scores_can_teach(desed, trained, tmp_path, cli, monkeypatch):
+    cli("detect", tmp_path / "unlabelled", "--model", trained, "--scores", tmp_path / "scores")
+    taught, teach = [], teaching.teach
+    monkeypatch.setattr(
+        teaching,
+        "teach",
+        lambda windows, teacher: (taught.append(windows.knowledge.taught), teach(windows, teacher))[1],
+    )
+    for teacher in (tmp_path / "scores", trained):
+        assert cli(*desed[:2], *desed[3:], "--steps=2", f"--set=teacher={teacher}", "--output", tmp_path / "m")[0] == 0
+    assert len(taught[0]) == 4 and max(own.scores.max() for own in taught[0].values()) > 0.9
+    for tables, model in zip(*(own.values() for own in taught), strict=True):
+        np.testing.assert_allclose(tables.scores, model.scores, atol=2e-3)
+
+
+def test_given_validation_labels_replace_the_split(tmp_path, cli):
+    training, validation = write_corpus(tmp_path / "a", 10), write_corpus(tmp_path / "b", 3)
+    errors = cli("train", training, "--validation", validation, *TINY_FLAGS, "--steps=1", "--output", tmp_path / "m")[2]
+    assert "Training on 10 recordings, validating on 3." in errors
+    assert json.loads((tmp_path / "m" / "config.json").read_text())["card"]["results"][0]["recordings"] == 3
+
+
+def test_a_replaced_recording_is_noticed_and_a_stopped_run_can_be_finished(tmp_path, monkeypatch):
+    folder, settings = write_corpus(tmp_path / "data", 8), {**TINY, "steps": 50, "save_steps": 2}
+    with stop_at(monkeypatch, 2):
+        hf_bsed.train(folder, tmp_path / "m", **settings)
+    moved = shutil.copytree(folder, tmp_path / "moved")
+    write_wav(folder / "3.wav", render([], 8, seed=99))
+    with pytest.raises(hf_bsed.BsedError, match="other audio in 3.wav"):
+        hf_bsed.train(folder, tmp_path / "m", **settings)
+    assert hf_bsed.train(moved, tmp_path / "m", **settings, finish=True).config.card["settings"]["steps"] == 2
+
+
+def test_minutes_fit_the_schedule_and_a_resumed_run_gets_the_rest(tmp_path, monkeypatch, caplog):
+    caplog.set_level(logging.INFO, "hf_bsed")
+    clock, step, rates = [0.0], Loop._step, []
+    monkeypatch.setattr(schedule.Schedule, "elapsed", lambda self: clock[0] + start(self))
+
+    def start(own):
+        return vars(own).setdefault("start", own.progress.seconds - clock[0])
+
+    def timed(self, *arguments):
+        clock[0] += 10
+        rates.append(arguments[-1])
+        return step(self, *arguments)
+
+    monkeypatch.setattr(Loop, "_step", timed)
+    with stop_at(monkeypatch, 10):
+        hf_bsed.train(corpus(8), tmp_path, **TINY, minutes=5, save_steps=10)
+    clock[0] += 1000
+    hf_bsed.train(corpus(8), tmp_path, **TINY, minutes=5, save_steps=10)
+    assert len(rates) in (28, 29) and rates[0] < 0.1 > rates[-1] and max(rates) > 0.95
+    assert "will take about" in caplog.text and "left" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("kind", "sizes"),
+    [
+        *((kind, WAV2VEC2) for kind in ("wav2vec2", "hubert", "wavlm")),
+        ("audio-spectrogram-transformer", TRANSFORMER),
+        ("whisper", {**WHISPER, "decoder_layers": 1, "decoder_attention_heads": 2, "decoder_ffn_dim": 8}),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_training_starts_from_a_transformers_encoder(kind, sizes, tmp_path):
+    original = AutoModel.from_config(AutoConfig.for_model(kind, **sizes))
+    original.save_pretrained(tmp_path / "base")
+    hf_bsed.train(corpus(4), tmp_path / "m", start_from=tmp_path / "base", steps=2, batch_size=2)
+    shutil.rmtree(tmp_path / "base")
+    pipe, source = hf_bsed.load(tmp_path / "m"), original.encoder if kind == "whisper" else original
+    assert torch.equal(*(list(own.parameters())[-3] for own in (pipe.model.encoder, source)))
+    assert pipe.frames(render([], 3)).presence.shape == (75, 2) and str(
+        tmp_path
+    ) not in pipe.model.config.to_json_string().replace(str(tmp_path / "m"), "")
