@@ -45,9 +45,9 @@ def test_imports_point_one_way_and_spare_private_names():
             top, package, *rest = [*name.split("."), ""]
             if top in ("torch", "transformers") and own not in WITH_TORCH | {"cli"}:
                 faults.append(f"{path} imports {top}")
-            if top == "hf_bsed" and package not in (own, "__version__"):
-                if RANK.get(package, 99) >= RANK[own] or any(part.startswith("_") for part in rest):
-                    faults.append(f"{path} imports {name}")
+            is_foreign = top == "hf_bsed" and package not in (own, "__version__")
+            if is_foreign and (RANK.get(package, 99) >= RANK[own] or any(part.startswith("_") for part in rest)):
+                faults.append(f"{path} imports {name}")
     assert len(FILES) > 100 and not faults
 
 
