@@ -23,6 +23,7 @@ LAYERS = [
     {"cli"},
 ]
 WITH_TORCH = {"nn", "encoders", "model", "backends", "hub", "training", "pipeline"}
+NAMED_TUPLE = ("_fields", "_replace", "_asdict")
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
 FILES = [path.relative_to(ROOT) for path in sorted(ROOT.glob("hf_bsed/*/**/*.py")) if "default_model" not in path.parts]
 
@@ -56,7 +57,7 @@ def test_no_package_uses_the_private_attributes_of_another():
     for path in FILES:
         for node in ast.walk(ast.parse((ROOT / path).read_text("utf-8"))):
             name = getattr(node, "attr", None) or getattr(node, "name", None) or ""
-            if name.startswith("_") and not name.startswith("__"):
+            if name.startswith("_") and not name.startswith("__") and name not in NAMED_TUPLE:
                 is_use = isinstance(getattr(node, "ctx", None), ast.Load)
                 (used if is_use else defined).setdefault(name, set()).add(path.parts[1])
     assert not {name: users - defined[name] for name, users in used.items() if users - defined.get(name, users)}
