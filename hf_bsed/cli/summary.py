@@ -1,0 +1,47 @@
+"""`hf-bsed summary`."""
+
+import argparse
+import logging
+import sys
+
+from ..audio.clock import Clock
+from ..core.errors import BsedError
+from ..core.extras import require
+from ..core.files import digest, stamp
+from ..labels.writing import format_of
+from ..outputs.places import Outputs
+from ..survey.summarising import Survey
+from ..survey.tables import FORMATS, format_counts
+from .apart import check_apart
+
+logger = logging.getLogger(__name__)
+
+
+def run(args: argparse.Namespace) -> int:
+    clock, format = Clock(args.clock_pattern, args.timezone), args.format or format_of(args.output)
+    format, failures = format if format in FORMATS else "tsv", []
+    if args.plot:
+        require("app", "matplotlib")
+
+    def fail(error: BsedError) -> None:
+        logger.error("%s", error)
+        failures.append(error)
+
+    check_apart([args.output, args.plot], [args.events, args.durations])
+    with Outputs() as outputs:
+        table, picture = (path and outputs.file(path) for path in (args.output, args.plot))
+        sources = args.events, args.audio_dir, args.durations, clock if args.per != "file" or args.plot else None
+        reading = {"label_column": args.label_column, "encoding": args.encoding}
+        survey = Survey(*sources, args.only_labels, args.min_score, fail, **reading)
+        if not survey.recordings:
+            raise BsedError("No recording could be used." + " --per file needs no dates." * bool(sources[-1]))
+        lines, inputs = format_counts(survey.count(args.per), format), digest("summary", stamp(args.events))
+        if picture:
+            picture.write(args.plot, survey.picture(args.plot), inputs)
+        if table:
+            table.write(args.output, "".join(lines), inputs)
+        else:
+            sys.stdout.writelines(lines)
+    if failures:
+        logger.error("%d recordings are left out of the summary, with their events.", len(failures))
+    return int(bool(failures))

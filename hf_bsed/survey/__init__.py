@@ -1,0 +1,1 @@
+"""From the events of many recordings to counts by site, label and time."""

@@ -1,0 +1,56 @@
+"""Reading the events of a survey, which may number millions."""
+
+import contextlib
+import csv
+import gc
+import re
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+from ..core.events import Event
+from ..labels.collected import clean_label
+from ..labels.reading import read_labels
+from ..labels.text import MAX_SECONDS
+
+_HEADER = re.compile(r"filename([\t,])onset\1offset\1event_label\1score(\1low\1high)?(\1time)?\r?\n")
+#: Text that the general reader leaves as it is, and gives no special meaning.
+_PLAIN = re.compile(r"(?!no[ _-]?call$|filename$)[^\s'#\\{\[`]([^\n{]*\S)?", re.IGNORECASE)
+
+
+def read_events(path: Path, **reading: Any) -> dict[str, list[Event]]:
+    """As `read_labels` with further keys, but an untouched table of `detect` is read ten times as fast."""
+    was_collecting = gc.isenabled()
+    gc.disable()  # rows hold no cycles, and looking for some among millions takes ever longer
+    try:
+        if path.is_file() and not (reading.get("label_column") or reading.get("encoding")):
+            with contextlib.suppress(ValueError, OSError, csv.Error):
+                return _read_own(path)
+        return read_labels(path, further=True, **reading)
+    finally:
+        if was_collecting:
+            gc.enable()
+
+
+def _read_own(path: Path) -> dict[str, list[Event]]:
+    """Raises `ValueError` at anything unusual. Bands are left out, and only a recording's first event keeps `time`."""
+    events: dict[str, list[Event]] = defaultdict(list)
+    labels: dict[str, str] = {}
+    with path.open(encoding="utf-8", newline="") as file:
+        if not (header := _HEADER.fullmatch(file.readline(200))):
+            raise ValueError
+        width = header[0].count(header[1]) + 1
+        for row in csv.reader(file, delimiter=header[1], strict=True):
+            name, start, end, label, score = row[:5]
+            event: Event = {"label": labels.setdefault(label, label), "start": float(start), "end": float(end)}
+            event["score"], own = float(score), events[name]
+            if not (
+                len(row) == width and 0 <= event["start"] <= event["end"] <= MAX_SECONDS and 0 < event["score"] <= 1
+            ):
+                raise ValueError
+            if header[3] and not own:
+                event["time"] = row[-1]
+            own.append(event)
+    if not all(map(_PLAIN.fullmatch, [*events, *labels])) or any(label != clean_label(label) for label in labels):
+        raise ValueError
+    return dict(events)

@@ -1,0 +1,119 @@
+"""From an event table to its summary."""
+
+import datetime as dt
+import logging
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..audio.clock import Clock
+from ..core.errors import BsedError, LabelError, check_names, check_number, some
+from ..core.events import Event
+from ..core.extras import require
+from ..core.files import PathLike, atomic_path
+from ..labels.collected import is_region
+from ..labels.names import default_audio_dir
+from ..labels.reading import read_durations
+from .counts import PERIODS, Counts, count
+from .effort import recordings
+from .reading import read_events
+
+logger = logging.getLogger(__name__)
+
+Events = PathLike | Mapping[str, Sequence[Event]]
+
+
+def summary(
+    events: Events,
+    per: str = "hour",
+    audio_dir: PathLike | None = None,
+    *,
+    durations: PathLike | Mapping[str, float] | None = None,
+    pattern: str | None = None,
+    timezone: str | dt.tzinfo | None = None,
+    labels: str | Iterable[str] | None = None,
+    min_score: float | None = None,
+    plot: PathLike | None = None,
+) -> list[dict[str, Any]]:
+    """Count events for each site (a folder), period and label. Recorded silence gives zeros; gaps give no rows.
+
+    Args:
+        events: any label file, or {recording: events}.
+        per: `hour`, `day` or `file`.
+        audio_dir: holds all the recordings that were analysed. By default `audio/` beside the file, else its folder.
+        durations: each recording's seconds, or a table of `filename` and `duration`, in place of the audio.
+        pattern, timezone: as in `start_time`.
+        labels: count only these.
+        min_score: leave out events that are scored lower.
+        plot: where to draw the activity by date and time of day.
+
+    Returns:
+        Rows of `site`, `hour` (or `day`, or `filename`), `event_label`, `events`, `seconds` and `minutes_recorded`.
+    """
+    check_names("period", [per], PERIODS)
+    if plot:
+        require("app", "matplotlib")
+    clock = Clock(pattern, timezone)
+    survey = Survey(events, audio_dir, durations, clock if per != "file" or plot else None, labels, min_score)
+    if plot:
+        with atomic_path(plot) as scratch:
+            scratch.write_bytes(survey.picture(plot))
+    counts = survey.count(per)
+    return [dict(zip(counts.columns, row, strict=True)) for row in counts.rows()]
+
+
+def _raise(error: BsedError) -> None:
+    raise error
+
+
+class Survey:
+    """Events with the recordings behind them. The arguments are those of `summary`, `recordings` and `read_labels`."""
+
+    def __init__(
+        self,
+        events: Events,
+        audio_dir: PathLike | None,
+        durations: PathLike | Mapping[str, float] | None,
+        clock: Clock | None,
+        labels: str | Iterable[str] | None = None,
+        min_score: float | None = None,
+        fail: Callable[[BsedError], None] = _raise,
+        **reading: Any,
+    ) -> None:
+        check_number("The least score", min_score)
+        if audio_dir is not None and not os.path.isdir(audio_dir):
+            raise BsedError(f"{audio_dir}: there is no such folder.")
+        lengths = read_durations(durations) if isinstance(durations, str | os.PathLike) else durations
+        folder, source = Path(audio_dir or "."), ""
+        if not isinstance(events, Mapping):
+            folder, source = Path(audio_dir or default_audio_dir(Path(events))), f"{events}: "
+            events = read_events(Path(events), audio_dir=audio_dir, **reading)
+        present = {event["label"] for own in events.values() for event in own}
+        if any(is_region({"label": label}) for label in present):
+            raise LabelError(f"{source}partly labelled recordings cannot be summarised, as the rest is not silent.")
+        wanted = present if labels is None else {labels} if isinstance(labels, str) else set(labels)
+        if unheard := sorted(wanted - present):
+            logger.warning("%sthere is no event of %s. It has: %s", source, some(unheard), some(sorted(present), 20))
+        least = min_score or 0
+
+        def counts(event: Event) -> bool:
+            return event["label"] in wanted and event.get("score", 1) >= least and event.get("verdict") != "wrong"
+
+        self.labels = sorted(wanted) or [""]  # without any event, the minutes are still worth their rows
+        try:
+            found = recordings(events, folder, lengths, clock, fail, audio_dir is None and lengths is None)
+        except LabelError as error:
+            raise LabelError(f"{source}{error}") from error
+        self.recordings = [own._replace(events=list(filter(counts, own.events))) for own in found]
+
+    def count(self, per: str) -> Counts:
+        return count(self.recordings, self.labels, per)
+
+    def picture(self, path: PathLike) -> bytes:
+        """The activity by date and time of day, as a file of the type that `path` names."""
+        from ..app.activity import plot_activity
+        from ..app.plotting import picture
+
+        hourly = self.count("hour")
+        return picture(plot_activity(hourly.periods, hourly.labels, hourly.events, hourly.minutes), path)
