@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .model.modeling import BsedForSoundEventDetection
     from .pipeline.task import load
     from .scoring.models import evaluate
+    from .survey.summarising import summary
     from .training.run import train
 
 __version__ = "0.1.0"
@@ -41,6 +42,7 @@ __all__ = [
     "plot",
     "read_labels",
     "start_time",
+    "summary",
     "train",
     "write_labels",
 ]
@@ -58,6 +60,7 @@ _MODULES = {
     "plot": "app.plotting",
     "read_labels": "labels.reading",
     "start_time": "audio.clock",
+    "summary": "survey.summarising",
     "train": "training.run",
     "write_labels": "labels.writing",
 }

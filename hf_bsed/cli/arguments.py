@@ -18,7 +18,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="hf-bsed", description="Sound event detection: audio in, events out.")
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for add in (_detect, _train, _evaluate, _labels, _listen, _models):
+    for add in (_detect, _train, _evaluate, _summary, _labels, _listen, _models):
         add(commands)
     return parser
 
@@ -124,6 +124,20 @@ def _evaluate(commands: Any) -> None:
     add("--json", action="store_true", help="print one JSON object")
     add("--plot", nargs="?", const="psd_roc.png", metavar="FILE", help="draw the PSD-ROC")
     _model_options(add)
+    _reading_options(add)
+
+
+def _summary(commands: Any) -> None:
+    add = _command(commands, "summary", "count events by site, label and hour, day or file")
+    add("events", help="a table from detect, or any label file")
+    add("--per", choices=("hour", "day", "file"), default="hour", help="default: hour")
+    add("--audio-dir", help=f"all recordings that were analysed, in a folder for each site; {_AUDIO_DIR}")
+    add("--durations", metavar="TSV", help="filename and duration, in place of the audio")
+    _clock_options(add)
+    add("--label", action="append", dest="only_labels", metavar="LABEL", help="only this label; repeatable")
+    add("--format", choices=_FORMATS[:3], help="default: what --output suggests, else tsv")
+    add("--output", metavar="FILE")
+    add("--plot", metavar="FILE", help="draw the activity by date and time of day")
     _reading_options(add)
 
 
