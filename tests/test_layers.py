@@ -12,14 +12,14 @@ LAYERS = [
     {"audio"},
     {"labels", "outputs", "decoding"},
     {"metrics", "inference", "data"},
-    {"publishing", "nn", "survey"},
+    {"publishing", "nn"},
     {"encoders"},
     {"model"},
     {"backends"},
     {"hub"},
     {"scoring"},
     {"training", "pipeline", "app"},
-    {"page"},
+    {"page", "survey"},
     {"cli"},
 ]
 WITH_TORCH = {"nn", "encoders", "model", "backends", "hub", "training", "pipeline"}
