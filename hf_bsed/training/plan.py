@@ -52,11 +52,19 @@ class Plan(Recipe):
     def of(cls, *layers: dict[str, Any]) -> "Plan":
         """Later settings win over earlier ones, unless they are `None`."""
         values = {name: value for layer in layers for name, value in layer.items() if value is not None}
-        return cls(**{"proposal_network": None, **values})
+        return cls.model_validate({"proposal_network": None, **values})
 
     @property
     def timing(self) -> Timing:
         return Timing(self.sampling_rate, self.window_length, self.frame_length)
+
+    def in_words(self) -> str:
+        return (
+            f"Encoder {self.encoder}{' (frozen)' * self.freeze_encoder} at {self.sampling_rate} Hz, "
+            f"{1000 * self.frame_length:g} ms frames, {self.window_length:g} s windows, loss weights "
+            f"{self.boundary_loss_weight:g} (boundaries) and {self.iou_loss_weight:g} (IoU); "
+            f"{self.steps or f'{self.minutes:g} minutes in'} steps of {self.batch_size} windows"
+        )
 
 
 def encoder_name(recipe: Recipe, base: Any) -> str:
@@ -142,7 +150,7 @@ def resolve(recipe: Recipe, timing: Timing, store: AudioStore, base: Any, num_wi
         "warmup_steps": min(steps // 15, 1000) if steps else None,
         "optimizer": "muon" if name == "light" else "adamw",
         "learning_rate": rate,
-        "head_learning_rate": rate if recipe.learning_rate else max(rate, 1e-3),
+        "head_learning_rate": rate if recipe.learning_rate else 1e-2 if recipe.keep_labels else max(rate, 1e-3),
         "weight_decay": 0.05,
         "freeze_encoder": bool(recipe.encoder_weights) and on_cpu,
     }

@@ -94,6 +94,7 @@ class Recipe(BaseModel):
     evaluations: Count = 4
     save_steps: Count = 100
     collar: Positive = 0.2
+    target_precision: Share | None = None
     tune_decoders: bool = False
     num_workers: Whole = 0
     report_to: str | None = None

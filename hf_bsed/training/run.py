@@ -9,7 +9,7 @@ from typing import Any
 
 import torch
 
-from ..backends.pytorch import TorchBackend, choose_device
+from ..backends.pytorch import choose_device
 from ..core.errors import BsedError
 from ..core.extras import require
 from ..core.files import PathLike
@@ -17,16 +17,15 @@ from ..data.classes import select_classes
 from ..data.loading import load_dataset
 from ..data.recordings import Recording, recordings_of
 from ..data.sources import as_examples, combine, unlabelled_recordings
-from ..data.windows import RecordingWindows
 from ..encoders import checked_options
 from ..hub.saving import save_model
-from ..inference.detector import Detector
 from ..model.modeling import BsedForSoundEventDetection
 from ..outputs.places import Outputs
-from . import checkpoint, teaching, tuning
+from . import checkpoint, tuning
 from .accelerator import accelerator_for
+from .hooks import hooks_for
 from .learner import Learner
-from .loop import Hooks, Loop
+from .loop import Loop
 from .material import Material, read_material
 from .plan import Plan, choose_timing, encoder_name, resolve
 from .recipe import Recipe, load_recipe
@@ -89,7 +88,10 @@ def run(
         given = _recordings(splits["train"], **about)
         recordings = select_classes(given, recipe.classes)
         held_out = select_classes(_recordings(splits["validation"]), recipe.classes) if "validation" in splits else None
-        identity = {"requested": requested, "data": checkpoint.fingerprint(recordings + (held_out or []))}
+        identity: dict[str, Any] = {
+            "requested": requested,
+            "data": checkpoint.fingerprint(recordings + (held_out or [])),
+        }
         state = None if recipe.restart else checkpoint.load(folder, **identity)
         if recipe.finish and not state:
             raise BsedError(f"{folder}: there is no stopped run to finish.")
@@ -98,25 +100,17 @@ def run(
         with accelerator_for(recipe, device, folder) as accelerator:
             plan, material = _plan(recipe, state, recordings, held_out, base, device)
             checkpoint.check_audio(folder, state, material.store.contents)
-            logger.info(
-                "Encoder %s at %d Hz, %g ms frames, %g s windows, loss weights %g (boundaries) and %g (IoU); %s of %d "
-                "windows on %s.",
-                *(plan.encoder, plan.sampling_rate, 1000 * plan.frame_length, plan.window_length),
-                *(plan.boundary_loss_weight, plan.iou_loss_weight),
-                f"{plan.steps} steps" if plan.steps else f"{plan.minutes:g} minutes in steps",
-                *(plan.batch_size, accelerator.device),
-            )
+            logger.info("%s on %s.", plan.in_words(), accelerator.device)
             identity |= {"recipe": plan.model_dump(), "audio": material.store.contents}
             torch.manual_seed(plan.seed)
             model = build_model(plan, material.labels, base)
             model.config.card = card_facts(plan, material.summary, given, base)
             examples = material.examples(plan)
-            hooks = _hooks(plan, material, examples, base)
+            hooks = hooks_for(plan, material, examples, base)
             del base
             auxiliary = getattr(examples, "auxiliary_labels", [])
             learner = make_learner(model, plan, len(auxiliary), len(examples.slots) if examples.fixed else 0)
-            if plan.keep_labels:
-                hold_still(learner.model, material.unsaid)
+            hold_still(learner.model, material.unsaid)
             loop = Loop(accelerator, learner, examples, material.labels + auxiliary, folder, identity, hooks)
             if state:
                 loop.restore(state)
@@ -150,37 +144,3 @@ def _plan(
     timing = choose_timing(recipe, recordings, config)
     material = read_material(recordings, held_out, recipe, timing, kept)
     return resolve(recipe, timing, material.store, config, material.num_windows, device.type == "cpu"), material
-
-
-def _hooks(plan: Plan, material: Material, examples: Any, base: Any) -> Hooks:
-    def validate(model: BsedForSoundEventDetection) -> float:
-        return tuning.Validation(model, material).score()
-
-    def publish(model: BsedForSoundEventDetection, step: int) -> None:
-        try:
-            model.push_to_hub(plan.push_to_hub or "", private=plan.private, commit_message=f"Step {step}")
-        except BsedError as error:
-            logger.warning("Training goes on, but the push failed. %s", error)
-
-    def relabel(model: BsedForSoundEventDetection) -> None:
-        teaching.relabel(examples, material.training, Detector(TorchBackend(model)), soft=not has_teacher)
-
-    kinds, has_teacher = {recording.supervision for recording in material.training} - {"events"}, False
-    if kinds and not isinstance(examples, RecordingWindows):
-        raise BsedError("Scenes are mixed from clips with events; tags, checks and unlabelled audio cannot join them.")
-    if kinds and plan.teacher and not (has_teacher := teaching.teach(examples, plan.teacher)):
-        raise BsedError(f"{plan.teacher}: the teacher has no scores for any of the labels being trained.")
-    if (
-        kinds
-        and not plan.teacher
-        and base
-        and examples.knowledge.assumed
-        and set(base.config.labels) & set(material.labels)
-    ):
-        has_teacher = teaching.teach(examples, Detector(TorchBackend(base)))  # checks alone only correct what it knows
-    learns_alone = "tags" in kinds or (kinds and not has_teacher)
-    return Hooks(
-        validate if material.validation else None,
-        publish if plan.push_to_hub else None,
-        relabel if learns_alone else None,
-    )

@@ -1,0 +1,111 @@
+"""A model held against the validation data."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..backends.pytorch import TorchBackend
+from ..decoding import median
+from ..decoding.csebb import Settings
+from ..inference.detector import Detector, or_raise
+from ..inference.options import Options
+from ..metrics import matching
+from ..metrics.comparison import Comparison, Output
+from ..metrics.tags import score_tags, top_scores
+from ..scoring.models import filtered_curves, outputs_of
+from .material import Material
+
+THRESHOLDS = np.arange(2, 49) / 50
+
+
+class Counts(NamedTuple):
+    """One label's right detections and all its detections at each of `THRESHOLDS`, and its true events or tags."""
+
+    hits: np.ndarray
+    found: np.ndarray
+    num_true: int
+
+    @classmethod
+    def of(cls, scores: np.ndarray, is_hit: np.ndarray, num_true: int) -> "Counts":
+        above = scores >= THRESHOLDS[:, None]
+        return cls((above & is_hit).sum(1), above.sum(1), num_true)
+
+    @property
+    def precision(self) -> np.ndarray:
+        return self.hits / np.maximum(self.found, 1)
+
+
+def median_grid(frame_length: float) -> list[float]:
+    """The paper's 0 to 2 s in steps of 0.2 s; for finer frames, the same numbers of frames as well."""
+    lengths = [0.2 * step * scale for step in range(11) for scale in (1, frame_length / 0.04)]
+    return sorted({round(length, 6) for length in [*lengths, 3 * frame_length]})
+
+
+def csebb_grid(frame_length: float) -> list[dict[str, Any]]:
+    """The grid of Ebbers et al.; for finer frames, steps of 4, 8, 12 and 16 frames as well."""
+    steps = {0.32, 0.48, 0.64} | {round(n * frame_length, 6) for n in (4, 8, 12, 16) if frame_length < 0.04}
+    limits = [(0.15, None), (0.2, None), (0.3, None), (None, 1.5), (None, 2.0), (None, 3.0)]
+    return [Settings(step, *limit)._asdict() for step in sorted(steps) for limit in limits]
+
+
+class Validation:
+    """A model's outputs on the validation recordings, which have either all their events or all their tags."""
+
+    def __init__(self, model: Any, material: Material) -> None:
+        self.config, self._backend, self.recordings = model.config, TorchBackend(model), material.validation
+        self._reference = [recording.events for recording in self.recordings]
+        self._is_timed = all(recording.is_complete for recording in self.recordings)
+        sources = map(material.validation_audio, self.recordings)
+        self.parts = [or_raise(parts) for parts in self.detector().analyse(sources)]
+
+    def detector(self, decoder: str | None = None, **settings: Any) -> Detector:
+        return Detector(self._backend, Options(decoder=decoder), self.config.settings.model_copy(update=settings))
+
+    def scores(self, decoder: str, **settings: Any) -> dict[str, float]:
+        """Each label's PSDS1, or the average precision of its tags."""
+        outputs = outputs_of(self.detector(decoder, **settings), self.parts)
+        if self._is_timed:
+            return Comparison(self._reference, outputs).psds1()
+        report = score_tags([recording.labels for recording in self.recordings], outputs, {})
+        return {label: row["tag_average_precision"] for label, row in report["per_class"].items()}
+
+    def score(self, decoder: str | None = None) -> float:
+        scores = self.scores(decoder or ("epn" if self.config.proposes_events else "csebb"))
+        return sum(scores.values()) / len(scores)
+
+    def tune(self, decoder: str) -> None:
+        """Set each label's median length or cSEBB settings to the grid point with the best score."""
+        field, grid = ("median_length", median_grid) if decoder == "median" else ("csebb", csebb_grid)
+        results = [
+            (value, self.scores(decoder, **{field: dict.fromkeys(self.config.labels, value)}))
+            for value in grid(self.config.timing.frame_length)
+        ]
+        best = {label: max(results, key=lambda result: result[1][label])[0] for label in results[0][1]}
+        old = getattr(self.config, field)
+        old = old if isinstance(old, dict) else {} if old is None else dict.fromkeys(self.config.labels, old)
+        setattr(self.config, field, {**old, **best})
+
+    def counts(self, decoder: str, collar: float) -> dict[str, Counts]:
+        detector = self.detector(decoder)
+        if not self._is_timed:
+            tops = [top_scores(output) for output in outputs_of(detector, self.parts)]
+            labels = sorted({label for recording in self.recordings for label in recording.labels})
+            truth = {k: np.array([k in recording.labels for recording in self.recordings]) for k in labels}
+            return {k: Counts.of(np.array([top.get(k, 0) for top in tops]), own, own.sum()) for k, own in truth.items()}
+
+        def of_events(outputs: Any) -> dict[str, Counts]:
+            comparison = Comparison(self._reference, outputs)
+            triples = zip(comparison.labels, comparison.found, comparison.true, strict=True)
+            return {k: Counts.of(f.score, matching.collar_hits(f, t, collar), len(t.start)) for k, f, t in triples}
+
+        if decoder != "median":
+            return of_events(outputs_of(detector, self.parts))
+        # The median decoder's events change with the threshold, so each is decoded anew.
+        curves = [filtered_curves(parts, detector) for parts in self.parts]
+        report = detector.with_options(threshold=0).decoder.report
+        each = [
+            of_events(Output(c.edges[-1], report(median.runs_above(c.scores, c.edges, threshold))) for c in curves)
+            for threshold in THRESHOLDS
+        ]
+        at = {k: np.array([(own[k].hits[i], own[k].found[i]) for i, own in enumerate(each)]).T for k in each[0]}
+        return {label: Counts(hits, found, each[0][label].num_true) for label, (hits, found) in at.items()}
