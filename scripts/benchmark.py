@@ -61,7 +61,7 @@ def whole(bench: Bench) -> None:
     """An hour from waveform to events, against YAMNet."""
     from yamnet_peer import Yamnet
 
-    export(bench.pipe.model, bench.folder / "int8.onnx", int8=True)
+    (bench.folder / "int8.onnx").write_bytes(export(bench.pipe.model, int8=True)[0])
     ours = {
         "torch": bench.pipe,
         "onnxruntime": hf_bsed.load(bench.onnx),
@@ -133,10 +133,10 @@ def head(bench: Bench) -> None:
     model, window = full_size("beats"), torch.from_numpy(bench.audio(10))[None]
 
     def encode() -> Tensor:
-        return model.encoder.trunk(model.encoder.front_end(window))
+        return model.embed(window)
 
     def detect(embeddings: Tensor) -> None:
-        output = model._from_embeddings(embeddings, torch.tensor([10 * RATE]), None)
+        output = model.head(embeddings)
         hf_bsed.nn.select_events(output.presence[0], output.durations[0], 0.04)
 
     encoder, rest = race(encode, partial(detect, encode()), rounds=5)
@@ -150,7 +150,7 @@ def transformers(bench: Bench) -> None:
         model = full_size(name)
         model.start_head.weight *= 4
         model.start_head.bias.zero_()
-        export(model, bench.folder / "large.onnx", int8=True)
+        (bench.folder / "large.onnx").write_bytes(export(model, int8=True)[0])
         quick = hf_bsed.load(bench.folder / "large.onnx").model
         eager, int8 = race(partial(model, window), partial(quick, window), rounds=4)
         change = (quick(window)["presence"] - model(window).presence).abs()
@@ -214,7 +214,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         sounds, events = [read_audio(row["audio"], RATE) for row in rows], [row["events"] for row in rows]
         bench = Bench(sounds, events, pipe, Path(folder, "model.onnx"), Path(folder))
-        export(pipe.model, bench.onnx)
+        bench.onnx.write_bytes(export(pipe.model)[0])
         for name in args.only:
             print(f"\n{name}: {parts[name].__doc__}", flush=True)
             parts[name](bench)

@@ -58,9 +58,7 @@ def main() -> None:
             write_noise(folder / f"{number}.wav", 1)
         write_noise(long := Path(name, "long.wav"), args.files)
         short, whole = (measure(["-m", "hf_bsed", "detect", str(path)])[1] for path in (folder, long))
-        print(
-            f"{args.files} files of a second: {short / whole:.1f} x the processor time of one file as long ({short:.1f} s)"
-        )
+        print(f"{args.files} files of a second: {short / whole:.1f} x the CPU time of one file as long ({short:.1f} s)")
 
 
 if __name__ == "__main__":

@@ -32,7 +32,7 @@ from hf_bsed.labels.rows import read_records
 from hf_bsed.metrics.tags import average_precision
 from hf_bsed.publishing.cards import write_card
 from hf_bsed.training.run import run
-from hf_bsed.training.tuning import THRESHOLDS
+from hf_bsed.training.validation import THRESHOLDS
 
 RATE = 16_000
 FIRST_LABELS = LABELS[:24]  # released, so they keep their ids

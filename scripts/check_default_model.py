@@ -1,26 +1,26 @@
 """Measure how the bundled model copes with what tidy mixtures lack.
 
-    python scripts/check_default_model.py CLIPS/clips.tsv SCENES/test.tsv
+    python scripts/check_default_model.py [--real DATA] [--scenes SCENES/test.tsv]
 
-Needs espeak-ng. Without the test scenes, only the checks that are fit for choosing a model run.
+Needs espeak-ng. DATA holds `web/` and `coughs/`.
 """
 
 import argparse
 import io
 from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import av
 import numpy as np
-from build_default_model import held_out_clips
 from make_example import RATE, speak
-from scipy import signal, stats
+from scipy import signal
 
 import hf_bsed
 from hf_bsed.audio.samples import Samples
 from hf_bsed.audio.sources import read_audio
 
-STREET = ["Vehicle horn, car horn, honking, toot", "Bark", "Gunshot, gunfire", "Siren", "Music"]
 SENTENCES = ["The kettle is on.", "Please close the window before you leave the room.", "Yes, at half past nine."]
 VOICES = ["en-us", "en-gb", "en-us+f3", "de", "fr+f2"]
 
@@ -61,7 +61,8 @@ def check_scenes(pipe: Any, table: str) -> None:
     for name, change in changes.items():
         changed = [{"audio": {"array": change(a), "sampling_rate": RATE}, "events": events} for a, events in rows]
         print(f"Test scenes {name}:", "PSDS1 {psds1:.3f}, F1 {collar_f1:.3f}".format(**hf_bsed.evaluate(pipe, changed)))
-    count_false(pipe, "Test scenes without events", [audio for audio, events in rows if not events])
+    labels = sorted({event["label"] for _, events in rows for event in events})  # other sounds are there on purpose
+    count_false(partial(pipe, labels=labels), "Test scenes without events", [a for a, events in rows if not events])
 
 
 def count_false(pipe: Any, name: str, sounds: list[Samples]) -> None:
@@ -69,32 +70,36 @@ def count_false(pipe: Any, name: str, sounds: list[Samples]) -> None:
     print(f"{name}: {len(found)} false events in {minutes:.1f} minutes {found}")
 
 
-def check_clips(pipe: Any, table: str) -> None:
-    """The ROC area of each whole held-out clip's top score for a label."""
-    clips = held_out_clips(hf_bsed.load_clips(table))
-    found, areas = pipe([clip.source for clip in clips], threshold=0), {}
-    for label in pipe.model.config.labels:
-        top = np.array([max((e["score"] for e in events if e["label"] == label), default=0) for events in found])
-        has = np.array([any(e["label"] == label for e in clip.events) for clip in clips])
-        areas[label] = stats.mannwhitneyu(top[has], top[~has]).statistic / has.sum() / (~has).sum()
-    street = ", ".join(f"{label.split(',')[0]} {areas[label]:.3f}" for label in STREET)
-    print(f"{len(clips)} whole held-out clips: mean ROC area {np.mean(list(areas.values())):.3f}; {street}")
+def check_real(pipe: Any, folder: Path) -> None:
+    """Recordings that people labelled."""
+    tags = hf_bsed.evaluate(pipe, folder / "web" / "tags.tsv")
+    print(f"Web clips, tags: mAP {tags['tag_average_precision']:.3f}")
+    for label, row in tags["per_class"].items():
+        print(
+            f"  {label}:",
+            "AP {tag_average_precision:.2f}, finds {recall:.2f} at a precision of {precision:.2f}".format(**row),
+        )
+    for name, table in (("Web clips, events", "web/events.tsv"), ("Coughs", "coughs/test.tsv")):
+        report = hf_bsed.evaluate(pipe, folder / table)
+        each = ", ".join(f"{label} {row['psds1']:.3f}" for label, row in report["per_class"].items())
+        print(f"{name}: PSDS1 {report['psds1']:.3f} ({each}), F1 {report['collar_f1']:.3f}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("clips")
-    parser.add_argument("test", nargs="?")
+    parser.add_argument("--real", type=Path)
+    parser.add_argument("--scenes")
     parser.add_argument("--model")
     args = parser.parse_args()
     pipe = hf_bsed.load(args.model)
-    check_clips(pipe, args.clips)
+    if args.real:
+        check_real(pipe, args.real)
     heard = [{e["label"] for e in pipe(speak(text, voice))} for text in SENTENCES for voice in VOICES]
     others = [label for labels in heard for label in labels - {"Speech"}]
     print(f"espeak-ng: Speech in {sum('Speech' in labels for labels in heard)} of {len(heard)}; other labels {others}")
     count_false(pipe, "Silence, hum and noise", steady_sounds())
-    if args.test:
-        check_scenes(pipe, args.test)
+    if args.scenes:
+        check_scenes(pipe, args.scenes)
 
 
 if __name__ == "__main__":

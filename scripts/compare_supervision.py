@@ -49,7 +49,8 @@ def checks(model: Path, rows: list[Row]) -> list[Row]:
     detect = hf_bsed.load(model, threshold=0.02)
     found = [(event, row) for row, own in zip(rows, detect([r["audio"] for r in rows]), strict=True) for event in own]
     found.sort(key=lambda pair: -pair[0]["score"])
-    labels, checked = detect.model.config.labels, {}
+    labels = detect.model.config.labels
+    checked: dict[str, Row] = {}
     for label in labels:
         for event, row in [pair for pair in found if pair[0]["label"] == label][: CHECKED // len(labels)]:
             is_right = any(true["label"] == label and _iou(true, event) >= 0.3 for true in row["events"])

@@ -34,7 +34,7 @@ def mel_filters(
 
 def power_columns(
     blocks: Iterable[Samples], size: int, hop: int, fft_size: int
-) -> Iterator[tuple[NDArray[np.float32], int]]:
+) -> Iterator[tuple[NDArray[np.floating], int]]:
     """Spectra, `(num_columns, fft_size // 2 + 1)`, centred on every `hop`-th sample; with the samples read so far."""
     window, silence = hann(size, size).astype(np.float32), np.zeros(size // 2, dtype=np.float32)
     held, count, remaining = silence, 0, iter(blocks)

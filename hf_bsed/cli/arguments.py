@@ -100,6 +100,7 @@ def _train(commands: Any) -> None:
     add("--scenes", **flag, help="mix scenes from isolated clips: a table, or a folder per class")
     add("--steps")
     add("--minutes", metavar="N", help="fit the whole run into this time")
+    add("--target-precision", metavar="P", help="choose thresholds for this precision, such as 0.9, not for F1")
     add("--seed")
     add("--device", help=_DEVICE)
     add("--push-to-hub", metavar="REPO_ID", help="push the model at each evaluation and at the end")

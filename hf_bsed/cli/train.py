@@ -15,7 +15,9 @@ from .common import parse_settings
 
 logger = logging.getLogger(__name__)
 
-_SETTINGS = "start_from keep_labels steps minutes seed device scenes push_to_hub report_to restart finish"
+_SETTINGS = (
+    "start_from keep_labels steps minutes target_precision seed device scenes push_to_hub report_to restart finish"
+)
 
 
 def run(args: argparse.Namespace) -> None:

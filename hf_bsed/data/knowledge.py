@@ -27,7 +27,7 @@ class Knowledge:
         unsaid: labels that the sources know nothing of, such as those kept from another model.
 
     A label that no source rules out anywhere, as with five examples, could be learned by calling everything that
-    label. So until a teacher says otherwise it is `assumed` absent, except in recordings where it was seen.
+    label. So unless a teacher knows it, it is `assumed` absent, except in recordings where it was seen.
     """
 
     def __init__(self, recordings: Sequence[Recording], labels: Sequence[str], unsaid: Sequence[str] = ()) -> None:
@@ -54,7 +54,7 @@ class Knowledge:
         if taught := self.taught.get(recording.key):
             at = times + (recording.region[0] if recording.region else 0)
             scores = taught.scores[(taught.edges.searchsorted(at, "right") - 1).clip(0, len(taught.scores) - 1)]
-            np.copyto(prior, scores, where=~np.isnan(scores))
+            np.copyto(prior, scores, where=~np.isnan(scores) & ~self._unsaid)
         if recording.supervision in ("events", "tags"):
             prior[:, ~self._unsaid & (recording.is_complete | ~present)] = 0
         for event in recording.absent:

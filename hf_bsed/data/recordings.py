@@ -99,7 +99,8 @@ def cut_events(events: Iterable[Event], start: float, end: float) -> list[Event]
 
 def _downloaded(stream: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
     """The rows of a streaming dataset. Their audio files wait in a temporary file, not in memory."""
-    rows, places = [], {}
+    rows: list[dict[str, Any]] = []
+    places = {}
     with tempfile.TemporaryFile() as file:
         for row in stream:
             audio = row.get("audio")

@@ -19,18 +19,8 @@ _ADVICE = "Choose another output folder, or pass --restart (restart=True) to set
 FORMAT_VERSION = 2
 #: Settings that may differ between a run and its resumption.
 FREE_SETTINGS = frozenset(
-    {
-        "save_steps",
-        "num_workers",
-        "report_to",
-        "push_to_hub",
-        "private",
-        "restart",
-        "finish",
-        "device",
-        "card",
-        "notice",
-    }
+    {"save_steps", "num_workers", "device", "report_to", "push_to_hub", "private", "restart", "finish"}
+    | {"target_precision", "card", "notice"}
 )
 
 

@@ -28,7 +28,7 @@ logger = logging.getLogger(__name__)
 
 _LOG_STEPS = 10
 _LOG_SECONDS = 60
-_TRIAL_STEPS = 3  # whose time gives the estimate; the first is slow and does not count
+_TRIAL_STEPS = 4  # whose time gives the estimate
 #: The parts of the schedule after which the model labels its own data anew.
 _ROUNDS = (0.3, 0.45, 0.6, 0.75)
 
@@ -156,13 +156,10 @@ class Loop:
                 losses.append(self._step(wrapped, optimizer, batches, schedule.rate_factor()))
                 schedule.advance(self._agreed(schedule.elapsed()))
                 bar.update()
-                if progress.step == first_step + 1:
-                    timed_from = progress.seconds, schedule.done
-                left = (
-                    (progress.seconds - timed_from[0]) * (1 - schedule.done) / max(schedule.done - timed_from[1], 1e-12)
-                )
                 if progress.step == first_step + _TRIAL_STEPS:
-                    logger.info("Training will take about %s, and can be stopped and resumed.", in_words(left))
+                    logger.info(
+                        "Training will take about %s, and can be stopped and resumed.", in_words(schedule.left())
+                    )
                     logged = progress.seconds
                 is_due = int(schedule.done * plan.evaluations) > int(before * plan.evaluations)
                 if progress.step % _LOG_STEPS == 0 or is_due:
@@ -177,7 +174,7 @@ class Loop:
                     if is_due:
                         self._evaluate(schedule, line)
                     elif bar.disable and progress.seconds > logged + _LOG_SECONDS:  # a log file shows no bar
-                        logger.info("%s, about %s left", line, in_words(left))
+                        logger.info("%s, about %s left", line, in_words(schedule.left()))
                         logged = progress.seconds
                 if self.hooks.relabel and any(before < share <= schedule.done < 1 for share in _ROUNDS):
                     progress.teacher_weights = _copied(self._current())

@@ -38,6 +38,7 @@ class Schedule:
         self.plan, self.progress, self._origin = plan, progress, began - progress.seconds
         #: Seconds set aside for the last validation, the thresholds and saving.
         self.reserve = 2.0
+        self._timed_from: tuple[float, Fraction] | None = None  # the end of the first step, which is slow
 
     def elapsed(self) -> float:
         return time.monotonic() - self._origin
@@ -53,6 +54,12 @@ class Schedule:
             spent, left = seconds - progress.seconds, 60 * self.plan.minutes - self.reserve - progress.seconds
             progress.share = 1.0 if 2 * spent >= left else progress.share + (1 - progress.share) * spent / left
         progress.step, progress.seconds = progress.step + 1, seconds
+        self._timed_from = self._timed_from or (seconds, self.done)
+
+    def left(self) -> float:
+        """An estimate of the seconds that the remaining steps take."""
+        seconds, done = self._timed_from or (0.0, Fraction(0))
+        return (self.progress.seconds - seconds) * float(1 - self.done) / max(float(self.done - done), 1e-12)
 
     def rate_factor(self) -> float:
         """Linear warm-up, then a cosine down to zero."""

@@ -95,7 +95,8 @@ def card_facts(plan: Plan, summary: dict[str, Any], recordings: Sequence[Recordi
         facts["base_model"] = Path(source).resolve().name if Path(source).exists() else source
     if plan.classes:
         facts["source_labels"] = sorted({label for recording in recordings for label in recording.labels})
-    hidden = checkpoint.FREE_SETTINGS | {"rooms", "start_from", "encoder_weights", "teacher"}  # may be local paths
+    # Some of these may be local paths.
+    hidden = checkpoint.FREE_SETTINGS - {"target_precision"} | {"rooms", "start_from", "encoder_weights", "teacher"}
     settings = plan.model_dump(exclude=set(hidden), exclude_none=True)
     return {**facts, "training_data": summary, "settings": settings, **copy.deepcopy(plan.card or {})}
 

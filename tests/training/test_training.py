@@ -4,6 +4,7 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
 import torch
 from support import (
@@ -32,6 +33,8 @@ from hf_bsed.training.optimizer import build_optimizer
 from hf_bsed.training.plan import choose_timing
 from hf_bsed.training.recipe import Recipe, load_recipe, recipe_names
 from hf_bsed.training.schedule import Progress, Schedule
+from hf_bsed.training.tuning import _choose
+from hf_bsed.training.validation import Counts
 
 
 def same_weights(first, second, **tolerance):
@@ -142,6 +145,18 @@ def test_a_frozen_encoder_runs_once_for_each_window(trained, tmp_path, monkeypat
     model = hf_bsed.train(rows, tmp_path, start_from=trained, freeze_encoder=True, steps=9, validation_fraction=0)
     assert sum(seen) == len(rows)
     torch.testing.assert_close(model.encoder.state_dict(), hf_bsed.load(trained).model.encoder.state_dict())
+
+
+def test_thresholds_for_a_precision_and_a_warning_where_there_is_none(caplog):
+    scores = np.array([0.9, 0.8, 0.7, 0.5, 0.3, 0.1])
+    counts = {
+        "good": Counts.of(scores, np.array([1, 1, 1, 0, 1, 0]) > 0, 4),
+        "poor": Counts.of(scores, scores == 0.1, 9),
+    }
+    assert _choose(counts, ["good", "poor"], 0.9, True)["good"] == 0.52
+    assert "precision of 0.9 on the validation data for: poor (0.17)" in caplog.text and "good" not in caplog.text
+    _choose(counts, ["good", "poor"], None, True)
+    assert "low precision on the validation data: poor" in caplog.text
 
 
 def test_rates_by_layer_and_over_time():
