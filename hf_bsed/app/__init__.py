@@ -1,1 +1,1 @@
-"""Pictures and the demo."""
+"""Pictures."""

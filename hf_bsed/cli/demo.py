@@ -2,9 +2,13 @@
 
 import argparse
 
-from ..app import demo
-from ..hub.loading import load_detector
+from ..core.extras import require
 
 
 def run(args: argparse.Namespace) -> None:
-    demo.serve(demo.build(load_detector(args.model)), args.host, args.port)
+    require("app", "starlette", "uvicorn")
+    from ..hub.loading import load_detector
+    from ..page import demo, routes, security, serving
+
+    with serving.listen(args.host, args.port) as listener, demo.Demo(load_detector(args.model)) as workspace:
+        serving.serve(routes.demo_app(workspace, security.is_loopback(args.host)), listener)

@@ -1,0 +1,18 @@
+"""`hf-bsed review`."""
+
+import argparse
+import secrets
+
+from ..core.extras import require
+
+
+def run(args: argparse.Namespace) -> None:
+    require("app", "starlette", "uvicorn")
+    from ..page import review, routes, security, serving
+
+    token = None if security.is_loopback(args.host) else secrets.token_urlsafe(24)
+    with (
+        serving.listen(args.host, args.port) as listener,
+        review.Review(args.folder, args.model, args.events, args.checks) as workspace,
+    ):
+        serving.serve(routes.review_app(workspace, token), listener, f"?token={token}" if token else "")

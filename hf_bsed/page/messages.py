@@ -1,0 +1,98 @@
+"""What the page may send, checked."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from ..labels.collected import REGION_LABELS, clean_label
+from ..labels.text import MAX_SECONDS, guard, unguard
+from .checks import STRETCH, Check
+from .queue import Key, Order
+from .tiles import MAX_LEVEL
+
+Seconds = Annotated[float, Field(ge=0, le=MAX_SECONDS)]
+
+
+class Message(BaseModel):
+    """`thresholds` holds a tab's changes to the model's."""
+
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    thresholds: dict[str, float] = {}
+
+
+class About(Message):
+    recording: str
+
+
+class Span(About):
+    start: Seconds = 0
+    end: Seconds = MAX_SECONDS
+
+
+class Tile(About):
+    level: int = Field(ge=0, le=MAX_LEVEL)
+    index: int = Field(ge=0, lt=1 << 40)
+
+    @model_validator(mode="after")
+    def _is_in_reach(self) -> "Tile":
+        if self.index << self.level >= 1 << 40:
+            raise ValueError("no recording is that long")
+        return self
+
+
+class Export(Message):
+    format: str
+    recording: str | None = None
+    label: str | None = None
+    only_checked: bool = False
+
+
+class Row(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    label: str = Field(max_length=1000)
+    start: Seconds
+    end: Seconds
+    verdict: Literal["right", "wrong", ""] = ""
+    score: float | None = None
+
+    def check(self, recording: str) -> Check:
+        return Check(recording, self.label, round(self.start, 6), round(self.end, 6), self.verdict, self.score)
+
+
+class NewRow(Row):
+    @model_validator(mode="after")
+    def _is_a_check(self) -> "NewRow":
+        self.label = clean_label(unguard(guard(self.label)))
+        if not self.label or self.end - self.start < 1e-4:
+            raise ValueError("an event needs a label and a length")
+        if (self.label.lower() in REGION_LABELS) == bool(self.verdict):
+            raise ValueError(f"an event has a verdict, and the label {STRETCH} is kept for checked stretches")
+        return self
+
+
+class Operation(About):
+    add: list[NewRow] = []
+    remove: list[Row] = []
+
+
+class Undo(Message):
+    id: str
+
+
+class Queue(Message):
+    label: str | None = None
+    order: Order = "top"
+    seed: int = Field(0, ge=0, lt=1 << 53)
+    skipped: list[Key] = []
+    count: int = Field(3, ge=1, le=1000)
+
+
+class Statistics(Message):
+    precision: float = Field(0.9, gt=0, le=1)
+
+
+class Retrain(Message):
+    minutes: float = Field(gt=0, le=24 * 60)
+    from_model: bool = True

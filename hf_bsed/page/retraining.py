@@ -1,0 +1,94 @@
+"""One run of `hf-bsed train` as a child process, watched from a thread."""
+
+import contextlib
+import logging
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ..core.errors import BsedError
+
+logger = logging.getLogger(__name__)
+
+_GRACE = 5.0  # seconds between asking the child to end and killing it
+
+
+def command(checks: Path, folder: Path, minutes: float, output: Path, start_from: str | None) -> list[str]:
+    flags = ["--audio-dir", folder, "--unlabelled", folder, "--minutes", f"{minutes:g}", "--output", output]
+    flags += ["--from", start_from, "--keep-labels"] if start_from else []
+    return [sys.executable, "-m", "hf_bsed", "train", *map(str, [checks, *flags])]
+
+
+class Retraining:
+    """Trains on `table` into the new, empty folder `output`, and then calls `finish`, whose result the page shows.
+
+    `state` goes from `training` to `comparing` and `done`, or to `cancelled` or `failed`.
+    """
+
+    def __init__(
+        self, table: str, folder: Path, minutes: float, output: Path, start_from: str | None, finish: Callable[[], Any]
+    ) -> None:
+        self.state, self.minutes, self.output = "training", minutes, output
+        self._began, self._is_cancelled = time.monotonic(), False
+        self._log: deque[str] = deque(maxlen=40)
+        self._result: Any = None
+        self._scratch = tempfile.TemporaryDirectory(prefix="hf-bsed-")
+        checks = Path(self._scratch.name, "checks.tsv")
+        checks.write_text(table, encoding="utf-8")
+        self._child = subprocess.Popen(
+            command(checks, folder, minutes, output, start_from),
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            encoding="utf-8",
+            errors="replace",
+            env={**os.environ, "PYTHONIOENCODING": "utf-8", "TQDM_DISABLE": "1"},
+        )
+        self._thread = threading.Thread(target=self._watch, args=[finish], daemon=True)
+        self._thread.start()
+
+    @property
+    def is_running(self) -> bool:
+        return self.state in ("training", "comparing")
+
+    def status(self) -> dict[str, Any]:
+        seconds = time.monotonic() - self._began if self.is_running else None
+        shown = {"state": self.state, "seconds": seconds, "budget": 60 * self.minutes, "output": str(self.output)}
+        return {**shown, "log": list(self._log.copy()), "result": self._result}
+
+    def cancel(self) -> None:
+        """End the child, and return when it has gone."""
+        self._is_cancelled = True
+        self._child.terminate()
+        try:
+            self._child.wait(_GRACE)
+        except subprocess.TimeoutExpired:
+            self._child.kill()
+        self._thread.join(_GRACE)
+
+    def _watch(self, finish: Callable[[], Any]) -> None:
+        with self._scratch, self._child as child:
+            for line in child.stdout or ():
+                if line.strip():
+                    self._log.append(line.rstrip()[:500])
+        if child.returncode:
+            shutil.rmtree(self.output, ignore_errors=True)
+            with contextlib.suppress(OSError):
+                self.output.parent.rmdir()
+            self.state = "cancelled" if self._is_cancelled else "failed"
+            return
+        self.state = "comparing"
+        try:
+            self._result, self.state = finish(), "done"
+            logger.info("The new model is in %s.", self.output)
+        except Exception as error:  # the page must not wait for ever
+            self._log.append(f"error: {error if isinstance(error, BsedError) else repr(error)}")
+            self.state = "failed"

@@ -1,0 +1,182 @@
+"""The addresses of the two pages. Each call under `/api/` is a POST of one message."""
+
+import json
+from collections.abc import Awaitable, Callable
+from pathlib import Path
+from typing import Any, get_type_hints
+from urllib.parse import quote
+
+from pydantic import ValidationError
+from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import Response
+from starlette.routing import Route
+from starlette.types import ASGIApp
+
+from ..core.errors import BsedError
+from ..core.extras import MissingExtraError
+from . import exports, messages, tiles
+from .catalogue import UnknownRecording
+from .demo import Demo, TooLarge
+from .review import Review
+from .security import Guard
+from .sound import NotYet
+from .workspace import Workspace
+
+_STATIC = Path(__file__).parent / "static"
+_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+_MAX_MESSAGE = 8_000_000
+_STATUS = {UnknownRecording: 404, TooLarge: 413, BsedError: 400, MissingExtraError: 400, ClientDisconnect: 400}
+
+
+def _json(value: Any, status: int = 200) -> Response:
+    return Response(json.dumps(value, separators=(",", ":"), default=str), status, media_type="application/json")
+
+
+def _call(function: Any) -> Route:
+    """The route named after a function, which takes a kind of message and runs in a thread."""
+    kind = get_type_hints(function)["message"]
+
+    def answer(body: bytearray) -> Response:
+        try:
+            message = kind.model_validate_json(body or b"{}")
+        except ValidationError as error:
+            first = error.errors()[0]
+            cause = first["msg"].removeprefix("Value error, ")
+            raise BsedError(f"That cannot be done ({'.'.join(map(str, first['loc']))}): {cause}.") from None
+        result = function(message)
+        return result if isinstance(result, Response) else _json(result)
+
+    async def endpoint(request: Request) -> Response:
+        body = bytearray()
+        async for chunk in request.stream():
+            body += chunk
+            if len(body) > _MAX_MESSAGE:
+                raise TooLarge("The request is too large.")
+        return await run_in_threadpool(answer, body)
+
+    return Route(f"/api/{function.__name__}", endpoint, methods=["POST"])
+
+
+def _file(address: str, path: Path) -> Route:
+    return Route(address, lambda request: Response(path.read_bytes(), media_type=_TYPES[path.suffix]))
+
+
+def _download(name: str, data: bytes) -> Response:
+    headers = {"content-disposition": f"attachment; filename*=UTF-8''{quote(name, safe='')}"}
+    return Response(data, media_type="application/octet-stream", headers=headers)
+
+
+def _app(workspace: Workspace, page: str, routes: list[Route], is_local: bool, token: str | None) -> ASGIApp:
+    get = workspace.catalogue.get
+
+    def status(message: messages.Message) -> Any:
+        return workspace.status()
+
+    def recording(message: messages.About) -> Any:
+        return workspace.describe(get(message.recording))
+
+    def progress(message: messages.About) -> Any:
+        return workspace.progress(get(message.recording))
+
+    def items(message: messages.Span) -> Any:
+        own, thresholds = get(message.recording), workspace.thresholds(message.thresholds)
+        return workspace.items(own, thresholds, message.start, message.end)
+
+    def audio(message: messages.Span) -> Response:
+        with workspace.sound(get(message.recording)) as sound:
+            return Response(sound.excerpt(message.start, message.end), media_type="audio/wav")
+
+    def tile(message: messages.Tile) -> Response:
+        with workspace.sound(get(message.recording)) as sound:
+            return Response(tiles.tile(sound, message.level, message.index), media_type="application/octet-stream")
+
+    def refuse(code: int, key: str = "error") -> Callable[[Request, Exception], Awaitable[Response]]:
+        async def handler(request: Request, error: Exception) -> Response:
+            named = isinstance(error, OSError) and error.filename and f"{Path(error.filename).name}: {error.strerror}."
+            return _json({key: named or str(error)}, code)
+
+        return handler
+
+    files = [_file(f"/static/{path.name}", path) for path in _STATIC.iterdir() if path.suffix in _TYPES]
+    routes = [
+        *routes,
+        *map(_call, (status, recording, progress, items, audio, tile)),
+        _file("/", _STATIC / page),
+        *files,
+    ]
+    handlers: dict[Any, Any] = {kind: refuse(code) for kind, code in _STATUS.items()}
+    handlers |= {OSError: refuse(500), NotYet: refuse(202, "waiting")}
+    return Guard(Starlette(routes=routes, exception_handlers=handlers), is_local, token)
+
+
+def demo_app(demo: Demo, is_local: bool = True) -> ASGIApp:
+    async def upload(request: Request) -> Response:
+        return _json({"id": (await demo.receive(request.query_params.get("name", ""), request.stream())).id})
+
+    async def remove(request: Request) -> Response:
+        demo.remove(request.query_params.get("recording", ""))
+        return _json(None)
+
+    def export(message: messages.Export) -> Response:
+        own = demo.catalogue.get(message.recording or "")
+        if own.detections is None:
+            raise BsedError(own.problem or f"{own.name}: the analysis has not finished.")
+        events = demo.items(own, demo.thresholds(message.thresholds), 0, float("inf"))
+        events = [event for event in events if message.label in (None, event["label"])]
+        return _download(*exports.export(demo.catalogue, {own: events}, message.format))
+
+    routes = [Route(f"/api/{own.__name__}", own, methods=["POST"]) for own in (upload, remove)]
+    return _app(demo, "demo.html", [*routes, _call(export)], is_local, None)
+
+
+def review_app(review: Review, token: str | None = None) -> ASGIApp:
+    """Without a `token`, it answers only to this computer's names."""
+    catalogue = review.catalogue
+
+    def recordings(message: messages.Message) -> Any:
+        return [[own.id, own.name] for own in catalogue.recordings.values()]
+
+    def queue(message: messages.Queue) -> Any:
+        thresholds = review.thresholds(message.thresholds)
+        pool = review.pool(thresholds)
+        items, left = pool.queue(message.label, message.order, thresholds, message.seed, message.skipped, message.count)
+        return {"items": items, "left": left}
+
+    def changed(id: str, touched: list[Any]) -> Any:
+        start, end = min((c.start for c in touched), default=0), max((c.end for c in touched), default=0)
+        return {"id": id, "start": start, "end": end, "revision": review.checks.revision}
+
+    def check(message: messages.Operation) -> Any:
+        id = catalogue.get(message.recording).id
+        return changed(*review.checks.apply([r.check(id) for r in message.add], [r.check(id) for r in message.remove]))
+
+    def undo(message: messages.Undo) -> Any:
+        return changed(*review.checks.undo(message.id))
+
+    def statistics(message: messages.Statistics) -> Any:
+        return review.statistics(review.thresholds(message.thresholds), message.precision)
+
+    def save_thresholds(message: messages.Message) -> Any:
+        return {"folder": review.save_thresholds(message.thresholds)}
+
+    def retrain(message: messages.Retrain) -> None:
+        review.retrain(message.minutes, message.from_model, review.thresholds(message.thresholds))
+
+    def cancel(message: messages.Message) -> None:
+        review.cancel()
+
+    def export(message: messages.Export) -> Response:
+        thresholds, events = review.thresholds(message.thresholds), {}
+        for own in [catalogue.get(message.recording)] if message.recording else catalogue.recordings.values():
+            found = review.corrected(own, thresholds, message.only_checked)
+            found = [event for event in found if message.label in (None, event["label"])]
+            if found or not (message.only_checked or own.detections is None):  # an empty row says "nothing here"
+                events[own] = found
+        if not events:
+            raise BsedError("There are no such events to export yet.")
+        return _download(*exports.export(catalogue, events, message.format))
+
+    calls = (recordings, queue, check, undo, statistics, save_thresholds, retrain, cancel, export)
+    return _app(review, "review.html", list(map(_call, calls)), token is None, token)

@@ -1,0 +1,147 @@
+"""Any stretch of any recording, quickly and without holding it in memory.
+
+Plain WAV files are read by seeking. Anything else is decoded once, in the background, into an anonymous file.
+"""
+
+import io
+import tempfile
+import threading
+import weakref
+from collections import OrderedDict
+from collections.abc import Iterable
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from ..audio import wav
+from ..audio.binary import View
+from ..audio.containers import encode_wav, header
+from ..audio.samples import Resampler, Samples
+from ..audio.sources import read_blocks
+from ..core.errors import AudioError
+from ..core.files import stamp
+from .catalogue import Catalogue, Recording
+
+MAX_EXCERPT = 30.0
+_MAX_OPEN, _MAX_SPOOLED_BYTES = 16, 4 << 30
+_PATIENCE = 1.0  # seconds that a request waits for the decoder
+_PLAYABLE_RATES = range(8_000, 96_001)
+
+
+class NotYet(Exception):
+    """The decoder has not got that far. The page asks again."""
+
+
+class Sound:
+    """One recording as mono samples at its own `rate`."""
+
+    def __init__(self, path: Path) -> None:
+        self.stamp, self.spooled_bytes, self.is_dropped = stamp(path), 0, False
+        self._stated, self.rate = header(path)
+        self._change = threading.Condition()
+        self._error: Exception | None = None
+        file: BinaryIO = path.open("rb", buffering=0)
+        layout = wav.layout(View(file, path.name))
+        self._is_whole = bool(layout and layout.dtype)
+        if layout is None or not self._is_whole:
+            file.close()
+            file = tempfile.TemporaryFile()  # noqa: SIM115
+            layout = wav.Layout(self.rate, 1, "<i2", 2 * self.rate, 0, 0, 0)
+        self._file, self._layout, self._align = file, layout, layout.bytes_per_second // self.rate
+        weakref.finalize(self, file.close)
+        if not self._is_whole:
+            threading.Thread(target=self._decode, args=[path], daemon=True).start()
+
+    def _decode(self, path: Path) -> None:
+        try:
+            for block in read_blocks(path, self.rate, quiet=True):
+                data = (block.clip(-1, 1) * 32767).round().astype("<i2").tobytes()
+                with self._change:
+                    if self.is_dropped:
+                        return
+                    self._file.seek(self.spooled_bytes)
+                    self.spooled_bytes += self._file.write(data)
+                    self._layout = self._layout._replace(size=self.spooled_bytes)
+                    self._change.notify_all()
+        except Exception as error:  # raised again in whoever reads
+            self._error = error
+        with self._change:
+            self._is_whole = True
+            self._change.notify_all()
+
+    def _wait_for(self, count: float) -> int:
+        """How many samples there are, once that is `count` or all of them. The caller holds the lock."""
+        if not self._change.wait_for(lambda: self._is_whole or self._layout.size >= count * self._align, _PATIENCE):
+            raise NotYet(f"Decoding: {self._layout.duration / 60:.0f} min so far")
+        if self._error:
+            raise AudioError(str(self._error))
+        return self._layout.size // self._align
+
+    @property
+    def duration(self) -> float:
+        """What the header states, until the true length is known."""
+        with self._change:
+            if self._stated and not self._is_whole:
+                return self._stated
+            return self._wait_for(float("inf")) / self.rate
+
+    def read(self, firsts: Iterable[int], count: int) -> Samples:
+        """`(len(firsts), count)` samples, with silence outside the recording."""
+        firsts, align, pieces = list(firsts), self._align, []
+        silence = (b"\x80" if self._layout.dtype == "u1" else b"\0") * align
+        with self._change:
+            total = self._wait_for(max(firsts) + count)
+            for first in firsts:
+                low, high = min(max(first, 0), total), min(max(first + count, 0), total)
+                self._file.seek(self._layout.start + low * align)
+                data = silence * min(max(-first, 0), count) + self._file.read((high - low) * align)
+                pieces.append(data.ljust(count * align, silence[:1]))
+        data = b"".join(pieces)
+        blocks = wav.blocks(View(io.BytesIO(data), ""), self._layout._replace(start=0, size=len(data)))
+        mono = [columns[:, 0] if columns.shape[1] == 1 else columns.mean(1) for columns, _ in blocks]
+        return np.nan_to_num(np.concatenate(mono), copy=False, posinf=0, neginf=0).reshape(len(firsts), count)
+
+    def excerpt(self, start: float, end: float) -> bytes:
+        """A WAV file that browsers can play, of at most `MAX_EXCERPT` seconds."""
+        first = round(start * self.rate)
+        samples = self.read([first], max(round(min(end, start + MAX_EXCERPT) * self.rate) - first, 1))[0]
+        if self.rate in _PLAYABLE_RATES:
+            return encode_wav(samples, self.rate)
+        resampler = Resampler(self.rate, 48_000)
+        return encode_wav(np.concatenate([resampler.push(samples), resampler.flush()]), 48_000)
+
+
+class Sounds:
+    """The recordings that were used last, within a bound on open files and on temporary space."""
+
+    def __init__(self, catalogue: Catalogue) -> None:
+        self._catalogue, self._lock = catalogue, threading.Lock()
+        self._open: OrderedDict[str, Sound] = OrderedDict()
+
+    def get(self, recording: Recording) -> Sound:
+        """Opening a recording starts its decoding."""
+        path = self._catalogue.source(recording)
+        with self._lock:
+            if recording.id not in self._open or self._open[recording.id].stamp != stamp(path):
+                self._drop(recording.id)
+                self._open[recording.id] = Sound(path)
+            self._open.move_to_end(recording.id)
+            while len(self._open) > _MAX_OPEN or (
+                len(self._open) > 2 and sum(sound.spooled_bytes for sound in self._open.values()) > _MAX_SPOOLED_BYTES
+            ):
+                self._drop(next(iter(self._open)))
+            return self._open[recording.id]
+
+    def forget(self, recording: Recording) -> None:
+        with self._lock:
+            self._drop(recording.id)
+
+    def close(self) -> None:
+        with self._lock:
+            for id in list(self._open):
+                self._drop(id)
+
+    def _drop(self, id: str) -> None:
+        if sound := self._open.pop(id, None):
+            sound.is_dropped = True

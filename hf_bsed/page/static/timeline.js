@@ -1,0 +1,185 @@
+// The timeline: which seconds and lanes are in view, and what lies at a point.
+//
+// An item has `kind` (detection, check, own or stretch), `label`, `start`, `end`, and perhaps `score`, `verdict` and
+// `further`. It fires `select` and `seek`, and where it `isEditable` also `reshape` and `draw`.
+
+import { clamp, el } from "./dom.js";
+import { paint } from "./drawing.js";
+import { attachGestures } from "./gestures.js";
+import { Spectrogram } from "./spectrogram.js";
+
+const SHORTEST = 0.05; // seconds in view
+const MAX_LANES = 8;
+
+export const samePlace = (a, b) => Boolean(a && b) && a.label === b.label && a.start === b.start && a.end === b.end;
+
+/** Later ones are drawn over earlier ones. */
+const depth = (item) => (item.verdict === "wrong" ? 0 : item.kind === "check" ? 2 : 1);
+
+export class Timeline extends EventTarget {
+  recording = null;
+  items = [];
+  lanes = [];
+  stretches = [];
+  selected = null;
+  /** The span that is being dragged out. */
+  draft = null;
+  /** What a drag does: `pan`, `draw` or `stretch`. */
+  tool = "pan";
+  cursor = 0;
+  start = 0;
+  end = 1;
+  /** What a lane says after its label. */
+  caption = () => "";
+  #pinned = [];
+  #frame = null;
+
+  constructor(element, isEditable) {
+    super();
+    this.canvas = el("canvas", { role: "img", ariaLabel: "Spectrogram, with a lane of events for each label" });
+    this.playhead = el("div", { className: "playhead", hidden: true });
+    this.spacer = el("div");
+    this.scroller = el("div", { className: "scroller" }, this.canvas, this.spacer);
+    Object.assign(this, { element, isEditable });
+    element.append(this.scroller, this.playhead);
+    attachGestures(this);
+    this.scroller.onscroll = () => this.redraw();
+    new ResizeObserver(() => this.redraw()).observe(this.scroller);
+    matchMedia("(prefers-color-scheme: dark)").onchange = () => this.redraw();
+  }
+
+  /** In pixels from the top: the overview, then the `ruler`, the `picture` and the `lanes`. */
+  get layout() {
+    const width = this.scroller.clientWidth;
+    const [ruler, picture, lane] = [16, 36, 38];
+    const lanes = picture + (width < 600 ? 150 : 230);
+    const height = lanes + lane * clamp(this.lanes.length, 1, MAX_LANES + 0.5);
+    return { width, height, ruler, picture, lanes, lane };
+  }
+
+  emit(name, detail) {
+    this.dispatchEvent(new CustomEvent(name, { detail }));
+  }
+
+  open(recording) {
+    this.spectrogram?.close();
+    this.spectrogram = recording && new Spectrogram(recording, () => this.redraw());
+    Object.assign(this, { recording, selected: null, draft: null, cursor: 0, start: 0, end: recording?.duration ?? 1 });
+    this.scroller.scrollTop = 0;
+    this.setItems([]);
+  }
+
+  setItems(items) {
+    this.items = items;
+    const same = items.filter((item) => samePlace(item, this.selected));
+    this.selected = same.find((item) => item.kind !== "own") ?? same[0] ?? this.selected;
+    this.#arrange();
+  }
+
+  /** Give labels a lane, at the top, even where they have no events. */
+  pin(labels) {
+    this.#pinned = labels.filter(Boolean);
+    this.#arrange();
+  }
+
+  #arrange() {
+    const lanes = new Map(this.#pinned.map((label) => [label, []]));
+    const { items, selected } = this;
+    const all = selected && !items.includes(selected) ? [...items, selected] : items; // it may be under the threshold
+    for (const item of all.filter((own) => own.kind !== "stretch")) {
+      if (!lanes.has(item.label)) lanes.set(item.label, []);
+      lanes.get(item.label).push(item);
+    }
+    const isPinned = (lane) => this.#pinned.includes(lane.label);
+    this.lanes = [...lanes].map(([label, own]) => ({ label, items: own.sort((a, b) => depth(a) - depth(b)) }));
+    this.lanes.sort((a, b) => isPinned(b) - isPinned(a) || a.label.localeCompare(b.label));
+    this.stretches = items.filter((item) => item.kind === "stretch");
+    this.#resize();
+    this.redraw();
+  }
+
+  #resize() {
+    const { height, lanes, lane } = this.layout;
+    this.scroller.style.height = this.canvas.style.height = `${height}px`;
+    this.spacer.style.height = `${Math.max(lanes + lane * this.lanes.length - height, 0)}px`;
+  }
+
+  select(item) {
+    this.selected = item;
+    this.setItems(this.items);
+    const { height, lanes, lane } = this.layout;
+    const top = lane * this.lanes.findIndex((own) => own.label === item?.label);
+    if (top >= 0) this.scroller.scrollTop = clamp(this.scroller.scrollTop, top + lane - (height - lanes), top);
+  }
+
+  show(start, end) {
+    const duration = this.recording?.duration ?? 1;
+    const length = Math.min(Math.max(end - start, SHORTEST), duration);
+    this.start = clamp((start + end - length) / 2, 0, duration - length);
+    this.end = this.start + length;
+    this.redraw();
+  }
+
+  /** Put an item in the middle, large enough to judge. */
+  frame({ start, end }) {
+    const margin = Math.max(Math.min(12 * (end - start), 2.5), (end - start) / 2, 0.5);
+    this.show(start - margin, end + margin);
+  }
+
+  /** A `factor` under 1 zooms in. The time `around` stays in its place; by default, the selected item does. */
+  zoom(factor, around) {
+    const middle = this.selected ? (this.selected.start + this.selected.end) / 2 : -1;
+    around ??= middle > this.start && middle < this.end ? middle : (this.start + this.end) / 2;
+    factor = Math.max(factor, SHORTEST / (this.end - this.start));
+    this.show(around - (around - this.start) * factor, around + (this.end - around) * factor);
+  }
+
+  /** Move by a share of the view. */
+  pan(share) {
+    const seconds = share * (this.end - this.start);
+    this.show(this.start + seconds, this.end + seconds);
+  }
+
+  timeAt(x) {
+    return this.start + (x / this.layout.width) * (this.end - this.start);
+  }
+
+  xOf(time) {
+    return ((time - this.start) / (this.end - this.start)) * this.layout.width;
+  }
+
+  laneAt(y) {
+    const { lanes, lane } = this.layout;
+    return y < lanes ? undefined : this.lanes[Math.floor((y - lanes + this.scroller.scrollTop) / lane)];
+  }
+
+  /** The item within `reach` pixels of a point, in the point's own lane only. Stretches lie in the ruler. */
+  itemAt(x, y, reach) {
+    const { ruler, picture, lanes, lane } = this.layout;
+    const [time, slack] = [this.timeAt(x), this.timeAt(reach) - this.start];
+    const items = y >= ruler && y < picture ? this.stretches : (this.laneAt(y)?.items ?? []);
+    const isLow = (y - lanes + this.scroller.scrollTop) % lane > lane - 8; // where the user's own labels are drawn
+    const distance = (item) => Math.max(item.start - time, time - item.end, 0);
+    const cost = (item) => distance(item) + ((item.kind === "own") === isLow ? 0 : slack);
+    const near = items.filter((item) => distance(item) <= slack);
+    return near.reduce((best, item) => (cost(item) <= cost(best) ? item : best), near[0]);
+  }
+
+  /** Move the playhead; null hides it. The view follows when it runs off the right edge. */
+  setPlayhead(time, follows) {
+    if (follows && time > this.end && this.end - this.start > 1) this.show(time, time + this.end - this.start);
+    this.playhead.hidden = time === null || time < this.start || time > this.end;
+    if (time !== null) this.playhead.style.transform = `translateX(${this.xOf(time)}px)`;
+  }
+
+  redraw() {
+    this.element.ariaBusy = "true";
+    this.#frame ??= requestAnimationFrame(() => {
+      this.#frame = null;
+      this.#resize();
+      this.element.ariaBusy = String(this.layout.width > 0 && !paint(this));
+      Object.assign(this.element.dataset, { start: this.start, end: this.end });
+      this.emit("view");
+    });
+  }
+}

@@ -1,0 +1,187 @@
+// One recording at a time: its timeline, its player, and the buttons and keys of both.
+
+import { call, pause } from "./api.js";
+import { $, clock, coalesced, el, guarded, onKeys, percent, report } from "./dom.js";
+import { Player, withContext } from "./player.js";
+import { Timeline } from "./timeline.js";
+
+/** An item in a line: its times, score and further columns. */
+export function details({ start, end, score, further = {} }) {
+  const parts = [`${clock(start, 3)} to ${clock(end, 3)}`, ...(score === undefined ? [] : [`score ${score.toFixed(2)}`])];
+  return [...parts, ...Object.entries(further).map(([name, value]) => `${name}: ${value}`)].join(" · ");
+}
+
+/** It fires `change` when the recording, its items or the selection have changed. */
+export class Viewer extends EventTarget {
+  id = null;
+  isAnalysed = false;
+  player = new Player();
+  #visit = new AbortController();
+  #edits = 0;
+  #follows = false;
+
+  constructor(element, isEditable) {
+    super();
+    const button = (id, textContent, title, action) => el("button", { id, textContent, title, ariaLabel: title, onclick: guarded(action) });
+    const buttons = [
+      button("play", "Play", "Play or stop (space)", () => this.toggle()),
+      button("zoom-out", "−", "Zoom out (−)", () => timeline.zoom(2)),
+      button("zoom-in", "+", "Zoom in (+)", () => timeline.zoom(0.5)),
+      button("zoom-all", "All", "Show the whole recording (0)", () => timeline.show(0, this.duration)),
+    ];
+    const title = el("div", { className: "grow" }, el("strong", { id: "name" }), el("span", { id: "span", className: "faint" }));
+    element.append(
+      el("div", { className: "row" }, title, el("div", { className: "row tight" }, ...buttons)),
+      el("p", { id: "state", role: "status", hidden: true }),
+      el("div", { id: "timeline" }),
+    );
+    const timeline = (this.timeline = new Timeline($("timeline"), isEditable));
+    timeline.addEventListener("select", ({ detail }) => this.choose(detail));
+    timeline.addEventListener("seek", ({ detail }) => this.#playFrom(detail));
+    timeline.addEventListener("view", () => {
+      const decimals = timeline.end - timeline.start < 10 ? 2 : 0;
+      const span = `${clock(timeline.start, decimals)} to ${clock(timeline.end, decimals)} of ${clock(this.duration, 0)}`;
+      $("span").textContent = timeline.recording ? span : "";
+    });
+    this.player.addEventListener("change", () => this.#showPlayer());
+    this.player.addEventListener("waiting", ({ detail }) => ($("play").title = detail));
+    const moves = {
+      "+": () => timeline.zoom(0.5),
+      "=": () => timeline.zoom(0.5),
+      "-": () => timeline.zoom(2),
+      arrowleft: () => timeline.pan(-0.2),
+      arrowright: () => timeline.pan(0.2),
+    };
+    const steps = { ",": () => this.#step(-1), ".": () => this.#step(1) };
+    onKeys({ ...moves, ...steps, 0: () => timeline.show(0, this.duration), " ": () => this.toggle() }, Object.keys(moves));
+  }
+
+  get duration() {
+    return this.timeline.recording?.duration ?? 0;
+  }
+
+  #changed() {
+    this.dispatchEvent(new Event("change"));
+  }
+
+  /** Say something about this recording, for as long as it is open. */
+  state(text, isError = false) {
+    Object.assign($("state"), { textContent: text, hidden: !text, className: isError ? "banner error" : "banner" });
+  }
+
+  /** Leave nothing of the last recording: no sound, no events, no answer that is on its way. */
+  close(name = "") {
+    this.#visit.abort();
+    this.#visit = new AbortController();
+    Object.assign(this, { id: null, isAnalysed: false });
+    this.player.stop();
+    this.timeline.open(null);
+    $("name").textContent = name;
+    $("timeline").hidden = !this.timeline.isEditable;
+    this.state("");
+    this.#changed();
+    return this.#visit.signal;
+  }
+
+  /** Show a recording, at `item` if given. Resolves to whether it could be read. */
+  async open(id, name, item = null) {
+    if (id !== this.id || !this.timeline.recording) {
+      const signal = this.close(name);
+      this.id = id;
+      try {
+        const recording = await call("recording", { recording: id }, { signal, onWait: (note) => this.state(note) });
+        $("timeline").hidden = false;
+        this.timeline.open(recording);
+      } catch (error) {
+        if (!signal.aborted) this.state(error.message, true);
+        return false;
+      }
+      this.#follow(signal).catch(report);
+    }
+    this.select(item);
+    if (item) this.timeline.frame(item);
+    return true;
+  }
+
+  /** Wait for the recording's analysis, with its progress. */
+  async #follow(signal) {
+    for (let round = 0; ; round++) {
+      const { analysed, share, problem } = await call("progress", { recording: this.id }, { signal });
+      this.state(problem ?? (analysed ? "" : share === null ? "Waiting for the model…" : `Analysing: ${percent(share)}`), Boolean(problem));
+      this.isAnalysed = analysed;
+      if (analysed || !round) await this.refresh();
+      if (analysed || problem) return;
+      await pause(250);
+    }
+  }
+
+  /** Fetch all the items again. */
+  refresh = coalesced(async () => {
+    const edits = this.#edits;
+    if (!this.timeline.recording) return;
+    const items = await call("items", { recording: this.id }, { signal: this.#visit.signal });
+    if (edits !== this.#edits) return void this.refresh(); // the answer may be older than an edit
+    this.timeline.setItems(items);
+    this.#changed();
+  });
+
+  /** Fetch again the items that touch a span. */
+  async refreshSpan(start, end) {
+    this.#edits += 1;
+    const items = await call("items", { recording: this.id, start, end }, { signal: this.#visit.signal });
+    this.timeline.setItems([...this.timeline.items.filter((item) => item.end < start || item.start > end), ...items]);
+    this.#changed();
+  }
+
+  select(item) {
+    this.timeline.select(item);
+    this.#changed();
+  }
+
+  /** Select and play an item, as a click does. */
+  choose(item) {
+    const { start, end } = this.timeline;
+    this.dispatchEvent(new CustomEvent("choose", { detail: item }));
+    this.select(item);
+    if (item.end < start || item.start > end) this.timeline.frame(item);
+    this.play(item);
+  }
+
+  play(item) {
+    this.#follows = false;
+    this.player.play(this.id, ...withContext(item)).catch(report);
+  }
+
+  #playFrom(time) {
+    [this.#follows, this.timeline.cursor] = [true, time];
+    this.player.play(this.id, time, this.duration).catch(report);
+  }
+
+  /** Stop; or play the selected item if it is in view, or else the view. */
+  toggle() {
+    const { selected, start, end, cursor, recording } = this.timeline;
+    if (this.player.isPlaying) this.player.stop();
+    else if (selected && selected.end > start && selected.start < end) this.play(selected);
+    else if (recording) this.#playFrom(cursor > start && cursor < end ? cursor : start);
+  }
+
+  #step(direction) {
+    const { items, selected, start } = this.timeline;
+    const ordered = items.toSorted((a, b) => a.start - b.start);
+    const place = ordered.indexOf(selected);
+    const next = place < 0 ? ordered.find((item) => item.start >= (selected?.start ?? start)) : ordered[place + direction];
+    if (next) this.choose(next);
+  }
+
+  #showPlayer() {
+    const { player, timeline } = this;
+    $("play").textContent = !player.isPlaying ? "Play" : player.time === null ? "Wait" : "Stop";
+    cancelAnimationFrame(this.animation);
+    const move = () => {
+      const wasInView = !timeline.playhead.hidden;
+      timeline.setPlayhead(player.time, this.#follows && wasInView);
+      if (player.isPlaying) this.animation = requestAnimationFrame(move);
+    };
+    move();
+  }
+}

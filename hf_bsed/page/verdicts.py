@@ -1,0 +1,75 @@
+"""What the checks say of a model's detections, whichever model they were made with."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..core.events import merge_spans
+from .catalogue import Catalogue, Detections
+from .checks import STRETCH, Check
+
+WRONG, UNCHECKED, RIGHT = -1, 0, 1
+NAMES = {WRONG: "wrong", RIGHT: "right"}
+MIN_IOU = 0.3
+
+
+class Overlaps:
+    """Finds the detections that a span touches."""
+
+    def __init__(self, found: Detections) -> None:
+        self._found, self._reach = found, np.maximum.accumulate(found.end)
+
+    def of(self, start: float, end: float, code: int | None) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+        """Their rows, and the seconds that they share with it. `code` None is any label."""
+        found = self._found
+        rows = np.arange(self._reach.searchsorted(start, "right"), found.start.searchsorted(end))
+        rows = rows if code is None else rows[found.label[rows] == code]
+        return rows, (np.minimum(found.end[rows], end) - np.maximum(found.start[rows], start)).clip(0)
+
+
+def judge(catalogue: Catalogue, found: Detections, checks: Sequence[Check]) -> NDArray[np.int8]:
+    """The verdict on each detection of one recording.
+
+    It is right if it has an IoU of `MIN_IOU` with a right row of its label, or lies mostly under such rows. Otherwise
+    it is wrong if it lies mostly under wrong rows or in fully checked stretches.
+    """
+    verdicts = np.zeros(len(found.start), np.int8)
+    if not (checks and len(verdicts)):
+        return verdicts
+    overlaps, length = Overlaps(found), found.end - found.start
+
+    def mostly_under(chosen: Iterable[Check]) -> NDArray[np.bool_]:
+        spans: dict[str, list[tuple[float, float]]] = {}
+        for check in chosen:
+            spans.setdefault(check.label, []).append((check.start, check.end))
+        covered = np.zeros(len(length))
+        for label, own in spans.items():
+            code = None if label == STRETCH else catalogue.code(label)
+            for start, end in merge_spans(own):
+                rows, common = overlaps.of(start, end, code)
+                covered[rows] += common
+        return covered > length / 2
+
+    right = [check for check in checks if check.verdict == "right"]
+    verdicts[mostly_under(check for check in checks if check.verdict == "wrong")] = WRONG
+    verdicts[mostly_under(check for check in checks if check.label == STRETCH)] = WRONG
+    verdicts[mostly_under(right)] = RIGHT
+    for check in right:
+        rows, common = overlaps.of(check.start, check.end, catalogue.code(check.label))
+        verdicts[rows[common >= MIN_IOU * (length[rows] + check.end - check.start - common)]] = RIGHT
+    return verdicts
+
+
+class Verdicts:
+    """`judge`, worked out again only for a recording whose detections or checks have been replaced."""
+
+    def __init__(self, catalogue: Catalogue) -> None:
+        self._catalogue = catalogue
+        self._known: dict[str, tuple[Detections, Sequence[Check], NDArray[np.int8]]] = {}
+
+    def of(self, id: str, found: Detections, checks: Sequence[Check]) -> NDArray[np.int8]:
+        known = self._known.get(id)
+        if known is None or known[0] is not found or known[1] is not checks:
+            known = self._known[id] = (found, checks, judge(self._catalogue, found, checks))
+        return known[2]

@@ -1,0 +1,118 @@
+"""Time `hf-bsed review` in Chromium, on generated audio: 1,000 recordings, and one of 3 hours.
+
+python scripts/benchmark_review.py [CASE...]
+
+It needs Linux, Chromium on the PATH, and 3 GB of temporary space.
+"""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import av
+import numpy as np
+from playwright.sync_api import sync_playwright
+
+RATE = 48_000
+#: Recordings, their minutes and format, and detections. Without detections the bundled model runs.
+CASES = {
+    "many": (1000, 1, "wav", 50_000),
+    "many-flac": (1000, 1, "flac", 50_000),
+    "long": (1, 180, "wav", 50_000),
+    "long-flac": (1, 180, "flac", 50_000),
+    "short-flac": (1, 10, "flac", 50_000),
+    "long-model": (1, 180, "wav", 0),
+    "short-model": (1, 10, "wav", 0),
+}
+#: `timed` presses a key, and resolves to the seconds until a sound starts or the timeline is drawn in full.
+PROBES = """
+const start = AudioBufferSourceNode.prototype.start;
+AudioBufferSourceNode.prototype.start = function (...values) {
+  start.apply(this, values);
+  dispatchEvent(new Event("sound"));
+};
+window.drawn = () => new Promise((resolve) => {
+  const timeline = document.getElementById("timeline");
+  const look = () => (timeline.ariaBusy === "false" ? resolve() : setTimeout(look, 4));
+  look();
+});
+window.timed = async ([key, isSound]) => {
+  const began = performance.now();
+  const heard = new Promise((resolve) => addEventListener("sound", resolve, { once: true }));
+  document.body.dispatchEvent(new KeyboardEvent("keydown", { key, bubbles: true }));
+  await (isSound ? heard : drawn());
+  return (performance.now() - began) / 1000;
+};"""
+
+
+def write_audio(path: Path, minutes: int) -> None:
+    """Noise with a sweep every two seconds."""
+    seconds = np.arange(60 * RATE) / RATE % 2
+    sweeps = np.sin(2 * np.pi * (2000 + 4000 * seconds) * seconds) * (seconds < 0.3)
+    samples = (np.random.default_rng(0).normal(0, 100, len(seconds)) + 6000 * sweeps).astype(np.int16)
+    with av.open(str(path), "w") as file:
+        stream: Any = file.add_stream("flac" if path.suffix == ".flac" else "pcm_s16le", rate=RATE, layout="mono")
+        for minute in range(minutes):
+            frame = av.AudioFrame.from_ndarray(samples[None], format="s16", layout="mono")
+            frame.rate, frame.pts = RATE, minute * len(samples)
+            file.mux(stream.encode(frame))
+        file.mux(stream.encode())
+
+
+def prepare(root: Path, count: int, minutes: int, format: str, detections: int) -> list[str]:
+    """Write a case, and return the command's arguments."""
+    (folder := root / "audio").mkdir()
+    write_audio(folder / f"0.{format}", minutes)
+    for index in range(1, count):
+        os.link(folder / f"0.{format}", folder / f"{index}.{format}")
+    rng, lines = np.random.default_rng(1), ["filename\tonset\toffset\tevent_label\tscore"]
+    for index, start in enumerate(rng.uniform(0, 60 * minutes - 1, detections)):
+        times = f"{start:.3f}\t{start + rng.uniform(0.1, 1):.3f}"
+        lines.append(f"{index % count}.{format}\t{times}\tbird {rng.integers(20)}\t{rng.uniform(0.05, 1):.4f}")
+    (root / "events.tsv").write_text("\n".join(lines))
+    return [str(folder), *(["--events", str(root / "events.tsv")] if detections else [])]
+
+
+def measure(browser: Any, arguments: list[str]) -> str:
+    page, began = browser.new_page(viewport={"width": 1280, "height": 900}), time.perf_counter()
+    page.add_init_script(PROBES)
+    page.set_default_timeout(900_000)
+    command = [sys.executable, "-m", "hf_bsed", "review", *arguments, "--port", "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server, page:
+        try:
+            page.goto(next(iter(server.stdout or ())).split()[1])
+            page.locator("#right:enabled").wait_for()
+            page.evaluate("drawn()")
+            usable, plays, zooms = time.perf_counter() - began, [], []
+            for _ in range(30):
+                time.sleep(0.7)  # someone listens
+                plays.append(page.evaluate("(step) => timed(step)", ["y", True]))
+            page.evaluate("drawn()")
+            for key in "0" + "+" * 18:
+                time.sleep(0.2)
+                zooms.append(page.evaluate("(step) => timed(step)", [key, False]))
+            peak = int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{server.pid}/status").read_text())[0]) / 1024
+        finally:
+            server.terminate()
+    times = (f"{np.median(own):.2f} / {max(own):.2f} s" for own in (plays, zooms))
+    return " | ".join([f"{usable:.1f} s", *times, f"{peak:.0f} MB", f"{os.getloadavg()[0]:.1f}"])
+
+
+def main() -> None:
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))))
+    print("case | usable | next item, median / worst | zoom, median / worst | peak memory | load")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program, args=["--disable-quic"])
+        for name in sys.argv[1:] or CASES:
+            with tempfile.TemporaryDirectory() as root:
+                print(name, "|", measure(browser, prepare(Path(root), *CASES[name])), flush=True)
+
+
+if __name__ == "__main__":
+    main()
