@@ -18,7 +18,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="hf-bsed", description="Sound event detection: audio in, events out.")
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for add in (_detect, _train, _evaluate, _summary, _labels, _listen, _models):
+    for add in (_detect, _train, _evaluate, _summary, _labels, _listen, _models, _review):
         add(commands)
     return parser
 
@@ -191,4 +191,15 @@ def _models(commands: Any) -> None:
     add = _command(commands, "demo", "try a model in the browser")
     add("--model", help=_MODEL)
     add("--host", default="127.0.0.1", help="default: this computer only")
+    add("--port", type=int, help="default: the first free one from 7860")
+
+
+def _review(commands: Any) -> None:
+    add = _command(commands, "review", "listen to detections in the browser, correct them and retrain")
+    add("folder", type=Path, metavar="FOLDER", help="the recordings")
+    source = commands.choices["review"].add_mutually_exclusive_group().add_argument
+    source("--model", help=_MODEL)
+    source("--events", type=Path, metavar="FILE", help="review this table, such as one from detect; no model runs")
+    add("--checks", type=Path, metavar="FILE", help="where the verdicts go; default: FOLDER/checks.tsv")
+    add("--host", default="127.0.0.1", help="default: this computer only; any other address asks for a token")
     add("--port", type=int, help="default: the first free one from 7860")
