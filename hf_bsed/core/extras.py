@@ -5,7 +5,7 @@ import importlib.util
 _MODULES = {
     "train": ("accelerate", "datasets", "evaluate", "sed_scores_eval", "matplotlib"),
     "onnx": ("onnx",),
-    "app": ("matplotlib", "gradio", "sounddevice"),
+    "app": ("matplotlib", "sounddevice", "starlette", "uvicorn"),
 }
 
 
