@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+from pathlib import Path
 
 import pytest
 from support import ROOT, event, render, write_corpus, write_wav
@@ -25,6 +26,10 @@ def desk(trained, tmp_path, monkeypatch):
     shutil.copytree(trained, "my-model")
     shutil.copytree(write_corpus(tmp_path / "recordings", 10), "audio", ignore=shutil.ignore_patterns("*.txt"))
     hf_bsed.write_labels({row["filename"]: row["events"] for row in hf_bsed.load_dataset("recordings")}, "test.tsv")
+    rows = hf_bsed.load_dataset("test.tsv")
+    tags = "".join(f"{row['filename']},{e['label']}\n" for row in rows for e in row["events"] or [{"label": ""}])
+    Path("tags.tsv").write_text("filename,label\n" + tags)
+    Path("checks.tsv").write_text("filename,onset,offset,label,verdict\n0.wav,0,1,beep,wrong\n")
     write_wav(tmp_path / "street.wav", read_audio(EXAMPLE, 16_000))
     for label in ("beep", "buzz"):
         write_wav(tmp_path / "sounds" / label / "a.wav", render([event(label, 0.2, 1)], 2))
