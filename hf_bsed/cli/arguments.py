@@ -120,6 +120,8 @@ def _evaluate(commands: Any) -> None:
     system("--predictions", metavar="TSV", help="another system's events, with scores if it has them")
     system("--scores", metavar="DIR", help="frame scores, one table for each recording")
     add("--durations", metavar="TSV", help="filename and duration, in place of the audio")
+    add("--map", metavar="FILE", help="two columns, the reference's label and the model's; or 'audioset'")
+    add("--errors", metavar="FILE", help="write every miss, false alarm, confusion, split and merge")
     add("--collar", type=float, default=0.2, metavar="S", help="default: 0.2")
     add("--bootstrap", type=int, default=200, metavar="N", help="resamples for the intervals; 0 for none")
     add("--json", action="store_true", help="print one JSON object")
