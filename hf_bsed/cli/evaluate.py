@@ -9,20 +9,23 @@ from ..core.extras import require
 from ..core.files import digest, stamp
 from ..data.loading import load_dataset
 from ..hub.loading import model_files
+from ..labels.writing import SINGLE, Entry, format_labels, format_of
 from ..metrics.report import Report
 from ..outputs.places import Outputs
 from ..scoring.files import evaluate_files
 from ..scoring.models import evaluate
+from .apart import check_apart
 from .common import detector_of, model_options, thresholds_of
 
 logger = logging.getLogger(__name__)
 
 _COLUMNS = {
-    "psds1": "PSDS1",
+    "psds1": "PSDS1 (no penalty)",
     "psds2": "PSDS2",
     "collar_f1": "Collar F1",
     "average_precision": "Event AP",
     "tag_average_precision": "Tag AP",
+    "mpauc": "mpAUC",
     "tag_f1": "Tag F1",
     "precision": "Precision",
     "recall": "Recall",
@@ -34,33 +37,55 @@ _COLUMNS = {
 
 def _report(args: argparse.Namespace) -> Report:
     reading = {"label_column": args.label_column, "encoding": args.encoding, "min_score": args.min_score}
+    asked = {"label_map": args.map, "errors": bool(args.errors)}
     if args.model:
-        detector = detector_of(args)
-        return evaluate(
-            detector, load_dataset(args.labels, args.audio_dir, "test", **reading), args.collar, args.bootstrap
-        )
+        detector, dataset = detector_of(args), load_dataset(args.labels, args.audio_dir, "test", **reading)
+        return evaluate(detector, dataset, args.collar, args.bootstrap, **asked)
     if unusable := model_options(args).keys() - {"labels", *["decoder"] * bool(args.scores)}:
         raise BsedError(f"These options need --model: {', '.join(sorted(unusable))}.")
     usual, by_label = thresholds_of(args)
-    sources = [args.labels, args.predictions, args.scores, args.audio_dir, args.durations, args.decoder]
-    choice = [0.5 if usual is None else usual, by_label, args.only_labels, args.collar, args.bootstrap]
-    return evaluate_files(*sources, *choice, **reading)
+    return evaluate_files(
+        args.labels,
+        args.predictions,
+        args.scores,
+        args.audio_dir,
+        args.durations,
+        args.decoder,
+        0.5 if usual is None else usual,
+        by_label,
+        args.only_labels,
+        args.collar,
+        args.bootstrap,
+        **asked,
+        **reading,
+    )
 
 
 def run(args: argparse.Namespace) -> int:
+    sources = [args.labels, args.predictions, args.scores, args.durations, args.map]
+    check_apart([args.errors, args.plot], sources)
+    format = format_of(args.errors)
+    if format in SINGLE:  # these cannot name a recording or an error
+        format = "tsv"
     with Outputs(model_files(args.model) if args.model else ()) as outputs:
         if args.plot:
             require("app", "matplotlib")
-        place, report = args.plot and outputs.file(args.plot), _report(args)
-        shown = {key: value for key, value in report.items() if key != "psd_roc"}
+        place, table = (path and outputs.file(path) for path in (args.plot, args.errors))
+        report, inputs = _report(args), digest("evaluate", [stamp(s) for s in (*sources, args.model) if s])
+        if table:
+            entries = (Entry(name, events) for name, events in report["errors"].items())
+            text = format_labels(entries, format, scores=True, further=["error", "confused_with"])
+            table.write(args.errors, "".join(text), inputs)
+        shown = {key: value for key, value in report.items() if key not in ("psd_roc", "errors")}
         print(json.dumps(shown, indent=2) if args.json else describe(report))
+        for note in report.get("notes", []) * args.json:
+            logger.warning("%s", note)
         if place and "psd_roc" not in report:
             raise BsedError(f"{args.plot}: tags have no times, so there is no PSD-ROC to draw.")
         if place:
             from ..app.plotting import picture, plot_roc
 
-            inputs = [stamp(source) for source in (args.labels, args.model, args.predictions, args.scores) if source]
-            place.write(args.plot, picture(plot_roc(report), args.plot), digest("evaluate", inputs))
+            place.write(args.plot, picture(plot_roc(report), args.plot), inputs)
     if failed := report.get("failed"):
         logger.error("%d recordings could not be read and are not in these scores: %s", len(failed), some(failed))
     return int(bool(failed))
@@ -90,10 +115,15 @@ def describe(report: Report) -> str:
     if "psds1" not in report:
         about = "A recording's score for a label is that of its best event."
         return "\n".join([*lines, "", f"Against the tags of {settings['recordings']} recordings. {about}"])
+    lines += [line for note in report["notes"] for line in ("", note)]
+    lines += ["", "Errors: " + ", ".join(f"{kind} {count}" for kind, count in report["error_counts"].items())]
+    if confusions := report["confusions"]:
+        lines.append("Commonest confusions:")
+        lines += [f"  {pair['true']} taken for {pair['found']}: {pair['count']}" for pair in confusions[:5]]
     if others := report["other_labels"]:
         listed = some((f"{label} ({count})" for label, count in others.items()), 15)
         lines += ["", f"Events of labels that the reference lacks, which are in no score: {listed}"]
-    lines += ["", f"PSDS1 with DCASE's variance penalty: {report['psds1_dcase']:.3f}"]
+    lines += ["", f"PSDS1 (DCASE, with its penalty for uneven labels): {report['psds1_dcase']:.3f}"]
     for key, (low, high) in (report["intervals"] or {}).items():
         method = f"95% interval from {settings['bootstrap']} resamples of the recordings"
         lines.append(f"{_COLUMNS[key]}, {method}: {low:.3f} to {high:.3f}")
@@ -102,10 +132,12 @@ def describe(report: Report) -> str:
     lines += [
         f"{settings['recordings']} recordings, {60 * settings['hours']:.1f} minutes; "
         f"decoder: {settings['decoder'] or 'none'}.",
-        "PSDS1: DTC = GTC = 0.7, no variance penalty. PSDS2: DTC = GTC = 0.1, CTTC 0.3, alpha_ct 0.5, alpha_st 1.",
+        "PSDS1: DTC = GTC = 0.7; DCASE's has alpha_st 1. PSDS2: DTC = GTC = 0.1, CTTC 0.3, alpha_ct 0.5, alpha_st 1.",
         f"Both up to 100 false positives an hour{floor}.",
         f"F1: macro average at thresholds of {' to '.join(f'{t:g}' for t in sorted({thresholds[0], thresholds[-1]}))}; "
         f"collar {settings['collar']:g} s (offsets: or 20% of the event); 1 s segments.",
+        "Event AP and errors: matched one to one at an IoU of 0.3 or more. Tag AP: of whole recordings.",
+        "mpAUC: on 1 s segments, up to a false positive rate of 0.1.",
         "Onset and offset: median absolute error of the events found with an IoU above 0.5.",
     ]
     return "\n".join(lines)

@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +10,8 @@ import numpy as np
 from ..core.errors import LabelError, some
 from ..core.events import Event, merge_events
 from . import matching, psds, ranking
-from .curves import NO_FLOOR, Curves, Scored, curve_tallies, curves_of_events
-from .timeline import Floats, as_rows, concatenate, lay_out
+from .curves import NO_FLOOR, Curves, Scored, curve_tallies, curves_of_events, segment_peaks
+from .timeline import Floats, as_rows, concatenate, lay_out, origins_of
 
 logger = logging.getLogger(__name__)
 
@@ -48,8 +48,8 @@ class Comparison:
     Only labels that occur in the reference are scored. `true` holds their `Spans`, `found` all scored events,
     and `reported` those that reach `thresholds` (0.5 for a label without one). Frame scores below `floor`
     count as never detected. A recording whose output is `None` is left out. `others` counts the reported events of
-    labels that are not scored, and `missing` holds the scored labels of which the system says nothing, or lacks
-    curves in some recording.
+    labels that are not scored, and `unscored` holds them. `missing` holds the scored labels of which the system
+    says nothing, or lacks curves in some recording. `origins` places each recording on the timeline of all `Spans`.
     """
 
     def __init__(
@@ -71,11 +71,12 @@ class Comparison:
         self.criteria = list(criteria)
         self._from_curves: dict[tuple[psds.Criteria, int], list[psds.Tally]] = defaultdict(list)
 
-        durations, found, reported, unsettled = [], [], [], []
-        nothing, peaks = np.zeros((0, 4)), {}
+        durations, found, reported, candidates, grades, unscored = [], [], [], [], [], []
+        nothing = np.zeros((0, 4))
+        other_ids: dict[str, int] = {}
         self.others: Counter[str] = Counter()
         self.heard: set[str] = set()
-        self.recordings = len(reference)
+        self.recordings, self.has_curves = len(reference), False
         lacking: set[str] = set()
         waiting: list[Scored] = []
         for file, (own, output) in enumerate(zip(true, outputs, strict=True)):
@@ -84,35 +85,45 @@ class Comparison:
                 output, self.recordings = Output(0.0, []), self.recordings - 1
             self.heard.update(output.curves.labels if output.curves else (e["label"] for e in output.events))
             lacking.update(ids.keys() - output.curves.labels if output.curves else ())
-            self.others.update(
-                e["label"]
+            strays = [
+                e
                 for e in output.events
                 if e["label"] not in ids and e.get("score", 1) >= (thresholds or {}).get(e["label"], 0.5)
-            )
+            ]
+            for event in strays:
+                self.others[event["label"]] += 1
+                other_ids.setdefault(event["label"], len(other_ids))
             rows = as_rows(output.events, ids)
             rows = rows[rows[:, 2] > rows[:, 1]]
             above = rows[rows[:, 3] >= self.thresholds[rows[:, 0].astype(int)]]
-            every = rows
+            ranked = graded = nothing  # stand in for `rows` where those cannot serve PSDS
             if output.curves is not None:
                 waiting.append(Scored(file, output.curves, own, floor))
-                rows, peaks[file] = nothing, _peaks(output.curves, ids)
+                self.has_curves = True
+                rows, ranked, graded = nothing, rows, segment_peaks(output.curves, ids, floor)
             elif _overlap_each_other(rows):  # such events fuse as the threshold falls, like frame scores
                 waiting.append(Scored(file, curves_of_events(rows, self.labels), own, NO_FLOOR))
-                rows, above = nothing, _fuse(above)
+                rows, ranked, graded, above = nothing, rows, rows, _fuse(above)
             durations.append(output.duration)
             found.append(rows)
             reported.append(above)
-            unsettled.append(nothing if rows is every else every)
+            candidates.append(ranked)
+            grades.append(graded)
+            unscored.append(as_rows(strays, other_ids) if strays else nothing)
             if waiting and (len(waiting) == _RECORDINGS_AT_ONCE or file + 1 == len(true)):
                 self._add_curves(waiting)
                 waiting = []
-        self.hours = np.array(durations) / 3600
-        spans = lay_out(len(ids), true, found, reported, unsettled)
+        self.hours, self._segments = np.array(durations) / 3600, np.ceil(np.round(durations, 6)).astype(np.intp)
+        self.origins = origins_of(true, found, candidates, grades, unscored)
+        spans = lay_out(len(ids), self.origins, true, found, reported, candidates, grades)
         self._ids = [index for index, own in enumerate(spans[0]) if len(own.start)]
         if not self._ids:
             raise LabelError("No recording with events could be read, so there is nothing to score.")
-        self.true, self.found, self.reported, self._unsettled = ([own[index] for index in self._ids] for own in spans)
-        self._peak_files, self._peaks = np.array(list(peaks), np.intp), np.reshape(list(peaks.values()), (-1, len(ids)))
+        self.unscored = dict(zip(other_ids, lay_out(len(other_ids), self.origins, unscored)[0], strict=False))
+        self.unscored |= {self.labels[i]: own for i, own in enumerate(spans[2]) if not len(spans[0][i].start)}
+        self.true, self.found, self.reported, self._ranked, self._graded = (
+            [own[i] for i in self._ids] for own in spans
+        )
         self.labels, self.thresholds = [self.labels[index] for index in self._ids], self.thresholds[self._ids]
         self.missing = [label for label in self.labels if label in lacking or label not in self.heard]
 
@@ -145,26 +156,20 @@ class Comparison:
         """Each label's PSDS1."""
         return {label: curve.area() for label, curve in zip(self.labels, self.rocs(), strict=True)}
 
-    def average_precisions(self, label: int) -> tuple[float, float]:
-        """A label's average precision by events, and by recordings, each scored by its best event or its peak."""
-        true, found = self.true[label], self.found[label]
-        if len(self._unsettled[label].score):  # events that fuse or change with the threshold, ranked as they came
-            found = concatenate([found, self._unsettled[label]])
-        by_event = ranking.average_precision(found.score, matching.iou_matches(found, true) >= 0, len(true.score))
-        best = np.full(len(self.hours), -np.inf)
-        np.maximum.at(best, found.file, found.score)
-        best[self._peak_files] = self._peaks[:, self._ids[label]]
-        tagged, scored = np.bincount(true.file, minlength=len(best)) > 0, best > -np.inf
-        if self.labels[label] not in self.heard:
-            return 0.0, 0.0
-        return by_event, ranking.tag_average_precision(best[scored], tagged[scored], tagged.sum(), self.recordings)
-
-
-def _peaks(curves: Curves, ids: Mapping[str, int]) -> Floats:
-    tops = dict(zip(curves.labels, curves.scores.max(0).tolist(), strict=True))
-    return np.array([tops.get(label, -np.inf) for label in ids])
+    def rankings(self) -> Iterator[dict[str, float]]:
+        """For each label, how well the scores rank events, recordings and one-second segments."""
+        ends, num_segments = self.origins.astype(np.intp) + self._segments, int(self._segments.sum())
+        for index, (true, found) in enumerate(zip(self.true, self.found, strict=True)):
+            ranked, graded = (concatenate([found, own[index]]) for own in (self._ranked, self._graded))
+            hits = matching.iou_matches(ranked, true) >= 0
+            by_tag = ranking.recording_average_precision(graded, true, self.recordings)
+            yield {
+                "average_precision": ranking.average_precision(ranked.score, hits, len(true.score)),
+                "tag_average_precision": by_tag if self.labels[index] in self.heard else 0.0,
+                "mpauc": ranking.segment_auc(graded, true, ends, num_segments),
+            }
 
 
 def _fuse(rows: Floats) -> Floats:
-    events = ({"label": label, "start": start, "end": end - 1e-8} for label, start, end, _ in rows.tolist())
-    return np.array([(e["label"], e["start"], e["end"], 1.0) for e in merge_events(events)]).reshape(-1, 4)
+    events = ({"label": label, "start": a, "end": b - 1e-8, "score": score} for label, a, b, score in rows.tolist())
+    return np.array([(e["label"], e["start"], e["end"], e["score"]) for e in merge_events(events)]).reshape(-1, 4)

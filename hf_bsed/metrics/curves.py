@@ -5,7 +5,7 @@ import importlib
 import importlib.util
 import sys
 import types
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,6 +77,18 @@ def curves_of_events(rows: Floats, labels: Sequence[str]) -> Curves:
         inside = scores[first:stop, int(label)]
         np.maximum(inside, score, out=inside)
     return Curves(scores, edges, labels)
+
+
+def segment_peaks(curves: Curves, ids: Mapping[str, int], floor: float) -> Floats:
+    """Rows of label id, start, end and highest score, for each one-second segment in which that reaches `floor`."""
+    edges, columns = curves.edges.round(6), [i for i, label in enumerate(curves.labels) if label in ids]
+    starts = np.arange(np.floor(edges[0]), edges[-1])
+    first, stop = (edges.searchsorted(starts, "right") - 1).clip(0), edges[:-1].searchsorted(starts + 1)
+    scores = curves.scores[:, columns]
+    peaks = np.maximum(np.maximum.reduceat(scores, first), scores[stop - 1])  # a frame may lie in two segments
+    segment, column = np.nonzero(peaks >= floor)
+    label = np.array([ids[curves.labels[i]] for i in columns], float)[column]
+    return np.column_stack([label, starts[segment], starts[segment] + 1, peaks[segment, column]])
 
 
 class Scored(NamedTuple):

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 from numpy.typing import NDArray
 
-from .timeline import Floats, Indices, Spans, expand, intersections
+from .timeline import Floats, Indices, Spans, expand, intersections, segments
 
 OFFSET_COLLAR_SHARE = 0.2
 MIN_IOU = 0.3
@@ -54,7 +54,12 @@ def iou_matches(found: Spans, true: Spans) -> Indices:
 
     In order of score, each takes the free event with which its IoU is highest, if that is `MIN_IOU` or more.
     """
-    i, j, common = intersections(found, true)
+    return match_pairs(found, true, *intersections(found, true)[:2])
+
+
+def match_pairs(found: Spans, true: Spans, i: Indices, j: Indices) -> Indices:
+    """As `iou_matches`, among the given pairs of indices."""
+    common = np.minimum(found.end[i], true.end[j]) - np.maximum(found.start[i], true.start[j])
     iou = (common / ((found.end - found.start)[i] + (true.end - true.start)[j] - common)).round(6)
     order = np.lexsort((-iou, -found.score[i]))
     order = order[iou[order] >= MIN_IOU]
@@ -73,10 +78,7 @@ def f1(hits: float | Floats, num_found: float | Floats, num_true: float | Floats
 
 def segment_f1(found: Spans, true: Spans) -> float:
     """F1 over one-second segments, each active if any event touches it."""
-    ours, theirs = (
-        np.unique(expand(np.floor(s.start.round(6)).astype(np.intp), np.ceil(s.end.round(6)).astype(np.intp))[1])
-        for s in (found, true)
-    )
+    ours, theirs = (np.unique(segments(spans)[1]) for spans in (found, true))
     return float(f1(len(np.intersect1d(ours, theirs, assume_unique=True)), len(ours), len(theirs)))
 
 

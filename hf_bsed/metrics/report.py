@@ -3,21 +3,23 @@
 import difflib
 import itertools
 import logging
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..core.errors import check_count, check_number, some
 from ..core.events import Event
-from . import matching, psds
+from . import matching, psds, ranking
 from .comparison import MAX_LABELS_FOR_CURVE_PSDS2, Comparison, Output, merged_reference
 from .curves import NO_FLOOR
+from .mistakes import Mistakes
 from .timeline import Floats
 
 logger = logging.getLogger(__name__)
 
 Report = dict[str, Any]
+_ENOUGH_HOURS = 1.0  # from which one false positive moves PSDS by at most 0.01
 _CELLS = 2_000_000  # of the arrays in which several bootstrap samples are scored at once
 
 
@@ -29,8 +31,12 @@ def score(
     bootstrap: int = 0,
     floor: float = NO_FLOOR,
     names: Sequence[str] | None = None,
+    errors: bool = False,
 ) -> Report:
-    """Score one output for each recording of `reference`. `docs/evaluate.md` describes the fields."""
+    """Score one output for each recording of `reference`. `docs/evaluate.md` describes the fields.
+
+    With `errors`, the field of that name lists the mistakes in each recording, in the order of `reference`.
+    """
     check_number("The collar", collar)
     check_count("The number of bootstrap samples", bootstrap, 0)
     comparison = Comparison(merged_reference(reference, names), outputs, thresholds, (psds.PSDS1, psds.PSDS2), floor)
@@ -44,17 +50,18 @@ def score(
         )
     pairs = list(zip(comparison.reported, comparison.true, strict=True))
     hits = [matching.collar_hits(found, true, collar) for found, true in pairs]
-    errors = [matching.boundary_errors(found, true) for found, true in pairs]
+    rankings, mistakes = list(comparison.rankings()), Mistakes(comparison)
+    offsets = [matching.boundary_errors(found, true) for found, true in pairs]
     per_class: dict[str, dict[str, Any]] = {
         label: {
             "psds1": strict[i].area(),
             "psds2": loose[i].area() if loose else None,
-            **dict(zip(("average_precision", "tag_average_precision"), comparison.average_precisions(i), strict=True)),
+            **rankings[i],
             "collar_f1": float(matching.f1(hits[i].sum(), len(found.start), len(true.start))),
             "precision": float(hits[i].sum() / max(len(found.start), 1)),
             "recall": float(hits[i].sum() / len(true.start)),
             "segment_f1": matching.segment_f1(found, true),
-            **_median_errors(errors[i]),
+            **_median_errors(offsets[i]),
             "events": len(true.start),
             "threshold": float(comparison.thresholds[i]),
         }
@@ -67,12 +74,16 @@ def score(
         "psds2": psds.mean_roc(loose, alpha_st=1).area() if loose else None,
         **{
             name: float(np.mean([row[name] for row in per_class.values()]))
-            for name in ("average_precision", "tag_average_precision", "collar_f1", "precision", "recall", "segment_f1")
+            for name in (*rankings[0], "collar_f1", "precision", "recall", "segment_f1")
         },
-        **_median_errors(np.concatenate(errors, axis=1)),
+        **_median_errors(np.concatenate(offsets, axis=1)),
         "intervals": _intervals(comparison, hits, bootstrap) if bootstrap else None,
         "per_class": per_class,
         "other_labels": dict(comparison.others.most_common()),
+        "error_counts": mistakes.counts(),
+        "confusions": mistakes.confusions(),
+        **({"errors": mistakes.by_recording()} if errors else {}),
+        "notes": list(_notes(comparison)),
         "psd_roc": {
             "false_per_hour": rates.tolist(),
             "recall": {
@@ -88,12 +99,28 @@ def score(
             "max_false_per_hour": psds.MAX_FALSE_PER_HOUR,
             "collar": collar,
             "offset_collar_share": matching.OFFSET_COLLAR_SHARE,
+            "max_false_rate": ranking.MAX_FALSE_RATE,
             "min_iou": matching.MIN_IOU,
             "segment_length": 1.0,
             "score_floor": floor if floor > 0 else None,
             "bootstrap": bootstrap,
         },
     }
+
+
+def _notes(comparison: Comparison) -> Iterator[str]:
+    """What would mislead a reader of these scores."""
+    if (hours := comparison.hours.sum()) < _ENOUGH_HOURS:
+        yield (
+            f"{60 * hours:.1f} minutes are too little audio for a steady PSDS: its curve ends at "
+            f"{int(hours * psds.MAX_FALSE_PER_HOUR + 1e-9)} false positives of a label, so it can read 0 for a label "
+            "that is often found. Go by the average precision, or score an hour or more."
+        )
+    if comparison.has_curves:
+        yield (
+            "The event average precision of frame scores ranks only the events at the thresholds. "
+            "Use the decoder csebb to rank the weaker ones too."
+        )
 
 
 def warn_of_missing(missing: Sequence[str], others: Iterable[str]) -> None:

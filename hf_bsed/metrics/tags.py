@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import LabelError
+from ..core.events import Event
 from . import matching
 from .comparison import Output
+from .mistakes import FALSE_ALARM, MISS
 from .ranking import average_precision
 from .report import Report, warn_of_missing
 
@@ -20,10 +22,17 @@ def top_scores(output: Output) -> dict[str, float]:
 
 
 def score_tags(
-    reference: Sequence[Collection[str]], outputs: Iterable[Output | None], thresholds: Mapping[str, float]
+    reference: Sequence[Collection[str]],
+    outputs: Iterable[Output | None],
+    thresholds: Mapping[str, float],
+    errors: bool = False,
 ) -> Report:
-    """Score one output for each recording's tags. A recording whose output is `None` is left out."""
-    rows = [(tags, top_scores(out), out.duration) for tags, out in zip(reference, outputs, strict=True) if out]
+    """Score one output for each recording's tags. A recording whose output is `None` is left out.
+
+    `errors` is as in `report.score`; each mistake spans its whole recording.
+    """
+    every = [out and (tags, top_scores(out), out.duration) for tags, out in zip(reference, outputs, strict=True)]
+    rows = list(filter(None, every))
     labels, heard = sorted({tag for tags, _, _ in rows for tag in tags}), {k for _, top, _ in rows for k in top}
     if not labels:
         raise LabelError("The reference holds no tags, so there is nothing to score.")
@@ -44,4 +53,16 @@ def score_tags(
     names = ("tag_average_precision", "tag_f1", "precision", "recall")
     means = {name: float(np.mean([row[name] for row in per_class.values()])) for name in names}
     settings = {"recordings": len(rows), "hours": sum(duration for _, _, duration in rows) / 3600}
-    return {**means, "per_class": per_class, "settings": settings}
+    listed = {"errors": [_mistakes(*row, per_class) if row else [] for row in every]} if errors else {}
+    return {**means, "per_class": per_class, **listed, "settings": settings}
+
+
+def _mistakes(
+    tags: Collection[str], top: Mapping[str, float], duration: float, per_class: Mapping[str, Any]
+) -> list[Event]:
+    found = {label for label, score in top.items() if label in per_class and score >= per_class[label]["threshold"]}
+    span = {"start": 0.0, "end": float(duration)}
+    misses = [{"label": label, **span, "error": MISS} for label in sorted(set(tags) - found)]
+    return misses + [
+        {"label": label, **span, "score": top[label], "error": FALSE_ALARM} for label in sorted(found - set(tags))
+    ]

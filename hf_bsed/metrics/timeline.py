@@ -35,14 +35,18 @@ def as_rows(events: Sequence[Event], ids: Mapping[str, int]) -> Floats:
     return np.array(rows, dtype=np.float64).reshape(-1, 4)
 
 
-def lay_out(num_labels: int, *systems: Sequence[Floats]) -> list[list[Spans]]:
-    """For each system (rows for each recording), its `Spans` by label id, on a common timeline.
+def origins_of(*systems: Sequence[Floats]) -> Floats:
+    """Where each recording begins on a timeline with room for all systems (rows for each recording).
 
     Recordings begin on whole seconds, so a grid of one-second segments is the same as in each alone.
     """
-    extents = np.max([[rows[:, 2].max(initial=0) for rows in system] for system in systems], axis=0)
+    extents = np.max([[rows[:, 2].max(initial=0) if len(rows) else 0 for rows in own] for own in systems], axis=0)
     sizes = np.ceil(extents) + 1
-    origins = np.cumsum(sizes) - sizes
+    return np.cumsum(sizes) - sizes
+
+
+def lay_out(num_labels: int, origins: Floats, *systems: Sequence[Floats]) -> list[list[Spans]]:
+    """For each system, its `Spans` by label id, on the common timeline."""
     result = []
     for system in systems:
         file = np.repeat(np.arange(len(system)), [len(rows) for rows in system])
@@ -59,6 +63,11 @@ def expand(first: Indices, stop: Indices) -> tuple[Indices, Indices]:
     counts = np.maximum(stop - first, 0)
     owner = np.repeat(np.arange(len(first)), counts)
     return owner, np.arange(len(owner)) + (first - counts.cumsum() + counts)[owner]
+
+
+def segments(spans: Spans) -> tuple[Indices, Indices]:
+    """All pairs of an event's index and a one-second segment that it touches."""
+    return expand(np.floor(spans.start.round(6)).astype(np.intp), np.ceil(spans.end.round(6)).astype(np.intp))
 
 
 def intersections(found: Spans, true: Spans) -> tuple[Indices, Indices, Floats]:

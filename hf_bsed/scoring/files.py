@@ -18,12 +18,14 @@ from ..data.pairing import split_regions
 from ..decoding import median
 from ..decoding.decoder import Decoder
 from ..labels.names import NameIndex, default_audio_dir
-from ..labels.reading import read_durations, read_labels
+from ..labels.reading import parse_file, read_durations, read_labels
 from ..labels.scores import read_scores
 from ..labels.units import check_units
 from ..metrics.comparison import Output
 from ..metrics.curves import Curves
 from ..metrics.report import Report, score
+from ..metrics.tags import score_tags
+from .mapping import LabelMap, Renaming
 
 logger = logging.getLogger(__name__)
 
@@ -41,52 +43,86 @@ def evaluate_files(
     collar: float = 0.2,
     bootstrap: int = 0,
     min_score: float | None = None,
+    label_map: LabelMap | None = None,
+    errors: bool = False,
     **reading: Any,
 ) -> Report:
     """Score another system's event table (`predictions`) or folder of `scores`; no audio is needed with `durations`."""
-    reference = _read_reference(Path(labels), min_score, audio_dir=audio_dir, **reading)
-    names, present = NameIndex(reference), {event["label"] for events in reference.values() for event in events}
-    if only is not None:
-        check_names("label", only, present)
-        reference = {name: [e for e in events if e["label"] in only] for name, events in reference.items()}
-    check_names("label", by_label or {}, present)
-    thresholds = {**dict.fromkeys(present, threshold), **(by_label or {})}
+    reference, is_tags = _read_reference(Path(labels), min_score, audio_dir, **reading)
+    names, folder = NameIndex(reference), Path(scores or "")
     if predictions is not None:
-        found = _by_reference(
-            _read_reference(Path(predictions), None, audio_dir=audio_dir).items(), names, f"{predictions}", labels
-        )
-        thresholds = {**{e["label"]: threshold for events in found.values() for e in events}, **thresholds}
-        lengths = _durations(reference, found, durations, Path(audio_dir or default_audio_dir(Path(labels))))
+        found = _by_reference(_read_events(Path(predictions), audio_dir).items(), names, f"{predictions}", labels)
+        known = {event["label"] for events in found.values() for event in events}
+    else:
+        paths = _score_tables(folder, names, reference, labels)
+        known = {label for path in list(paths.values())[:1] for label in read_scores(path).labels}
+    if label_map is not None:
+        renaming = Renaming(label_map, _labels_of(reference), known)
+        reference = {name: renaming.events(events) for name, events in reference.items()}
+    present = _labels_of(reference)
+    check_names("label", [*(only or ()), *(by_label or {})], present)
+    if only is not None:
+        reference = {name: [e for e in events if e["label"] in only] for name, events in reference.items()}
+    thresholds = {**dict.fromkeys(present | known, threshold), **(by_label or {})}
+    if predictions is not None:
+        audio = Path(audio_dir or default_audio_dir(Path(labels)))
+        lengths = _durations(reference, found, durations, audio, quiet=is_tags)
         for source, events in ((labels, reference), (predictions, found)):
             check_units(source, events, lengths)
+        if only is not None:
+            found = {name: [e for e in events if e["label"] in only] for name, events in found.items()}
         outputs: Iterable[Output] = (Output(lengths[name], found.get(name, [])) for name in reference)
     else:
-        folder = Path(scores or "")
-        tables = (
-            (path.relative_to(folder).with_suffix("").as_posix(), [path])
-            for path in files_below(folder, {".tsv", ".csv"})
-        )
-        paths = _by_reference(tables, names, str(folder), labels)
-        if missing := [name for name in reference if name not in paths]:
-            raise LabelError(
-                f"{folder}: there are no scores for {len(missing)} recordings of {labels}, such as {missing[0]}."
-            )
         given = _durations(reference, {}, durations, folder) if durations else {}
-        outputs = _score_outputs({name: paths[name][0] for name in reference}, given, decoder, thresholds, threshold)
-    truth = [widen_points(events) for events in reference.values()]
-    report = score(truth, outputs, thresholds, collar, bootstrap, names=list(reference))
+        outputs = _score_outputs(paths, given, decoder, thresholds, threshold)
+        if only is not None:
+            outputs = (own._replace(events=[e for e in own.events if e["label"] in only]) for own in outputs)
+    if is_tags:
+        report = score_tags([{e["label"] for e in own} for own in reference.values()], outputs, thresholds, errors)
+    else:
+        truth = [widen_points(events) for events in reference.values()]
+        report = score(truth, outputs, thresholds, collar, bootstrap, names=list(reference), errors=errors)
+    if errors:
+        report["errors"] = {name: own for name, own in zip(reference, report["errors"], strict=True) if own}
     report["settings"]["decoder"] = decoder
     return report
 
 
-def _read_reference(path: Path, min_score: float | None, **reading: Any) -> dict[str, list[Event]]:
+def _labels_of(reference: Mapping[str, list[Event]]) -> set[str]:
+    return {event["label"] for events in reference.values() for event in events}
+
+
+def _read_events(path: Path, audio_dir: PathLike | None, **reading: Any) -> dict[str, list[Event]]:
     table = audioset.find_table(path, "test")
-    by_name = audioset.read_table(table) if table else read_labels(path, **reading)
+    by_name = audioset.read_table(table) if table else read_labels(path, audio_dir=audio_dir, **reading)
     if any(split_regions(events)["regions"] for events in by_name.values()):
         raise LabelError(f"{path}: partly labelled recordings can be scored only with a model.")
-    return {
-        name: [e for e in own if min_score is None or e.get("score", 1) >= min_score] for name, own in by_name.items()
-    }
+    return by_name
+
+
+def _read_reference(
+    path: Path, min_score: float | None, audio_dir: PathLike | None, **reading: Any
+) -> tuple[dict[str, list[Event]], bool]:
+    """The events by recording, and whether they stand for tags."""
+    try:
+        by_name = _read_events(path, audio_dir, **reading)
+    except LabelError:
+        if not (path.is_file() and (tags := parse_file(path, **reading).tags)):
+            raise
+        return {name: [{"label": tag, "start": 0.0, "end": 0.0} for tag in own] for name, own in tags.items()}, True
+    least = -np.inf if min_score is None else min_score
+    return {name: [e for e in own if e.get("score", 1) >= least] for name, own in by_name.items()}, False
+
+
+def _score_tables(folder: Path, names: NameIndex, reference: Collection[str], labels: PathLike) -> dict[str, Path]:
+    """Each recording's table of frame scores."""
+    tables = ((p.relative_to(folder).with_suffix("").as_posix(), [p]) for p in files_below(folder, {".tsv", ".csv"}))
+    paths = _by_reference(tables, names, str(folder), labels)
+    if missing := [name for name in reference if name not in paths]:
+        raise LabelError(
+            f"{folder}: there are no scores for {len(missing)} recordings of {labels}, such as {missing[0]}."
+        )
+    return {name: paths[name][0] for name in reference}
 
 
 def _by_reference(
@@ -104,7 +140,11 @@ def _by_reference(
 
 
 def _durations(
-    reference: Mapping[str, list[Event]], found: Mapping[str, list[Event]], table: PathLike | None, folder: Path
+    reference: Mapping[str, list[Event]],
+    found: Mapping[str, list[Event]],
+    table: PathLike | None,
+    folder: Path,
+    quiet: bool = False,
 ) -> dict[str, float]:
     """Each recording's length: from a table, else from its audio, else from its last event."""
     given = read_durations(table) if table else {}
@@ -120,7 +160,7 @@ def _durations(
                 max([1.0, *(event["end"] for event in [*events, *found.get(name, [])])]),
                 guessed + 1,
             )
-    if guessed:
+    if guessed and not quiet:
         logger.warning(
             "%d recordings have no audio in %s and are taken to end with their last event, which can only lower PSDS. "
             "Give --durations or --audio-dir.",

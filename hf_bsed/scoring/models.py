@@ -3,11 +3,13 @@
 import logging
 import os
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 from tqdm.auto import tqdm
 
 from ..core.errors import AudioError, LabelError, some
+from ..core.events import Event
 from ..core.settings import Settings
 from ..data import audioset
 from ..data.classes import class_of_label, select_classes
@@ -21,6 +23,7 @@ from ..metrics.comparison import Output
 from ..metrics.curves import NO_FLOOR, Curves
 from ..metrics.report import Report, score
 from ..metrics.tags import score_tags
+from .mapping import LabelMap, Renaming
 
 logger = logging.getLogger(__name__)
 
@@ -28,7 +31,16 @@ _MANY_CURVES = 1_000_000  # recordings times labels, beyond which near-zero scor
 _FLOOR = 1e-3
 
 
-def evaluate(model: Any, dataset: Any, collar: float = 0.2, bootstrap: int = 0, **options: Any) -> Report:
+def evaluate(
+    model: Any,
+    dataset: Any,
+    collar: float = 0.2,
+    bootstrap: int = 0,
+    *,
+    label_map: LabelMap | None = None,
+    errors: bool = False,
+    **options: Any,
+) -> Report:
     """Score a model: `psds1`, `collar_f1`, `per_class` and the other fields of `docs/evaluate.md`.
 
     Args:
@@ -36,13 +48,20 @@ def evaluate(model: Any, dataset: Any, collar: float = 0.2, bootstrap: int = 0, 
         dataset: rows with `audio` and `events` (or `tags`), or anything that `load_dataset` takes.
         collar: how far a boundary may be off, in seconds, for the F1 score.
         bootstrap: resample the recordings this many times for 95% intervals.
+        label_map: what the reference's labels count as: a dict, a file of two columns, or `"audioset"`.
+        errors: add `errors`, every mistake as an event, by recording; `write_labels` takes it.
         options: the pipeline's. `threshold` affects all scores but PSDS; `labels` limits the reference too.
 
     Recordings that cannot be read are left out, logged, and listed in `failed`.
     """
     detector = load_detector(model, **options)
     dataset = load_dataset(dataset, split="test") if isinstance(dataset, str | os.PathLike) else dataset
-    recordings, failed = _in_model_terms(recordings_of(dataset), detector.settings), []
+    recordings, failed = recordings_of(dataset), []
+    if label_map is None:
+        recordings = _in_model_terms(recordings, detector.settings)
+    else:
+        names = Renaming(label_map, {label for r in recordings for label in r.labels}, set(detector.labels))
+        recordings = [replace(r, events=names.events(r.events), tags=r.tags and names.tags(r.tags)) for r in recordings]
     if partial := [recording.name for recording in recordings if recording.supervision in ("checks", "nothing")]:
         raise LabelError(f"Scoring needs all events or all tags of a recording, and these lack them: {some(partial)}")
 
@@ -55,7 +74,7 @@ def evaluate(model: Any, dataset: Any, collar: float = 0.2, bootstrap: int = 0, 
                 failed.append(recording.name)
             yield None if isinstance(parts, AudioError) else parts
 
-    return {**score_parts(detector, recordings, outputs(), collar, bootstrap), "failed": failed}
+    return {**score_parts(detector, recordings, outputs(), collar, bootstrap, errors), "failed": failed}
 
 
 def _in_model_terms(recordings: list[Recording], settings: Settings) -> list[Recording]:
@@ -105,6 +124,7 @@ def score_parts(
     outputs: Iterable[Sequence[Part] | None],
     collar: float = 0.2,
     bootstrap: int = 0,
+    errors: bool = False,
 ) -> Report:
     """Score the network's outputs for each recording: against events if all have them, else against tags."""
     decoder = detector.decoder
@@ -115,9 +135,17 @@ def score_parts(
     thresholds = dict(zip(decoder.labels, decoder.thresholds.tolist(), strict=True))
     decoded = outputs_of(detector, outputs, max(floor, 0))
     if any(recording.supervision == "tags" for recording in recordings):
-        report = score_tags([recording.labels for recording in recordings], decoded, thresholds)
+        report = score_tags([recording.labels for recording in recordings], decoded, thresholds, errors)
     else:
         reference, names = [r.events for r in recordings], [r.name for r in recordings]
-        report = score(reference, decoded, thresholds, collar, bootstrap, floor, names)
+        report = score(reference, decoded, thresholds, collar, bootstrap, floor, names, errors)
+    if errors:
+        by_name: dict[str, list[Event]] = {}
+        for recording, own in zip(recordings, report["errors"], strict=True):
+            origin = recording.region[0] if recording.region else 0.0
+            for event in own:
+                span = {key: round(origin + event[key], 6) for key in ("start", "end")}
+                by_name.setdefault(recording.name, []).append(event | span)
+        report["errors"] = by_name
     report["settings"]["decoder"] = decoder.name
     return report

@@ -6,8 +6,9 @@ from sklearn.metrics import average_precision_score
 from support import event
 
 from hf_bsed.metrics.comparison import Output
-from hf_bsed.metrics.curves import Curves
+from hf_bsed.metrics.curves import Curves, curves_of_events, library, score_table
 from hf_bsed.metrics.report import score
+from hf_bsed.metrics.timeline import as_rows
 
 
 def random_case(seed):
@@ -58,3 +59,24 @@ def test_curves_tag_by_their_peak_and_unread_recordings_are_left_out():
     true = [event("a", 1, 2)]
     report = score([true, [], true, true], [output(0.3), output(0.2), output(0.1), None])
     assert report["tag_average_precision"] == pytest.approx(average_precision_score([1, 0, 1], [0.3, 0.2, 0.1]))
+
+
+def peer_mpauc(reference, curves, duration):
+    tables = {str(i): score_table(*own) for i, own in enumerate(curves)}
+    truth = {str(i): [(e["start"], e["end"], e["label"]) for e in own] for i, own in enumerate(reference)}
+    lengths = dict.fromkeys(truth, duration)
+    return library().segment_based.auroc(tables, truth, lengths, segment_length=1, max_fpr=0.1)[0]["mean"]
+
+
+@settings(max_examples=20)
+@given(st.integers(0, 10_000), st.sampled_from([0.04, 0.25, 0.3, 2.5]))
+def test_mpauc_agrees_with_sed_scores_eval(seed, frame_length):
+    (reference, found), rng = random_case(seed), np.random.default_rng(seed)
+    edges = np.append(np.arange(0, 10.4, frame_length), 10.5)
+    curves = [Curves(rng.random((len(edges) - 1, 2)).round(2), edges, ["b", "a"]) for _ in reference]
+    report = score(reference, [Output(10.5, [], own) for own in curves])
+    assert report["mpauc"] == pytest.approx(peer_mpauc(reference, curves, 10.5))
+    curves = [curves_of_events(as_rows(own, {"a": 0, "b": 1}), ["a", "b"]) for own in found]
+    curves = [own._replace(scores=own.scores.clip(0)) for own in curves]
+    report = score(reference, [Output(30, own) for own in found])
+    assert report["mpauc"] == pytest.approx(peer_mpauc(reference, curves, 30))
