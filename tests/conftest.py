@@ -1,6 +1,7 @@
 import logging
 import os
 
+import numpy as np
 import pytest
 from hypothesis import settings
 from support import TINY, corpus
@@ -16,7 +17,10 @@ os.environ["OMP_NUM_THREADS"] = "1"  # the workers share the cores
 def trained(tmp_path_factory):
     """The folder of a tiny model that has learned the generated sounds."""
     folder = tmp_path_factory.mktemp("trained")
-    hf_bsed.train(corpus(120), folder, **TINY, steps=300, evaluations=2, learning_rate=1e-2, tune_decoders=True)
+    rows, rng = corpus(120), np.random.default_rng(0)
+    for row in rows[2::3]:  # the tests try it in noise too
+        row["audio"]["array"] += rng.normal(0, rng.uniform(0.01, 0.2), len(row["audio"]["array"]))
+    hf_bsed.train(rows, folder, **TINY, steps=300, evaluations=2, learning_rate=1e-2, tune_decoders=True)
     return folder
 
 

@@ -1,3 +1,3 @@
-"""Needs the package: pip install hf-bsed"""
+"""Needs the hf-bsed package."""
 
 from hf_bsed import BsedConfig, BsedFeatureExtractor, BsedForSoundEventDetection  # noqa: F401
