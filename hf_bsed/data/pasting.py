@@ -30,6 +30,8 @@ class Paster:
                     if event["end"] - event["start"] < timing.window_length / 2:
                         pools[event["label"] * is_right, is_right].append((recording, event))
         self._pools = [pools[key] for key in sorted(pools)]
+        lengths = [event["end"] - event["start"] for pool in self._pools for _, event in pool]
+        self._most = int(np.clip(timing.window_length / 8 / np.median(lengths or [1.0]), 3, 10))
         self._cache: dict[tuple[int, int], tuple[Samples, list[Event]]] = {}
 
     def _excerpt(self, pool: int, index: int) -> tuple[Samples, list[Event]]:
@@ -49,10 +51,10 @@ class Paster:
         return self._cache[pool, index]
 
     def paste(self, example: Example, rng: Rng) -> Example:
-        """Add up to three sounds, each up to four times in a row, as animals and people repeat themselves."""
+        """Add a few sounds, more if they are short, each up to four times in a row, as animals and people repeat themselves."""
         samples, events, rate = example.samples.copy(), list(example.events), self.timing.sampling_rate
         level, apart = max(effects.rms(samples), 1e-4), 2 * self.timing.frame_length
-        for _ in range(rng.integers(1, 4) if self._pools else 0):
+        for _ in range(rng.integers(self._most) + 1 if self._pools else 0):
             pool = int(rng.integers(len(self._pools)))
             sound, own = self._excerpt(pool, int(rng.integers(len(self._pools[pool]))))
             speed = effects.log_uniform(rng, 1 / (1 + self.speed), 1 + self.speed)

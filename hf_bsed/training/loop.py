@@ -148,9 +148,9 @@ class Loop:
     def _train(self, schedule: Schedule) -> None:
         accelerator, plan, progress = self.accelerator, self.plan, self.progress
         wrapped, optimizer = accelerator.prepare(self.learner, self.optimizer)
-        batches, losses, first_step, logged = self._batches(), [], progress.step, 0.0
+        batches, losses, first_step = self._batches(), [], progress.step
         hidden = None if accelerator.is_main_process else True
-        progress.seconds = self._agreed(schedule.elapsed())
+        logged = progress.seconds = self._agreed(schedule.elapsed())
         with tqdm(total=plan.steps, initial=progress.step, desc="Training", unit="step", disable=hidden) as bar:
             while (before := schedule.done) < 1:
                 losses.append(self._step(wrapped, optimizer, batches, schedule.rate_factor()))
@@ -160,6 +160,8 @@ class Loop:
                     logger.info(
                         "Training will take about %s, and can be stopped and resumed.", in_words(schedule.left())
                     )
+                elif bar.disable and progress.step > first_step + 1 and progress.seconds > logged + _LOG_SECONDS:
+                    logger.info("Step %d; about %s left.", progress.step, in_words(schedule.left()))  # logs show no bar
                     logged = progress.seconds
                 is_due = int(schedule.done * plan.evaluations) > int(before * plan.evaluations)
                 if progress.step % _LOG_STEPS == 0 or is_due:
@@ -170,12 +172,10 @@ class Loop:
                     accelerator.log(
                         {"loss": loss, "learning_rate": optimizer.param_groups[0]["lr"]}, step=progress.step
                     )
-                    line = f"Step {progress.step}{f' of {plan.steps}' * bool(plan.steps)}: loss {loss:.3f}"
-                    if is_due:
-                        self._evaluate(schedule, line)
-                    elif bar.disable and progress.seconds > logged + _LOG_SECONDS:  # a log file shows no bar
-                        logger.info("%s, about %s left", line, in_words(schedule.left()))
-                        logged = progress.seconds
+                if is_due:
+                    self._evaluate(
+                        schedule, f"Step {progress.step}{f' of {plan.steps}' * bool(plan.steps)}: loss {loss:.3f}"
+                    )
                 if self.hooks.relabel and any(before < share <= schedule.done < 1 for share in _ROUNDS):
                     progress.teacher_weights = _copied(self._current())
                     self.hooks.relabel(self._current())

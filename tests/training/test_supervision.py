@@ -94,9 +94,9 @@ def test_a_new_label_leaves_the_others_exactly_as_they_were(trained, detect, tmp
 
 
 def test_false_alarms_alone_mend_a_label(trained, detect, tmp_path):
-    hum = 0.2 * np.sin(2 * np.pi * 520 * np.arange(4 * RATE) / RATE) * (np.arange(4 * RATE) // RATE == 1) + render(
-        [], 4
-    )
+    time = np.arange(4 * RATE) / RATE
+    tones = (0.2 * np.sin(2 * np.pi * f * time) * (time // 1 == 1) + render([], 4) for f in range(400, 600, 20))
+    hum = next(tone for tone in tones if detect.frames(tone).presence[30:45, 0].mean() > 0.5)
     real = render([event("beep", 1, 2)], 4)
     rows = [{"audio": hum, "events": [], "absent": [event("beep", 1, 2)], "checked": True}]
     rows += [{"audio": real, "events": [], "checked": True}]
