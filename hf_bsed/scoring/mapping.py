@@ -65,7 +65,7 @@ def _read(path: Path, present: Collection[str]) -> dict[str, list[str]]:
     rows, separator = split_rows(read_text(path), path)
     names: dict[str, list[str]] = {}
     for row in rows:
-        cells = list(map(clean_label, row.cells))
+        cells = list(map(clean_label, row.cells))[: None if separator in ", " else 2]  # labels may hold those two
         if len(cells) == 2 and all(cells):
             names.setdefault(cells[0], []).append(cells[1])
         elif cells[0] in present or len(cells) > 1 and not cells[0].startswith("#"):

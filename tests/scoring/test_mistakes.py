@@ -62,7 +62,7 @@ def test_wrong_labels_are_confusions_and_the_rest_misses(seed):
         ]
 
 
-@pytest.mark.parametrize("text", ["Cat\tDog\n", "My map\nreference;model\nCat;Dog\n", '"Cat","Dog"\r\n'])
+@pytest.mark.parametrize("text", ["Cat\tDog\ta note\n", "My map\nreference;model\nCat;Dog\n", '"Cat","Dog"\r\n'])
 def test_a_map_joins_labels(evaluate, tmp_path, text):
     (tmp_path / "map.txt").write_text(text)
     _, out, err = evaluate("--map=map.txt", "--json")
