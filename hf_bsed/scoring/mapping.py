@@ -30,7 +30,7 @@ class Renaming:
             names = {label: [own[name] for name in _nearest(strong_name(label), own)] for label in present}
             self._names = {label: new for label, new in names.items() if new and label not in known}
             changes = some((f"{label} as {' and '.join(new)}" for label, new in sorted(self._names.items())), 8)
-            logger.info("By AudioSet's ontology, %d labels count otherwise. %s", len(self._names), changes)
+            logger.info("By AudioSet's ontology, these count as other labels: %s", changes or "none")
         elif isinstance(label_map, Mapping):
             self._names = {label: [new] if isinstance(new, str) else list(new) for label, new in label_map.items()}
             _check_use("The map", list(self._names), self._names, present)
