@@ -11,7 +11,7 @@ from ..core.errors import AudioError, BsedError, unknown_name
 from ..core.events import Event
 from ..core.files import PathLike
 from .binary import View, opened
-from .containers import _track
+from .containers import audio_track
 
 #: A recorder whose clock was never set counts from 1970.
 _FIRST_YEAR = 1971
@@ -166,7 +166,7 @@ def _from_metadata(name: str) -> dt.datetime | None:
     """The first stated time that has a zone, else the first of all."""
     with opened(name, name) as file:
         stated = [_guano_time(file)]
-        with _track(file, name, None) as (container, stream):
+        with audio_track(file, name, None) as (container, stream):
             tags = {key.lower(): text for key, text in {**stream.metadata, **container.metadata}.items()}
     stated += _tagged_times(tags)
     times = [time for time in stated if time and time.year >= _FIRST_YEAR]

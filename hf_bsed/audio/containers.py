@@ -98,7 +98,7 @@ def header(path: str | os.PathLike[str]) -> Header:
         if layout and layout.dtype:
             _check_layout(layout.rate, layout.channels, name)
             return Header(layout.duration, layout.rate)
-        with _track(file, name, layout) as (container, stream):
+        with audio_track(file, name, layout) as (container, stream):
             duration = layout.duration if layout else _stated_duration(container, stream)
             if duration is None and container.duration and container.format.name not in BARE:
                 duration = container.duration / av.time_base
@@ -118,7 +118,7 @@ def decode(
         check_duration(layout.size // (layout.bytes_per_second // layout.rate) / layout.rate, max_duration, name)
         yield from wav.blocks(file, layout)
     else:
-        with _track(file, name, layout) as (container, stream):
+        with audio_track(file, name, layout) as (container, stream):
             kind, stated = container.format.name, _stated_duration(container, stream)
             # The length of joined MP3 files is a guess that cannot be told from a statement.
             if stated and kind != "mp3" and max_duration is not None and stated > max_duration + _PADDING:
@@ -141,7 +141,7 @@ def decode(
 
 
 @contextlib.contextmanager
-def _track(file: Any, name: str, layout: wav.Layout | None) -> Iterator[tuple[Any, Any]]:
+def audio_track(file: Any, name: str, layout: wav.Layout | None) -> Iterator[tuple[Any, Any]]:
     """The open container, and the audio track that a player would choose."""
     # No protocol is allowed, so a playlist in disguise cannot open other files or addresses.
     options = {"protocol_whitelist": "none"}

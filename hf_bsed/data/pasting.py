@@ -51,7 +51,7 @@ class Paster:
         return self._cache[pool, index]
 
     def paste(self, example: Example, rng: Rng) -> Example:
-        """Add a few sounds, more if they are short, each up to four times in a row, as animals and people repeat themselves."""
+        """Add a few sounds, more if they are short; each up to four times in a row, as calls are repeated."""
         samples, events, rate = example.samples.copy(), list(example.events), self.timing.sampling_rate
         level, apart = max(effects.rms(samples), 1e-4), 2 * self.timing.frame_length
         for _ in range(rng.integers(self._most) + 1 if self._pools else 0):

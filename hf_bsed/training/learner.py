@@ -114,7 +114,9 @@ class Learner(nn.Module):
         if batch.priors is not None and batch.tags is not None:
             targets = self.targets(own, batch.lengths, num_labels)
             is_open = ~targets.presence & targets.valid[..., None]
-            loss = loss + soft_loss(presence, batch.priors, is_open & (batch.priors > 0))
+            loss = loss + soft_loss(presence, batch.priors, is_open & (batch.priors > 0)) / (
+                ~batch.priors.isnan()
+            ).float().mean().clamp_min(1e-3)
             loss = loss + tag_loss(presence * (is_open & (batch.priors != 0)), batch.tags)
         if self.auxiliary is None:
             return loss

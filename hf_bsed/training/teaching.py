@@ -22,6 +22,7 @@ from ..labels.scores import FrameScores, read_scores
 
 logger = logging.getLogger(__name__)
 
+_SURELY_ABSENT = 0.02  # a teacher's lower scores count as known, so that the boundary losses see them too
 _PEAK_SHARE = 0.5  # of its peak in a recording, a tagged label's presence makes an event
 
 
@@ -55,7 +56,9 @@ def _table_scores(folder: Path, recordings: Sequence[Recording]) -> Iterator[Fra
 
 def _in_order(table: FrameScores, labels: Sequence[str]) -> Taught:
     columns = {label: index for index, label in enumerate(table.labels)}
-    padded = np.pad(table.scores.astype(np.float16), ((0, 0), (0, 1)), constant_values=np.nan)
+    padded = np.pad(
+        (table.scores * (table.scores >= _SURELY_ABSENT)).astype(np.float16), ((0, 0), (0, 1)), constant_values=np.nan
+    )
     return Taught(padded[:, [columns.get(label, -1) for label in labels]], table.edges)
 
 
