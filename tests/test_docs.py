@@ -1,10 +1,12 @@
 """The examples in the README and the manual run, except those marked `<!-- not run: reason -->`."""
 
+import itertools
 import re
 import shlex
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support import ROOT, event, render, write_corpus, write_wav
 
@@ -30,6 +32,10 @@ def desk(trained, tmp_path, monkeypatch):
     tags = "".join(f"{row['filename']},{e['label']}\n" for row in rows for e in row["events"] or [{"label": ""}])
     Path("tags.tsv").write_text("filename,label\n" + tags)
     Path("checks.tsv").write_text("filename,onset,offset,label,verdict\n0.wav,0,1,beep,wrong\n")
+    for site, hour in itertools.product(("pond", "wood"), "56"):
+        write_wav(Path("field", site, f"20240501_0{hour}3000.wav"), np.tile(read_audio(EXAMPLE, 16_000), 2))
+    Path("examples.csv").write_text("filename,onset,offset,label\npond/20240501_053000.wav,0.5,1.8,wren\n")
+    Path("field/checks.tsv").write_text("filename,onset,offset,label,verdict\nwood/20240501_053000.wav,3,5,wren,wrong")
     write_wav(tmp_path / "street.wav", read_audio(EXAMPLE, 16_000))
     for label in ("beep", "buzz"):
         write_wav(tmp_path / "sounds" / label / "a.wav", render([event(label, 0.2, 1)], 2))
