@@ -108,7 +108,7 @@ def main() -> None:
     program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))))
     print("case | usable | next item, median / worst | zoom, median / worst | peak memory | load")
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program, args=["--disable-quic"])
+        browser = playwright.chromium.launch(executable_path=program, args=["--disable-gpu", "--disable-quic"])
         for name in sys.argv[1:] or CASES:
             with tempfile.TemporaryDirectory() as root:
                 print(name, "|", measure(browser, prepare(Path(root), *CASES[name])), flush=True)

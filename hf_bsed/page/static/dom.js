@@ -79,8 +79,10 @@ export function onKeys(actions, repeating = []) {
 
 /** A canvas's context in CSS pixels, cleared, and sharp on any screen. */
 export function context(canvas, width, height) {
-  [canvas.width, canvas.height] = [Math.round(width * devicePixelRatio), Math.round(height * devicePixelRatio)];
+  const size = [Math.round(width * devicePixelRatio), Math.round(height * devicePixelRatio)];
+  if (canvas.width !== size[0] || canvas.height !== size[1]) [canvas.width, canvas.height] = size;
   const pen = canvas.getContext("2d");
+  pen.reset();
   pen.scale(devicePixelRatio, devicePixelRatio);
   return Object.assign(pen, { font: "12px system-ui, sans-serif", textBaseline: "middle" });
 }

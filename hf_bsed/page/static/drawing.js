@@ -42,12 +42,15 @@ function shortened(pen, text, room) {
 
 function overview({ timeline, pen, colours, width, ruler }) {
   const x = (time) => (time / timeline.recording.duration) * width;
-  const isTaken = new Uint8Array(width);
+  const isTaken = new Uint8Array(width + 1);
   for (const { start, end, kind, verdict } of timeline.items) {
-    if (kind !== "stretch" && verdict !== "wrong") isTaken.fill(1, x(start), x(end) + 1);
+    if (kind !== "stretch" && verdict !== "wrong") isTaken.fill(1, x(start), Math.min(x(end) + 1, width));
   }
   box(pen, colours.stripe, 1, 0, 0, width, ruler);
-  for (let i = 0; i < width; i++) if (isTaken[i]) box(pen, colours.detection, 0.6, i, 5, 1, ruler - 10);
+  for (let from = isTaken.indexOf(1), to; from >= 0; from = isTaken.indexOf(1, to)) {
+    to = isTaken.indexOf(0, from);
+    box(pen, colours.detection, 0.6, from, 5, to - from, ruler - 10);
+  }
   const view = [x(timeline.start), 0.5, Math.max(x(timeline.end) - x(timeline.start), 3), ruler - 1];
   box(pen, colours.text, 0.1, ...view);
   pen.strokeStyle = colours.faint;
@@ -97,8 +100,9 @@ function lanes(scene) {
     for (const item of items) {
       if (item.end < timeline.start || item.start > timeline.end) continue;
       const [left, right] = [Math.round(x(item.start)), Math.round(x(item.end))];
-      if (last?.left === left && last.right >= right - 1 && last.kind === item.kind && last.verdict === item.verdict) continue;
-      last = { left, right, kind: item.kind, verdict: item.verdict };
+      const isAlike = last?.item.kind === item.kind && last.item.verdict === item.verdict;
+      if (isAlike && left >= last.left && right <= last.left + 2) continue;
+      last = { left, item };
       bar(scene, item, left, Math.max(right - left, 2), top + 17);
     }
     const { selected } = timeline;

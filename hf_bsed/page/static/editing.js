@@ -30,26 +30,36 @@ export class Editor {
     this.#undo.push({ recording: this.viewer.id, item: this.#selected, wasLeading: this.queue.isLeading, ...step });
   }
 
-  async #saved(change) {
+  async #saved(change, recording) {
+    this.onChange();
+    if (this.viewer.id === recording) await this.viewer.refreshSpan(change.start, change.end);
+  }
+
+  async #send(name, message) {
+    const change = await call(name, message);
     if (change.revision === this.revision + 1) this.revision = change.revision;
     say("");
-    this.onChange();
-    await this.viewer.refreshSpan(change.start, change.end);
+    return change;
   }
 
   async #apply(add, remove = [], selected = undefined) {
     const before = { recording: this.viewer.id, item: this.#selected };
-    const change = await call("check", { recording: before.recording, add, remove });
+    const change = await this.#send("check", { recording: before.recording, add, remove });
     this.#remember({ ...before, id: change.id });
     if (selected !== undefined && this.viewer.id === before.recording) this.viewer.select(selected);
-    await this.#saved(change);
+    await this.#saved(change, before.recording);
   }
 
   async judge(verdict) {
     const item = this.#selected;
     if (!item || item.kind === "stretch") return;
-    await this.#apply([row(item, verdict)], [], { ...item, kind: "check", verdict });
-    if (this.queue.isLeading) await this.queue.next();
+    const change = await this.#send("check", { recording: item.recording, add: [row(item, verdict)] });
+    this.#remember({ recording: item.recording, item, id: change.id });
+    try {
+      if (this.queue.isLeading) await this.queue.next();
+    } finally {
+      await this.#saved(change, item.recording);
+    }
   }
 
   /** Pass over the queue's item, or go back to the queue. */
@@ -68,11 +78,12 @@ export class Editor {
     const step = this.#undo.pop();
     if (!step) return;
     const { queue, viewer } = this;
-    const change = step.id && (await call("undo", { id: step.id }));
+    const change = step.id && (await this.#send("undo", { id: step.id }));
     queue.skipped = queue.skipped.filter((key) => key !== step.key);
+    viewer.select(null);
+    if (change) await this.#saved(change, step.recording);
     if (step.item) await queue.present(step.item, true, step.wasLeading);
     else await viewer.open(step.recording, queue.names.get(step.recording));
-    if (change) await this.#saved(change);
     await queue.peek();
   }
 

@@ -50,8 +50,8 @@ export class Queue {
 
   async present(item, plays = true, isLeading = true) {
     [this.isLeading, this.isWaiting] = [isLeading, false];
-    const isOpen = await this.viewer.open(item.recording, this.names.get(item.recording), item);
-    if (isOpen && plays) this.viewer.play(item);
-    return isOpen;
+    const opening = this.viewer.open(item.recording, this.names.get(item.recording), item);
+    if (plays) this.viewer.play(item);
+    return opening;
   }
 }

@@ -11,7 +11,7 @@ import { Spectrogram } from "./spectrogram.js";
 const SHORTEST = 0.05; // seconds in view
 const MAX_LANES = 8;
 
-export const samePlace = (a, b) => Boolean(a && b) && a.label === b.label && a.start === b.start && a.end === b.end;
+export const samePlace = (a, b) => Boolean(a && b) && a.start === b.start && a.label === b.label && a.end === b.end;
 
 /** Later ones are drawn over earlier ones. */
 const depth = (item) => (item.verdict === "wrong" ? 0 : item.kind === "check" ? 2 : 1);
@@ -32,6 +32,8 @@ export class Timeline extends EventTarget {
   /** What a lane says after its label. */
   caption = () => "";
   #pinned = [];
+  /** Whether the selected item is shown although it is none of the items, such as one under the threshold. */
+  #hasGuest = false;
   #frame = null;
 
   constructor(element, isEditable) {
@@ -71,9 +73,17 @@ export class Timeline extends EventTarget {
 
   setItems(items) {
     this.items = items;
-    const same = items.filter((item) => samePlace(item, this.selected));
-    this.selected = same.find((item) => item.kind !== "own") ?? same[0] ?? this.selected;
+    this.#findSelected();
     this.#arrange();
+  }
+
+  /** Take the selected item to be the one at its place, as items are replaced whenever they are fetched. */
+  #findSelected() {
+    const isOwn = this.selected?.kind === "own";
+    const same = this.items.filter((item) => samePlace(item, this.selected));
+    const found = same.find((item) => item.kind === "check") ?? same.find((item) => (item.kind === "own") === isOwn);
+    this.selected = found ?? this.selected;
+    return found !== undefined || !this.selected;
   }
 
   /** Give labels a lane, at the top, even where they have no events. */
@@ -85,8 +95,9 @@ export class Timeline extends EventTarget {
   #arrange() {
     const lanes = new Map(this.#pinned.map((label) => [label, []]));
     const { items, selected } = this;
-    const all = selected && !items.includes(selected) ? [...items, selected] : items; // it may be under the threshold
-    for (const item of all.filter((own) => own.kind !== "stretch")) {
+    this.#hasGuest = Boolean(selected) && !items.includes(selected);
+    for (const item of this.#hasGuest ? [...items, selected] : items) {
+      if (item.kind === "stretch") continue;
       if (!lanes.has(item.label)) lanes.set(item.label, []);
       lanes.get(item.label).push(item);
     }
@@ -106,7 +117,8 @@ export class Timeline extends EventTarget {
 
   select(item) {
     this.selected = item;
-    this.setItems(this.items);
+    if (!this.#findSelected() || this.#hasGuest) this.#arrange();
+    this.redraw();
     const { height, lanes, lane } = this.layout;
     const top = lane * this.lanes.findIndex((own) => own.label === item?.label);
     if (top >= 0) this.scroller.scrollTop = clamp(this.scroller.scrollTop, top + lane - (height - lanes), top);
