@@ -65,6 +65,7 @@ class Analysis:
     def __init__(self, catalogue: Catalogue, detector: Detector, workers: int = 1) -> None:
         self.catalogue, self.detector = catalogue, detector
         self.thresholds = dict(zip(detector.labels, detector.decoder.thresholds.tolist(), strict=True))
+        self._first = self.thresholds  # those of the first decoding, whatever is saved later
         self._spool = _Spool() if detector.decoder.name == "median" else None
         self._spooled: dict[str, tuple[list[int], float]] = {}
         self._decoded: dict[str, tuple[Thresholds, Detections]] = {}
@@ -106,7 +107,7 @@ class Analysis:
     def detections(self, recording: Recording, thresholds: Thresholds) -> Detections | None:
         """A recording's events, of which those that reach `thresholds` are what `detect` would report."""
         spool, spooled = self._spool, self._spooled.get(recording.id)
-        if spool is None or spooled is None or thresholds == self.thresholds:
+        if spool is None or spooled is None or thresholds == self._first:
             return recording.detections
         known = self._decoded.get(recording.id)
         if known is None or known[0] != thresholds:
@@ -155,7 +156,7 @@ class Analysis:
             self.progress[recording.id] = min(self.progress[recording.id] + share, 0.99)
             return outputs
 
-        floors = self.thresholds if spool else {label: min(FLOOR, own) for label, own in self.thresholds.items()}
+        floors = self._first if spool else {label: min(FLOOR, own) for label, own in self._first.items()}
         result = or_raise(next(self._tapped(run, floors).detect([path])))
         if spool:
             self._spooled[recording.id] = (positions, result.duration)

@@ -14,7 +14,7 @@ _MAX_WINDOWS = 6
 def tile(sound: Sound, level: int, index: int) -> bytes:
     """`(ROWS, COLUMNS)` bytes, in half decibels above -127 dB, on the mel scale from the highest frequency down.
 
-    Levels are tilted by 3 dB an octave, so that rumble does not outshine everything else.
+    Levels are tilted by 1.5 dB an octave, so that rumble does not outshine everything else.
     Column `c` of tile `index` covers the `2 ** level` samples from `(index * COLUMNS + c) * 2 ** level`.
     """
     hop, fft_size = 1 << level, min(max(1 << round(np.log2(0.024 * sound.rate)), 128), 1024)
@@ -26,5 +26,5 @@ def tile(sound: Sound, level: int, index: int) -> bytes:
     power = (spectra.real**2 + spectra.imag**2).reshape(COLUMNS, count, -1).max(1)
     edges = 700 * np.expm1(np.linspace(0, np.log1p(sound.rate / 2 / 700), ROWS, endpoint=False))
     rows = np.maximum.reduceat(power, np.round(edges * fft_size / sound.rate).astype(np.intp), axis=1)
-    rows *= (edges + 50) / 1000
+    rows *= np.sqrt((edges + 50) / 1000)
     return (20 * np.log10(rows.T[::-1] + 1e-20) + 254).clip(0, 255).astype(np.uint8).tobytes()

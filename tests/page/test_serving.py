@@ -55,8 +55,9 @@ def test_only_a_few_recordings_stay_open(folder, monkeypatch):
 @pytest.mark.parametrize("decoder", ["csebb", "median"])
 def test_a_threshold_gives_what_detect_gives_without_running_the_model_again(decoder, demo, tones):
     data, detector = encode_wav(SAMPLES * np.linspace(1, 0.2, len(SAMPLES), dtype=np.float32), RATE), tones(decoder)
-    _, client = demo(detector)
+    workspace, client = demo(detector)
     id, windows = upload(client, data), detector.backend.windows
+    workspace.analysis.thresholds = {"beep": 0.4, "buzz": 0.4}  # as after saving
     for value in (0.1, 0.4, 0.6):
         found = client.call("items", recording=id, thresholds={"beep": value, "buzz": value})
         assert_same_events(found, next(tones(decoder).with_options(threshold=value).detect([data])).events)

@@ -64,7 +64,9 @@ $("more").onclick = () => {
 $("choose").onclick = () => $("file").click();
 $("file").onchange = () => upload($("file").files[0]);
 $("record").onclick = guarded(microphone($("record"), upload));
-$("download").onclick = guarded(() => download({ recording: viewer.id, format: $("format").value, label: $("filter").value || null }));
+$("download").onclick = guarded(() =>
+  download({ recording: viewer.id, format: $("format").value, label: $("filter").value || null }),
+);
 addEventListener("dragover", (event) => event.preventDefault());
 addEventListener("drop", (event) => {
   event.preventDefault();
@@ -75,6 +77,9 @@ addEventListener("pagehide", (event) => event.persisted || forget());
 watch((status) => {
   maxUpload = status.maxUpload;
   threshold.update(status);
-  setOptions($("format"), status.formats.map((format) => [format, format]));
+  setOptions(
+    $("format"),
+    status.formats.map((format) => [format, format]),
+  );
   $("notice").textContent = status.notice ?? "";
 }, 3000);

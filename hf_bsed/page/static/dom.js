@@ -39,13 +39,15 @@ export function report(error) {
 }
 
 /** A handler whose failure shows on the page. */
-export const guarded = (action) => async (...values) => {
-  try {
-    return await action(...values);
-  } catch (error) {
-    report(error);
-  }
-};
+export const guarded =
+  (action) =>
+  async (...values) => {
+    try {
+      return await action(...values);
+    } catch (error) {
+      report(error);
+    }
+  };
 
 /** An action that never runs twice at once; calls that come meanwhile make one more run. */
 export function coalesced(action) {

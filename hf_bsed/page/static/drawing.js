@@ -17,7 +17,14 @@ export function paint(timeline) {
   const scene = { timeline, pen, colours, x, ...layout };
   lanes(scene);
   pen.clearRect(0, 0, layout.width, layout.lanes);
-  const isComplete = timeline.spectrogram.draw(pen, start, end, layout.picture, layout.width, layout.lanes - layout.picture);
+  const isComplete = timeline.spectrogram.draw(
+    pen,
+    start,
+    end,
+    layout.picture,
+    layout.width,
+    layout.lanes - layout.picture,
+  );
   for (const part of [frequencies, overview, ruler, marks]) part(scene);
   return isComplete;
 }
@@ -91,7 +98,8 @@ function lanes(scene) {
     const top = first + index * lane - timeline.scroller.scrollTop;
     if (top + lane < first || top > height) return;
     if (index % 2) box(pen, colours.stripe, 1, 0, top, width, lane);
-    for (const own of timeline.stretches) box(pen, colours.right, 0.08, x(own.start), top, x(own.end) - x(own.start), lane);
+    for (const own of timeline.stretches)
+      box(pen, colours.right, 0.08, x(own.start), top, x(own.end) - x(own.start), lane);
     const caption = timeline.caption(label);
     const name = shortened(pen, label, width - 24 - pen.measureText(caption).width);
     write(pen, colours.text, name, 6, top + 9);
@@ -116,10 +124,11 @@ function lanes(scene) {
   if (!timeline.lanes.length) write(pen, colours.faint, "No events", 6, first + lane / 2);
 }
 
-/** Right is solid, wrong is hollow and crossed, and a detection that a check has replaced is pale. */
+/** Right is solid, wrong is hollow and crossed, and a detection that other checks decide is pale. */
 function bar({ pen, colours }, item, left, width, top) {
   if (item.kind === "own") return box(pen, colours.own, 1, left, top + 15, width, 5);
   const style = colours[item.verdict ?? "detection"];
+  if (item.verdict && item.kind === "detection") return box(pen, style, 0.3, left, top, width, 14);
   if (item.verdict === "wrong") {
     pen.strokeStyle = style;
     pen.beginPath();
@@ -128,10 +137,11 @@ function bar({ pen, colours }, item, left, width, top) {
     pen.lineTo(left + width, top);
     return pen.stroke();
   }
-  box(pen, style, item.verdict && item.kind === "detection" ? 0.35 : 1, left, top, width - (width > 4), 14);
-  const text = item.kind === "check" ? "✓" : item.verdict ? "" : (item.further?.error ?? item.score?.toFixed(2) ?? "");
+  box(pen, style, 1, left, top, width - (width > 4), 14);
+  const text = item.kind === "check" ? "✓" : (item.further?.error ?? item.score?.toFixed(2) ?? "");
   const from = Math.max(left, 0) + 3;
-  if (width > 14 && from + pen.measureText(text).width < left + width - 2) write(pen, colours.panel, text, from, top + 8);
+  if (width > 14 && from + pen.measureText(text).width < left + width - 2)
+    write(pen, colours.panel, text, from, top + 8);
 }
 
 /** The selected item, or the span that is being dragged, over the spectrogram. */
@@ -139,7 +149,10 @@ function marks({ timeline, pen, x, picture, lanes }) {
   const span = timeline.draft ?? timeline.selected;
   if (!span || span.end < timeline.start || span.start > timeline.end) return;
   box(pen, "#fff", timeline.draft ? 0.2 : 0.07, x(span.start), picture, x(span.end) - x(span.start), lanes - picture);
-  for (const [edge, side] of [[x(span.start), -1], [x(span.end), 0]]) {
+  for (const [edge, side] of [
+    [x(span.start), -1],
+    [x(span.end), 0],
+  ]) {
     box(pen, "#fff", 0.85, edge + side, picture, 1, lanes - picture);
     if (timeline.isEditable) box(pen, "#fff", 1, edge + 6 * side, lanes - 26, 6, 22);
   }

@@ -117,7 +117,9 @@ export class Editor {
     const overlap = (a, b) => a.label === b.label && a.start < b.end && b.start < a.end;
     const checks = inside.filter((item) => item.kind === "check");
     const own = inside.filter((item) => item.kind === "own" && !checks.some((check) => overlap(item, check)));
-    const open = inside.filter((item) => item.kind === "detection" && !item.verdict && !own.some((o) => overlap(item, o)));
+    const open = inside.filter(
+      (item) => item.kind === "detection" && !item.verdict && !own.some((o) => overlap(item, o)),
+    );
     const verdict = open.length ? await ask(open.length, own.length) : "right";
     if (!verdict) return;
     const add = [...open.map((item) => row(item, verdict)), ...own.map((item) => row(item, "right"))];

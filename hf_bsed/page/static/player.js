@@ -17,6 +17,11 @@ export class Player extends EventTarget {
   #pieces = new Map();
   #run = null;
 
+  constructor() {
+    super();
+    setTimeout(() => (this.#audio ??= new AudioContext()), 1000); // finding the device would delay the first sound
+  }
+
   get isPlaying() {
     return this.#run !== null;
   }

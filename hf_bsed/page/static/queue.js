@@ -27,7 +27,8 @@ export class Queue {
   async peek() {
     const message = { label: $("queue-label").value || null, order: $("order").value, seed: this.#seed };
     const { items, left } = await call("queue", { ...message, skipped: this.skipped });
-    $("left").textContent = `${left.toLocaleString("en")} to check` + (this.skipped.length ? `, ${this.skipped.length} skipped` : "");
+    $("left").textContent =
+      `${left.toLocaleString("en")} to check` + (this.skipped.length ? `, ${this.skipped.length} skipped` : "");
     return items;
   }
 

@@ -39,15 +39,19 @@ export function retrainPanel(onNewModel) {
     $("log-box").hidden = !run?.log.length;
     if (run) {
       const time = isRunning && `Training: ${clock(run.seconds, 0)} of about ${clock(run.budget, 0)}`;
-      $("training-state").textContent = WORDS[run.state] ?? (time || `The new model is in use. It is in ${run.output}.`);
+      $("training-state").textContent =
+        WORDS[run.state] ?? (time || `The new model is in use. It is in ${run.output}.`);
       $("training").value = Math.min(run.seconds / run.budget, 1);
-      if ($("log").textContent !== run.log.join("\n")) $("log").textContent = run.log.join("\n");
+      if ($("log").textContent !== run.log.join("\n")) {
+        $("log").textContent = run.log.join("\n");
+        $("log").scrollTop = $("log").scrollHeight;
+      }
     }
     const stage = run ? `${run.state} ${run.output}` : null;
     if (stage === shown) return;
     const none = el("p", { className: "faint" }, "There were too few checks to keep some for a before and after.");
     $("comparison").replaceChildren(...(run?.state !== "done" ? [] : run.result ? comparison(run.result) : [none]));
-    if (run?.state === "failed") $("log-box").open = true;
+    $("log-box").open = run?.state === "training" || run?.state === "failed";
     if (run?.state === "done" && shown !== undefined) onNewModel();
     shown = stage;
   };

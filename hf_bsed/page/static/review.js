@@ -16,10 +16,14 @@ const newLabels = new Set();
 const viewer = new Viewer($("viewer"), true);
 const { timeline } = viewer;
 const queue = new Queue(viewer, names);
-const threshold = new Threshold($("thresholds"), () => $("queue-label").value, (isFinal) => {
-  viewer.refresh();
-  if (isFinal) recount();
-});
+const threshold = new Threshold(
+  $("thresholds"),
+  () => $("queue-label").value,
+  (isFinal) => {
+    viewer.refresh();
+    if (isFinal) recount();
+  },
+);
 const statistics = new Statistics(threshold);
 const recount = coalesced(() => Promise.all([queue.peek(), statistics.refresh()]));
 const editor = new Editor(viewer, queue, () => setTimeout(recount, 150)); // the next item's sound goes first
@@ -53,8 +57,13 @@ function showSelection() {
   $("right").disabled = $("wrong").disabled = !isEvent;
   $("remove").disabled = item?.kind !== "check" && item?.kind !== "stretch";
   $("skip").firstChild.textContent = queue.isLeading ? "Skip " : "Next ";
-  Object.assign($("verdict"), { textContent: item?.verdict || KINDS[item?.kind] || "", className: `tag ${item?.verdict ?? ""}` });
-  $("details").textContent = item ? details(item) : "Nothing is selected. Click an event, draw one, or go on with the queue.";
+  Object.assign($("verdict"), {
+    textContent: item?.verdict || KINDS[item?.kind] || "",
+    className: `tag ${item?.verdict ?? ""}`,
+  });
+  $("details").textContent = item
+    ? details(item)
+    : `${queue.isWaiting ? "The queue is empty" : "Nothing is selected"}. Click an event, or draw one.`;
   if ($("recordings").value !== viewer.id) $("recordings").value = viewer.id;
 }
 
@@ -63,13 +72,15 @@ function listRecordings() {
   const found = [...names].filter(([, name]) => name.toLowerCase().includes(wanted));
   setOptions($("recordings"), found.slice(0, LISTED));
   $("recordings").value = viewer.id;
-  $("num-recordings").textContent = found.length > LISTED ? `${LISTED} of ${found.length.toLocaleString("en")}` : found.length;
+  $("num-recordings").textContent =
+    found.length > LISTED ? `${LISTED} of ${found.length.toLocaleString("en")}` : found.length;
 }
 
 function showProblems({ problems, numProblems }) {
   $("problems-box").hidden = !numProblems;
   $("num-problems").textContent = count(numProblems, "problem") + (numProblems ? `: ${problems.at(-1)}` : "");
-  if ($("problems").textContent !== problems.join("")) $("problems").replaceChildren(...problems.map((text) => el("li", {}, text)));
+  if ($("problems").textContent !== problems.join(""))
+    $("problems").replaceChildren(...problems.map((text) => el("li", {}, text)));
 }
 
 const showRetraining = retrainPanel(() => {
@@ -92,13 +103,17 @@ async function showStatus(next) {
   [status, editor.revision] = [next, Math.max(next.revision.checks, editor.revision)];
   document.title = `Review of ${next.folder}`;
   $("folder").textContent = next.folder;
-  $("source").textContent = `${next.hasModel ? "Model" : "Table"} ${next.source} · ${count(next.numChecks, "check")} saved`;
-  $("source").title = next.checksFile;
+  $("source").textContent =
+    `${next.hasModel ? "Model" : "Table"} ${next.source.split(/[\\/]/).findLast(Boolean)} · ${count(next.numChecks, "check")} saved`;
+  $("source").title = `${next.source}\n${next.checksFile}`;
   $("notice").textContent = next.notice ?? "";
   $("analysis").hidden = done >= total;
   $("analysed").value = done / total;
   $("num-analysed").textContent = `Analysed ${Math.floor(done)} of ${total}`;
-  setOptions($("format"), next.formats.map((format) => [format, format]));
+  setOptions(
+    $("format"),
+    next.formats.map((format) => [format, format]),
+  );
   for (const show of [showLabels, showProblems, showRetraining]) show(next);
   for (const part of [threshold, statistics]) part.update(next);
   if (!isStale) return;
@@ -121,15 +136,32 @@ const actions = {
 };
 for (const [id, action] of Object.entries(actions)) $(id).onclick = action;
 const { right, wrong, skip, undo, remove, draw, stretch } = actions;
-onKeys({ y: right, n: wrong, s: skip, u: undo, "ctrl+z": undo, delete: remove, backspace: remove, d: draw, f: stretch, escape: () => setTool("pan") });
+onKeys({
+  y: right,
+  n: wrong,
+  s: skip,
+  u: undo,
+  "ctrl+z": undo,
+  delete: remove,
+  backspace: remove,
+  d: draw,
+  f: stretch,
+  escape: () => setTool("pan"),
+});
 
 timeline.caption = threshold.caption;
 viewer.addEventListener("change", showSelection);
-timeline.addEventListener("reshape", inTurn(({ item, span }) => editor.correct(item, span)));
-timeline.addEventListener("draw", inTurn(({ tool, span, label = $("draw-label").value }) => {
-  if (tool === "stretch") return editor.markChecked(span).then(() => setTool("pan"));
-  return label ? editor.draw(span, label) : say("Add a label first, then draw.", true);
-}));
+timeline.addEventListener(
+  "reshape",
+  inTurn(({ item, span }) => editor.correct(item, span)),
+);
+timeline.addEventListener(
+  "draw",
+  inTurn(({ tool, span, label = $("draw-label").value }) => {
+    if (tool === "stretch") return editor.markChecked(span).then(() => setTool("pan"));
+    return label ? editor.draw(span, label) : say("Add a label first, then draw.", true);
+  }),
+);
 $("item-label").onchange = ({ target: { value: label } }) => {
   const item = timeline.selected;
   editor.inTurn(() => editor.correct(item, { label }).finally(showSelection));

@@ -5,7 +5,14 @@ import { clamp, el } from "./dom.js";
 
 const [COLUMNS, ROWS] = [256, 192];
 const [KEPT, AT_ONCE] = [160, 3];
-const STOPS = [[10, 12, 28], [44, 34, 96], [124, 48, 128], [212, 84, 92], [248, 164, 72], [255, 246, 200]];
+const STOPS = [
+  [10, 12, 28],
+  [44, 34, 96],
+  [124, 48, 128],
+  [212, 84, 92],
+  [248, 164, 72],
+  [255, 246, 200],
+];
 const PALETTE = Array.from({ length: 256 }, (_, i) => {
   const place = (i / 256) * (STOPS.length - 1);
   const [from, to] = STOPS.slice(Math.floor(place));
@@ -56,7 +63,8 @@ export class Spectrogram {
   #ask(wanted, missing) {
     for (const [key, request] of this.#asked) if (!wanted.has(key) && request.isWaiting) request.abort();
     if (this.#error && performance.now() - this.#error < 2000) return;
-    for (const key of missing) if (!this.#asked.has(key) && this.#asked.size < AT_ONCE) this.#fetch(key, wanted.get(key));
+    for (const key of missing)
+      if (!this.#asked.has(key) && this.#asked.size < AT_ONCE) this.#fetch(key, wanted.get(key));
   }
 
   async #fetch(key, tile) {
@@ -96,7 +104,10 @@ export class Spectrogram {
   #picture(tile) {
     if (tile.range !== this.#range) {
       const [low, high] = (tile.range = this.#range);
-      const bytes = PALETTE.flatMap((_, i) => [...PALETTE[clamp(Math.round(((i - low) / (high - low)) * 255), 0, 255)], 255]);
+      const bytes = PALETTE.flatMap((_, i) => [
+        ...PALETTE[clamp(Math.round(((i - low) / (high - low)) * 255), 0, 255)],
+        255,
+      ]);
       const colours = new Uint32Array(new Uint8ClampedArray(bytes).buffer);
       const pixels = new Uint32Array(COLUMNS * ROWS);
       for (let i = 0; i < pixels.length; i++) pixels[i] = colours[tile.levels[i]];

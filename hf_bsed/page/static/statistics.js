@@ -4,7 +4,8 @@ import { call, thresholds } from "./api.js";
 import { $, coalesced, colour, context, count, el, guarded, percent, say } from "./dom.js";
 
 const FIRST_ROWS = 6;
-const interval = ({ precision, low, high }) => `${percent(precision)} (${Math.round(100 * low)}–${Math.round(100 * high)})`;
+const interval = ({ precision, low, high }) =>
+  `${percent(precision)} (${Math.round(100 * low)}–${Math.round(100 * high)})`;
 
 export class Statistics {
   #rows = [];
@@ -37,7 +38,9 @@ export class Statistics {
     const { labels, trainedOn } = await call("statistics", { precision: this.#target });
     const checks = (row) => row.rows.right + row.rows.wrong;
     this.#rows = labels.sort((a, b) => checks(b) - checks(a) || b.detections - a.detections);
-    $("trained-on").textContent = trainedOn ? `Precision leaves out the ${count(trainedOn, "check")} that this model was trained on.` : "";
+    $("trained-on").textContent = trainedOn
+      ? `Precision leaves out the ${count(trainedOn, "check")} that this model was trained on.`
+      : "";
     this.#show();
   });
 
@@ -70,23 +73,38 @@ export class Statistics {
   #line(row) {
     const use = () => this.threshold.set([row.label], row.advice.threshold);
     const advice = row.advice
-      ? el("button", { className: "small", title: `Precision ${interval(row.advice)}`, onclick: use }, `Use ${row.advice.threshold.toFixed(2)}`)
-      : row.curve.length ? "not reached" : "–";
+      ? el(
+          "button",
+          { className: "small", title: `Precision ${interval(row.advice)}`, onclick: use },
+          `Use ${row.advice.threshold.toFixed(2)}`,
+        )
+      : row.curve.length
+        ? "not reached"
+        : "–";
     const cells = [`${row.rows.right} / ${row.rows.wrong}`, row.now ? interval(row.now) : "–", advice];
     const onclick = () => {
       this.#chosen = row.label;
       this.#show();
     };
     const name = el("td", {}, el("button", { className: "plain" }, row.label));
-    return el("tr", { className: row === this.#row ? "chosen" : "", onclick }, name, ...cells.map((cell) => el("td", {}, cell)));
+    return el(
+      "tr",
+      { className: row === this.#row ? "chosen" : "", onclick },
+      name,
+      ...cells.map((cell) => el("td", {}, cell)),
+    );
   }
 
   #chart() {
     const [row, width, height] = [this.#row, $("chart").clientWidth, $("chart").clientHeight];
     const [pen, curve] = [context($("chart"), width, height), row?.curve ?? []];
-    const advice = row?.advice ? ` At ${row.advice.threshold.toFixed(2)}: ${interval(row.advice)}, from ${count(row.advice.checked, "check")}.` : "";
+    const advice = row?.advice
+      ? ` At ${row.advice.threshold.toFixed(2)}: ${interval(row.advice)}, from ${count(row.advice.checked, "check")}.`
+      : "";
     const need = row?.now ? "" : " For the precision at the threshold, check more of them, best at random.";
-    $("chart-title").textContent = row ? `${row.label}: ${row.checked} of ${count(row.detections, "detection")} checked.${advice}${need}` : "";
+    $("chart-title").textContent = row
+      ? `${row.label}: ${row.checked} of ${count(row.detections, "detection")} checked.${advice}${need}`
+      : "";
     const [low, high] = [Math.min(0, curve[0]?.threshold ?? 0), Math.max(1, curve.at(-1)?.threshold ?? 1)];
     const x = (score) => 44 + ((score - low) / (high - low)) * (width - 58);
     const y = (share) => 10 + (1 - share) * (height - 48);
@@ -99,16 +117,37 @@ export class Statistics {
     };
     pen.fillStyle = colour("faint");
     for (const share of [0, 0.25, 0.5, 0.75, 1]) {
-      trace([[x(low), y(share)], [x(high), y(share)]], "line");
+      trace(
+        [
+          [x(low), y(share)],
+          [x(high), y(share)],
+        ],
+        "line",
+      );
       pen.textAlign = "right";
       pen.fillText(percent(share), 38, y(share));
       pen.textAlign = "center";
       pen.fillText(Number((low + share * (high - low)).toFixed(2)), x(low + share * (high - low)), y(0) + 12);
     }
     pen.fillText("Precision by threshold, with its 95 % interval", x((low + high) / 2), height - 8);
-    trace([[x(low), y(this.#target)], [x(high), y(this.#target)]], "right", [4, 4]);
+    trace(
+      [
+        [x(low), y(this.#target)],
+        [x(high), y(this.#target)],
+      ],
+      "right",
+      [4, 4],
+    );
     const own = row && this.threshold.of(row.label);
-    if (own !== undefined) trace([[x(own), y(0)], [x(own), y(1)]], "faint", [4, 4]);
+    if (own !== undefined)
+      trace(
+        [
+          [x(own), y(0)],
+          [x(own), y(1)],
+        ],
+        "faint",
+        [4, 4],
+      );
     const along = (key) => curve.map((point) => [x(point.threshold), y(point[key])]);
     Object.assign(pen, { fillStyle: colour("detection"), globalAlpha: 0.2 });
     trace([...along("high"), ...along("low").reverse()], "detection");

@@ -58,7 +58,8 @@ export class Threshold {
     const value = values.size === 1 ? [...values][0] : null;
     $("slider").classList.toggle("unset", value === null);
     if (value !== null) $("slider").value = value;
-    if (document.activeElement !== $("threshold")) $("threshold").value = value === null ? "" : Number(value.toFixed(3));
+    if (document.activeElement !== $("threshold"))
+      $("threshold").value = value === null ? "" : Number(value.toFixed(3));
     $("reset").disabled = !this.#labels.some((label) => thresholds.has(label));
   }
 }

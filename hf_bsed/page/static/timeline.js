@@ -14,7 +14,7 @@ const MAX_LANES = 8;
 export const samePlace = (a, b) => Boolean(a && b) && a.start === b.start && a.label === b.label && a.end === b.end;
 
 /** Later ones are drawn over earlier ones. */
-const depth = (item) => (item.verdict === "wrong" ? 0 : item.kind === "check" ? 2 : 1);
+const depth = (item) => (item.kind !== "check" ? (item.verdict ? 0 : 2) : item.verdict === "wrong" ? 1 : 3);
 
 export class Timeline extends EventTarget {
   recording = null;

@@ -7,7 +7,10 @@ import { Timeline } from "./timeline.js";
 
 /** An item in a line: its times, score and further columns. */
 export function details({ start, end, score, further = {} }) {
-  const parts = [`${clock(start, 3)} to ${clock(end, 3)}`, ...(score === undefined ? [] : [`score ${score.toFixed(2)}`])];
+  const parts = [
+    `${clock(start, 3)} to ${clock(end, 3)}`,
+    ...(score === undefined ? [] : [`score ${score.toFixed(2)}`]),
+  ];
   return [...parts, ...Object.entries(further).map(([name, value]) => `${name}: ${value}`)].join(" · ");
 }
 
@@ -22,14 +25,20 @@ export class Viewer extends EventTarget {
 
   constructor(element, isEditable) {
     super();
-    const button = (id, textContent, title, action) => el("button", { id, textContent, title, ariaLabel: title, onclick: guarded(action) });
+    const button = (id, textContent, title, action) =>
+      el("button", { id, textContent, title, ariaLabel: title, onclick: guarded(action) });
     const buttons = [
       button("play", "Play", "Play or stop (space)", () => this.toggle()),
       button("zoom-out", "−", "Zoom out (−)", () => timeline.zoom(2)),
       button("zoom-in", "+", "Zoom in (+)", () => timeline.zoom(0.5)),
       button("zoom-all", "All", "Show the whole recording (0)", () => timeline.show(0, this.duration)),
     ];
-    const title = el("div", { className: "grow" }, el("strong", { id: "name" }), el("span", { id: "span", className: "faint" }));
+    const title = el(
+      "div",
+      { className: "grow" },
+      el("strong", { id: "name" }),
+      el("span", { id: "span", className: "faint" }),
+    );
     element.append(
       el("div", { className: "row" }, title, el("div", { className: "row tight" }, ...buttons)),
       el("p", { id: "state", role: "status", hidden: true }),
@@ -40,7 +49,7 @@ export class Viewer extends EventTarget {
     timeline.addEventListener("seek", ({ detail }) => this.#playFrom(detail));
     timeline.addEventListener("view", () => {
       const decimals = timeline.end - timeline.start < 10 ? 2 : 0;
-      const span = `${clock(timeline.start, decimals)} to ${clock(timeline.end, decimals)} of ${clock(this.duration, 0)}`;
+      const span = `${clock(timeline.start, decimals)} to ${clock(timeline.end, decimals)} of ${clock(this.duration, this.duration < 10 ? 2 : 0)}`;
       $("span").textContent = timeline.recording ? span : "";
     });
     this.player.addEventListener("change", () => this.#showPlayer());
@@ -53,7 +62,10 @@ export class Viewer extends EventTarget {
       arrowright: () => timeline.pan(0.2),
     };
     const steps = { ",": () => this.#step(-1), ".": () => this.#step(1) };
-    onKeys({ ...moves, ...steps, 0: () => timeline.show(0, this.duration), " ": () => this.toggle() }, Object.keys(moves));
+    onKeys(
+      { ...moves, ...steps, 0: () => timeline.show(0, this.duration), " ": () => this.toggle() },
+      Object.keys(moves),
+    );
   }
 
   get duration() {
@@ -107,7 +119,10 @@ export class Viewer extends EventTarget {
   async #follow(signal) {
     for (let round = 0; ; round++) {
       const { analysed, share, problem } = await call("progress", { recording: this.id }, { signal });
-      this.state(problem ?? (analysed ? "" : share === null ? "Waiting for the model…" : `Analysing: ${percent(share)}`), Boolean(problem));
+      this.state(
+        problem ?? (analysed ? "" : share === null ? "Waiting for the model…" : `Analysing: ${percent(share)}`),
+        Boolean(problem),
+      );
       this.isAnalysed = analysed;
       if (analysed || !round) await this.refresh();
       if (analysed || problem) return;
@@ -169,7 +184,8 @@ export class Viewer extends EventTarget {
     const { items, selected, start } = this.timeline;
     const ordered = items.toSorted((a, b) => a.start - b.start);
     const place = ordered.indexOf(selected);
-    const next = place < 0 ? ordered.find((item) => item.start >= (selected?.start ?? start)) : ordered[place + direction];
+    const next =
+      place < 0 ? ordered.find((item) => item.start >= (selected?.start ?? start)) : ordered[place + direction];
     if (next) this.choose(next);
   }
 
