@@ -21,11 +21,13 @@ from ..audio.samples import Resampler, Samples
 from ..audio.sources import read_blocks
 from ..core.errors import AudioError
 from ..core.files import stamp
+from . import flac
 from .catalogue import Catalogue, Recording
 
 MAX_EXCERPT = 30.0
 _MAX_OPEN, _MAX_SPOOLED_BYTES = 16, 4 << 30
 _PATIENCE = 1.0  # seconds that a request waits for the decoder
+_MAX_JUMP = 60  # seconds that are read ahead of it
 _PLAYABLE_RATES = range(8_000, 96_001)
 
 
@@ -42,7 +44,8 @@ class Sound:
         self._change = threading.Condition()
         self._error: Exception | None = None
         file: BinaryIO = path.open("rb", buffering=0)
-        layout = wav.layout(View(file, path.name))
+        view = View(file, path.name)
+        layout, self._flac = wav.layout(view), path if view.at(0, 4) == b"fLaC" else None
         self._is_whole = bool(layout and layout.dtype)
         if layout is None or not self._is_whole:
             file.close()
@@ -89,13 +92,17 @@ class Sound:
     def read(self, firsts: Iterable[int], count: int) -> Samples:
         """`(len(firsts), count)` samples, with silence outside the recording."""
         firsts, align, pieces = list(firsts), self._align, []
+        low, high = min(firsts), max(firsts) + count
+        is_ahead = not self._is_whole and high * align > self.spooled_bytes and high - low <= _MAX_JUMP * self.rate
+        if self._flac and is_ahead and (span := flac.read_span(self._flac, self.rate, low, high)) is not None:
+            return np.array([span[first - low : first - low + count] for first in firsts])
         silence = (b"\x80" if self._layout.dtype == "u1" else b"\0") * align
         with self._change:
-            total = self._wait_for(max(firsts) + count)
+            total = self._wait_for(high)
             for first in firsts:
-                low, high = min(max(first, 0), total), min(max(first + count, 0), total)
-                self._file.seek(self._layout.start + low * align)
-                data = silence * min(max(-first, 0), count) + self._file.read((high - low) * align)
+                begin, end = min(max(first, 0), total), min(max(first + count, 0), total)
+                self._file.seek(self._layout.start + begin * align)
+                data = silence * min(max(-first, 0), count) + self._file.read((end - begin) * align)
                 pieces.append(data.ljust(count * align, silence[:1]))
         data = b"".join(pieces)
         blocks = wav.blocks(View(io.BytesIO(data), ""), self._layout._replace(start=0, size=len(data)))

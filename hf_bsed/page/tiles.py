@@ -8,7 +8,7 @@ from .sound import Sound
 COLUMNS, ROWS = 256, 192
 MAX_LEVEL = 36
 #: A column that spans more windows than this shows the loudest of as many, evenly spread.
-_MAX_WINDOWS = 6
+_MAX_WINDOWS = 4
 
 
 def tile(sound: Sound, level: int, index: int) -> bytes:

@@ -2,13 +2,15 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from support import RATE, assert_same_events, encode, event, render, write_wav
 
 from hf_bsed.audio.containers import encode_wav
 from hf_bsed.audio.sources import read_audio
 from hf_bsed.core.bundled import EXAMPLE
 from hf_bsed.hub.loading import load_detector
-from hf_bsed.page import routes, sound, tiles
+from hf_bsed.page import flac, routes, sound, tiles
 from hf_bsed.page.catalogue import Catalogue
 from hf_bsed.page.demo import Demo
 
@@ -42,6 +44,21 @@ def test_excerpts_and_tiles_are_those_of_the_recording(form, demo):
         tile = np.frombuffer(client.ask("tile", recording=id, level=level, index=index).content, np.uint8)
         height = 1 - tile.reshape(tiles.ROWS, -1)[:, column].argmax() / tiles.ROWS
         assert 700 * np.expm1(height * np.log1p(RATE / 1400)) == pytest.approx(600, abs=50)
+
+
+def test_a_jump_into_a_flac_file_is_exact(tmp_path):
+    (path := tmp_path / "a.flac").write_bytes(encode(SAMPLES, RATE, "flac", "flac"))
+    padded = np.pad(read_audio(path, RATE), 2 * RATE)
+
+    @given(st.integers(-RATE, 12 * RATE), st.integers(1, RATE))
+    def holds(first, count):
+        np.testing.assert_array_equal(
+            flac.read_span(path, RATE, first, first + count), padded[first + 2 * RATE :][:count]
+        )
+
+    holds()
+    path.write_bytes(path.read_bytes()[:50_000])
+    assert flac.read_span(path, RATE, 9 * RATE, 10 * RATE) is None
 
 
 def test_only_a_few_recordings_stay_open(folder, monkeypatch):

@@ -5,6 +5,8 @@ import { heightOf } from "./spectrogram.js";
 
 const STEPS = [0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600];
 const HERTZ = [100, 200, 500, 1000, 2000, 4000, 8000, 16000, 32000, 64000, 128000];
+/** For a list of items, the pixels of the overview that have an event. */
+const overviews = new WeakMap();
 
 /** Returns whether the picture is complete. */
 export function paint(timeline) {
@@ -49,10 +51,14 @@ function shortened(pen, text, room) {
 
 function overview({ timeline, pen, colours, width, ruler }) {
   const x = (time) => (time / timeline.recording.duration) * width;
-  const isTaken = new Uint8Array(width + 1);
-  for (const { start, end, kind, verdict } of timeline.items) {
-    if (kind !== "stretch" && verdict !== "wrong") isTaken.fill(1, x(start), Math.min(x(end) + 1, width));
+  if (overviews.get(timeline.items)?.length !== width + 1) {
+    const pixels = new Uint8Array(width + 1);
+    for (const { start, end, kind, verdict } of timeline.items) {
+      if (kind !== "stretch" && verdict !== "wrong") pixels.fill(1, x(start), Math.min(x(end) + 1, width));
+    }
+    overviews.set(timeline.items, pixels);
   }
+  const isTaken = overviews.get(timeline.items);
   box(pen, colours.stripe, 1, 0, 0, width, ruler);
   for (let from = isTaken.indexOf(1), to; from >= 0; from = isTaken.indexOf(1, to)) {
     to = isTaken.indexOf(0, from);
@@ -92,6 +98,21 @@ function frequencies({ timeline, pen, width, picture, lanes }) {
   if (timeline.spectrogram.note) tag(shortened(pen, timeline.spectrogram.note, width - 90), 70, picture + 20);
 }
 
+/** The items in view, in pixels. Thousands of tiny ones may touch, and then share a box. */
+function boxes(items, { start, end }, x) {
+  const found = [];
+  for (const item of items) {
+    if (item.end < start || item.start > end) continue;
+    const [left, last] = [Math.round(x(item.start)), found.at(-1)];
+    const right = Math.max(Math.round(x(item.end)), left + 2);
+    const isTiny = right === left + 2;
+    const isAlike = last?.isTiny && last.item.kind === item.kind && last.item.verdict === item.verdict;
+    if (isTiny && isAlike && left >= last.left && left <= last.right) last.right = Math.max(last.right, right);
+    else found.push({ item: isTiny ? { kind: item.kind, verdict: item.verdict } : item, left, right, isTiny });
+  }
+  return found;
+}
+
 function lanes(scene) {
   const { timeline, pen, colours, x, width, height, lanes: first, lane } = scene;
   timeline.lanes.forEach(({ label, items }, index) => {
@@ -104,15 +125,7 @@ function lanes(scene) {
     const name = shortened(pen, label, width - 24 - pen.measureText(caption).width);
     write(pen, colours.text, name, 6, top + 9);
     write(pen, colours.faint, caption, 14 + pen.measureText(name).width, top + 9);
-    let last = null; // thousands of events may share a pixel
-    for (const item of items) {
-      if (item.end < timeline.start || item.start > timeline.end) continue;
-      const [left, right] = [Math.round(x(item.start)), Math.round(x(item.end))];
-      const isAlike = last?.item.kind === item.kind && last.item.verdict === item.verdict;
-      if (isAlike && left >= last.left && right <= last.left + 2) continue;
-      last = { left, item };
-      bar(scene, item, left, Math.max(right - left, 2), top + 17);
-    }
+    for (const { item, left, right } of boxes(items, timeline, x)) bar(scene, item, left, right - left, top + 17);
     const { selected } = timeline;
     if (selected?.label === label) {
       Object.assign(pen, { strokeStyle: colours.text, lineWidth: 2 });

@@ -4,7 +4,7 @@ import { send } from "./api.js";
 import { clamp, el } from "./dom.js";
 
 const [COLUMNS, ROWS] = [256, 192];
-const [KEPT, AT_ONCE] = [160, 3];
+const [KEPT, AT_ONCE] = [160, 4];
 const STOPS = [
   [10, 12, 28],
   [44, 34, 96],
@@ -85,7 +85,7 @@ export class Spectrogram {
       if (error.name !== "AbortError") [this.note, this.#error] = [error.message, performance.now()];
     }
     this.#asked.delete(key);
-    this.onChange();
+    if (!this.#asked.size) this.onChange();
   }
 
   /** Spread the colours from the recording's background to its peaks, changing them only for a clear reason. */

@@ -10,6 +10,7 @@ import { Spectrogram } from "./spectrogram.js";
 
 const SHORTEST = 0.05; // seconds in view
 const MAX_LANES = 8;
+const ORDER = new Intl.Collator(undefined, { numeric: true });
 
 export const samePlace = (a, b) => Boolean(a && b) && a.start === b.start && a.label === b.label && a.end === b.end;
 
@@ -103,7 +104,7 @@ export class Timeline extends EventTarget {
     }
     const isPinned = (lane) => this.#pinned.includes(lane.label);
     this.lanes = [...lanes].map(([label, own]) => ({ label, items: own.sort((a, b) => depth(a) - depth(b)) }));
-    this.lanes.sort((a, b) => isPinned(b) - isPinned(a) || a.label.localeCompare(b.label));
+    this.lanes.sort((a, b) => isPinned(b) - isPinned(a) || ORDER.compare(a.label, b.label));
     this.stretches = items.filter((item) => item.kind === "stretch");
     this.#resize();
     this.redraw();
