@@ -17,15 +17,12 @@ _RECORDINGS = 200
 _FFT_SIZE = 256
 _AUDIBLE = 1e-6  # of a spectrum's peak power, near the light encoder's own floor
 _TONAL = 20  # times the power of its neighbours makes a spectrum's peak a tone
-_LONG = 0.5  # seconds; shorter calls often differ in little but pitch and length
-_REGULARISATION = {"mask_probability": 0.5, "weight_decay": 0.2, "ema_decay": 0.998}
 _PITCH_CHANGES = {"speed_fraction": 0.2, "warp_probability": 0.5}
 
 
 class _Sound(NamedTuple):
-    """An event's length, its highest audible frequency, and how far its spectrum's peak stands out."""
+    """An event's highest audible frequency, and how far its spectrum's peak stands out."""
 
-    length: float
     top: float
     prominence: float
 
@@ -42,12 +39,12 @@ def _sounds(store: AudioStore) -> dict[str, list[_Sound]]:
                     frequencies, power = signal.welch(part, rate, nperseg=_FFT_SIZE)
                     near = np.median(power[max(power.argmax() - 4, 0) : power.argmax() + 5]) + 1e-30
                     top = frequencies[power >= _AUDIBLE * power.max()][-1]
-                    sounds[event["label"]].append(_Sound(len(part) / rate, top, power.max() / near))
+                    sounds[event["label"]].append(_Sound(top, power.max() / near))
     return sounds
 
 
-def choose_by_sound(store: AudioStore, given: dict[str, Any]) -> dict[str, Any]:
-    """For a new light encoder with the options `given`: the analysed band, and how strongly to regularise."""
+def choose_by_sound(store: AudioStore, given: dict[str, Any], is_long: bool) -> dict[str, Any]:
+    """For a new light encoder with the options `given`: the analysed band, and how to vary long events."""
     options: dict[str, Any] = {}
     rate, sounds, labels = store.sampling_rate, _sounds(store), {k for r in store.recordings for k in r.labels}
     if not sounds:
@@ -57,9 +54,5 @@ def choose_by_sound(store: AudioStore, given: dict[str, Any]) -> dict[str, Any]:
     if 500 < top < rate / 4 and "max_frequency" not in given:
         options["max_frequency"] = float(round(top, -2))
         logger.info("The events hold next to nothing above %(max_frequency)g Hz, which is not analysed.", options)
-    settings: dict[str, Any] = {}
-    if np.median([sound.length for own in sounds.values() for sound in own]) >= _LONG:
-        options["dropout"] = 0.2
-        pitch_may_tell = sum(sound.prominence > _TONAL for sound in usual.values()) > 1
-        settings = _REGULARISATION if pitch_may_tell else _REGULARISATION | _PITCH_CHANGES
-    return {"encoder_options": options, **settings}
+    pitch_may_tell = sum(sound.prominence > _TONAL for sound in usual.values()) > 1
+    return {"encoder_options": options, **(_PITCH_CHANGES if is_long and not pitch_may_tell else {})}

@@ -20,7 +20,8 @@ from .recipe import Recipe
 
 logger = logging.getLogger(__name__)
 
-_FRAME_LENGTHS = (0.04, 0.02, 0.01, 0.005, 0.0025)
+_LONG = 0.5  # seconds; the usual event is a short call or a long sound
+_FRAME_LENGTHS = (0.02, 0.01, 0.005, 0.0025)
 _RATES = (8_000, 16_000, 24_000, 32_000, 192_000)
 _FRAMES_IN_AN_EVENT = 3
 
@@ -91,6 +92,7 @@ def choose_timing(recipe: Recipe, recordings: Sequence[Recording], base: Any) ->
     """The first choice, since the audio is decoded at its rate."""
     name, (usual, long), recorded = encoder_name(recipe, base), _lengths(recordings), _rate(recordings)
     needed = next((f for f in _FRAME_LENGTHS if f * _FRAMES_IN_AN_EVENT <= usual), _FRAME_LENGTHS[-1])
+    needed = 0.04 if usual >= _LONG else needed
     given = base.timing if base else encoder_class(name).default_timing
     if encoder_class(name).fixed_timing or recipe.keep_labels:
         rate, frame, window = given.sampling_rate, given.frame_length, given.window_length
@@ -102,7 +104,8 @@ def choose_timing(recipe: Recipe, recordings: Sequence[Recording], base: Any) ->
             )
     else:
         rate = given.sampling_rate if base else recorded
-        frame = recipe.frame_length or (min(needed, given.frame_length) if base else needed)
+        is_too_long = _FRAMES_IN_AN_EVENT * given.frame_length > usual
+        frame = recipe.frame_length or (needed if base is None or is_too_long else given.frame_length)
         window = frame * (500 if long > 250 * frame else 250)
         window = given.window_length if base and frame == given.frame_length else window
     timing = Timing(recipe.sampling_rate or rate, recipe.window_length or window, recipe.frame_length or frame)
@@ -124,9 +127,12 @@ def resolve(recipe: Recipe, timing: Timing, store: AudioStore, base: Any, num_wi
     options = (base.encoder_options or {}) if base else {}
     by_sound: dict[str, Any] = {}
     if is_new:
-        by_sound = choose_by_sound(store, recipe.encoder_options or {})
+        is_long = usual >= _LONG
+        by_sound = {"mask_probability": 0.5, "weight_decay": 0.2, "ema_decay": 0.998}
+        by_sound |= {} if is_long else {"paste_probability": 0.9, "speed_fraction": 0.1}
+        by_sound |= choose_by_sound(store, recipe.encoder_options or {}, is_long)
         options = {"level_exponent": 0.25, "num_bands": 32 if timing.sampling_rate <= 8000 else 64}
-        options |= by_sound.pop("encoder_options")
+        options |= {**({"dropout": 0.2} if is_long else {}), **by_sound.pop("encoder_options")}
     inherited = base.proposal_network if base else None
     proposals = (inherited or "shared") if recipe.proposal_network == "auto" else recipe.proposal_network
     proposals = inherited if recipe.keep_labels else proposals

@@ -130,11 +130,11 @@ def test_fixed_frames_that_are_too_long_are_reported(caplog):
 def test_band_and_pitch_changes_follow_the_sounds():
     def chosen(*labels):
         rows = [{"audio": render([event(k, 0, 1)], 0.6, noise=0), "events": [event(k, 0, 0.6)]} for k in labels]
-        return choose_by_sound(AudioStore(recordings_of(rows), 16_000), {})
+        return choose_by_sound(AudioStore(recordings_of(rows), 16_000), {}, is_long=True)
 
     low, both = chosen("beep"), chosen("beep", "buzz")
     assert 600 < low["encoder_options"]["max_frequency"] < 2000 and "max_frequency" not in both["encoder_options"]
-    assert low["speed_fraction"] and "speed_fraction" not in both and both["mask_probability"]
+    assert low["speed_fraction"] and "speed_fraction" not in both
 
 
 def test_a_frozen_encoder_runs_once_for_each_window(trained, tmp_path, monkeypatch):
