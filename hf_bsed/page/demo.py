@@ -17,6 +17,8 @@ from .catalogue import Catalogue, Recording
 from .workspace import Workspace
 
 MAX_UPLOAD = 500_000_000
+#: In seconds. A small file can hold days of silence, which would fill the temporary space when decoded.
+MAX_DURATION = 6 * 3600
 _MAX_KEPT, _MAX_KEPT_BYTES = 50, 4 * MAX_UPLOAD
 
 
@@ -27,11 +29,12 @@ class TooLarge(BsedError):
 class Demo(Workspace):
     """Uploads lie in a temporary folder until their tab opens another, newer ones need the room, or the end."""
 
-    def __init__(self, detector: Detector, max_upload: int = MAX_UPLOAD) -> None:
+    def __init__(self, detector: Detector, max_upload: int = MAX_UPLOAD, max_duration: float = MAX_DURATION) -> None:
         folder = tempfile.TemporaryDirectory(prefix="hf-bsed-", ignore_cleanup_errors=True)
-        super().__init__(Catalogue(Path(folder.name)))
+        super().__init__(Catalogue(Path(folder.name)), max_duration)
         self.enter_context(folder)
         self.max_upload, self._sizes = max_upload, dict[str, int]()
+        detector = detector.with_options(max_duration=max_duration)
         self.analysis: Analysis = Analysis(self.catalogue, detector, workers=2)  # a long upload holds up nobody
 
     async def receive(self, name: str, chunks: AsyncIterable[bytes]) -> Recording:

@@ -38,7 +38,7 @@ class NotYet(Exception):
 class Sound:
     """One recording as mono samples at its own `rate`."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, max_duration: float | None = None) -> None:
         self.stamp, self.spooled_bytes, self.is_dropped = stamp(path), 0, False
         self._stated, self.rate = header(path)
         self._change = threading.Condition()
@@ -54,11 +54,11 @@ class Sound:
         self._file, self._layout, self._align = file, layout, layout.bytes_per_second // self.rate
         weakref.finalize(self, file.close)
         if not self._is_whole:
-            threading.Thread(target=self._decode, args=[path], daemon=True).start()
+            threading.Thread(target=self._decode, args=[path, max_duration], daemon=True).start()
 
-    def _decode(self, path: Path) -> None:
+    def _decode(self, path: Path, max_duration: float | None) -> None:
         try:
-            for block in read_blocks(path, self.rate, quiet=True):
+            for block in read_blocks(path, self.rate, max_duration=max_duration, quiet=True):
                 data = (block.clip(-1, 1) * 32767).round().astype("<i2").tobytes()
                 with self._change:
                     if self.is_dropped:
@@ -122,8 +122,8 @@ class Sound:
 class Sounds:
     """The recordings that were used last, within a bound on open files and on temporary space."""
 
-    def __init__(self, catalogue: Catalogue) -> None:
-        self._catalogue, self._lock = catalogue, threading.Lock()
+    def __init__(self, catalogue: Catalogue, max_duration: float | None = None) -> None:
+        self._catalogue, self._max_duration, self._lock = catalogue, max_duration, threading.Lock()
         self._open: OrderedDict[str, Sound] = OrderedDict()
 
     def get(self, recording: Recording) -> Sound:
@@ -132,7 +132,7 @@ class Sounds:
         with self._lock:
             if recording.id not in self._open or self._open[recording.id].stamp != stamp(path):
                 self._drop(recording.id)
-                self._open[recording.id] = Sound(path)
+                self._open[recording.id] = Sound(path, self._max_duration)
             self._open.move_to_end(recording.id)
             while len(self._open) > _MAX_OPEN or (
                 len(self._open) > 2 and sum(sound.spooled_bytes for sound in self._open.values()) > _MAX_SPOOLED_BYTES

@@ -17,9 +17,9 @@ from .sound import Sound, Sounds
 class Workspace(ExitStack):
     """Each tab has thresholds of its own, which it sends as changes to the model's."""
 
-    def __init__(self, catalogue: Catalogue) -> None:
+    def __init__(self, catalogue: Catalogue, max_duration: float | None = None) -> None:
         super().__init__()
-        self.catalogue, self.sounds = catalogue, Sounds(catalogue)
+        self.catalogue, self.sounds = catalogue, Sounds(catalogue, max_duration)
         self.analysis: Analysis | None = None
         self.callback(self.sounds.close)
         self.callback(self._stop_analysis)

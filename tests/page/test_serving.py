@@ -104,6 +104,13 @@ def test_uploads_are_bounded_named_and_removed(demo):
     assert not list(workspace.catalogue.folder.iterdir()) and "Open it again" in client.refusal("items", recording=good)
 
 
+def test_a_small_upload_that_plays_too_long_is_refused(demo):
+    _, client = demo(max_duration=5)
+    id = upload(client, encode(SAMPLES, RATE, "ogg", "libopus"), "long.ogg")
+    assert "longer than the limit of 5 s" in client.call("progress", recording=id)["problem"]
+    assert "longer than the limit of 5 s" in client.refusal("audio", recording=id, start=9, end=10)
+
+
 def test_nothing_outside_the_folder_is_served(reviewing, connect, folder):
     outside = write_wav(folder.parent / "private.wav", SAMPLES)
     (folder / "link.wav").symlink_to(outside)
