@@ -87,6 +87,7 @@ class Review(Workspace):
             "folder": self.catalogue.folder.name,
             "source": self.model or (self._table and self._table.name),
             "hasModel": self.model is not None,
+            "isBundled": self.model == "default",
             "canStartFrom": self.model is not None and not is_onnx(self.model),
             "checksFile": str(self.checks.path),
             "numChecks": len(checks),

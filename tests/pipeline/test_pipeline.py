@@ -213,7 +213,7 @@ def state():
 before = state()
 import hf_bsed
 print(pipeline("sound-event-detection", model=sys.argv[1])(np.zeros(16000)), state() == before)
-print([name for name in ("gradio", "sed_scores_eval", "onnxruntime", "evaluate") if name in sys.modules])
+print([name for name in ("starlette", "sed_scores_eval", "onnxruntime", "evaluate") if name in sys.modules])
 """
     assert python("-c", code, trained, env={"HOME": str(tmp_path), "HF_HUB_OFFLINE": "1"}).split("\n")[:2] == [
         "[] True",

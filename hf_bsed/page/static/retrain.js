@@ -23,7 +23,7 @@ function comparison({ recordings, before, after }) {
 
 /** Returns the function that shows a status. `onNewModel` is called when a model takes over. */
 export function retrainPanel(onNewModel) {
-  let shown;
+  let shown, wasBundled;
   $("retrain").onclick = guarded(async () => {
     if (!$("minutes").reportValidity()) return;
     await call("retrain", { minutes: $("minutes").valueAsNumber, from_model: $("from-model").checked });
@@ -31,7 +31,9 @@ export function retrainPanel(onNewModel) {
   });
   $("cancel").onclick = guarded(() => call("cancel"));
 
-  return ({ retraining: run, canStartFrom }) => {
+  return ({ retraining: run, canStartFrom, isBundled }) => {
+    // The bundled weights are non-commercial and hear nothing above 8 kHz, so they are a start only when asked for.
+    if (isBundled !== wasBundled) $("from-model").checked = !(wasBundled = isBundled);
     const isRunning = run?.state === "training" || run?.state === "comparing";
     $("retrain").hidden = isRunning;
     $("cancel").hidden = $("training").hidden = run?.state !== "training";
