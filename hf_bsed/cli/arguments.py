@@ -1,6 +1,7 @@
 """The commands and their flags. `run` names the module, and perhaps the function, that does the work."""
 
 import argparse
+import math
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,12 @@ def _command(commands: Any, name: str, help: str, run: str | None = None) -> Any
     return parser.add_argument
 
 
+def score(text: str) -> float:
+    if math.isnan(value := float(text)):
+        raise ValueError(text)
+    return value
+
+
 def threshold(text: str) -> tuple[str | None, float]:
     label, _, value = text.rpartition("=")
     return label or None, float(value)
@@ -56,7 +63,7 @@ def _tidying_options(add: Any) -> None:
 def _reading_options(add: Any) -> None:
     add("--label-column", help="the column or tier with the labels, if that is not clear")
     add("--encoding", help="of label files in none of UTF-8, UTF-16 and Windows-1252, such as cp1251")
-    add("--min-score", type=float, metavar="S", help="drop rows of the label files that are scored lower")
+    add("--min-score", type=score, metavar="S", help="drop rows of the label files that are scored lower")
 
 
 def _clock_options(add: Any) -> None:

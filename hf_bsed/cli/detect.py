@@ -8,13 +8,13 @@ import os
 import sys
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
 from ..audio.folders import audio_files
 from ..core.bundled import EXAMPLE
-from ..core.errors import BsedError
+from ..core.errors import BsedError, some
 from ..core.extras import require
 from ..core.files import digest, is_device, stamp
 from ..hub.loading import model_files
@@ -37,8 +37,11 @@ def _list_files(args: argparse.Namespace) -> dict[str, Path]:
         if not os.path.isdir(path):
             named[given][path] = None
             continue
-        is_apart = clips and not Path(os.path.realpath(path)).is_relative_to(clips)
-        found = [f for f in audio_files(path) if not (is_apart and Path(os.path.realpath(f)).is_relative_to(clips))]
+        if clips and Path(os.path.realpath(path)).is_relative_to(clips):
+            raise BsedError(f"{given}: clips saved there would pass for recordings. Give them a folder of their own.")
+        found = [
+            file for file in audio_files(path) if not (clips and Path(os.path.realpath(file)).is_relative_to(clips))
+        ]
         if not found:
             raise BsedError(f"{given}: there are no audio files in this folder.")
         for file in found:
@@ -94,7 +97,7 @@ def _print(job: Job, device: str | None) -> int:
             done.append(name)
             yield name, result
 
-    with open(device, "w", encoding="utf-8") if device else contextlib.nullcontext(sys.stdout) as file:
+    with open(device, "a", encoding="utf-8") if device else contextlib.nullcontext(sys.stdout) as file:
         for piece in job.text(results()):
             print(piece, end="", file=file, flush=True)
     return len(done)
@@ -103,33 +106,36 @@ def _print(job: Job, device: str | None) -> int:
 def _write_resumably(job: Job, to_folder: bool, process: int, num_processes: int, group: Any) -> int:
     """Journal each result, and keep the output whole and nearly up to date. Returns the number of files done."""
     output, files, place = Path(job.args.output), job.files, job.place
-    journal, unfinished = Journal(place.state, job.settings, process), digest("unfinished", job.settings)
+    journal, unfinished = Journal(place.state, job.settings, process), digest("unfinished", job.model)
     done, is_intact = journal.read(files)
-    if to_folder:
-        done = {name: own for name, own in done.items() if job.path(output, name, FORMATS[job.format]).exists()}
+    done = {name: own for name, own in done.items() if all(map(os.path.exists, own[2]))}
     if done and process == 0:
         logger.info("Resuming: %d of %d files are done.", len(done), len(files))
     everything = digest("detect", job.model, [(name, stamp(path)) for name, path in files.items()])
 
-    def write_table() -> int:
+    def write_table() -> Collection[str]:
         results = journal.read(files)[0]
         if not to_folder and (results or output.exists()):  # an earlier table must not pass for this run's
-            text = "".join(job.text((name, Result(*own)) for name, own in results.items()))
+            text = "".join(job.text((name, Result(*own[:2])) for name, own in results.items()))
             inputs = everything if len(results) == len(files) else unfinished
             place.write(output, text, inputs, earlier=[unfinished] * is_intact + [everything] * bool(results))
-        return len(results)
+        return results.keys()
 
     next_write = time.monotonic() + 1
     for name, result in job.results([n for n in list(files)[process::num_processes] if n not in done], process == 0):
         if to_folder:
             job.write(place, job.path(output, name, FORMATS[job.format]), "".join(job.text([(name, result)])), name)
-        journal.add(name, files[name], result[:2])
+        journal.add(name, files[name], [*result[:2], job.written.pop(name, [])])
+        done[name] = None
         if not to_folder and process == 0 and (began := time.monotonic()) > next_write:
             write_table()
             next_write = began + max(1, 30 * (time.monotonic() - began))  # rewriting stays a small share of the time
     if group:
         group.wait_for_everyone()
-    count = write_table() if process == 0 else len(files)
+    listed = write_table() if process == 0 else files.keys()
+    if changed := [name for name in done if name not in listed]:
+        logger.error("These changed while they were analysed, so their results do not count: %s", some(changed))
+    count = len(listed)
     if process == 0 and count == len(files):
         journal.remove()
     if group:

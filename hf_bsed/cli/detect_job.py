@@ -7,7 +7,7 @@ import logging
 import os
 import re
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -16,14 +16,15 @@ from ..audio.clock import Clock, with_times
 from ..audio.containers import encode_wav
 from ..audio.excerpts import event_audio
 from ..audio.sources import native_rate, read_blocks
-from ..core.errors import AudioError, BsedError
+from ..core.errors import AudioError
 from ..core.files import digest, stamp
 from ..inference.detector import Detector, Result, or_raise
 from ..labels.names import NameIndex, output_stems
 from ..labels.reading import read_labels
 from ..labels.scores import FrameScores, format_scores
-from ..labels.writing import SINGLE, Entry, format_labels, is_folder
+from ..labels.writing import FORMATS, SINGLE, Entry, format_labels, is_folder
 from ..outputs.places import Outputs, Place
+from .apart import check_apart
 
 logger = logging.getLogger(__name__)
 
@@ -46,6 +47,10 @@ def _holdable(format: str, keys: list[str]) -> list[str]:
     return []
 
 
+def _folder_name(label: str) -> str:
+    return re.sub(r"[^\w ,+-]", "_", label)[:60].strip(" ") or "_"
+
+
 class Job:
     """One process's share of the work. `place` is that of `--output`, if there is one."""
 
@@ -66,9 +71,12 @@ class Job:
         self._reference = read_labels(args.reference) if args.reference else {}
         self._reference_names = NameIndex(self._reference)
         self._clips, self._scores = (folder and outputs.folder(folder) for folder in (args.save_clips, args.scores))
-        self._pictures = args.plot and (place or outputs.folder("."))
-        if args.scores and args.output and format == "tsv" and self._scores is place:
-            raise BsedError("The tables of --scores and --output would have the same names. Give them two folders.")
+        #: The files written about each recording, which must still be there for a stopped run to pass it over.
+        self.written: dict[str, list[str]] = defaultdict(list)
+        self._has_folder = bool(args.output) and is_folder(args.output)
+        if args.scores and args.output:
+            own = [self.path(Path(args.output), name, FORMATS[format]) for name in files] if self._has_folder else []
+            check_apart(own or [args.output], (self.path(args.scores, name, ".tsv") for name in files))
 
     @functools.cached_property
     def model(self) -> str:
@@ -83,21 +91,24 @@ class Job:
     def path(self, folder: Path, name: str, ending: str) -> Path:
         return Path(f"{folder / self._stems[name]}{ending}")
 
-    def write(self, place: Place, path: Path, data: str | bytes, name: str, kind: str = "") -> None:
+    def write(self, place: Place, path: Path, data: str | bytes, name: str, kind: str = "table") -> None:
         """Write one kind of file about a recording."""
-        place.write(path, data, self._inputs(name), self._about(name, kind or self.format))
+        place.write(path, data, self._inputs(name), self._about(place, name, kind))
+        self.written[name].append(os.fspath(path))
 
     def _inputs(self, name: str) -> str:
         return digest("detect", self.model, stamp(self.files[name]))
 
-    def _about(self, name: str, kind: str) -> str:
-        return digest(kind, os.path.abspath(self.files[name]))
+    def _about(self, place: Place, name: str, kind: str) -> str:
+        """The same after the folder that holds both the recording and the output has moved."""
+        path = os.path.join(os.path.realpath(self.files[name].parent), self.files[name].name)
+        return digest(kind, os.path.relpath(path, place.folder) if Path(path).drive == place.folder.drive else path)
 
     def results(self, names: list[str], show_progress: bool) -> Iterator[tuple[str, Result]]:
         """Analyse files, and write what is asked for beside their events. Bad ones are reported and left out."""
         starts = self._starts(names)
         names = list(starts) if self._clock else names
-        keep_parts, paths = bool(self._scores or self._pictures), [self.files[name] for name in names]
+        keep_parts, paths = bool(self._scores or self.args.plot), [self.files[name] for name in names]
         outcomes: Iterable[Any] = zip(names, self.detector.detect(paths, keep_parts, read_ahead=True), strict=True)
         if show_progress and len(names) > 1 and sys.stderr.isatty():
             from tqdm import tqdm
@@ -124,27 +135,28 @@ class Job:
 
     def _fail(self, name: str, error: AudioError) -> None:
         logger.error("%s", error)
-        places = {self.format: self.place, "clips": self._clips, "scores": self._scores, "plot": self._pictures}
+        places = {"table": self.place, "clips": self._clips, "scores": self._scores, "plot": self.place}
         for kind, place in places.items():
             if place:
-                place.retire(self._about(name, kind), None)
+                place.retire(self._about(place, name, kind), None)
 
     def _write_extras(self, name: str, result: Result) -> None:
         if self._clips:
             self._save_clips(name, result)
-            self._clips.retire(self._about(name, "clips"), self._inputs(name))
+            asked = self.args.only_labels and list(map(_folder_name, self.args.only_labels))
+            self._clips.retire(self._about(self._clips, name, "clips"), self._inputs(name), asked)
         if self._scores:
             frames = self.detector.frames(result.parts)
             edges = self.detector.decoder.edges(len(frames.presence), result.duration)
             text = "".join(format_scores(FrameScores(frames.presence, edges, frames.labels)))
             self.write(self._scores, self.path(self.args.scores, name, ".tsv"), text, name, "scores")
-        if self._pictures:
+        if self.args.plot:
             self._draw(name, result)
 
     def _save_clips(self, name: str, result: Result) -> None:
         rate = native_rate(self.files[name])
         for event, samples in event_audio(self.files[name], result.events, rate, self.args.channel):
-            label = re.sub(r"[^\w ,+-]", "_", event["label"])[:60].strip(" ") or "_"
+            label = _folder_name(event["label"])
             path = self.path(self.args.save_clips / label, name, f"_{event['start']:.3f}-{event['end']:.3f}.wav")
             self.write(self._clips, path, encode_wav(samples, rate), name, "clips")
 
@@ -152,11 +164,14 @@ class Job:
         from ..app.plotting import draw, picture
 
         output, timing, file = self.args.output or "", self.detector.timing, self.files[name]
-        path = self.path(Path(output) if is_folder(output) else Path(output).parent, name, ".png")
+        path = self.path(Path(output) if self._has_folder else Path(output).parent, name, ".png")
         blocks = read_blocks(file, timing.sampling_rate, self.args.channel, quiet=True)
         reference = self._reference.get(self._reference_names.find(name) or "")
         figure = draw(file.name, blocks, timing, result.events, self.detector.frames(result.parts), reference)
-        self.write(self._pictures, path, picture(figure, path), name, "plot")
+        with Outputs() as outputs:  # a loose picture is claimed by itself, as other runs may draw in its folder
+            self.write(
+                self.place if self._has_folder else outputs.file(path), path, picture(figure, path), name, "plot"
+            )
         logger.info("Drew %s", path)
 
     def text(self, results: Iterable[tuple[str, Result]]) -> Iterator[str]:

@@ -27,6 +27,8 @@ def stamp(path: PathLike) -> str:
 
 def is_device(path: PathLike) -> bool:
     """Whether `path` is a device or pipe, which is written to but never replaced."""
+    if os.fspath(path).startswith(("/dev/std", "/dev/fd/", "/proc/self/fd/")):  # even if the shell sends it to a file
+        return True
     return os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
 
 

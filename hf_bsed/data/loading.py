@@ -14,6 +14,7 @@ from ..core.files import PathLike
 from ..labels.collected import REGION_LABELS, Collected, is_region
 from ..labels.names import default_audio_dir
 from ..labels.reading import LABEL_SUFFIXES, parse_file
+from ..labels.text import first_line
 from . import audioset
 from .layouts import adapt
 from .pairing import pair, some, split_regions
@@ -91,6 +92,9 @@ def _parse_folder(folder: Path, split: str, label_column: str | None, encoding: 
     for path in paths:
         if (path.parent / "config.json").exists() and (path.parent / "model.safetensors").exists():
             continue  # a model that was saved inside the folder
+        if "confused_with" in first_line(path):
+            logger.warning("Skipped %s: it lists a model's errors, not labels.", path)
+            continue
         try:
             files.append(parse_file(path, label_column, encoding))
         except LabelError as error:

@@ -94,7 +94,7 @@ class LightEncoder(Encoder):
         level_exponent: float = 1.0,
     ) -> None:
         super().__init__(timing)
-        if num_bands % 16:
+        if num_bands % 16 or num_bands < 16:
             raise BsedError(f"num_bands must be a multiple of 16, not {num_bands}.")
         hop, self.level_exponent = timing.hop_samples(4), level_exponent
         fft_size = fft_size or max(1 << (3 * hop - 1).bit_length(), 4 * num_bands)

@@ -9,6 +9,6 @@ from .loading import MODEL_FILES
 
 def save_model(model: Any, place: Place) -> None:
     """A model that is there already is moved, whole, to a backup."""
-    with place.together(MODEL_FILES) as scratch:
+    with place.together([*MODEL_FILES, "model.onnx"]) as scratch:
         model.save_pretrained(scratch)
         write_card(model.config, scratch, place.folder.name)

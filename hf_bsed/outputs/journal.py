@@ -10,7 +10,7 @@ from .ledger import append_line, read_lines
 class Journal:
     """Finished files, one JSON line each, in a file for each process.
 
-    A line counts only if it is whole, was made with the same `settings`, and its audio file has not changed.
+    A file's last line counts, and only if it is whole, has the same `settings`, and the audio has not changed.
     """
 
     def __init__(self, state: Path, settings: str, process: int) -> None:
@@ -21,13 +21,11 @@ class Journal:
         return sorted(self._state.parent.glob(f"{self._state.name}.*.journal"))
 
     def read(self, files: dict[str, Path]) -> tuple[dict[str, Any], bool]:
-        """The results of all processes that still hold, in the order of `files`; and whether no other was lost."""
-        done, seen = {}, set()
-        for name, settings, file, result in (line for path in self._paths() for line in read_lines(path)):
-            seen.add(name)
-            if name in files and (settings, file) == (self._settings, stamp(files[name])):
-                done[name] = result
-        return {name: done[name] for name in files if name in done}, bool(seen) and len(seen) == len(done)
+        """The results that still hold, in the order of `files`; and whether all journalled audio is as it was."""
+        latest = {line[0]: line[1:] for path in self._paths() for line in read_lines(path)}
+        intact = {name: latest[name] for name in files if name in latest and latest[name][1] == stamp(files[name])}
+        done = {name: result for name, (settings, _, result) in intact.items() if settings == self._settings}
+        return done, 0 < len(intact) == len(latest)
 
     def add(self, name: str, path: Path, result: Any) -> None:
         append_line(self.path, [name, self._settings, stamp(path), result])

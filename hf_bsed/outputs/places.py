@@ -10,7 +10,7 @@ import logging
 import os
 import shutil
 import time
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -75,7 +75,7 @@ class Outputs(ExitStack):
 
         state = folder / STATE / digest(name)
         if state in self._places or is_device(path):
-            return self._places.get(state) or Place(folder, state)
+            return self._places.get(state) or Place(folder, state, self.check)
         self.callback(_remove_empty, [state.parent, *(f for f in (folder, *folder.parents) if not f.exists())])
         lock = FileLock(f"{state}.{self._process}.lock", timeout=0)
         with writing(path):
@@ -87,7 +87,7 @@ class Outputs(ExitStack):
             except Timeout:
                 raise BsedError(f"{path}: another run is writing there. Wait for it, or name another output.") from None
         self.callback(_remove_quietly, lock.lock_file)
-        place = self._places[state] = Place(folder, state)
+        place = self._places[state] = Place(folder, state, self.check)
         if self._is_alone:
             self.callback(place.ledger.compact, folder)
         return place
@@ -107,7 +107,8 @@ def _remove_empty(folders: Iterable[Path]) -> None:
 class Place:
     """A claimed file or folder. Hidden files that belong to it may have names that begin with `state`."""
 
-    def __init__(self, folder: Path, state: Path) -> None:
+    def __init__(self, folder: Path, state: Path, check: Callable[[PathLike], None]) -> None:
+        self._check = check
         self.folder, self.state, self.ledger = folder, state, Ledger(state.with_suffix(".written"))
         self._backups: Path | None = None
         self._fresh: set[str] = set()
@@ -125,7 +126,8 @@ class Place:
         data = data.encode("utf-8", "backslashreplace") if isinstance(data, str) else data
         with writing(path):
             if is_device(path):
-                Path(path).write_bytes(data)
+                with open(path, "ab") as device:
+                    device.write(data)
                 return
             target = _real(path)
             with scratch_beside(target, exclusive=True) as scratch:
@@ -133,16 +135,23 @@ class Place:
                 name, content = self._name(target), content_of(scratch)
                 is_new = target.is_file() and content_of(target) != content
                 if is_new and not self._is_own(target, [inputs, *earlier]):
+                    if Path(path).suffix != ".wav" or Path(path).is_symlink():  # only a clip may displace audio
+                        self._check(path)
                     self.back_up([target])
                 os.replace(scratch, target)
             self._fresh.add(name)
             self.ledger.add(name, Written(content, inputs, source))
 
-    def retire(self, source: str, inputs: str | None) -> None:
-        """Take away what earlier runs wrote about `source` and this one did not, lest it pass for a new result."""
+    def retire(self, source: str, inputs: str | None, folders: Collection[str] | None = None) -> None:
+        """Take away what earlier runs wrote about `source` and this one did not, lest it pass for a new result.
+
+        With `folders`, only what is in those.
+        """
         for name in self.ledger.by_source.pop(source, []):
             path = self.folder / name
             if name in self._fresh or not path.is_file() or ".." in Path(name).parts:
+                continue
+            if folders and Path(name).parts[0] not in folders:
                 continue
             if self._is_own(path, [inputs]):
                 path.unlink()

@@ -14,7 +14,9 @@ from ..core.events import Event, widen_points
 from ..core.files import PathLike
 from ..core.settings import Settings
 from ..data import audioset
+from ..data.loading import load_dataset
 from ..data.pairing import split_regions
+from ..data.recordings import recordings_of
 from ..decoding import median
 from ..decoding.decoder import Decoder
 from ..labels.names import NameIndex, default_audio_dir
@@ -65,7 +67,7 @@ def evaluate_files(
         reference = {name: [e for e in events if e["label"] in only] for name, events in reference.items()}
     thresholds = {**dict.fromkeys(present | known, threshold), **(by_label or {})}
     if predictions is not None:
-        audio = Path(audio_dir or default_audio_dir(Path(labels)))
+        audio = Path(audio_dir or (labels if Path(labels).is_dir() else default_audio_dir(Path(labels))))
         lengths = _durations(reference, found, durations, audio, quiet=is_tags)
         for source, events in ((labels, reference), (predictions, found)):
             check_units(source, events, lengths)
@@ -104,6 +106,11 @@ def _read_reference(
     path: Path, min_score: float | None, audio_dir: PathLike | None, **reading: Any
 ) -> tuple[dict[str, list[Event]], bool]:
     """The events by recording, and whether they stand for tags."""
+    if path.is_dir() and not audioset.find_table(path, "test"):
+        recordings = recordings_of(load_dataset(path, audio_dir, "test", min_score=min_score, **reading))
+        if any(recording.region or not recording.is_complete for recording in recordings):
+            raise LabelError(f"{path}: a folder with partly labelled recordings can be scored only with a model.")
+        return {recording.name: recording.events for recording in recordings}, False
     try:
         by_name = _read_events(path, audio_dir, **reading)
     except LabelError:

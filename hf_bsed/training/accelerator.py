@@ -9,6 +9,7 @@ from typing import Any
 
 import torch
 
+from ..core.errors import check_names
 from .recipe import Recipe
 
 
@@ -17,7 +18,10 @@ def accelerator_for(recipe: Recipe, device: torch.device, folder: Path) -> Itera
     """An `Accelerator`. Meanwhile only the main process logs progress and warnings."""
     from accelerate import Accelerator, DistributedDataParallelKwargs, InitProcessGroupKwargs
     from accelerate.state import AcceleratorState
+    from accelerate.utils import LoggerType
 
+    trackers = recipe.report_to.split(",") if recipe.report_to else None
+    check_names("tracker", trackers or [], [kind.value for kind in LoggerType])
     precision = recipe.mixed_precision
     if precision == "auto":
         precision = "no" if device.type != "cuda" else "bf16" if torch.cuda.is_bf16_supported(False) else "fp16"
@@ -27,7 +31,7 @@ def accelerator_for(recipe: Recipe, device: torch.device, folder: Path) -> Itera
         cpu=device.type == "cpu",  # without this, processes on a CPU would not join up
         mixed_precision=precision,
         gradient_accumulation_steps=recipe.gradient_accumulation,
-        log_with=recipe.report_to.split(",") if recipe.report_to else None,
+        log_with=trackers,
         project_dir=str(folder / "logs"),
         kwargs_handlers=[
             DistributedDataParallelKwargs(find_unused_parameters=True),  # BEATs skips layers at random

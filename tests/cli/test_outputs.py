@@ -129,12 +129,53 @@ def test_a_file_that_now_fails_loses_its_table_and_old_clips_go(rec, cli):
     cli(*command)
     Path("clips/Siren/mine.wav").write_text("kept")
     (rec / "1.wav").write_text("broken")
-    assert cli(*command, "--label=Speech")[0] == 1
+    assert cli(*command, "--threshold=1", "--threshold=Speech=0.5")[0] == 1
     assert [path.name for path in Path("tables").glob("*.tsv")] == ["0.tsv"] and "1.tsv" in backups()
     assert sorted((p.parent.name, p.name[0]) for p in Path("clips").glob("*/*.wav")) == [
         ("Siren", "m"),
         ("Speech", "0"),
     ]
+
+
+def test_clips_of_other_labels_stay_and_stale_ones_go_even_after_a_move(rec, cli, monkeypatch, tmp_path):
+    Path("old").mkdir()
+    rec.rename("old/rec")
+    monkeypatch.chdir("old")
+    for label in ("Alarm", "Siren"):
+        cli("detect", rec, "--label", label, "--save-clips=clips")
+    assert sorted(path.parent.name for path in Path("clips").glob("*/*.wav")) == ["Alarm"] * 2 + ["Siren"] * 2
+    monkeypatch.chdir((tmp_path / "old").rename(tmp_path / "new"))
+    cli("detect", rec, "--threshold=1", "--save-clips=clips")
+    assert not list(Path("clips").glob("*/*.wav"))
+    assert "folder of their own" in cli("detect", rec, "--save-clips", rec)[2]
+
+
+def test_a_resumed_run_trusts_only_what_is_still_its_own(rec, cli):
+    (rec / "bad.wav").write_text("broken")
+    for output in ("out/", "all.tsv"):
+        command = ("detect", rec, "--output", output, "--scores=scores")
+        for flags in ([], ["--threshold=1"], []):
+            cli(*command, *flags)
+        shutil.rmtree("scores")
+        cli(*command)
+        assert Path("scores/0.tsv").exists()
+    assert "Siren" in Path("out/0.tsv").read_text() and "Siren" in Path("all.tsv").read_text() and not backups()
+
+
+def test_a_link_in_an_output_folder_never_replaces_a_recording(rec, cli):
+    Path("out").mkdir()
+    Path("out/0.tsv").symlink_to("../rec/1.wav")
+    status, _, errors = cli("detect", rec, "--output=out")
+    assert status == 1 and "is a recording" in errors and (rec / "1.wav").read_bytes().startswith(b"RIFF")
+    assert "already an input or output" in cli("detect", rec, "--output=s/0.tsv", "--scores=s")[2]
+
+
+def test_a_table_of_errors_is_never_read_as_labels(rec, cli):
+    (rec / "0.txt").write_text("2.8\t5.8\tSiren\n")
+    (rec / "1.txt").write_text("0.5\t1.8\tSpeech\n")
+    cli("detect", rec, "--output=found.tsv")
+    first, second = (cli("evaluate", rec, "--predictions=found.tsv", "--errors=rec/errors.tsv") for _ in range(2))
+    assert first[:2] == second[:2] and first[0] == 0 and "false" in (rec / "errors.tsv").read_text()
 
 
 def test_a_single_table_does_not_outlive_its_only_recording(rec, cli):
