@@ -35,6 +35,7 @@ from hf_bsed.training.run import run
 from hf_bsed.training.validation import THRESHOLDS
 
 RATE = 16_000
+RECIPE = Path(__file__).parent / "recipes" / "default.yaml"
 FIRST_LABELS = LABELS[:24]  # released, so they keep their ids
 HELD_OUT = 0.15
 LEAST_PRECISION, LEAST_HELD_OUT = 0.6, 3  # that a later label needs, on so many source recordings
@@ -79,7 +80,7 @@ def train(corpus: Path, teacher: Any, work: Path, settings: dict[str, Any]) -> N
     began, (training, held_out) = time.monotonic(), read_corpus(corpus)
     splits = {"train": decoded(training), "validation": decoded([row for row in held_out if row["is_known"]])}
     settings = {"rooms": corpus / "rooms", **settings}
-    run(splits, work, "everyday", settings, began, functools.partial(TaughtLearner, teacher))
+    run(splits, work, RECIPE, settings, began, functools.partial(TaughtLearner, teacher))
 
 
 def top_scores(pipe: Any, sounds: list[Any]) -> np.ndarray:
