@@ -1,6 +1,6 @@
-"""Rebuild the bundled model from the corpus of `build_corpus.py`: train, keep the labels that work, set thresholds.
+"""Build a model to bundle from the corpus of `build_corpus.py`: train, keep the labels that work, set thresholds.
 
-    python scripts/build_default_model.py CORPUS --yamnet yamnet.tflite --work runs/default
+    python scripts/build_default_model.py CORPUS --yamnet yamnet.tflite --work runs/default --output new-model
 
 Run the same command again to resume. Only the corpus is read; `check_default_model.py` scores the result.
 """
@@ -21,7 +21,7 @@ from scipy.ndimage import gaussian_filter1d
 import hf_bsed
 from hf_bsed.audio.sources import read_audio
 from hf_bsed.cli.common import configure_logging, parse_settings
-from hf_bsed.core.bundled import DEFAULT_GRAPH, DEFAULT_MODEL
+from hf_bsed.core.bundled import DEFAULT_GRAPH
 from hf_bsed.data.effects import noise
 from hf_bsed.data.recordings import recordings_of
 from hf_bsed.data.scenes import SceneMixer
@@ -143,7 +143,7 @@ def main() -> None:
     parser.add_argument("corpus", type=Path)
     parser.add_argument("--yamnet", type=Path, required=True)
     parser.add_argument("--work", type=Path, required=True, help="where training keeps its checkpoint")
-    parser.add_argument("--output", type=Path, default=DEFAULT_MODEL)
+    parser.add_argument("--output", type=Path, required=True, help="such as hf_bsed/default_model")
     parser.add_argument("--set", action="append", default=[], metavar="SETTING=VALUE")
     args = parser.parse_args()
     configure_logging()

@@ -131,6 +131,7 @@ def test_training_pushes_as_it_goes_and_one_script_publishes_named_models(releas
 
 def test_pushing_to_a_new_branch_creates_it(monkeypatch):
     monkeypatch.setattr(push, "HfApi", api := MagicMock())
+    api().create_repo.return_value.repo_id = "me/tones"
     tiny_model().push_to_hub("me/tones", revision="v2")
     calls = [(name, options.get("branch") or options.get("revision")) for name, _, options in api().method_calls]
     assert calls == [("create_repo", None), ("create_branch", "v2"), ("upload_folder", "v2")]
