@@ -5,6 +5,7 @@ Examples and random draws are functions of the seed and the step, so a checkpoin
 
 import copy
 import functools
+import gc
 import itertools
 import logging
 import math
@@ -85,7 +86,8 @@ class Loop:
             )
         learner.to(accelerator.device)
         self.optimizer = build_optimizer(learner, self.plan)
-        self.average = copy.deepcopy(learner.model).eval() if self.plan.ema_decay else None
+        # Moving the copy packs its GRUs' weights again, as cuDNN wants them.
+        self.average = copy.deepcopy(learner.model).to(accelerator.device).eval() if self.plan.ema_decay else None
         self.progress = Progress()
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -131,6 +133,8 @@ class Loop:
             num_workers=plan.num_workers,
             pin_memory=accelerator.device.type == "cuda",
         )
+        if plan.num_workers:  # a forked worker that collected a closed decoder would wait for its threads for ever
+            gc.collect()
         return iter(loader)
 
     def run(self, began: float) -> BsedForSoundEventDetection:

@@ -222,3 +222,25 @@ def test_the_comparison_and_the_sweep_run_and_resume(folder, tmp_path):
     assert (tmp_path / "shared-0" / "model.safetensors").stat().st_mtime_ns == first
     grid = ["--learning-rates", 1e-3, "--iou-weights", 0.5, 2]
     assert len(python(ROOT / "scripts" / "sweep.py", folder, "--output", tmp_path, *grid, *flags).splitlines()) == 4
+
+
+@pytest.mark.slow
+def test_workers_survive_the_garbage_that_decoding_leaves(tmp_path):
+    program = """
+import gc, signal, sys
+import hf_bsed
+from hf_bsed.core.bundled import EXAMPLE
+from hf_bsed.data.windows import RecordingWindows
+
+def collecting(self, number, get=RecordingWindows.__getitem__):
+    signal.alarm(60)  # ends a worker that hangs
+    gc.collect()
+    return get(self, number)
+
+RecordingWindows.__getitem__ = collecting
+gc.disable()
+rows = [{"audio": EXAMPLE, "events": [{"label": "a", "start": 1, "end": 2}]}]
+hf_bsed.train(rows, sys.argv[1], steps=1, batch_size=1, num_workers=1, validation_fraction=0)
+"""
+    python("-c", program, tmp_path)
+    assert (tmp_path / "model.safetensors").exists()
