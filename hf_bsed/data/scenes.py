@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -172,6 +173,8 @@ class SceneMixer:
         """Sometimes only some of a clip's events, or only a part of a long one."""
         if len(events) > 1 and rng.random() < 0.35:
             first, last = sorted(rng.integers(len(events), size=2))
+            if any(before["end"] > after["start"] for before, after in pairwise(events)):
+                return start, end  # there may be no gap to cut in
             start = (events[first - 1]["end"] + events[first]["start"]) / 2 if first else start
             end = (events[last]["end"] + events[last + 1]["start"]) / 2 if last + 1 < len(events) else end
         elif len(events) == 1 and (length := events[0]["end"] - events[0]["start"]) > 3 and rng.random() < 0.35:

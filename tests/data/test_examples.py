@@ -125,3 +125,10 @@ def test_scenes_are_varied_repeatable_and_labelled_where_they_sound(clips):
 def test_scenes_as_a_dataset(clips):
     scenes = hf_bsed.mix_scenes(clips, 3, length=5)
     assert len(scenes) == 3 and all(len(read_audio(row["audio"], RATE)) <= 5 * RATE for row in scenes)
+
+
+def test_a_clip_with_overlapping_events_is_never_cut_to_nothing():
+    events = [event("beep", 0, 3.9), event("buzz", 0.1, 0.3), event("buzz", 0.5, 0.6)]
+    store = AudioStore(recordings_of([{"audio": render(events, 4), "events": events}]), RATE)
+    mixer = SceneMixer(store, store.recordings, Timing(RATE, 4.0, 0.04))
+    assert all(len(mixer[number].samples) for number in range(60))
