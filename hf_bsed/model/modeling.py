@@ -25,6 +25,9 @@ from .configuration import BsedConfig
 from .feature_extraction import BsedFeatureExtractor
 from .remote import InstalledCode
 
+#: For so many labels a window, on average, the shared proposal network trains. More take longer than the encoder.
+_PROPOSED_LABELS = 2
+
 
 @dataclass
 class BsedOutput(ModelOutput):
@@ -168,7 +171,7 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
         if known is not None and config.head == "hsm3":
             raise BsedError("The HSM3 baseline needs every label throughout; it cannot learn from partial labels.")
         valid = torch.arange(timing.num_frames, device=lengths.device) * timing.frame_samples < lengths[:, None]
-        targets = loss = durations = None
+        targets = loss = durations = trained = None
         if labels is not None:
             seconds = lengths / timing.sampling_rate
             targets = method.encode_targets(labels, timing.num_frames, config.num_labels, timing.frame_length, seconds)
@@ -184,6 +187,8 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
         presence, onset, offset = (curve * valid[..., None] for curve in frames[:3])
         if self.proposals is not None:
             needed = targets.presence.any(1) if targets is not None and self.training else None
+            if needed is not None and config.proposal_network == "shared":
+                needed = trained = _at_most(needed, _PROPOSED_LABELS * len(needed))
             if config.proposal_floor and targets is None:
                 peaks = presence.amax(1)
                 needed = (peaks >= config.proposal_floor) | (peaks == peaks.amax(1, keepdim=True))  # never none
@@ -200,7 +205,8 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
             if config.boundary_loss_weight:
                 loss = loss + config.boundary_loss_weight * method.boundary_loss(frames, targets, known=known)
             if durations is not None:
-                loss = loss + config.iou_loss_weight * method.iou_loss(durations, targets)
+                counted = None if trained is None else trained[:, None]
+                loss = loss + config.iou_loss_weight * method.iou_loss(durations, targets, counted)
         return BsedOutput(loss=loss, presence=presence, onset=onset, offset=offset, durations=durations)
 
     @classmethod
@@ -232,6 +238,14 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
         Options: `private`, `token`, `commit_message`, `commit_description`, `revision` and `create_pr`.
         """
         return push_model(self, repo_id, **options)
+
+
+def _at_most(chosen: Tensor, count: int) -> Tensor:
+    """A random `count` of the true places, if there are more."""
+    if chosen.sum() <= count:
+        return chosen
+    draws = torch.rand(chosen.shape, device=chosen.device) + chosen
+    return draws >= draws.flatten().topk(count).values[-1]
 
 
 def _independent_frames(presence: Tensor, absence: Tensor) -> method.RedOutput:

@@ -93,3 +93,14 @@ def test_a_short_window_gives_what_a_padded_one_does(size, depths, window):
     short, padded = model(audio), model.head(model.embed(audio), torch.tensor([size, size]))
     for name, value in short.items():
         torch.testing.assert_close(value, padded[name][:, : value.shape[1]], atol=1e-5, rtol=0)
+
+
+def test_with_many_labels_the_shared_proposal_network_trains_on_a_few():
+    model, sizes = tiny_model(id2label=dict(enumerate("abcdef")), proposal_network="shared").train(), []
+    model.proposals.output.register_forward_hook(lambda module, inputs, output: sizes.append(len(output)))
+    audio, labels = torch.randn(3, 64_000), torch.tensor([[[label, 1.0, 2.0] for label in range(6)]] * 3)
+    loss = model(audio, labels=labels).loss
+    model.config.iou_loss_weight = 0
+    without = model(audio, labels=labels).loss
+    model.eval()(audio)
+    assert sizes == [6, 6, 18] and loss > without
