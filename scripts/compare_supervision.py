@@ -19,8 +19,10 @@ from hf_bsed.core.files import write_text
 
 MINUTES = {"birds": 20, "coughs": 10}
 KINDS = ("all", "tags", "tenth", "tenth+tags", "tenth+unlabelled")
-ROWS = [f"{corpus}-{kind}" for corpus in MINUTES for kind in KINDS] + ["birds-examples", "birds-corrected"]
+SHORT = {"examples": 6, "corrected": 6, "added": 3, "alone": 3}  # minutes, on birds
+ROWS = [f"{corpus}-{kind}" for corpus in MINUTES for kind in KINDS] + [f"birds-{kind}" for kind in SHORT]
 CHECKED = 200
+NEW_LABEL = "Sylcan_song"  # the commonest; `added` joins it to the bundled model's labels, and `alone` replaces them
 Row = dict[str, Any]
 
 
@@ -37,6 +39,10 @@ def as_tags(rows: list[Row]) -> list[Row]:
 
 def as_unlabelled(rows: list[Row]) -> list[Row]:
     return [{**row, "events": [], "checked": True} for row in rows]
+
+
+def with_one_label(rows: list[Row]) -> list[Row]:
+    return [{**row, "events": [event for event in row["events"] if event["label"] == NEW_LABEL]} for row in rows]
 
 
 def _iou(first: Event, second: Event) -> float:
@@ -72,8 +78,12 @@ def run(name: str, args: argparse.Namespace) -> dict[str, Any]:
     else:
         test = rows_of(args.data / corpus / "test.tsv")
     tenth, rest = training[: len(training) // 10], training[len(training) // 10 :]
+    start: dict[str, Any] = {}
+    if kind in ("added", "alone"):
+        training, test = with_one_label(training), with_one_label(test)
+        start = {"start_from": "default", "keep_labels": kind == "added"}
     sources = {
-        "all": [training],
+        **dict.fromkeys(("all", "added", "alone"), [training]),
         "tags": [as_tags(training)],
         "tenth": [tenth],
         "tenth+tags": [tenth, as_tags(rest)],
@@ -84,8 +94,8 @@ def run(name: str, args: argparse.Namespace) -> dict[str, Any]:
         sources.append(checks(args.output / f"birds-examples-{args.seed}", training))
     folder, settings = args.output / f"{name}-{args.seed}", parse_settings(args.set)
     if not (folder / "config.json").exists():
-        length = {} if "steps" in settings else {"minutes": MINUTES[corpus] if kind in KINDS else 6}
-        hf_bsed.train(sources, folder, **{**length, "seed": args.seed, **settings})
+        length = {} if "steps" in settings else {"minutes": SHORT.get(kind, MINUTES[corpus])}
+        hf_bsed.train(sources, folder, **{**length, **start, "seed": args.seed, **settings})
     if not (folder / "report.json").exists():
         write_text(folder / "report.json", json.dumps(hf_bsed.evaluate(folder, test)))
     return json.loads((folder / "report.json").read_text(encoding="utf-8"))
