@@ -1,8 +1,8 @@
 """Measure how the bundled model copes with what tidy mixtures lack.
 
-    python scripts/check_default_model.py [--real DATA] [--scenes SCENES/test.tsv]
+    python scripts/check_default_model.py [--real DATA] [--scenes SCENES/test.tsv] [--model DIR [--record]]
 
-Needs espeak-ng. DATA holds `web/` and `coughs/`.
+Needs espeak-ng. DATA holds `web/` and `coughs/`. --record puts the results on the model's card.
 """
 
 import argparse
@@ -14,12 +14,15 @@ from typing import Any
 
 import av
 import numpy as np
+from build_default_model import save
+from corpus.card import comparison
 from make_example import RATE, speak
 from scipy import signal
 
 import hf_bsed
 from hf_bsed.audio.samples import Samples
 from hf_bsed.audio.sources import read_audio
+from hf_bsed.publishing.cards import result_facts
 
 SENTENCES = ["The kettle is on.", "Please close the window before you leave the room.", "Yes, at half past nine."]
 VOICES = ["en-us", "en-gb", "en-us+f3", "de", "fr+f2"]
@@ -70,8 +73,8 @@ def count_false(pipe: Any, name: str, sounds: list[Samples]) -> None:
     print(f"{name}: {len(found)} false events in {minutes:.1f} minutes {found}")
 
 
-def check_real(pipe: Any, folder: Path) -> None:
-    """Recordings that people labelled."""
+def check_real(pipe: Any, folder: Path) -> list[Any]:
+    """Recordings that people labelled. Returns the three reports."""
     tags = hf_bsed.evaluate(pipe, folder / "web" / "tags.tsv")
     print(f"Web clips, tags: mAP {tags['tag_average_precision']:.3f}")
     for label, row in tags["per_class"].items():
@@ -79,10 +82,12 @@ def check_real(pipe: Any, folder: Path) -> None:
             f"  {label}:",
             "AP {tag_average_precision:.2f}, finds {recall:.2f} at a precision of {precision:.2f}".format(**row),
         )
+    reports = [tags]
     for name, table in (("Web clips, events", "web/events.tsv"), ("Coughs", "coughs/test.tsv")):
-        report = hf_bsed.evaluate(pipe, folder / table)
+        reports.append(report := hf_bsed.evaluate(pipe, folder / table))
         each = ", ".join(f"{label} {row['psds1']:.3f}" for label, row in report["per_class"].items())
         print(f"{name}: PSDS1 {report['psds1']:.3f} ({each}), F1 {report['collar_f1']:.3f}")
+    return reports
 
 
 def main() -> None:
@@ -90,16 +95,22 @@ def main() -> None:
     parser.add_argument("--real", type=Path)
     parser.add_argument("--scenes")
     parser.add_argument("--model")
+    parser.add_argument("--record", action="store_true")
     args = parser.parse_args()
+    if args.record and not (args.real and args.scenes and args.model):
+        parser.error("--record needs --real, --scenes and --model.")
     pipe = hf_bsed.load(args.model)
-    if args.real:
-        check_real(pipe, args.real)
+    reports = check_real(pipe, args.real) if args.real else []
     heard = [{e["label"] for e in pipe(speak(text, voice))} for text in SENTENCES for voice in VOICES]
     others = [label for labels in heard for label in labels - {"Speech"}]
     print(f"espeak-ng: Speech in {sum('Speech' in labels for labels in heard)} of {len(heard)}; other labels {others}")
     count_false(pipe, "Silence, hum and noise", steady_sounds())
     if args.scenes:
         check_scenes(pipe, args.scenes)
+    if args.record:
+        results = [result_facts(hf_bsed.evaluate(pipe, args.scenes), "scenes mixed from other recordings")]
+        pipe.model.config.card |= {"comparison": comparison(*reports), "results": results}
+        save(pipe.model, Path(args.model))
 
 
 if __name__ == "__main__":

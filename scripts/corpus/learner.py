@@ -6,6 +6,7 @@ from torch import Tensor, nn
 
 from hf_bsed import BsedForSoundEventDetection
 from hf_bsed.nn.losses import soft_loss
+from hf_bsed.nn.targets import PAD_LABEL
 from hf_bsed.training.learner import Batch, Learner
 from hf_bsed.training.plan import Plan
 
@@ -39,6 +40,9 @@ class TaughtLearner(Learner):
         nn.init.constant_(self.classes[-1].bias, -6.0)  # type: ignore[arg-type]
 
     def forward(self, batch: Batch) -> Tensor:
+        ids = batch.labels[..., :1]  # the teacher's classes take the place of the mixer's auxiliary labels
+        ids = ids.masked_fill(ids >= self.model.config.num_labels, PAD_LABEL)
+        batch = batch._replace(labels=torch.cat([ids, batch.labels[..., 1:]], dim=-1))
         with torch.no_grad():  # YAMNet depends on the level
             heard = self._teacher[0].to(batch.windows.device)(
                 batch.windows / (2 * batch.windows.abs().amax(1, True) + 1e-3)
@@ -63,3 +67,12 @@ class TaughtLearner(Learner):
         logits = self.classes(pooled(embeddings, F.avg_pool1d)).float()
         classes = (F.binary_cross_entropy_with_logits(logits, heard, reduction="none") * is_audio).mean()
         return output.loss + soft + self.plan.auxiliary_weight * classes
+
+
+class RefiningLearner(Learner):
+    """Goes on without the teacher. The first two stages, which cost the most and have settled, stay as they are."""
+
+    def __init__(self, model: BsedForSoundEventDetection, plan: Plan, *_: int) -> None:
+        super().__init__(model, plan)
+        for stage in range(2):
+            model.encoder.get_submodule(f"stages.{stage}").requires_grad_(False)

@@ -1,0 +1,48 @@
+"""The steps between the corpus and the bundled model."""
+
+import functools
+import sys
+import time
+
+import pytest
+import torch
+from support import ROOT, TINY, corpus, event, render, tiny_model
+
+import hf_bsed
+from hf_bsed.training.run import run
+
+sys.path.insert(0, str(ROOT / "scripts"))
+
+from build_default_model import RECIPE, with_labels
+from corpus.labels import YAMNET_CLASSES
+from corpus.learner import TaughtLearner
+
+
+class Teacher(torch.nn.Module):
+    """Hears a bark throughout."""
+
+    labels = [next(iter(YAMNET_CLASSES["Bark"])), "Other"]
+
+    def forward(self, windows):
+        return torch.tensor([0.9, 0.0]).expand(len(windows), (windows.shape[1] - 15_600) // 7680 + 1, 2)
+
+
+def test_a_teacher_raises_a_label_that_the_scenes_lack(tmp_path):
+    rows = [
+        {**row, "events": [{**e, "label": "Cough"} for e in row["events"]], "role": "event"}
+        if row["events"]
+        else {**row, "role": "other", "source_label": "hiss"}
+        for row in corpus(48)
+    ]
+    rows.append({**rows[1], "filename": "b.wav", "events": [event("Bark", 0, 0.1)], "weight": 1e-6})
+    settings = {**TINY, "steps": 60, "warmup_steps": 2, "learning_rate": 1e-2, "validation_fraction": 0}
+    run(rows, tmp_path, RECIPE, settings, time.monotonic(), functools.partial(TaughtLearner, Teacher()))
+    frames = hf_bsed.load(tmp_path).frames(render([], 4))
+    bark, cough = (frames.presence[:, list(frames.labels).index(label)].mean() for label in ("Bark", "Cough"))
+    assert bark > 0.5 > cough
+
+
+def test_dropping_a_label_leaves_the_others_as_they_were():
+    model, audio = tiny_model(), render([event("beep", 1, 2)], 4)
+    kept = hf_bsed.load(with_labels(model, ["buzz"]))(audio, threshold=0)
+    assert kept and kept == [pytest.approx(e, abs=1e-5) for e in hf_bsed.load(model)(audio, threshold=0, labels="buzz")]
