@@ -31,7 +31,9 @@ def _teach(plan: Plan, material: Material, examples: Any, base: Any) -> Callable
         teacher = Detector(TorchBackend(base))
     if teacher and not teaching.teach(examples, teacher):
         raise BsedError(f"{plan.teacher}: the teacher has no scores for any of the labels being trained.")
-    soft = not teacher and not examples.knowledge.assumed
+    if examples.knowledge.assumed and not teacher:
+        return lambda model: teaching.find_more(examples, material.training, Detector(TorchBackend(model)))
+    soft = not teacher
     if not soft and "tags" not in kinds:
         return None
     return lambda model: teaching.relabel(examples, material.training, Detector(TorchBackend(model)), soft)

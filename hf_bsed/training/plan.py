@@ -137,7 +137,10 @@ def resolve(recipe: Recipe, timing: Timing, store: AudioStore, base: Any, num_wi
     proposals = (inherited or "shared") if recipe.proposal_network == "auto" else recipe.proposal_network
     proposals = inherited if recipe.keep_labels else proposals
 
-    per_epoch = num_windows / recipe.batch_size
+    # A few examples are pasted densely, so a step needs fewer windows, and their boundaries are soon learned.
+    is_few = not any(recording.supervision in ("events", "tags") for recording in recordings)
+    batch_size = 8 if is_few and "batch_size" not in recipe.model_fields_set else recipe.batch_size
+    per_epoch = num_windows / batch_size
     steps = 3000 if recipe.scenes else int(min(max(round(20 * per_epoch, -2), 400), 5000))
     steps = recipe.steps or (math.ceil(recipe.epochs * per_epoch) if recipe.epochs else 0 if recipe.minutes else steps)
     rate = recipe.learning_rate or {"light": 3e-3, "crnn": 3e-3, "frame_mn": 1e-3}.get(name, 5e-5)
@@ -146,7 +149,9 @@ def resolve(recipe: Recipe, timing: Timing, store: AudioStore, base: Any, num_wi
         "encoder": name,
         "proposal_hidden_size": base.proposal_hidden_size if base and proposals == inherited else None,
         # Long events have vaguer boundaries, whose loss would drown that of presence.
-        "boundary_loss_weight": float(round(np.clip(100 * (8 * timing.frame_length / usual) ** 2, 5, 100))),
+        "boundary_loss_weight": float(
+            round(np.clip(100 * (8 * timing.frame_length / usual) ** 2, 5, 25 if is_few else 100))
+        ),
         "iou_loss_weight": round(min(0.6 * usual, 0.1), 4),
         "max_events": max(15, math.ceil(1.5 * _densest(recordings, 250 * timing.frame_length))),
         "max_event_length": round(1.2 * long, 3) if recipe.head == "hsm3" else None,
@@ -161,7 +166,7 @@ def resolve(recipe: Recipe, timing: Timing, store: AudioStore, base: Any, num_wi
         "freeze_encoder": bool(recipe.encoder_weights) and on_cpu,
     }
     fixed = {"encoder_options": {**options, **(recipe.encoder_options or {})}, **vars(timing)}
-    asked = {**recipe.model_dump(), "proposal_network": proposals}
+    asked = {**recipe.model_dump(), "proposal_network": proposals, "batch_size": batch_size}
     return Plan.of(chosen, by_sound, asked, fixed)
 
 

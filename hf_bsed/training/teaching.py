@@ -23,7 +23,8 @@ from ..labels.scores import FrameScores, read_scores
 logger = logging.getLogger(__name__)
 
 _SURELY_ABSENT = 0.02  # a teacher's lower scores count as known, so that the boundary losses see them too
-_PEAK_SHARE = 0.5  # of its peak in a recording, a tagged label's presence makes an event
+_LIKELY = 0.2  # mean presence that makes a further example
+_PEAK_SHARE = 0.35  # of its peak in a recording, a tagged label's presence makes an event
 
 
 def _model_scores(
@@ -85,6 +86,28 @@ def _timed(recording: Recording, table: FrameScores) -> list[Event]:
             scores[slice(*table.edges.searchsorted([event["start"], event["end"]])), tags.index(event["label"])] = 0
     found = runs_above(scores, table.edges, _PEAK_SHARE * scores.max(0))
     return recording.events + [{"label": tags[column], "start": start, "end": end} for column, start, end, _ in found]
+
+
+def _with_more(recording: Recording, table: FrameScores) -> Recording:
+    """A recording that holds an example mostly holds more of that label. Adds those that nobody has judged."""
+    labels = sorted(set(recording.labels))
+    scores = table.scores[:, [list(table.labels).index(label) for label in labels]]
+    judged = recording.events + recording.absent
+    found: list[Event] = [
+        {"label": labels[column], "start": start, "end": end}
+        for column, start, end, score in runs_above(scores, table.edges, _LIKELY / 2)
+        if score > _LIKELY
+        and not any(e["label"] == labels[column] and e["start"] < end and e["end"] > start for e in judged)
+    ]
+    return replace(recording, events=recording.events + found)
+
+
+def find_more(windows: RecordingWindows, recordings: Sequence[Recording], detector: Detector) -> None:
+    """Let the model in training add to the examples, from the recordings that they were marked in."""
+    marked = [recording for recording in recordings if recording.events]
+    tables = zip(marked, _model_scores(detector, windows, marked), strict=True)
+    more = {id(recording): _with_more(recording, table) for recording, table in tables if table is not None}
+    windows.use([more.get(id(recording), recording) for recording in recordings])
 
 
 def relabel(windows: RecordingWindows, recordings: Sequence[Recording], detector: Detector, soft: bool) -> None:

@@ -25,6 +25,7 @@ from transformers import AutoConfig, AutoModel
 import hf_bsed
 from hf_bsed.data.knowledge import Knowledge, Taught
 from hf_bsed.data.recordings import recordings_of
+from hf_bsed.labels.scores import FrameScores
 from hf_bsed.training import schedule, teaching
 from hf_bsed.training.loop import Loop
 
@@ -71,13 +72,24 @@ def test_boundaries_come_out_of_tags_alone(tmp_path):
 
 
 def test_five_examples_give_a_detector_with_thresholds(tmp_path):
-    rows = [row for row in corpus(40) if row["events"]]
-    examples = [{**row, "events": row["events"][-1:]} for row in rows[:12]]
+    beeps, buzzes = (
+        [{**row, "events": own[-1:]} for row in corpus(40) if (own := [e for e in row["events"] if e["label"] == k])]
+        for k in ("beep", "buzz")
+    )
+    examples = beeps[:5] + buzzes[7:12]
     for number in range(6):
         write_wav(tmp_path / "more" / f"{number}.wav", render([], 4, seed=number))
     model = hf_bsed.train(examples, tmp_path / "m", **QUICK, steps=200, examples=True, unlabelled=tmp_path / "more")
     assert model.config.thresholds["epn"].keys() == {"beep", "buzz"}
     assert hf_bsed.evaluate(tmp_path / "m", corpus(20, seed=1))["segment_f1"] > 0.7
+
+
+def test_further_examples_are_found_only_where_nobody_has_judged():
+    row = {"audio": "a.wav", "events": [event("a", 0, 0.2)], "absent": [event("a", 0.4, 0.6)], "checked": True}
+    (recording,) = recordings_of([row])
+    presence = np.array([0.9, 0.9, 0, 0, 0.8, 0, 0, 0.15, 0, 0.7, 0.5, 0])
+    table = FrameScores(np.stack([presence, presence], 1), np.arange(13) / 10, ["a", "unseen"])
+    assert teaching._with_more(recording, table).events == [event("a", 0, 0.2), event("a", 0.9, 1.1)]
 
 
 def test_a_new_label_leaves_the_others_exactly_as_they_were(trained, detect, tmp_path, caplog):
