@@ -184,7 +184,7 @@ def test_converted_checkpoints_match_the_golden_outputs(name, tmp_path):
         logits = model.start_head(embeddings)
         ends = {"features": features[0].T, "frame_embeddings": embeddings[0], "strong_logits": logits[0]}
         check_golden(name, {**{key: matrix(value) for key, value in seen.items()}, **ends, **fixed})
-    presence = model._from_embeddings(embeddings, torch.tensor([160_000] * 2), None).presence
+    presence = model.head(embeddings, torch.tensor([160_000] * 2)).presence
     torch.testing.assert_close(presence, logits.sigmoid())
     assert (model.config.decoder, model.config.num_labels, model.config.labels[20]) == ("median", 447, "Bark")
     if name == "beats":
