@@ -2,7 +2,7 @@
 
     python scripts/build_default_model.py CORPUS --yamnet yamnet.tflite --work runs/default --output new-model
 
-It trains twice: with YAMNet as a teacher, which wants a GPU and many cores, then without, in smaller batches.
+It goes on from the bundled weights, with YAMNet as a teacher. Without bfloat16, add --set mixed_precision=no.
 Run the same command again to resume. Only the corpus is read; `check_default_model.py` scores the result.
 """
 
@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from corpus.card import FACTS, source_facts
 from corpus.labels import LABELS
-from corpus.learner import RefiningLearner, TaughtLearner
+from corpus.learner import TaughtLearner
 from corpus.yamnet import Yamnet
 from scipy.ndimage import gaussian_filter1d
 
@@ -38,7 +38,7 @@ from hf_bsed.training.run import run
 from hf_bsed.training.validation import THRESHOLDS
 
 RATE = 16_000
-RECIPE, REFINING = (Path(__file__).parent / "recipes" / f"{name}.yaml" for name in ("default", "refine"))
+RECIPE = Path(__file__).parent / "recipes" / "default.yaml"
 FIRST_LABELS = LABELS[:24]  # released, so they keep their ids
 HELD_OUT = 0.15
 LEAST_PRECISION, LEAST_HELD_OUT = 0.6, 3  # that a later label needs, on so many source recordings
@@ -78,18 +78,10 @@ def decoded(rows: list[Row]) -> list[Row]:
 
 
 def train(corpus: Path, yamnet: Path, work: Path, settings: dict[str, Any]) -> None:
-    """Train `work/taught`, and from that `work/refined`, unless they are finished."""
-    if (work / "refined" / "config.json").exists():
-        return
     training, held_out = read_corpus(corpus)
     splits = {"train": decoded(training), "validation": decoded([row for row in held_out if row["is_known"]])}
-    settings = {"rooms": corpus / "rooms", **settings}
-    if not (work / "taught" / "config.json").exists():
-        learner = functools.partial(TaughtLearner, Yamnet(yamnet))
-        run(splits, work / "taught", RECIPE, dict(settings), time.monotonic(), learner)
-    splits["train"] = [row for row in splits["train"] if row["is_known"]]  # only the teacher knows the others
-    settings["start_from"] = work / "taught"
-    run(splits, work / "refined", REFINING, settings, time.monotonic(), RefiningLearner)
+    learner = functools.partial(TaughtLearner, Yamnet(yamnet))
+    run(splits, work, RECIPE, {"rooms": corpus / "rooms", **settings}, time.monotonic(), learner)
 
 
 def top_scores(pipe: Any, sounds: list[Any]) -> np.ndarray:
@@ -156,9 +148,10 @@ def main() -> None:
     parser.add_argument("--set", action="append", default=[], metavar="SETTING=VALUE")
     args = parser.parse_args()
     configure_logging()
-    train(args.corpus, args.yamnet, args.work, parse_settings(args.set))
+    if not (args.work / "config.json").exists():
+        train(args.corpus, args.yamnet, args.work, parse_settings(args.set))
     training, held_out = read_corpus(args.corpus)
-    pipe, known = hf_bsed.load(args.work / "refined"), [row for row in held_out if row["is_known"]]
+    pipe, known = hf_bsed.load(args.work), [row for row in held_out if row["is_known"]]
     pipe.model.config.proposal_floor, pipe.model.config.proposal_voting = PROPOSAL_FLOOR, True
     found = held_out_precision(pipe, [row for row in known if row["source"] != "synthesis"])
     print(
@@ -169,8 +162,7 @@ def main() -> None:
     config = model.config
     config.thresholds = {"epn": choose_thresholds(hf_bsed.load(model), known)}
     summary = f"The model inside hf-bsed. It finds {config.num_labels} everyday sounds, under their AudioSet names."
-    taught = hf_bsed.BsedConfig.from_pretrained(args.work / "taught").card  # its data includes the later run's
-    config.card = {**taught, **FACTS, "summary": summary, "sources": source_facts(training), "results": []}
+    config.card = {**config.card, **FACTS, "summary": summary, "sources": source_facts(training), "results": []}
     config.card["held_out"] = {label: [round(found[label][0], 2), found[label][1]] for label in config.labels}
     config.notice = NOTICE
     save(model, args.output)

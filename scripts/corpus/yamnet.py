@@ -84,16 +84,16 @@ class Yamnet(nn.Module):
         self.head.load_state_dict({"weight": weight, "bias": bias})
         self.requires_grad_(False).eval()
 
-    def forward(self, waveforms: torch.Tensor) -> torch.Tensor:
+    def forward(self, waveforms: torch.Tensor, every: int = 1) -> torch.Tensor:
         """Probabilities `(batch_size, num_patches, 521)` for waveforms `(batch_size, num_samples)` at 16 kHz.
 
-        Patch `i` covers 0.975 s from `0.48 * i` s. Samples after the last whole patch are ignored, and a waveform
-        shorter than a patch is padded with silence.
+        Patch `i` covers 0.975 s from `0.48 * every * i` s. Samples after the last whole patch are ignored, and a
+        waveform shorter than a patch is padded with silence.
         """
         waveforms = functional.pad(waveforms.float(), (0, max(PATCH_SAMPLES - waveforms.shape[-1], 0)))
         with torch.autocast(waveforms.device.type, enabled=False):
             frames = waveforms.unfold(-1, _FRAME_SAMPLES, _FRAME_HOP_SAMPLES) * self.window
             mel = functional.linear(torch.fft.rfft(frames, _FFT_SIZE).abs(), self.mel_filters, self.mel_floor).log()
-        patches = mel.unfold(1, _PATCH_FRAMES, _PATCH_HOP_FRAMES).mT
+        patches = mel.unfold(1, _PATCH_FRAMES, every * _PATCH_HOP_FRAMES).mT
         features = self.body(patches.flatten(0, 1)[:, None].contiguous(memory_format=torch.channels_last))
         return self.head(features.mean((2, 3))).float().sigmoid().unflatten(0, patches.shape[:2])

@@ -1,13 +1,14 @@
-# The first run of build_default_model.py. On a GPU, add --set num_workers=14 to mix the scenes.
+# The run of build_default_model.py. On a GPU, add --set num_workers=14 to mix the scenes.
 extends: everyday
-encoder_options: {channels: [16, 32, 64, 128], depths: [0, 1, 2, 2], hidden_size: 128, dropout: 0.15}
-auxiliary_weight: 5.0
-batch_size: 64
-steps: 2272
-warmup_steps: 80
-learning_rate: 4e-3
+start_from: default
+encoder_options: {channels: [16, 32, 64, 128], depths: [0, 1, 2, 1], hidden_size: 128, dropout: 0.1}
+auxiliary_weight: 3.0
+batch_size: 8  # new scenes; twice as many are replayed
+steps: 14000
+warmup_steps: 150
+learning_rate: 2e-3
 weight_decay: 0.1
-ema_decay: 0.996
-evaluations: 1
+evaluations: 6
+validation_scenes: 300
 save_steps: 200
-mixed_precision: auto
+mixed_precision: bf16

@@ -21,10 +21,10 @@ from corpus.learner import TaughtLearner
 class Teacher(torch.nn.Module):
     """Hears a bark throughout."""
 
-    labels = [next(iter(YAMNET_CLASSES["Bark"])), "Other"]
+    labels = [next(iter(YAMNET_CLASSES[label])) for label in ("Bark", "Cough")]
 
-    def forward(self, windows):
-        return torch.tensor([0.9, 0.0]).expand(len(windows), (windows.shape[1] - 15_600) // 7680 + 1, 2)
+    def forward(self, windows, every):
+        return torch.tensor([0.9, 0.0]).expand(len(windows), (windows.shape[1] - 15_600) // (7680 * every) + 1, 2)
 
 
 def test_a_teacher_raises_a_label_that_the_scenes_lack(tmp_path):
@@ -36,6 +36,7 @@ def test_a_teacher_raises_a_label_that_the_scenes_lack(tmp_path):
     ]
     rows.append({**rows[1], "filename": "b.wav", "events": [event("Bark", 0, 0.1)], "weight": 1e-6})
     settings = {**TINY, "steps": 60, "warmup_steps": 2, "learning_rate": 1e-2, "validation_fraction": 0}
+    settings |= {"start_from": None, "mixed_precision": "no"}
     run(rows, tmp_path, RECIPE, settings, time.monotonic(), functools.partial(TaughtLearner, Teacher()))
     frames = hf_bsed.load(tmp_path).frames(render([], 4))
     bark, cough = (frames.presence[:, list(frames.labels).index(label)].mean() for label in ("Bark", "Cough"))
