@@ -66,10 +66,12 @@ class SharedProposalNetwork(ProposalNetwork):
     def _logits(self, inputs: Tensor, needed: Tensor | None) -> Tensor:
         _, num_frames, num_labels, _ = inputs.shape
         curves = inputs.transpose(1, 2).reshape(-1, num_frames, 3)
-        if needed is None or not (torch.jit.is_tracing() or needed.any()):
+        if needed is None:
             logits = self.output(self.gru.states(curves))
         else:
             rows = needed.flatten().nonzero()[:, 0]
+            if not torch.jit.is_tracing() and not len(rows):  # the weights must still get a gradient, if only of zero
+                rows = rows.new_zeros(1)
             some = self.output(self.gru.states(curves[rows]))
             logits = torch.zeros_like(curves[..., :2], dtype=some.dtype).index_put((rows,), some)
         return logits.reshape(-1, num_labels, num_frames, 2).transpose(1, 2)

@@ -96,6 +96,9 @@ def test_the_shared_network_may_skip_labels():
     network, curves = nn.SharedProposalNetwork(4), torch.rand(3, 2, 9, 3)
     needed = torch.tensor([[True, False, False], [False, True, True]])
     torch.testing.assert_close(*(network(*curves, n).transpose(1, 2)[needed] for n in (needed, None)))
+    rows = []
+    network.output.register_forward_hook(lambda _, inputs, output: rows.append(len(output)))
+    assert network(*curves, needed & False).requires_grad and rows == [1]
 
 
 def algorithm_1(presence, durations, step, k, m):
