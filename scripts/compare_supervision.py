@@ -91,7 +91,8 @@ def run(name: str, args: argparse.Namespace) -> dict[str, Any]:
     }.get(kind, [examples, as_unlabelled(training)])
     if kind == "corrected":
         run("birds-examples", args)
-        sources.append(checks(args.output / f"birds-examples-{args.seed}", training))
+        start = {"start_from": str(first := args.output / f"birds-examples-{args.seed}"), "keep_labels": True}
+        sources.append(checks(first, training))
     folder, settings = args.output / f"{name}-{args.seed}", parse_settings(args.set)
     if not (folder / "config.json").exists():
         length = {} if "steps" in settings else {"minutes": SHORT.get(kind, MINUTES[corpus])}

@@ -11,6 +11,7 @@ from ..core.timing import Timing
 from . import effects
 from .effects import Rng
 from .example import Example, scale_events, shift_events
+from .knowledge import Prior
 from .recordings import Recording, cut_events
 from .store import AudioStore
 
@@ -19,17 +20,19 @@ _DECIBELS = (-3, 18)  # of a pasted event above the window
 
 
 class Paster:
-    """Draws each label equally often. Rows checked as `wrong` are pasted too, as sounds to ignore."""
+    """Draws each label equally often. Rows checked as `wrong` are pasted too: not their label, but maybe another."""
 
-    def __init__(self, store: AudioStore, recordings: Sequence[Recording], timing: Timing, speed: float) -> None:
-        self.store, self.timing, self.speed = store, timing, speed
+    def __init__(
+        self, store: AudioStore, recordings: Sequence[Recording], timing: Timing, speed: float, ids: dict[str, int]
+    ) -> None:
+        self.store, self.timing, self.speed, self.ids = store, timing, speed, ids
         pools: dict[tuple[str, bool], list[tuple[Recording, Event]]] = defaultdict(list)
         for recording in recordings:
             for is_right, events in ((True, recording.events), (False, recording.absent)):
                 for event in events:
                     if event["end"] - event["start"] < timing.window_length / 2:
                         pools[event["label"] * is_right, is_right].append((recording, event))
-        self._pools = [pools[key] for key in sorted(pools)]
+        self._pools, self._is_right = [pools[key] for key in sorted(pools)], [key[1] for key in sorted(pools)]
         lengths = [event["end"] - event["start"] for pool in self._pools for _, event in pool]
         self._most = int(np.clip(timing.window_length / 8 / np.median(lengths or [1.0]), 3, 10))
         self._cache: dict[tuple[int, int], tuple[Samples, list[Event]]] = {}
@@ -54,9 +57,11 @@ class Paster:
         """Add a few sounds, more if they are short; each up to four times in a row, as calls are repeated."""
         samples, events, rate = example.samples.copy(), list(example.events), self.timing.sampling_rate
         level, apart = max(effects.rms(samples), 1e-4), 2 * self.timing.frame_length
+        prior = example.prior
         for _ in range(rng.integers(self._most) + 1 if self._pools else 0):
             pool = int(rng.integers(len(self._pools)))
-            sound, own = self._excerpt(pool, int(rng.integers(len(self._pools[pool]))))
+            index = int(rng.integers(len(self._pools[pool])))
+            sound, own = self._excerpt(pool, index)
             speed = effects.log_uniform(rng, 1 / (1 + self.speed), 1 + self.speed)
             sound, own = effects.change_speed(sound, speed), scale_events(own, speed)
             gain, first = level * 10 ** (rng.uniform(*_DECIBELS) / 20), int(rng.integers(len(samples)))
@@ -70,5 +75,14 @@ class Paster:
                 if first + len(sound) <= len(samples) and not collides:
                     samples[first : first + len(sound)] += sound * np.float32(gain * rng.uniform(0.7, 1.4))
                     events += placed
+                    if not self._is_right[pool]:
+                        prior = self._only_known(self._pools[pool][index][1]["label"], prior, first, len(sound))
                 first += len(sound) + int(effects.log_uniform(rng, 0.5, 20) * apart * rate)
-        return example._replace(samples=samples, events=events)
+        return example._replace(samples=samples, events=events, prior=prior)
+
+    def _only_known(self, label: str, prior: Prior | None, first: int, length: int) -> Prior:
+        """The prior with all other labels unknown over `length` samples from `first`."""
+        prior = np.zeros((self.timing.num_frames, len(self.ids)), np.float32) if prior is None else prior.copy()
+        frames = slice(first // self.timing.frame_samples, -(-(first + length) // self.timing.frame_samples))
+        prior[frames, np.arange(len(self.ids)) != self.ids[label]] = np.nan
+        return prior

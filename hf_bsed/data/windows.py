@@ -55,9 +55,9 @@ class RecordingWindows:
         """Draw from the same recordings, in the same order, as they are labelled now."""
         self.recordings, counts = recordings, [count_windows(recording, self.timing) for recording in recordings]
         self.slots = [(index, part) for index, count in enumerate(counts) for part in range(count)]
-        self._paster = (
-            Paster(self.store, recordings, self.timing, self.speed_fraction) if self.paste_probability else None
-        )
+        self._paster = None
+        if self.paste_probability:
+            self._paster = Paster(self.store, recordings, self.timing, self.speed_fraction, self.knowledge.ids)
         self._epoch, self._order, self._chances = -1, np.zeros(0, dtype=int), None
         if self.balanced or len(set(self._kinds)) > 1:
             weights = _balanced_weights(recordings, self.timing.frame_length) / counts if self.balanced else 1

@@ -23,8 +23,12 @@ from support import (
 from transformers import AutoConfig, AutoModel
 
 import hf_bsed
+from hf_bsed.core.timing import Timing
+from hf_bsed.data.example import Example
 from hf_bsed.data.knowledge import Knowledge, Taught
+from hf_bsed.data.pasting import Paster
 from hf_bsed.data.recordings import recordings_of
+from hf_bsed.data.store import AudioStore
 from hf_bsed.labels.scores import FrameScores
 from hf_bsed.training import schedule, teaching
 from hf_bsed.training.loop import Loop
@@ -103,6 +107,17 @@ def test_a_new_label_leaves_the_others_exactly_as_they_were(trained, detect, tmp
     assert [round(e["start"]) for e in kept(audio, labels="a")] == [1]
     hf_bsed.train(rows, tmp_path / "dropped", start_from=trained, steps=1)
     assert "drops 2 labels" in caplog.text
+
+
+def test_a_pasted_false_alarm_says_nothing_of_other_labels():
+    audio = {"array": render([event("buzz", 1, 1.5)], 4), "sampling_rate": RATE}
+    rows = [{"audio": audio, "events": [], "absent": [event("beep", 1, 1.5)], "checked": True}]
+    store, timing = AudioStore(recordings_of(rows), RATE), Timing(RATE, 4.0, 0.04)
+    paster, quiet = Paster(store, store.recordings, timing, 0, {"beep": 0, "buzz": 1}), np.zeros(4 * RATE, np.float32)
+    pasted = paster.paste(Example(quiet, []), np.random.default_rng(1))
+    sounds = pasted.samples.reshape(timing.num_frames, -1).any(1)
+    assert sounds.any() and not pasted.events and (pasted.prior[:, 0] == 0).all()
+    assert (np.isnan(pasted.prior[:, 1]) == sounds).mean() > 0.95 and np.isnan(pasted.prior[sounds, 1]).all()
 
 
 def test_false_alarms_alone_mend_a_label(trained, detect, tmp_path):
