@@ -2,7 +2,7 @@
 
     python scripts/build_default_model.py CORPUS --yamnet yamnet.tflite --work runs/default --output new-model
 
-It goes on from the bundled weights, with YAMNet as a teacher. Without bfloat16, add --set mixed_precision=no.
+It goes on from the bundled weights, with YAMNet as a teacher. With bfloat16, add --set mixed_precision=bf16.
 Run the same command again to resume. Only the corpus is read; `check_default_model.py` scores the result.
 """
 

@@ -4,11 +4,10 @@ start_from: default
 encoder_options: {channels: [16, 32, 64, 128], depths: [0, 1, 2, 1], hidden_size: 128, dropout: 0.1}
 auxiliary_weight: 3.0
 batch_size: 8  # new scenes; twice as many are replayed
-steps: 14000
+steps: 3700
 warmup_steps: 150
 learning_rate: 2e-3
 weight_decay: 0.1
-evaluations: 6
-validation_scenes: 300
+evaluations: 4
+validation_scenes: 200
 save_steps: 200
-mixed_precision: bf16
