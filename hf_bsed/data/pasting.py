@@ -26,21 +26,21 @@ class Paster:
         self, store: AudioStore, recordings: Sequence[Recording], timing: Timing, speed: float, ids: dict[str, int]
     ) -> None:
         self.store, self.timing, self.speed, self.ids = store, timing, speed, ids
-        pools: dict[tuple[str, bool], list[tuple[Recording, Event]]] = defaultdict(list)
+        pools: dict[tuple[str, bool], list[tuple[Recording, Event, bool]]] = defaultdict(list)
         for recording in recordings:
             for is_right, events in ((True, recording.events), (False, recording.absent)):
                 for event in events:
                     if event["end"] - event["start"] < timing.window_length / 2:
-                        pools[event["label"] * is_right, is_right].append((recording, event))
-        self._pools, self._is_right = [pools[key] for key in sorted(pools)], [key[1] for key in sorted(pools)]
-        lengths = [event["end"] - event["start"] for pool in self._pools for _, event in pool]
+                        pools[event["label"] * is_right, is_right].append((recording, event, is_right))
+        self._pools = [pools[key] for key in sorted(pools)]
+        lengths = [event["end"] - event["start"] for pool in self._pools for _, event, _ in pool]
         self._most = int(np.clip(timing.window_length / 8 / np.median(lengths or [1.0]), 3, 10))
         self._cache: dict[tuple[int, int], tuple[Samples, list[Event]]] = {}
 
     def _excerpt(self, pool: int, index: int) -> tuple[Samples, list[Event]]:
         """An event with a little of its surroundings, less the steady noise, at a level of 1."""
         if (pool, index) not in self._cache:
-            (recording, event), rate = self._pools[pool][index], self.timing.sampling_rate
+            (recording, event, _), rate = self._pools[pool][index], self.timing.sampling_rate
             samples, margin = self.store.samples(recording), self.timing.frame_length
             first = max(0, round((event["start"] - margin) * rate))
             stop = min(len(samples), round((event["end"] + margin) * rate))
@@ -61,6 +61,7 @@ class Paster:
         for _ in range(rng.integers(self._most) + 1 if self._pools else 0):
             pool = int(rng.integers(len(self._pools)))
             index = int(rng.integers(len(self._pools[pool])))
+            _, event, is_right = self._pools[pool][index]
             sound, own = self._excerpt(pool, index)
             speed = effects.log_uniform(rng, 1 / (1 + self.speed), 1 + self.speed)
             sound, own = effects.change_speed(sound, speed), scale_events(own, speed)
@@ -75,8 +76,8 @@ class Paster:
                 if first + len(sound) <= len(samples) and not collides:
                     samples[first : first + len(sound)] += sound * np.float32(gain * rng.uniform(0.7, 1.4))
                     events += placed
-                    if not self._is_right[pool]:
-                        prior = self._only_known(self._pools[pool][index][1]["label"], prior, first, len(sound))
+                    if not is_right:
+                        prior = self._only_known(event["label"], prior, first, len(sound))
                 first += len(sound) + int(effects.log_uniform(rng, 0.5, 20) * apart * rate)
         return example._replace(samples=samples, events=events, prior=prior)
 

@@ -36,7 +36,7 @@ def test_a_teacher_raises_a_label_that_the_scenes_lack(tmp_path):
     ]
     rows.append({**rows[1], "filename": "b.wav", "events": [event("Bark", 0, 0.1)], "weight": 1e-6})
     settings = {**TINY, "steps": 60, "warmup_steps": 2, "learning_rate": 1e-2, "validation_fraction": 0}
-    settings |= {"start_from": None, "mixed_precision": "no"}
+    settings["start_from"] = None
     run(rows, tmp_path, RECIPE, settings, time.monotonic(), functools.partial(TaughtLearner, Teacher()))
     frames = hf_bsed.load(tmp_path).frames(render([], 4))
     bark, cough = (frames.presence[:, list(frames.labels).index(label)].mean() for label in ("Bark", "Cough"))
