@@ -37,8 +37,8 @@ class TaughtLearner(Learner):
     An auxiliary head learns all of the teacher's classes.
 
     Mixing and hearing a scene cost more than learning from it, so each is replayed in later steps. Checkpoints do not
-    hold the waiting scenes: a resumed run is as good as an unbroken one, but not the same. The encoder's first two
-    stages, which cost the most and have settled in the starting model, stay as they are.
+    hold the waiting scenes, so a resumed run differs from an unbroken one. The encoder's first two stages, which cost
+    the most, stay as they are in the starting model.
     """
 
     def __init__(self, teacher: Yamnet, model: BsedForSoundEventDetection, plan: Plan, *_: int) -> None:
