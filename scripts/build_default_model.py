@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
 from corpus.card import FACTS, source_facts
 from corpus.labels import LABELS
 from corpus.learner import TaughtLearner
@@ -80,7 +81,8 @@ def decoded(rows: list[Row]) -> list[Row]:
 def train(corpus: Path, yamnet: Path, work: Path, settings: dict[str, Any]) -> None:
     training, held_out = read_corpus(corpus)
     splits = {"train": decoded(training), "validation": decoded([row for row in held_out if row["is_known"]])}
-    learner = functools.partial(TaughtLearner, Yamnet(yamnet))
+    learner = functools.partial(TaughtLearner, Yamnet(yamnet), splits["train"])
+    torch.backends.cudnn.benchmark = True
     run(splits, work, RECIPE, {"rooms": corpus / "rooms", **settings}, time.monotonic(), learner)
 
 

@@ -1,18 +1,22 @@
-"""Training on scenes with YAMNet as a teacher of whatever a clip's own class says nothing about."""
+"""Training on labelled scenes and unlabelled collages, with YAMNet as a teacher of whatever no label says."""
 
-from typing import NamedTuple
+import functools
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
-from torch.nn.utils.rnn import pad_sequence
 
 from hf_bsed import BsedForSoundEventDetection
+from hf_bsed.nn import red
 from hf_bsed.nn.losses import soft_loss
 from hf_bsed.nn.targets import PAD_LABEL
+from hf_bsed.training.augment import augment
 from hf_bsed.training.learner import Batch, Learner
 from hf_bsed.training.plan import Plan
 
+from .collage import Collages
 from .labels import ALARM, YAMNET_CLASSES
 from .yamnet import Yamnet
 
@@ -20,33 +24,60 @@ _PATCH = 24  # frames of 40 ms in one of YAMNet's patches
 #: From these scores on, the teacher's word makes a label unknown: where no labelled event sounds, and where one does.
 _DOUBT_ALONE, _DOUBT_BESIDE = 0.15, 0.5
 _TEMPERATURE = 2  # brings out the classes that a sound only resembles
-_REPLAYS, _WAITING = 2, 2400
+#: For each new scene, a step has this many earlier ones and this many collages.
+_REPLAYS, _COLLAGES = 3, 8
+_KEPT_STEPS = 400  # whose scenes may be replayed
+_MOST_EVENTS = 160  # in a scene
+_FOLLOWING = 3.0  # the weight of the labels' loss on collages
 
 
-class _Scene(NamedTuple):
-    window: Tensor
-    length: Tensor
-    labels: Tensor
-    heard: Tensor
+def _by_patch(frames: Tensor, count: int) -> Tensor:
+    return frames[:, : count * _PATCH].float().unflatten(1, (count, _PATCH))
+
+
+def _patch_scores(presence: Tensor, count: int) -> Tensor:
+    """Each patch's presence by linear softmax pooling, which sharpens boundaries where a maximum would make spikes."""
+    frames = _by_patch(presence, count)
+    return frames.square().sum(2) / frames.sum(2).clamp_min(1e-12)
+
+
+class _Replays:
+    """Mixing a scene costs more than learning from it, so each comes again. Checkpoints do not hold them."""
+
+    def __init__(self) -> None:
+        self._kept: list[Tensor] = []
+        self._count = 0
+
+    def __call__(self, *parts: Tensor) -> list[Tensor]:
+        """The rows of each of `parts`, and then some earlier ones."""
+        size = len(parts[0])
+        self._kept = self._kept or [part.new_empty(_KEPT_STEPS * size, *part.shape[1:]) for part in parts]
+        for kept, part in zip(self._kept, parts, strict=True):
+            kept[self._count % _KEPT_STEPS * size :][:size] = part
+        self._count += 1
+        drawn = torch.randint(min(self._count, _KEPT_STEPS) * size, (_REPLAYS * size,), device=parts[0].device)
+        return [torch.cat([part, kept[drawn]]) for kept, part in zip(self._kept, parts, strict=True)]
 
 
 class TaughtLearner(Learner):
-    """The teacher hears each finished scene. Its boundaries are useless, so it only speaks of whole patches.
+    """The teacher hears each window. Its boundaries are useless, so it only speaks of whole patches.
 
-    A label that it hears and the scene lacks is unknown frame by frame, and its peak in a patch follows the teacher.
-    An auxiliary head learns all of the teacher's classes.
-
-    Mixing and hearing a scene cost more than learning from it, so each is replayed in later steps. Checkpoints do not
-    hold the waiting scenes, so a resumed run differs from an unbroken one. The encoder's first two stages, which cost
-    the most, stay as they are in the starting model.
+    An auxiliary head learns all of its classes. In a scene, a label that it hears and the scene lacks is unknown frame
+    by frame. In a collage, all labels follow it, except that it cannot lower the label of a clip that is in there.
     """
 
-    def __init__(self, teacher: Yamnet, model: BsedForSoundEventDetection, plan: Plan, *_: int) -> None:
+    def __init__(
+        self,
+        teacher: Yamnet,
+        clips: Sequence[Mapping[str, Any]],
+        model: BsedForSoundEventDetection,
+        plan: Plan,
+        *_: int,
+    ) -> None:
         super().__init__(model, plan)
         self._teacher = [teacher]  # in a list, so that checkpoints do not hold its weights
-        self._waiting: list[_Scene] = []
-        for stage in range(2 if plan.start_from else 0):
-            model.encoder.get_submodule(f"stages.{stage}").requires_grad_(False)
+        self._replays = _Replays()
+        self.collages = Collages(clips, model.config.labels, plan.timing.window_samples)
         # YAMNet's own Alarm covers sirens, telephones and doorbells, which have labels of their own here.
         members = [
             [name in YAMNET_CLASSES[k] and name != ALARM for name in teacher.labels] for k in model.config.labels
@@ -54,47 +85,57 @@ class TaughtLearner(Learner):
         self.members: Tensor
         self.register_buffer("members", torch.tensor(members), persistent=False)
         self.classes = nn.Sequential(
-            nn.Linear(model.encoder.width, 512), nn.ReLU(), nn.Linear(512, len(teacher.labels))
+            nn.Linear(model.encoder.width, 1024), nn.ReLU(), nn.Linear(1024, len(teacher.labels))
         )
         nn.init.constant_(self.classes[-1].bias, -4.0)  # type: ignore[arg-type]
 
+    def _hear(self, windows: Tensor) -> Tensor:
+        levelled = windows / (2 * windows.abs().amax(1, True) + 1e-3)  # YAMNet depends on the level
+        return self._teacher[0].to(windows.device)(levelled, every=2)
+
     @torch.no_grad()
-    def _with_replays(self, batch: Batch) -> tuple[Batch, Tensor]:
-        """The batch's scenes and some earlier ones, with what the teacher heard in each patch."""
+    def _widened(self, batch: Batch) -> tuple[Batch, Tensor, Tensor, Tensor]:
+        """The scenes with replays; collages, and the labels of their clips; and what the teacher hears in them all."""
         ids = batch.labels[..., :1]  # the teacher's classes take the place of the mixer's auxiliary labels
         labels = torch.cat([ids.masked_fill(ids >= self.model.config.num_labels, PAD_LABEL), batch.labels[..., 1:]], -1)
-        levelled = batch.windows / (2 * batch.windows.abs().amax(1, True) + 1e-3)  # YAMNet depends on the level
-        heard = self._teacher[0].to(levelled.device)(levelled, every=2)
-        fresh = [
-            _Scene(*(part.clone() for part in row))
-            for row in zip(batch.windows, batch.lengths, labels, heard, strict=True)
-        ]
-        drawn = torch.randperm(len(self._waiting))[: _REPLAYS * len(fresh)].sort(descending=True).values.tolist()
-        take = self._waiting.pop if len(self._waiting) >= _WAITING else self._waiting.__getitem__
-        windows, lengths, events, patches = zip(*fresh, *map(take, drawn), strict=True)
-        self._waiting += _REPLAYS * fresh
-        labels = pad_sequence(list(events), batch_first=True, padding_value=PAD_LABEL)
-        return Batch(torch.stack(windows), torch.stack(lengths), labels, []), torch.stack(patches)
+        labels = F.pad(labels, (0, 0, 0, _MOST_EVENTS - labels.shape[1]), value=PAD_LABEL)
+        with torch.autocast(labels.device.type, enabled=False):
+            collages, holds = self.collages(_COLLAGES * len(labels))
+        new, heard = self._hear(torch.cat([batch.windows, collages])).split([len(labels), len(collages)])
+        windows, lengths, labels, new = self._replays(batch.windows, batch.lengths, labels, new)
+        labels = labels[:, (labels[..., 0] != PAD_LABEL).any(0)]
+        return Batch(windows, lengths, labels, []), collages, holds, torch.cat([new, heard])
 
     def forward(self, batch: Batch) -> Tensor:
-        batch, heard = self._with_replays(batch)
-        scores = torch.stack([heard[..., own].amax(-1) for own in self.members], -1)
-        embeddings, count = self.embed(batch), heard.shape[1]
-        targets = self.targets(batch.labels, batch.lengths, self.model.config.num_labels)
-
-        def pooled(frames: Tensor) -> Tensor:
-            return frames[:, : count * _PATCH].float().unflatten(1, (count, _PATCH))
-
-        is_beside = pooled(targets.presence).amax((2, 3))[..., None] > 0
-        doubted = ~targets.presence.any(1, keepdim=True) & (
-            scores > torch.where(is_beside, _DOUBT_BESIDE, _DOUBT_ALONE)
+        scenes, collages, holds, heard = self._widened(batch)
+        size, count = len(scenes.windows), heard.shape[1]
+        vary = functools.partial(augment, encoder=self.model.encoder, plan=self.plan)
+        embeddings = self.model.embed(
+            torch.cat([scenes.windows, collages]), lambda features: torch.cat([vary(features[:size]), features[size:]])
         )
-        patches = (torch.arange(embeddings.shape[1], device=scores.device) // _PATCH).clamp(max=count - 1)
-        output = self.model.head(embeddings, batch.lengths, batch.labels, ~doubted[:, patches])
-        assert output.loss is not None and output.presence is not None
-        is_audio = pooled(targets.valid[..., None]).mean(2) > 0.5
-        soft = soft_loss(pooled(output.presence).amax(2), scores, doubted & ~is_beside & is_audio)
-        logits = self.classes(pooled(embeddings).mean(2)).float()
+        scores = (heard[:, :, None] * self.members).amax(-1)
+        middles = (torch.arange(count, device=heard.device) + 0.5) * _PATCH * self.plan.timing.frame_samples
+        is_audio = F.pad(middles < scenes.lengths[:, None], (0, 0, 0, len(collages)), value=True)[..., None]
+        logits = self.classes(_by_patch(embeddings, count).mean(2)).float()
         softened = (heard.logit(1e-7) / _TEMPERATURE).sigmoid()
         classes = (F.binary_cross_entropy_with_logits(logits, softened, reduction="none") * is_audio).mean()
-        return output.loss + soft + self.plan.auxiliary_weight * classes
+        return (
+            self._scene_loss(scenes, embeddings[:size], scores[:size], is_audio[:size])
+            + _FOLLOWING * self._collage_loss(embeddings[size:], scores[size:], holds)
+            + self.plan.auxiliary_weight * classes
+        )
+
+    def _scene_loss(self, scenes: Batch, embeddings: Tensor, scores: Tensor, is_audio: Tensor) -> Tensor:
+        count = scores.shape[1]
+        presence = self.targets(scenes.labels, scenes.lengths, self.model.config.num_labels).presence
+        is_beside = _by_patch(presence, count).amax((2, 3))[..., None] > 0
+        doubted = ~presence.any(1, keepdim=True) & (scores > torch.where(is_beside, _DOUBT_BESIDE, _DOUBT_ALONE))
+        patches = (torch.arange(embeddings.shape[1], device=scores.device) // _PATCH).clamp(max=count - 1)
+        output = self.model.head(embeddings, scenes.lengths, scenes.labels, ~doubted[:, patches])
+        assert output.loss is not None and output.presence is not None
+        return output.loss + soft_loss(_patch_scores(output.presence, count), scores, doubted & ~is_beside & is_audio)
+
+    def _collage_loss(self, embeddings: Tensor, scores: Tensor, holds: Tensor) -> Tensor:
+        presence = red(self.model.start_head(embeddings), self.model.end_head(embeddings)).presence
+        found = _patch_scores(presence, scores.shape[1])
+        return soft_loss(found, scores, ~holds[:, None] | (found < scores))

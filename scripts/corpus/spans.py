@@ -8,17 +8,26 @@ from scipy.signal import find_peaks
 from hf_bsed.data.clips import sounding_spans
 
 from .clip import RATE, Samples, Span
-from .labels import ALARM, BARK, BLENDER, DISHES, FRYING, GUNSHOT, PHONE, TAP, WAVES
+from .labels import ALARM, BARK, BIRD, BLENDER, DISHES, FRYING, GUNSHOT, PHONE, STEPS, TAP, WAVES
 
 _HOP, _SHORTEST = 0.01, 0.1
 #: For repeated sounds: the dip in dB that parts two of them, and the least seconds from one's start to the next's.
-_REPEATED = {"Cough": (20, 0.25), BARK: (15, 0.2), "Knock": (7, 0.1), "Sneeze": (20, 0.6), GUNSHOT: (10, 0.22)}
-#: The longest pause within one event, in seconds.
-_PAUSES = {ALARM: 0.8, PHONE: 0.6, "Doorbell": 0.6, "Tick-tock": 1.2, "Thunder": 1.0, "Insect": 0.8, DISHES: 0.3}
+REPEATED = {"Cough": (20, 0.25), BARK: (15, 0.2), GUNSHOT: (10, 0.22)}
+#: The longest pause within one event, in seconds. The first labels' agree with the spans of the isolated clips.
+_PAUSES = {
+    **dict.fromkeys(["Speech", "Laughter", "Sneeze", BIRD, DISHES], 0.3),
+    **dict.fromkeys([PHONE, "Doorbell", "Frog", "Pour", "Toothbrush"], 0.6),
+    **dict.fromkeys([STEPS, "Clapping", "Computer keyboard", "Siren", "Thunder"], 1.0),
+    "Knock": 0.35,
+    ALARM: 0.8,
+    "Insect": 0.8,
+    "Tick-tock": 1.2,
+}
 #: These last as long as the clip is not silent.
 _STEADY = {
     "Aircraft",
     BLENDER,
+    "Chainsaw",
     "Engine",
     "Fire",
     FRYING,
@@ -32,10 +41,6 @@ _STEADY = {
 }
 
 
-def has_own_rule(label: str) -> bool:
-    return label in _REPEATED or label in _PAUSES or label in _STEADY
-
-
 def label_spans(samples: Samples, label: str) -> list[Span]:
     """When `label` sounds in a clip that holds little else, in seconds from the clip's start."""
     if label in _STEADY:
@@ -43,9 +48,9 @@ def label_spans(samples: Samples, label: str) -> list[Span]:
         depth = 45 if label == "Fire" else 35 if label == "Music" else 20
         return _bridge(_runs(level > max(np.percentile(level, 90) - depth, -90), len(samples)), 1.0)
     spans = [(float(start), float(end)) for start, end in sounding_spans(samples)]
-    if label in _REPEATED:
+    if label in REPEATED:
         level = _level(samples)
-        parts = [part for span in spans for part in _split(level, span, *_REPEATED[label], label == GUNSHOT)]
+        parts = [part for span in spans for part in _split(level, span, *REPEATED[label], label == GUNSHOT)]
         return _lengthen(parts, len(samples) / RATE)
     return _bridge(spans, _PAUSES.get(label, 0))
 

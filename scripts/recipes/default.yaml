@@ -1,13 +1,15 @@
-# The run of build_default_model.py. On a GPU, add --set num_workers=14 to mix the scenes.
+# The run of build_default_model.py, for one GPU with 16 cores beside it.
 extends: everyday
 start_from: default
-encoder_options: {channels: [16, 32, 64, 128], depths: [0, 1, 2, 1], hidden_size: 128, dropout: 0.1}
-auxiliary_weight: 3.0
-batch_size: 8  # new scenes; twice as many are replayed
-steps: 3700
-warmup_steps: 150
-learning_rate: 2e-3
+encoder_options: {channels: [16, 32, 64, 128], depths: [0, 1, 2, 1], hidden_size: 128, dropout: 0.05}
+auxiliary_weight: 30.0
+batch_size: 32  # new scenes; a step has three times as many replayed ones, and eight times as many collages
+steps: 8000
+warmup_steps: 100
+learning_rate: 3e-3
 weight_decay: 0.1
-evaluations: 4
-validation_scenes: 200
-save_steps: 200
+mixed_precision: auto
+num_workers: 14
+evaluations: 1
+validation_scenes: 300
+save_steps: 1000

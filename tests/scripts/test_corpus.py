@@ -33,18 +33,18 @@ def clip(name="a", group="fs1", credit="someone", licence="CC0", role="event", l
     return Clip(name, bursts([1.0]), role, Origin("source", group, credit, licence), "", "", label)
 
 
-@pytest.mark.parametrize("label", ["Cough", "Bark", "Knock", "Gunshot, gunfire"])
+@pytest.mark.parametrize("label", ["Cough", "Bark", "Gunshot, gunfire"])
 def test_repeated_sounds_are_split(label):
     spans = label_spans(bursts([0.5, 0.8, 1.1]), label)
     assert np.allclose(spans, [(0.5, 0.62), (0.8, 0.92), (1.1, 1.22)], atol=0.03)
 
 
-def test_the_shortest_knocks_keep_their_spans():
-    assert np.allclose(label_spans(bursts([0.5, 1.0], 0.02), "Knock"), [(0.5, 0.6), (1.0, 1.1)], atol=0.02)
+def test_the_shortest_shots_keep_their_spans():
+    assert np.allclose(label_spans(bursts([0.5, 1.0], 0.02), "Gunshot, gunfire"), [(0.5, 0.6), (1.0, 1.1)], atol=0.02)
 
 
 @pytest.mark.parametrize(
-    ("label", "step"), [("Alarm", 0.7), ("Music", 0.7), ("Speech", 0.2), ("Gunshot, gunfire", 0.1)]
+    ("label", "step"), [("Alarm", 0.7), ("Music", 0.7), ("Speech", 0.65), ("Knock", 0.3), ("Gunshot, gunfire", 0.1)]
 )
 def test_patterns_and_automatic_fire_stay_whole(label, step):
     spans = label_spans(bursts(0.5 + step * np.arange(5), 0.6 * step), label)

@@ -8,25 +8,31 @@ from hf_bsed.audio.sources import read_audio
 from ..clip import BY_DATA_SET, BY_NAME, RATE, Clip, Origin, Span
 from ..inputs import Inputs, read_table
 from ..labels import PHONE, WAVES
-from ..spans import has_own_rule
+from ..spans import REPEATED
 
 #: Classes that had no label of their own in the first model.
 _PROMOTED = {
     "Aircraft": ("airplane", "helicopter"),
+    "Bleat": ("sheep",),
     "Breathing": ("breathing",),
     "Caw": ("crow",),
+    "Chainsaw": ("chainsaw",),
     "Cluck": ("hen",),
     "Door": ("doorslam", "door_wood_creaks"),
     "Drill": ("drilling",),
     "Drip": ("water_drops",),
     "Engine": ("engine", "engine_idling"),
     "Fire": ("crackling_fire", "bg_fireplace"),
+    "Frog": ("frog",),
     "Insect": ("insects", "crickets"),
     "Moo": ("cow",),
+    "Oink": ("pig",),
+    "Pour": ("pouring_water",),
     "Rain": ("rain", "bg_rain", "bg_heavy_rain", "bg_forest_rain"),
     PHONE: ("phone",),
     "Thunder": ("thunderstorm",),
     "Tick-tock": ("clock_tick",),
+    "Toothbrush": ("brushing_teeth",),
     "Train": ("train", "bg_train"),
     WAVES: ("sea_waves", "bg_waves"),
     "Wind": ("wind", "bg_wind"),
@@ -51,6 +57,6 @@ def clips(inputs: Inputs) -> Iterator[Clip]:
             row["source_label"],
             BY_NAME if source in ("ambience", "music") else BY_DATA_SET,
             label,
-            [] if has_own_rule(label) else spans[name],
+            [] if label in REPEATED else spans[name],
             path,
         )
