@@ -14,6 +14,7 @@ from hf_bsed.training.run import run
 sys.path.insert(0, str(ROOT / "scripts"))
 
 from build_default_model import RECIPE, with_labels
+from corpus.collage import Collages
 from corpus.labels import YAMNET_CLASSES
 from corpus.learner import TaughtLearner
 
@@ -42,6 +43,22 @@ def test_a_teacher_raises_a_label_that_the_scenes_lack(tmp_path):
     frames = hf_bsed.load(tmp_path).frames(render([], 4))
     bark, cough = (frames.presence[:, list(frames.labels).index(label)].mean() for label in ("Bark", "Cough"))
     assert bark > 0.5 > cough
+
+
+def test_collages_say_which_labels_they_hold():
+    tone = torch.sin(torch.arange(16_000) * torch.pi / 8).numpy()  # 1 kHz
+    clips = [
+        {"audio": {"array": tone}, "events": [event("Alarm", 0, 1)], "role": "event"},
+        {"audio": {"array": render([], 1)}, "events": [], "role": "background"},
+    ]
+    torch.manual_seed(0)
+    windows, holds = Collages([{**c, "group": c["role"], "weight": 1} for c in clips], ["Alarm", "Bark"], 32_000)(64)
+    assert windows.shape == (64, 32_000) and 0.01 < windows.abs().amax(1).min() and windows.abs().max() <= 1
+    power = torch.fft.rfft(windows)[:, 300:].abs().square()
+    is_tonal = power.topk(50).values.sum(1) > 0.3 * power.sum(1)
+    assert (
+        not holds[:, 1].any() and is_tonal[holds[:, 0]].float().mean() > 0.6 > 3 * is_tonal[~holds[:, 0]].float().mean()
+    )
 
 
 def test_dropping_a_label_leaves_the_others_as_they_were():
