@@ -78,6 +78,7 @@ class LightEncoder(Encoder):
     fft_size: samples in a spectrogram column; by default the power of two next to three hops.
     min_frequency, max_frequency: the analysed range in Hz.
     level_exponent: the window's level is this power mean of its loudness; below 1, a loud click counts for less.
+    branches: further trunks of the same shape, whose embeddings are appended. Labels added to a model learn in one.
     """
 
     def __init__(
@@ -92,6 +93,7 @@ class LightEncoder(Encoder):
         min_frequency: float = 40.0,
         max_frequency: float | None = None,
         level_exponent: float = 1.0,
+        branches: int = 0,
     ) -> None:
         super().__init__(timing)
         if num_bands % 16 or num_bands < 16:
@@ -109,7 +111,10 @@ class LightEncoder(Encoder):
         self.widen = nn.Linear(2 * hidden_size, 2 * hidden_size)
         self.fuse = _Dense(hidden_size + 3 * (hidden_size // 2), hidden_size)
         self.dropout = nn.Dropout(dropout)
-        self.width = 2 * hidden_size
+        self.branches: Any = nn.ModuleList(
+            LightEncoder(timing, num_bands, channels, depths, hidden_size, dropout, fft_size) for _ in range(branches)
+        )
+        self.width = 2 * hidden_size * (1 + branches)
         # How many pairs of frames the spectrogram and the convolutions reach to each side.
         hops = fft_size // hop + sum(
             step + depth * min(2 * step, 8) for step, depth in zip((1, 2, 4, 8), depths, strict=False)
@@ -154,10 +159,11 @@ class LightEncoder(Encoder):
         coarse = self.stages[3](self.stages[2](fine))
         coarse = self._restore(self.collapse(self.dropout(_by_frame(coarse))), 1)
         context = self.widen(self.dropout(coarse + self.gru.states(coarse)))
-        context = context.reshape(-1, 2 * int(context.shape[1]), self.width // 2)[:, : self.timing.num_frames]
+        context = context.reshape(-1, 2 * int(context.shape[1]), self.widen.out_features // 2)
+        context = context[:, : self.timing.num_frames]
         detail = F.pad(self._restore(self.detail(_by_frame(fine)), 2), (0, 0, 1, 1))
         fused = self.fuse(torch.cat([context, detail[:, :-2], detail[:, 1:-1], detail[:, 2:]], dim=-1))
-        return torch.cat([context, fused], dim=-1)
+        return torch.cat([context, fused, *(branch.trunk(features) for branch in self.branches)], dim=-1)
 
     def apply_gain(self, features: Tensor, decibels: Tensor) -> Tensor:
         power = (features * _SCALE).expm1().clamp_min(0)  # Freq-MixStyle can push features under the floor
@@ -165,4 +171,5 @@ class LightEncoder(Encoder):
 
     def layer_groups(self) -> list[list[nn.Parameter]]:
         top = parameters_of(self.collapse, self.gru, self.detail, self.widen, self.fuse)
-        return [*map(parameters_of, self.stages), top]
+        trunks = [[*map(parameters_of, self.stages), top], *(branch.layer_groups() for branch in self.branches)]
+        return [[weight for layer in layers for weight in layer] for layers in zip(*trunks, strict=True)]

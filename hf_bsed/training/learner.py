@@ -83,7 +83,9 @@ class Learner(nn.Module):
 
     def train(self, mode: bool = True) -> "Learner":
         super().train(mode)
-        self.model.encoder.train(mode and any(weight.requires_grad for weight in self.model.encoder.parameters()))
+        for part in self.model.encoder.modules():
+            if {weight.requires_grad for weight in part.parameters()} == {False}:
+                part.eval()
         return self
 
     def embed(self, batch: Batch) -> Tensor:

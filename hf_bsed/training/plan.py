@@ -133,6 +133,10 @@ def resolve(recipe: Recipe, timing: Timing, store: AudioStore, base: Any, num_wi
         by_sound |= choose_by_sound(store, recipe.encoder_options or {}, is_long)
         options = {"level_exponent": 0.25, "num_bands": 32 if timing.sampling_rate <= 8000 else 64}
         options |= {**({"dropout": 0.2} if is_long else {}), **by_sound.pop("encoder_options")}
+    if name == "light" and recipe.keep_labels and not recipe.freeze_encoder:
+        named = {label for recording in recordings for label in recording.labels}
+        if named - set(base.labels) and set(base.labels) - named:
+            options = {**options, "branches": options.get("branches", 0) + 1}
     inherited = base.proposal_network if base else None
     proposals = (inherited or "shared") if recipe.proposal_network == "auto" else recipe.proposal_network
     proposals = inherited if recipe.keep_labels else proposals

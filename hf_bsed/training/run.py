@@ -107,10 +107,10 @@ def run(
             model.config.card = card_facts(plan, material.summary, given, base)
             examples = material.examples(plan)
             hooks = hooks_for(plan, material, examples, base)
-            del base
             auxiliary = getattr(examples, "auxiliary_labels", [])
             learner = make_learner(model, plan, len(auxiliary), len(examples.slots) if examples.fixed else 0)
-            hold_still(learner.model, material.unsaid)
+            hold_still(learner.model, base, material.unsaid)
+            del base
             loop = Loop(accelerator, learner, examples, material.labels + auxiliary, folder, identity, hooks)
             if state:
                 loop.restore(state)

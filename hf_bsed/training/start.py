@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import torch
+import torch.nn.functional as F
 
 from ..core.errors import BsedError, some
 from ..data.recordings import Recording
@@ -78,11 +79,17 @@ def build_model(plan: Plan, labels: list[str], base: BsedForSoundEventDetection 
     return model
 
 
-def hold_still(model: BsedForSoundEventDetection, unsaid: Sequence[str]) -> None:
-    """Let only the other labels' outputs learn, so that the `unsaid` ones stay exactly as they are."""
+def _new_branches(model: Any, base: Any) -> list[torch.nn.Module]:
+    return list(getattr(model.encoder, "branches", []))[len(getattr(base.encoder, "branches", [])) :]
+
+
+def hold_still(model: BsedForSoundEventDetection, base: Any, unsaid: Sequence[str]) -> None:
+    """Let only the other labels' outputs and a new branch learn, so that the `unsaid` ones stay exactly as they are."""
     if not unsaid:
         return
     model.encoder.requires_grad_(False)
+    for branch in _new_branches(model, base):
+        branch.requires_grad_(True)
     if model.config.proposal_network in ("shared", "single"):
         model.get_submodule("proposals").requires_grad_(False)
 
@@ -106,7 +113,10 @@ def _inherit(model: BsedForSoundEventDetection, base: BsedForSoundEventDetection
     new, old = model.config, base.config
     new.notice = new.notice or old.notice
     try:
-        fresh = model.encoder.load_state_dict(base.encoder.state_dict(), strict=False).missing_keys
+        missing = model.encoder.load_state_dict(base.encoder.state_dict(), strict=False).missing_keys
+        fresh = [name for name in missing if not name.startswith("branches.")]
+        for branch in _new_branches(model, base):
+            branch.load_state_dict(base.encoder.state_dict(), strict=False)
         if new.encoder != old.encoder:
             raise RuntimeError("another encoder")
     except RuntimeError as error:
@@ -127,7 +137,8 @@ def _inherit(model: BsedForSoundEventDetection, base: BsedForSoundEventDetection
     wanted = {"red": ["start_head", "end_head"], "frame": ["frame_head"]}
     for name, (source, sign) in zip(wanted.get(new.head, []), known.get(old.head, []), strict=False):
         for ours, theirs in zip(getattr(model, name).parameters(), getattr(base, source).parameters(), strict=True):
-            ours[[i for i, _ in shared]] = sign * theirs[[j for _, j in shared]]
+            widened = F.pad(theirs, (0, ours.shape[1] - theirs.shape[1])) if ours.ndim > 1 else theirs
+            ours[[i for i, _ in shared]] = sign * widened[[j for _, j in shared]]
 
     if model.proposals is None or base.proposals is None:
         return

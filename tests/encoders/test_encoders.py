@@ -27,10 +27,13 @@ from hf_bsed.hub.convert import convert_checkpoint
 from hf_bsed.training.augment import augment
 
 
-@pytest.fixture(scope="module", params=encoder_names())
+@pytest.fixture(scope="module", params=[*encoder_names(), "branched"])
 def model(request):
     torch.manual_seed(0)
-    config = hf_bsed.BsedConfig(num_labels=3, encoder=request.param, encoder_options=SMALL.get(request.param))
+    name, options = {"branched": ("light", {"branches": 1})}.get(
+        request.param, (request.param, SMALL.get(request.param))
+    )
+    config = hf_bsed.BsedConfig(num_labels=3, encoder=name, encoder_options=options)
     return hf_bsed.BsedForSoundEventDetection(config).eval()
 
 
