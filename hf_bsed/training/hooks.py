@@ -6,6 +6,8 @@ from typing import Any
 
 from ..backends.pytorch import TorchBackend
 from ..core.errors import BsedError
+from ..data.bursts import guess_events
+from ..data.recordings import Recording
 from ..inference.detector import Detector
 from . import teaching
 from .loop import Hooks
@@ -14,6 +16,22 @@ from .plan import Plan
 from .validation import Validation
 
 logger = logging.getLogger(__name__)
+
+_LONG_FRAME = 0.04  # seconds; from here on, events are not taken to be bursts
+
+
+def _with_guesses(plan: Plan, material: Material, examples: Any) -> list[Recording]:
+    """Start the examples from a first guess at the times of short sounds."""
+    if plan.frame_length >= _LONG_FRAME:
+        return material.training
+    guessed = guess_events(material.store, material.training, plan.timing, examples.knowledge.assumed)
+    if count := sum(len(new.events) - len(old.events) for new, old in zip(guessed, material.training, strict=True)):
+        logger.info(
+            "%d bursts of sound serve as first guesses at events. For long or steady sounds, set frame_length=%g.",
+            *(count, _LONG_FRAME),
+        )
+        examples.use(guessed)
+    return guessed
 
 
 def _teach(plan: Plan, material: Material, examples: Any, base: Any) -> Callable[[Any], None] | None:
@@ -31,8 +49,9 @@ def _teach(plan: Plan, material: Material, examples: Any, base: Any) -> Callable
         teacher = Detector(TorchBackend(base))
     if teacher and not teaching.teach(examples, teacher):
         raise BsedError(f"{plan.teacher}: the teacher has no scores for any of the labels being trained.")
+    guessed = material.training if teacher else _with_guesses(plan, material, examples)
     if examples.knowledge.assumed and not teacher:
-        return lambda model: teaching.find_more(examples, material.training, Detector(TorchBackend(model)))
+        return lambda model: teaching.find_more(examples, guessed, Detector(TorchBackend(model)))
     soft = not teacher
     if not soft and "tags" not in kinds:
         return None
@@ -47,4 +66,5 @@ def hooks_for(plan: Plan, material: Material, examples: Any, base: Any) -> Hooks
             logger.warning("Training goes on, but the push failed. %s", error)
 
     validate = (lambda model: Validation(model, material).score()) if material.validation else None
-    return Hooks(validate, publish if plan.push_to_hub else None, _teach(plan, material, examples, base))
+    noise = max(0.002, 2 / max(sum(len(recording.labels) for recording in material.validation), 1))  # two events' worth
+    return Hooks(validate, publish if plan.push_to_hub else None, _teach(plan, material, examples, base), noise)

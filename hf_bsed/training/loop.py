@@ -38,12 +38,13 @@ class Hooks(NamedTuple):
     """What the loop does with the current model.
 
     `validate` scores it, higher being better; without, the last weights are kept. `publish` gets it at each evaluation
-    but the last. `relabel` lets it change the examples.
+    but the last. `relabel` lets it change the examples. Scores that differ by less than `noise` count as equal.
     """
 
     validate: Callable[[BsedForSoundEventDetection], float] | None = None
     publish: Callable[[BsedForSoundEventDetection, int], None] | None = None
     relabel: Callable[[BsedForSoundEventDetection], None] | None = None
+    noise: float = 0.0
 
 
 class _Tolerant:
@@ -225,7 +226,7 @@ class Loop:
             score = self.hooks.validate(model)
             line += f", validation score {score:.3f}"
             self.accelerator.log({"validation_psds1": score}, step=progress.step)
-            if score >= progress.best_score - 0.002:  # within noise, the later and calmer weights are the better bet
+            if score >= progress.best_score - self.hooks.noise:  # the later and calmer weights are the better bet
                 progress.best_step, progress.best_score = progress.step, max(score, progress.best_score)
                 progress.best_weights = _copied(model)
         schedule.reserve = 2 + 4 * self._agreed(schedule.elapsed() - began)

@@ -105,6 +105,16 @@ def test_a_new_label_leaves_the_others_exactly_as_they_were(trained, detect, tmp
     assert kept.model.config.labels == ["beep", "buzz", "a"] and "drops" not in caplog.text
     assert kept(audio, labels=["beep", "buzz"]) == [pytest.approx(e, abs=1e-5) for e in detect(audio)]
     assert [round(e["start"]) for e in kept(audio, labels="a")] == [1]
+    mine, (branch,) = kept.model.encoder, kept.model.encoder.branches
+    assert not torch.equal(mine.widen.weight, branch.widen.weight)
+    other = [{**row, "events": [{**e, "label": "b"} for e in row["events"]]} for row in rows]
+    for frozen, count in (False, 2), (True, 1):
+        start = {"start_from": tmp_path / "kept", "keep_labels": True, "freeze_encoder": frozen}
+        again = hf_bsed.train(other, tmp_path / str(count), **start, steps=3, batch_size=4, evaluations=1)
+        assert len(again.encoder.branches) == count
+        np.testing.assert_allclose(
+            hf_bsed.load(again).frames(audio).presence[:, :3], kept.frames(audio).presence, atol=1e-5
+        )
     hf_bsed.train(rows, tmp_path / "dropped", start_from=trained, steps=1)
     assert "drops 2 labels" in caplog.text
 
