@@ -53,7 +53,7 @@ def test_collages_say_which_labels_they_hold():
     ]
     torch.manual_seed(0)
     windows, holds = Collages([{**c, "group": c["role"], "weight": 1} for c in clips], ["Alarm", "Bark"], 32_000)(64)
-    assert windows.shape == (64, 32_000) and 0.01 < windows.abs().amax(1).min() and windows.abs().max() <= 1
+    assert windows.shape == (64, 32_000) and windows.abs().amax(1).min() > 0.01 and windows.abs().max() <= 1
     power = torch.fft.rfft(windows)[:, 300:].abs().square()
     is_tonal = power.topk(50).values.sum(1) > 0.3 * power.sum(1)
     assert (
