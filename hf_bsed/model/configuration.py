@@ -35,6 +35,7 @@ class BsedConfig(InstalledCode, PreTrainedConfig):
         csebb: label -> `step`, `abs` and `rel` (`None` = no limit).
         notice: one line shown on loading, for the terms of the weights.
         card: facts for the model card: `license`, `data`, `base_model`, `settings`, `results` and the like.
+        proposal_branches: label ids from which on a further shared network proposes; labels added later get one.
     """
 
     model_type = "bsed"
@@ -60,6 +61,7 @@ class BsedConfig(InstalledCode, PreTrainedConfig):
     csebb: dict[str, dict[str, float | None]] | None = None
     notice: str | None = None
     card: dict[str, Any] | None = None
+    proposal_branches: list[int] | None = None
 
     def __post_init__(self, **kwargs: Any) -> None:
         check_format(self.format_version)

@@ -61,7 +61,7 @@ def _proposal_network(config: BsedConfig) -> ProposalNetwork | None:
         options["hidden_size"] = config.proposal_hidden_size
     match config.proposal_network:
         case "shared":
-            return method.SharedProposalNetwork(**options)
+            return method.SharedProposalNetwork(**options, branches=config.proposal_branches or ())
         case "per_class":
             return method.PerClassProposalNetwork(config.num_labels, **options)
         case "single":

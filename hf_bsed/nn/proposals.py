@@ -1,5 +1,8 @@
 """Event Proposal Networks: from RED's probabilities to the time since onset and until offset."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
@@ -56,12 +59,17 @@ class SingleProposalNetwork(ProposalNetwork):
 
 
 class SharedProposalNetwork(ProposalNetwork):
-    """One small two-layer BiGRU applied to each label in turn. It learns from all events and fits any label set."""
+    """One small two-layer BiGRU applied to each label in turn. It learns from all events and fits any label set.
 
-    def __init__(self, hidden_size: int = 32, unit: float = 1.0) -> None:
+    From each label id in `branches` on, a further network of the same shape takes over.
+    """
+
+    def __init__(self, hidden_size: int = 32, unit: float = 1.0, branches: Sequence[int] = ()) -> None:
         super().__init__(unit)
         self.gru = BiGru(3, hidden_size, 2)
         self.output = nn.Linear(2 * hidden_size, 2)
+        self._firsts = list(branches)
+        self.branches: Any = nn.ModuleList(SharedProposalNetwork(hidden_size, unit) for _ in branches)
 
     def _logits(self, inputs: Tensor, needed: Tensor | None) -> Tensor:
         _, num_frames, num_labels, _ = inputs.shape
@@ -74,4 +82,9 @@ class SharedProposalNetwork(ProposalNetwork):
                 rows = rows.new_zeros(1)
             some = self.output(self.gru.states(curves[rows]))
             logits = torch.zeros_like(curves[..., :2], dtype=some.dtype).index_put((rows,), some)
-        return logits.reshape(-1, num_labels, num_frames, 2).transpose(1, 2)
+        logits = logits.reshape(-1, num_labels, num_frames, 2).transpose(1, 2)
+        for first, branch in zip(self._firsts, self.branches, strict=True):
+            is_first = torch.arange(num_labels, device=inputs.device) == first  # a graph cannot run a GRU on no rows
+            own = branch._logits(inputs[:, :, first:], None if needed is None else (needed | is_first)[:, first:])
+            logits = torch.cat([logits[:, :, :first], own], dim=2)
+        return logits

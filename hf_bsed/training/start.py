@@ -66,6 +66,10 @@ def build_model(plan: Plan, labels: list[str], base: BsedForSoundEventDetection 
     if base is not None and plan.keep_labels:
         settings |= {name: copy.deepcopy(getattr(base.config, name)) for name in _DECODING}
         settings["max_events"] = max(plan.max_events, base.config.max_events)
+        first_new = (
+            [base.config.num_labels] if plan.proposal_network == "shared" and labels != base.config.labels else []
+        )
+        settings["proposal_branches"] = [*(base.config.proposal_branches or []), *first_new] or None
     model = BsedForSoundEventDetection(BsedConfig(id2label=dict(enumerate(labels)), **settings))
     if encoder_weights is not None:
         model.encoder.load_state_dict(encoder_weights)
@@ -79,19 +83,20 @@ def build_model(plan: Plan, labels: list[str], base: BsedForSoundEventDetection 
     return model
 
 
-def _new_branches(model: Any, base: Any) -> list[torch.nn.Module]:
-    return list(getattr(model.encoder, "branches", []))[len(getattr(base.encoder, "branches", [])) :]
+def _new_branches(part: Any, old: Any) -> list[torch.nn.Module]:
+    """Those that an encoder or a proposal network has gained."""
+    return list(getattr(part, "branches", []))[len(getattr(old, "branches", [])) :]
 
 
 def hold_still(model: BsedForSoundEventDetection, base: Any, unsaid: Sequence[str]) -> None:
-    """Let only the other labels' outputs and a new branch learn, so that the `unsaid` ones stay exactly as they are."""
+    """Let only the other labels' outputs and new branches learn, so that the `unsaid` ones stay exactly as they are."""
     if not unsaid:
         return
     model.encoder.requires_grad_(False)
-    for branch in _new_branches(model, base):
-        branch.requires_grad_(True)
     if model.config.proposal_network in ("shared", "single"):
         model.get_submodule("proposals").requires_grad_(False)
+    for branch in _new_branches(model.encoder, base.encoder) + _new_branches(model.proposals, base.proposals):
+        branch.requires_grad_(True)
 
 
 def card_facts(plan: Plan, summary: dict[str, Any], recordings: Sequence[Recording], base: Any) -> dict[str, Any]:
@@ -115,7 +120,7 @@ def _inherit(model: BsedForSoundEventDetection, base: BsedForSoundEventDetection
     try:
         missing = model.encoder.load_state_dict(base.encoder.state_dict(), strict=False).missing_keys
         fresh = [name for name in missing if not name.startswith("branches.")]
-        for branch in _new_branches(model, base):
+        for branch in _new_branches(model.encoder, base.encoder):
             branch.load_state_dict(base.encoder.state_dict(), strict=False)
         if new.encoder != old.encoder:
             raise RuntimeError("another encoder")
@@ -147,7 +152,8 @@ def _inherit(model: BsedForSoundEventDetection, base: BsedForSoundEventDetection
     if (new.proposal_network, new.proposal_hidden_size) != (old.proposal_network, old.proposal_hidden_size):
         return
     if new.proposal_network == "shared" or new.labels == old.labels:
-        model.proposals.load_state_dict(base.proposals.state_dict())
+        for network in (model.proposals, *_new_branches(model.proposals, base.proposals)):
+            network.load_state_dict(base.proposals.state_dict(), strict=False)
     elif new.proposal_network == "per_class":
         for part in ("grus", "outputs"):
             for i, j in shared:

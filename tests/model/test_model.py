@@ -3,14 +3,16 @@ import json
 import numpy as np
 import pytest
 import torch
-from support import export, render, tiny_model
+from support import TINY_ENCODER, export, render, tiny_model
 from transformers import AutoFeatureExtractor, AutoModel, AutoModelForAudioFrameClassification
 
 import hf_bsed
 from hf_bsed import BsedConfig, BsedError
 
+BRANCHED = {**TINY_ENCODER, "branches": 1}
 VARIANTS = [
     {"proposal_network": "shared"},
+    {"proposal_network": "shared", "proposal_branches": [1], "proposal_floor": 1e-9, "encoder_options": BRANCHED},
     {"proposal_network": "per_class"},
     {"proposal_network": "single", "proposal_hidden_size": 8},
     {"proposal_network": None, "boundary_loss_weight": 0},

@@ -107,16 +107,16 @@ def test_a_new_label_leaves_the_others_exactly_as_they_were(trained, detect, tmp
     assert [round(e["start"]) for e in kept(audio, labels="a")] == [1]
     mine, (branch,) = kept.model.encoder, kept.model.encoder.branches
     assert not torch.equal(mine.widen.weight, branch.widen.weight)
+    assert not torch.equal(kept.model.proposals.output.weight, kept.model.proposals.branches[0].output.weight)
     other = [{**row, "events": [{**e, "label": "b"} for e in row["events"]]} for row in rows]
     for frozen, count in (False, 2), (True, 1):
         start = {"start_from": tmp_path / "kept", "keep_labels": True, "freeze_encoder": frozen}
         again = hf_bsed.train(other, tmp_path / str(count), **start, steps=3, batch_size=4, evaluations=1)
-        assert len(again.encoder.branches) == count
-        np.testing.assert_allclose(
-            hf_bsed.load(again).frames(audio).presence[:, :3], kept.frames(audio).presence, atol=1e-5
-        )
-    hf_bsed.train(rows, tmp_path / "dropped", start_from=trained, steps=1)
-    assert "drops 2 labels" in caplog.text
+        assert len(again.encoder.branches) == count and again.config.proposal_branches == [2, 3]
+        found = hf_bsed.load(again)(audio, labels=kept.model.config.labels)
+        assert found == [pytest.approx(e, abs=1e-5) for e in kept(audio)]
+    dropped = hf_bsed.train(rows, tmp_path / "dropped", start_from=tmp_path / "kept", steps=1)
+    assert "drops 2 labels" in caplog.text and not dropped.config.proposal_branches
 
 
 def test_a_pasted_false_alarm_says_nothing_of_other_labels():
