@@ -55,7 +55,7 @@ def _teach(plan: Plan, material: Material, examples: Any, base: Any) -> Callable
     soft = not teacher
     if not soft and "tags" not in kinds:
         return None
-    return lambda model: teaching.relabel(examples, material.training, Detector(TorchBackend(model)), soft)
+    return lambda model: teaching.relabel(examples, guessed, Detector(TorchBackend(model)), soft)
 
 
 def hooks_for(plan: Plan, material: Material, examples: Any, base: Any) -> Hooks:
