@@ -25,10 +25,10 @@ _PATCH = 24  # frames of 40 ms in one of YAMNet's patches
 _DOUBT_ALONE, _DOUBT_BESIDE = 0.15, 0.5
 _TEMPERATURE = 2  # brings out the classes that a sound only resembles
 #: For each new scene, a step has this many earlier ones and this many collages.
-_REPLAYS, _COLLAGES = 3, 8
+_REPLAYS, _COLLAGES = 2, 1
 _KEPT_STEPS = 400  # whose scenes may be replayed
 _MOST_EVENTS = 160  # in a scene
-_FOLLOWING = 3.0  # the weight of the labels' loss on collages
+_FOLLOWING = 1.0  # the weight of the labels' loss on collages
 
 
 def _by_patch(frames: Tensor, count: int) -> Tensor:

@@ -1,15 +1,15 @@
-# The run of build_default_model.py, for one GPU with 16 cores beside it.
+# The run of build_default_model.py, for two cores. `--set minutes=N` fits it into a given time.
 extends: everyday
 start_from: default
 encoder_options: {channels: [16, 32, 64, 128], depths: [0, 1, 2, 1], hidden_size: 128, dropout: 0.05}
-auxiliary_weight: 30.0
-batch_size: 32  # new scenes; a step has three times as many replayed ones, and eight times as many collages
+auxiliary_weight: 10.0
+batch_size: 8  # new scenes; a step also has twice as many replayed ones, and as many collages
 steps: 8000
 warmup_steps: 100
-learning_rate: 3e-3
+learning_rate: 2e-3
 weight_decay: 0.1
-mixed_precision: auto
-num_workers: 14
+mixed_precision: auto  # set bf16 on a CPU that has it
+num_workers: 0
 evaluations: 1
-validation_scenes: 300
-save_steps: 1000
+validation_scenes: 100
+save_steps: 100
