@@ -24,9 +24,9 @@ _PATCH = 24  # frames of 40 ms in one of YAMNet's patches
 #: From these scores on, the teacher's word makes a label unknown: where no labelled event sounds, and where one does.
 _DOUBT_ALONE, _DOUBT_BESIDE = 0.15, 0.5
 _TEMPERATURE = 2  # brings out the classes that a sound only resembles
-#: For each new scene, a step has this many earlier ones and this many collages.
-_REPLAYS, _COLLAGES = 2, 1
-_KEPT_STEPS = 400  # whose scenes may be replayed
+#: For each new scene, a step has this many earlier scenes, new collages and earlier collages.
+_REPLAYS, _COLLAGES, _COLLAGE_REPLAYS = 5, 1, 2
+_KEPT_STEPS = 1000  # whose windows may be replayed
 _MOST_EVENTS = 160  # in a scene
 _FOLLOWING = 1.0  # the weight of the labels' loss on collages
 
@@ -42,9 +42,10 @@ def _patch_scores(presence: Tensor, count: int) -> Tensor:
 
 
 class _Replays:
-    """Mixing a scene costs more than learning from it, so each comes again. Checkpoints do not hold them."""
+    """Making a window costs more than learning from it, so each comes `times` more. Checkpoints do not hold them."""
 
-    def __init__(self) -> None:
+    def __init__(self, times: int) -> None:
+        self._times = times
         self._kept: list[Tensor] = []
         self._count = 0
 
@@ -55,7 +56,7 @@ class _Replays:
         for kept, part in zip(self._kept, parts, strict=True):
             kept[self._count % _KEPT_STEPS * size :][:size] = part
         self._count += 1
-        drawn = torch.randint(min(self._count, _KEPT_STEPS) * size, (_REPLAYS * size,), device=parts[0].device)
+        drawn = torch.randint(min(self._count, _KEPT_STEPS) * size, (self._times * size,), device=parts[0].device)
         return [torch.cat([part, kept[drawn]]) for kept, part in zip(self._kept, parts, strict=True)]
 
 
@@ -76,7 +77,7 @@ class TaughtLearner(Learner):
     ) -> None:
         super().__init__(model, plan)
         self._teacher = [teacher]  # in a list, so that checkpoints do not hold its weights
-        self._replays = _Replays()
+        self._replays, self._collage_replays = _Replays(_REPLAYS), _Replays(_COLLAGE_REPLAYS)
         self.collages = Collages(clips, model.config.labels, plan.timing.window_samples)
         # YAMNet's own Alarm covers sirens, telephones and doorbells, which have labels of their own here.
         members = [
@@ -95,7 +96,7 @@ class TaughtLearner(Learner):
 
     @torch.no_grad()
     def _widened(self, batch: Batch) -> tuple[Batch, Tensor, Tensor, Tensor]:
-        """The scenes with replays; collages, and the labels of their clips; and what the teacher hears in them all."""
+        """Scenes and collages, with replays; the labels of the collages' clips; and what the teacher hears in all."""
         ids = batch.labels[..., :1]  # the teacher's classes take the place of the mixer's auxiliary labels
         labels = torch.cat([ids.masked_fill(ids >= self.model.config.num_labels, PAD_LABEL), batch.labels[..., 1:]], -1)
         labels = F.pad(labels, (0, 0, 0, _MOST_EVENTS - labels.shape[1]), value=PAD_LABEL)
@@ -103,6 +104,7 @@ class TaughtLearner(Learner):
             collages, holds = self.collages(_COLLAGES * len(labels))
         new, heard = self._hear(torch.cat([batch.windows, collages])).split([len(labels), len(collages)])
         windows, lengths, labels, new = self._replays(batch.windows, batch.lengths, labels, new)
+        collages, holds, heard = self._collage_replays(collages, holds, heard)
         labels = labels[:, (labels[..., 0] != PAD_LABEL).any(0)]
         return Batch(windows, lengths, labels, []), collages, holds, torch.cat([new, heard])
 

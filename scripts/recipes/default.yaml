@@ -3,7 +3,8 @@ extends: everyday
 start_from: default
 encoder_options: {channels: [16, 32, 64, 128], depths: [0, 1, 2, 1], hidden_size: 128, dropout: 0.05}
 auxiliary_weight: 10.0
-batch_size: 8  # new scenes; a step also has twice as many replayed ones, and as many collages
+iou_loss_weight: 0.1  # the other losses are means over labels, of which there are twice as many
+batch_size: 4  # new scenes; with replays and collages a step has nine times as many windows
 steps: 8000
 warmup_steps: 100
 learning_rate: 2e-3
