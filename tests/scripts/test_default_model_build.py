@@ -36,7 +36,7 @@ def test_a_teacher_raises_a_label_that_the_scenes_lack(tmp_path):
         for row in corpus(48)
     ]
     rows.append({**rows[1], "filename": "b.wav", "events": [event("Bark", 0, 0.1)], "weight": 1e-6})
-    settings = {**TINY, "steps": 60, "warmup_steps": 2, "learning_rate": 1e-2, "validation_fraction": 0}
+    settings = {**TINY, "steps": 120, "warmup_steps": 2, "learning_rate": 1e-2, "validation_fraction": 0}
     settings |= {"start_from": None, "batch_size": 2, "num_workers": 0}
     clips = [{"weight": 1, "group": row["filename"], **row} for row in rows]
     run(rows, tmp_path, RECIPE, settings, time.monotonic(), functools.partial(TaughtLearner, Teacher(), clips))
