@@ -164,7 +164,8 @@ def main() -> None:
     config = model.config
     config.thresholds = {"epn": choose_thresholds(hf_bsed.load(model), known)}
     summary = f"The model inside hf-bsed. It finds {config.num_labels} everyday sounds, under their AudioSet names."
-    config.card = {**config.card, **FACTS, "summary": summary, "sources": source_facts(training), "results": []}
+    kept = {name: config.card[name] for name in ("training_data", "settings")}
+    config.card = {**kept, **FACTS, "summary": summary, "sources": source_facts(training), "results": []}
     config.card["held_out"] = {label: [round(found[label][0], 2), found[label][1]] for label in config.labels}
     config.notice = NOTICE
     save(model, args.output)

@@ -108,7 +108,7 @@ def main() -> None:
     if args.scenes:
         check_scenes(pipe, args.scenes)
     if args.record:
-        results = [result_facts(hf_bsed.evaluate(pipe, args.scenes), "scenes mixed from other recordings")]
+        results = [result_facts(hf_bsed.evaluate(pipe, args.scenes), "test scenes mixed from other recordings")]
         pipe.model.config.card |= {"comparison": comparison(*reports), "results": results}
         save(pipe.model, Path(args.model))
 

@@ -6,12 +6,14 @@ from typing import Any
 
 FACTS = {
     "license": "cc-by-nc-4.0",
+    "base_model": "the bundled weights of commit 8873b8b, which learned from a part of the same sources",
     "data": "Training scenes were mixed afresh at every step from clips, backgrounds and real scenes. A clip's class "
     "is that given by its data set's makers, or by its file name. Its start and end are rule-labelled, except for the "
     "coughs, which R. V. Sharan timed. Whatever else sounds in a scene was model-labelled, by Google's YAMNet "
     "(Apache-2.0). Room responses are from OpenAIR. The manifest of scripts/build_corpus.py credits every file.",
     "limits": [
         "Most labels were learned from about 30 recordings. Expect misses and confusions on unfamiliar sounds.",
+        "The test scenes are mixtures, and their spans come from an energy rule, not from people.",
         "SESA names no source recordings, so its gunshots, explosions and sirens may be alike in training and test.",
         "It is not for safety or medical use.",
     ],
