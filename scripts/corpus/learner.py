@@ -85,6 +85,8 @@ class TaughtLearner(Learner):
         ]
         self.members: Tensor
         self.register_buffer("members", torch.tensor(members), persistent=False)
+        self.is_music: Tensor
+        self.register_buffer("is_music", torch.tensor([k == "Music" for k in model.config.labels]), persistent=False)
         self.classes = nn.Sequential(
             nn.Linear(model.encoder.width, 1024), nn.ReLU(), nn.Linear(1024, len(teacher.labels))
         )
@@ -95,27 +97,33 @@ class TaughtLearner(Learner):
         return self._teacher[0].to(windows.device)(levelled, every=2)
 
     @torch.no_grad()
-    def _widened(self, batch: Batch) -> tuple[Batch, Tensor, Tensor, Tensor]:
-        """Scenes and collages, with replays; the labels of the collages' clips; and what the teacher hears in all."""
+    def _widened(self, batch: Batch) -> tuple[Batch, Tensor, Tensor, Tensor, Tensor]:
+        """Scenes and collages, with replays.
+
+        Returns the scenes and whether each has a recorded background or other sound, the collages and the labels of
+        their clips, and what the teacher hears in all.
+        """
         ids = batch.labels[..., :1]  # the teacher's classes take the place of the mixer's auxiliary labels
+        is_busy = (ids >= self.model.config.num_labels).any(1)
         labels = torch.cat([ids.masked_fill(ids >= self.model.config.num_labels, PAD_LABEL), batch.labels[..., 1:]], -1)
         labels = F.pad(labels, (0, 0, 0, _MOST_EVENTS - labels.shape[1]), value=PAD_LABEL)
         with torch.autocast(labels.device.type, enabled=False):
             collages, holds = self.collages(_COLLAGES * len(labels))
         new, heard = self._hear(torch.cat([batch.windows, collages])).split([len(labels), len(collages)])
-        windows, lengths, labels, new = self._replays(batch.windows, batch.lengths, labels, new)
+        windows, lengths, labels, is_busy, new = self._replays(batch.windows, batch.lengths, labels, is_busy, new)
         collages, holds, heard = self._collage_replays(collages, holds, heard)
         labels = labels[:, (labels[..., 0] != PAD_LABEL).any(0)]
-        return Batch(windows, lengths, labels, []), collages, holds, torch.cat([new, heard])
+        return Batch(windows, lengths, labels, []), is_busy, collages, holds, torch.cat([new, heard])
 
     def forward(self, batch: Batch) -> Tensor:
-        scenes, collages, holds, heard = self._widened(batch)
+        scenes, is_busy, collages, holds, heard = self._widened(batch)
         size, count = len(scenes.windows), heard.shape[1]
         vary = functools.partial(augment, encoder=self.model.encoder, plan=self.plan)
         embeddings = self.model.embed(
             torch.cat([scenes.windows, collages]), lambda features: torch.cat([vary(features[:size]), features[size:]])
         )
         scores = (heard[:, :, None] * self.members).amax(-1)
+        scores[:size] *= (is_busy | ~self.is_music)[:, None]  # the teacher takes the mixer's mains hum for music
         middles = (torch.arange(count, device=heard.device) + 0.5) * _PATCH * self.plan.timing.frame_samples
         is_audio = F.pad(middles < scenes.lengths[:, None], (0, 0, 0, len(collages)), value=True)[..., None]
         logits = self.classes(_by_patch(embeddings, count).mean(2)).float()
