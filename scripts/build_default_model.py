@@ -154,7 +154,7 @@ def main() -> None:
         train(args.corpus, args.yamnet, args.work, parse_settings(args.set))
     training, held_out = read_corpus(args.corpus)
     pipe, known = hf_bsed.load(args.work), [row for row in held_out if row["is_known"]]
-    pipe.model.config.proposal_floor, pipe.model.config.proposal_voting = PROPOSAL_FLOOR, True
+    pipe.model.config.proposal_floor, pipe.model.config.proposal_fitting = PROPOSAL_FLOOR, True
     found = held_out_precision(pipe, [row for row in known if row["source"] != "synthesis"])
     print(
         "\n".join(f"{precision:.2f} on {count:3d} recordings: {label}" for label, (precision, count) in found.items())

@@ -32,6 +32,7 @@ class Settings(BaseModel):
     proposal_network: str | None = None
     proposal_floor: Share = 0.0
     proposal_voting: bool = False
+    proposal_fitting: bool = False
     decoder: Literal["epn", "csebb", "median"] = "median"
     max_events: Annotated[int, Field(ge=1, le=100_000)] = 15
     thresholds: dict[str, dict[str, Share]] | None = None

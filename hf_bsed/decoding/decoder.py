@@ -10,6 +10,7 @@ from ..core.errors import BsedError, check_names, check_number
 from ..core.events import Event
 from ..core.settings import Settings
 from . import DECODERS, csebb, median, voting
+from .fitting import fit_events
 from .selection import Detection, most_active, select_events
 
 Threshold = float | Mapping[str, float] | None
@@ -39,7 +40,7 @@ class Decoder:
             )
         self.labels, self.frame_length = settings.labels, settings.timing.frame_length
         self.max_events, self.max_classes = max_events or settings.max_events, max_classes
-        self.votes = settings.proposal_voting
+        self.votes, self.fits = settings.proposal_voting, settings.proposal_fitting
 
         wanted = self.labels if labels is None else [labels] if isinstance(labels, str) else list(labels)
         if threshold is None or isinstance(threshold, Mapping):
@@ -80,8 +81,9 @@ class Decoder:
             assert durations is not None
             count = -(-self.max_events * max(len(presence), 250) // 250)
             durations = durations[:, ids]
-            found = select_events(presence, durations, self.frame_length, count, length=length)
-            if self.votes:
+            choose = fit_events if self.fits else select_events
+            found = choose(presence, durations, self.frame_length, count, length=length)
+            if self.votes and not self.fits:
                 found = [voting.tighten(event, presence, durations, self.frame_length) for event in found]
         elif self.name == "median":
             filtered = median.median_filter(presence, [self.median_lengths[i] for i in ids], self.frame_length)

@@ -36,6 +36,7 @@ class BsedConfig(InstalledCode, PreTrainedConfig):
         notice: one line shown on loading, for the terms of the weights.
         card: facts for the model card: `license`, `data`, `base_model`, `settings`, `results` and the like.
         proposal_branches: label ids from which on a further shared network proposes; labels added later get one.
+        proposal_fitting: in place of voting, fit each event to its neighbours and to the presence around it.
     """
 
     model_type = "bsed"
@@ -62,6 +63,7 @@ class BsedConfig(InstalledCode, PreTrainedConfig):
     notice: str | None = None
     card: dict[str, Any] | None = None
     proposal_branches: list[int] | None = None
+    proposal_fitting: bool = False
 
     def __post_init__(self, **kwargs: Any) -> None:
         check_format(self.format_version)

@@ -39,7 +39,7 @@ _MODEL_SETTINGS = [
 
 
 #: How events are decoded, which a model that keeps its labels keeps too.
-_DECODING = ("decoder", "thresholds", "median_length", "csebb", "proposal_floor", "proposal_voting")
+_DECODING = ("decoder", "thresholds", "median_length", "csebb", "proposal_floor", "proposal_voting", "proposal_fitting")
 
 
 def load_start(recipe: Recipe) -> tuple[Recipe, Any]:
