@@ -1,4 +1,4 @@
-"""Build a model to bundle from the corpus of `build_corpus.py`: train, keep the labels that work, set thresholds.
+"""Build a model to bundle from the corpus of `build_corpus.py`: train, add a tagger, choose labels and thresholds.
 
     python scripts/build_default_model.py CORPUS --yamnet yamnet.tflite --work runs/default --output new-model
 
@@ -17,9 +17,12 @@ from typing import Any
 import numpy as np
 import torch
 from corpus.card import FACTS, source_facts
+from corpus.collage import Collages
 from corpus.labels import LABELS
 from corpus.learner import TaughtLearner
+from corpus.tagging import with_tagger
 from corpus.yamnet import Yamnet
+from safetensors.torch import load_file, save_file
 from scipy.ndimage import gaussian_filter1d
 
 import hf_bsed
@@ -34,6 +37,7 @@ from hf_bsed.data.store import AudioStore
 from hf_bsed.hub.export import export
 from hf_bsed.labels.rows import read_records
 from hf_bsed.metrics.tags import average_precision
+from hf_bsed.nn.tagger import Tagger
 from hf_bsed.publishing.cards import write_card
 from hf_bsed.training.run import run
 from hf_bsed.training.validation import THRESHOLDS
@@ -53,6 +57,7 @@ WEIGHTS = {
     "Baby cry, infant cry": 1.5,
 }
 PROPOSAL_FLOOR = 0.1
+HEAD = "taught_head.safetensors"
 NOTICE = "The default model's weights are CC BY-NC 4.0: for non-commercial use only."
 Row = dict[str, Any]
 
@@ -81,9 +86,22 @@ def decoded(rows: list[Row]) -> list[Row]:
 def train(corpus: Path, yamnet: Path, work: Path, settings: dict[str, Any]) -> None:
     training, held_out = read_corpus(corpus)
     splits = {"train": decoded(training), "validation": decoded([row for row in held_out if row["is_known"]])}
-    learner = functools.partial(TaughtLearner, Yamnet(yamnet), splits["train"])
+    made: list[TaughtLearner] = []
+
+    def learner(*arguments: Any) -> TaughtLearner:
+        made.append(TaughtLearner(Yamnet(yamnet), splits["train"], *arguments))
+        return made[-1]
+
     torch.backends.cudnn.benchmark = True
     run(splits, work, RECIPE, {"rooms": corpus / "rooms", **settings}, time.monotonic(), learner)
+    save_file(made[-1].taught_head(), work / HEAD)
+
+
+@torch.no_grad()
+def sample_stretches(model: Any, clips: list[Row], count: int = 2400) -> torch.Tensor:
+    """What a tagger would read in so many collages."""
+    collages = Collages(decoded(clips), model.config.labels, model.config.timing.window_samples)
+    return torch.cat([Tagger.stretches(model.embed(collages(12)[0])).flatten(0, 1) for _ in range(count // 12)])
 
 
 def top_scores(pipe: Any, sounds: list[Any]) -> np.ndarray:
@@ -114,7 +132,8 @@ def with_labels(model: Any, labels: list[str]) -> Any:
     ids, config = [model.config.label2id[label] for label in labels], copy.deepcopy(model.config)
     config.id2label, config.label2id = dict(enumerate(labels)), {label: i for i, label in enumerate(labels)}
     result = hf_bsed.BsedForSoundEventDetection(config)
-    result.load_state_dict({k: value[ids] if "_head." in k else value for k, value in model.state_dict().items()})
+    by_label = ("start_head.", "end_head.", "tagger.output.")
+    result.load_state_dict({k: v[ids] if k.startswith(by_label) else v for k, v in model.state_dict().items()})
     return result.eval()
 
 
@@ -153,7 +172,10 @@ def main() -> None:
     if not (args.work / "config.json").exists():
         train(args.corpus, args.yamnet, args.work, parse_settings(args.set))
     training, held_out = read_corpus(args.corpus)
-    pipe, known = hf_bsed.load(args.work), [row for row in held_out if row["is_known"]]
+    torch.manual_seed(0)
+    model = hf_bsed.load(args.work, device="cpu").model
+    model = with_tagger(model, load_file(args.work / HEAD), sample_stretches(model, training))
+    pipe, known = hf_bsed.load(model), [row for row in held_out if row["is_known"]]
     pipe.model.config.proposal_floor, pipe.model.config.proposal_fitting = PROPOSAL_FLOOR, True
     found = held_out_precision(pipe, [row for row in known if row["source"] != "synthesis"])
     print(

@@ -37,6 +37,7 @@ class BsedConfig(InstalledCode, PreTrainedConfig):
         card: facts for the model card: `license`, `data`, `base_model`, `settings`, `results` and the like.
         proposal_branches: label ids from which on a further shared network proposes; labels added later get one.
         proposal_fitting: in place of voting, fit each event to its neighbours and to the presence around it.
+        tagger_size: the hidden size of a tagger, whose probabilities scale `presence`, `onset` and `offset`.
     """
 
     model_type = "bsed"
@@ -64,6 +65,7 @@ class BsedConfig(InstalledCode, PreTrainedConfig):
     card: dict[str, Any] | None = None
     proposal_branches: list[int] | None = None
     proposal_fitting: bool = False
+    tagger_size: int | None = None
 
     def __post_init__(self, **kwargs: Any) -> None:
         check_format(self.format_version)

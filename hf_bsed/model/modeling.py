@@ -20,6 +20,7 @@ from ..encoders import checked_options, encoder_class
 from ..nn import hsm3
 from ..nn.proposals import ProposalNetwork
 from ..nn.recurrence import previous
+from ..nn.tagger import Tagger
 from ..publishing.push import push_model
 from .configuration import BsedConfig
 from .feature_extraction import BsedFeatureExtractor
@@ -93,6 +94,7 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
             longest = min(config.max_event_length or timing.window_length, timing.window_length)
             self.hsm3_head = hsm3.Hsm3Head(width, config.num_labels, max(1, round(longest / timing.frame_length)))
         self.proposals = _proposal_network(config)
+        self.tagger = Tagger(width, config.tagger_size, config.num_labels) if config.tagger_size else None
         self.post_init()
 
     def _init_weights(self, module: nn.Module) -> None:
@@ -197,11 +199,17 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
             count = -(-config.max_events * timing.num_frames // 250)
             durations = hsm3.best_segments(posterior, count) * timing.frame_length
 
+        scaled = frames
+        if self.tagger is not None:
+            chances = self.tagger(embeddings)
+            presence, onset, offset = (curve * chances for curve in (presence, onset, offset))
+            scaled = frames._replace(presence=presence, absence=frames.absence + frames.presence * (1 - chances))
+
         if targets is not None and config.head == "hsm3":
             loss = hsm3.segment_loss(posterior, targets)
         elif targets is not None:
             known = None if known is None else known | targets.presence
-            loss = method.presence_loss(frames, targets, known)
+            loss = method.presence_loss(scaled, targets, known)
             if config.boundary_loss_weight:
                 loss = loss + config.boundary_loss_weight * method.boundary_loss(frames, targets, known=known)
             if durations is not None:

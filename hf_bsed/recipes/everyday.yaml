@@ -1,4 +1,4 @@
-# Scenes mixed from isolated clips, with the settings of the bundled model.
+# Scenes mixed from isolated clips, for the bundled model's network.
 scenes: true
 sampling_rate: 16000
 frame_length: 0.04

@@ -66,6 +66,7 @@ def build_model(plan: Plan, labels: list[str], base: BsedForSoundEventDetection 
     if base is not None and plan.keep_labels:
         settings |= {name: copy.deepcopy(getattr(base.config, name)) for name in _DECODING}
         settings["max_events"] = max(plan.max_events, base.config.max_events)
+        settings["tagger_size"] = base.config.tagger_size
         first_new = (
             [base.config.num_labels] if plan.proposal_network == "shared" and labels != base.config.labels else []
         )
@@ -95,6 +96,8 @@ def hold_still(model: BsedForSoundEventDetection, base: Any, unsaid: Sequence[st
     model.encoder.requires_grad_(False)
     if model.config.proposal_network in ("shared", "single"):
         model.get_submodule("proposals").requires_grad_(False)
+    if model.tagger is not None:
+        model.tagger.hidden.requires_grad_(False)
     for branch in _new_branches(model.encoder, base.encoder) + _new_branches(model.proposals, base.proposals):
         branch.requires_grad_(True)
 
@@ -144,6 +147,11 @@ def _inherit(model: BsedForSoundEventDetection, base: BsedForSoundEventDetection
         for ours, theirs in zip(getattr(model, name).parameters(), getattr(base, source).parameters(), strict=True):
             widened = F.pad(theirs, (0, ours.shape[1] - theirs.shape[1])) if ours.ndim > 1 else theirs
             ours[[i for i, _ in shared]] = sign * widened[[j for _, j in shared]]
+
+    if model.tagger is not None and base.tagger is not None:  # the kept labels come first; a branch's inputs come last
+        model.tagger.hidden.weight.zero_()
+        for ours, theirs in zip(model.tagger.parameters(), base.tagger.parameters(), strict=True):
+            ours[tuple(map(slice, theirs.shape))] = theirs
 
     if model.proposals is None or base.proposals is None:
         return

@@ -92,6 +92,10 @@ class TaughtLearner(Learner):
         )
         nn.init.constant_(self.classes[-1].bias, -4.0)  # type: ignore[arg-type]
 
+    def taught_head(self) -> dict[str, Tensor]:
+        """The auxiliary head's weights, and which of its classes stand for each label."""
+        return {name: value.cpu() for name, value in {**self.classes.state_dict(), "members": self.members}.items()}
+
     def _hear(self, windows: Tensor) -> Tensor:
         levelled = windows / (2 * windows.abs().amax(1, True) + 1e-3)  # YAMNet depends on the level
         return self._teacher[0].to(windows.device)(levelled, every=2)

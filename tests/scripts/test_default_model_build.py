@@ -17,6 +17,7 @@ from build_default_model import RECIPE, with_labels
 from corpus.collage import Collages
 from corpus.labels import YAMNET_CLASSES
 from corpus.learner import TaughtLearner
+from corpus.tagging import with_tagger
 
 
 class Teacher(torch.nn.Module):
@@ -62,6 +63,18 @@ def test_collages_say_which_labels_they_hold():
 
 
 def test_dropping_a_label_leaves_the_others_as_they_were():
-    model, audio = tiny_model(), render([event("beep", 1, 2)], 4)
+    model, audio = tiny_model(tagger_size=8), render([event("beep", 1, 2)], 4)
+    torch.nn.init.normal_(model.tagger.output.weight)
     kept = hf_bsed.load(with_labels(model, ["buzz"]))(audio, threshold=0)
     assert kept and kept == [pytest.approx(e, abs=1e-5) for e in hf_bsed.load(model)(audio, threshold=0, labels="buzz")]
+
+
+def test_the_tagger_follows_the_best_of_a_label_s_classes():
+    model = tiny_model()
+    width = model.encoder.width
+    head = torch.nn.Sequential(torch.nn.Linear(width, 600), torch.nn.ReLU(), torch.nn.Linear(600, 3))
+    members, stretches = torch.tensor([[True, False, True], [False, True, False]]), 4 * torch.randn(2000, width)
+    found = with_tagger(model, {**head.state_dict(), "members": members}, stretches, 300).tagger.logits(stretches)
+    classes = head(stretches)
+    for own, expected in zip(found.T, (classes[:, [0, 2]].amax(1), classes[:, 1]), strict=True):
+        assert torch.corrcoef(torch.stack([own, expected]))[0, 1] > 0.95

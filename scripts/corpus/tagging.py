@@ -1,0 +1,60 @@
+"""Turning the auxiliary head, which learned only from the teacher, into the model's tagger.
+
+On unfamiliar recordings that head tells better what sounds than the detection head, which learned from mixtures.
+"""
+
+import copy
+from collections.abc import Mapping
+from typing import Any
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from hf_bsed import BsedForSoundEventDetection
+from hf_bsed.nn.tagger import Tagger
+
+_SIZE = 512
+#: Added to the logits, as the teacher misses quiet sounds. Labels with much real, timed audio hardly need its word.
+_TRUST, _TRUSTS = 1.5, {"Speech": 5.0, "Cough": 3.0}
+
+
+def with_tagger(model: Any, head: Mapping[str, Tensor], stretches: Tensor, steps: int = 3000) -> Any:
+    """The model with a tagger that follows `head`, from `TaughtLearner.taught_head`, on these mean embeddings."""
+    config = copy.deepcopy(model.config)
+    config.tagger_size = _SIZE
+    result = BsedForSoundEventDetection(config).eval()
+    result.load_state_dict(model.state_dict(), strict=False)
+    tagger: Any = result.tagger
+    targets = torch.cat([_label_logits(head, part) for part in stretches.split(4096)]).sigmoid()
+    _begin(tagger, head, stretches)
+    optimizer = torch.optim.Adam(tagger.parameters())
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, 2e-3, total_steps=steps)
+    for _ in range(steps):
+        rows = torch.randint(len(stretches), (512,))
+        F.binary_cross_entropy_with_logits(tagger.logits(stretches[rows]), targets[rows]).backward()
+        optimizer.step()
+        optimizer.zero_grad()
+        schedule.step()
+    tagger.output.bias.data += torch.tensor([_TRUSTS.get(label, _TRUST) for label in config.labels])
+    return result
+
+
+def _hidden(head: Mapping[str, Tensor], stretches: Tensor) -> Tensor:
+    return F.linear(stretches, head["0.weight"], head["0.bias"]).relu()
+
+
+def _label_logits(head: Mapping[str, Tensor], stretches: Tensor) -> Tensor:
+    classes = F.linear(_hidden(head, stretches), head["2.weight"], head["2.bias"])
+    return torch.stack([classes[:, own].amax(1) for own in head["members"]], 1)
+
+
+@torch.no_grad()
+def _begin(tagger: Tagger, head: Mapping[str, Tensor], stretches: Tensor) -> None:
+    """Start from the hidden units that matter most, and from the mean of each label's classes."""
+    shares = head["members"] / head["members"].sum(1, keepdim=True)
+    weight = shares @ head["2.weight"]
+    sample = stretches[:: len(stretches) // 4096 + 1]
+    kept = (_hidden(head, sample).std(0) * weight.norm(dim=0)).topk(_SIZE).indices
+    tagger.hidden.load_state_dict({"weight": head["0.weight"][kept], "bias": head["0.bias"][kept]})
+    tagger.output.load_state_dict({"weight": weight[:, kept], "bias": shares @ head["2.bias"]})
