@@ -2,7 +2,7 @@
 
     python scripts/build_default_model.py CORPUS --yamnet yamnet.tflite --work runs/default --output new-model
 
-It goes on from the bundled weights, with YAMNet as a teacher. With bfloat16, add --set mixed_precision=bf16.
+It goes on from the bundled weights, or --set start_from=DIR. With bfloat16, add --set mixed_precision=bf16.
 Run the same command again to resume. Only the corpus is read; `check_default_model.py` scores the result.
 """
 
@@ -14,33 +14,27 @@ import time
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import torch
 from corpus.card import FACTS, source_facts
 from corpus.collage import Collages
+from corpus.held_out import Row, choose_thresholds, held_out_precision
 from corpus.labels import LABELS
 from corpus.learner import TaughtLearner
 from corpus.tagging import with_tagger
 from corpus.yamnet import Yamnet
 from safetensors.torch import load_file, save_file
-from scipy.ndimage import gaussian_filter1d
 
 import hf_bsed
 from hf_bsed.audio.sources import read_audio
 from hf_bsed.cli.common import configure_logging, parse_settings
 from hf_bsed.core.bundled import DEFAULT_GRAPH
-from hf_bsed.data.effects import noise
 from hf_bsed.data.recordings import recordings_of
-from hf_bsed.data.scenes import SceneMixer
 from hf_bsed.data.split import split_recordings
-from hf_bsed.data.store import AudioStore
 from hf_bsed.hub.export import export
 from hf_bsed.labels.rows import read_records
-from hf_bsed.metrics.tags import average_precision
 from hf_bsed.nn.tagger import Tagger
 from hf_bsed.publishing.cards import write_card
 from hf_bsed.training.run import run
-from hf_bsed.training.validation import THRESHOLDS
 
 RATE = 16_000
 RECIPE = Path(__file__).parent / "recipes" / "default.yaml"
@@ -59,7 +53,6 @@ WEIGHTS = {
 PROPOSAL_FLOOR = 0.1
 HEAD = "taught_head.safetensors"
 NOTICE = "The default model's weights are CC BY-NC 4.0: for non-commercial use only."
-Row = dict[str, Any]
 
 
 def read_corpus(corpus: Path) -> tuple[list[Row], list[Row]]:
@@ -104,29 +97,6 @@ def sample_stretches(model: Any, clips: list[Row], count: int = 2400) -> torch.T
     return torch.cat([Tagger.stretches(model.embed(collages(12)[0])).flatten(0, 1) for _ in range(count // 12)])
 
 
-def top_scores(pipe: Any, sounds: list[Any]) -> np.ndarray:
-    """Each sound's best event score for each label."""
-    scores, ids = np.zeros((len(sounds), pipe.model.config.num_labels)), pipe.model.config.label2id
-    for row, events in zip(scores, pipe(sounds, threshold=0.02), strict=True):
-        for event in events:
-            row[ids[event["label"]]] = max(row[ids[event["label"]]], event["score"])
-    return scores
-
-
-def truth_of(labels: list[str], events: list[list[Any]]) -> np.ndarray:
-    return np.array([[any(event["label"] == label for event in own) for label in labels] for own in events])
-
-
-def held_out_precision(pipe: Any, clips: list[Row]) -> dict[str, tuple[float, int]]:
-    """Each label's clip-level average precision on recorded clips, and the number of its source recordings there."""
-    labels, groups = pipe.model.config.labels, np.array([clip["group"] for clip in clips])
-    scores, truth = top_scores(pipe, [clip["audio"] for clip in clips]), truth_of(labels, [c["events"] for c in clips])
-    return {
-        label: (average_precision(own, true, max(true.sum(), 1)), len(set(groups[true])))
-        for label, own, true in zip(labels, scores.T, truth.T, strict=True)
-    }
-
-
 def with_labels(model: Any, labels: list[str]) -> Any:
     """The model with only these labels, in this order."""
     ids, config = [model.config.label2id[label] for label in labels], copy.deepcopy(model.config)
@@ -135,22 +105,6 @@ def with_labels(model: Any, labels: list[str]) -> Any:
     by_label = ("start_head.", "end_head.", "tagger.output.")
     result.load_state_dict({k: v[ids] if k.startswith(by_label) else v for k, v in model.state_dict().items()})
     return result.eval()
-
-
-def choose_thresholds(pipe: Any, clips: list[Row], count: int = 1000) -> dict[str, float]:
-    """Where the F1 of finding a label in a held-out clip or scene peaks, but above what steady noise scores."""
-    config, rng = pipe.model.config, np.random.default_rng(1)
-    store = AudioStore(recordings_of(clips), RATE)
-    mixer = SceneMixer(store, store.recordings, config.timing, seed=1)
-    sounds = [(store.samples(clip), clip.events) for clip in store.recordings] + [mixer[n][:2] for n in range(count)]
-    above = top_scores(pipe, [samples for samples, _ in sounds])[..., None] >= THRESHOLDS
-    truth = truth_of(config.labels, [events for _, events in sounds])[..., None]
-    f1 = gaussian_filter1d(2 * (above & truth).sum(0) / (above.sum(0) + truth.sum(0)), 3, mode="nearest")
-    f1 = f1 + f1.mean(0)  # a label's own few recordings are unsure
-    # Unfamiliar recordings score lower than held-out ones, so the lowest threshold that is nearly as good is taken.
-    best = THRESHOLDS[(f1 >= 0.97 * f1.max(1, keepdims=True)).argmax(1)]
-    floor = top_scores(pipe, [0.05 * noise(10 * RATE, RATE, rng) for _ in range(200)]).max(0) + 0.05
-    return dict(zip(config.labels, np.maximum(best, floor).clip(max=0.95).round(2).tolist(), strict=True))
 
 
 def save(model: Any, folder: Path) -> None:

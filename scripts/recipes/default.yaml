@@ -5,7 +5,7 @@ encoder_options: {channels: [16, 32, 64, 128], depths: [0, 1, 2, 1], hidden_size
 auxiliary_weight: 10.0
 iou_loss_weight: 0.1  # the other losses are means over labels, of which there are twice as many
 batch_size: 4  # new scenes; with replays and collages a step has nine times as many windows
-steps: 8000
+steps: 4400
 warmup_steps: 100
 learning_rate: 2e-3
 weight_decay: 0.1

@@ -41,8 +41,8 @@ def test_silence_hum_and_noise_give_nothing(default):
 
 
 def test_it_is_small_and_uses_audioset_names(default):
-    assert len(labels := default.model.config.labels) == 24 and set(labels) <= set(class_names().values())
-    assert (DEFAULT_MODEL / "model.safetensors").stat().st_size < 8e6
+    assert len(labels := default.model.config.labels) == 46 and set(labels) <= set(class_names().values())
+    assert (DEFAULT_MODEL / "model.safetensors").stat().st_size < 5e6
     with FlopCounterMode(display=False) as counter:
         default(np.zeros(10 * RATE))
     assert 0.2e9 < counter.get_total_flops() / 2 < 0.6e9
