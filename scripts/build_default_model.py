@@ -130,6 +130,7 @@ def main() -> None:
     model = hf_bsed.load(args.work, device="cpu").model
     model = with_tagger(model, load_file(args.work / HEAD), sample_stretches(model, training))
     pipe, known = hf_bsed.load(model), [row for row in held_out if row["is_known"]]
+    pipe.model.config.score_pivots, pipe.model.config.drop_fillers = {}, True
     pipe.model.config.proposal_floor, pipe.model.config.proposal_fitting = PROPOSAL_FLOOR, True
     found = held_out_precision(pipe, [row for row in known if row["source"] != "synthesis"])
     print(
@@ -138,7 +139,7 @@ def main() -> None:
     works = [label for label in LABELS[24:] if found[label][0] >= LEAST_PRECISION and found[label][1] >= LEAST_HELD_OUT]
     model = with_labels(pipe.model, FIRST_LABELS + works)
     config = model.config
-    config.thresholds = {"epn": choose_thresholds(hf_bsed.load(model), known)}
+    config.set_operating_points("epn", choose_thresholds(hf_bsed.load(model), known))
     summary = f"The model inside hf-bsed. It finds {config.num_labels} everyday sounds, under their AudioSet names."
     kept = {name: config.card[name] for name in ("training_data", "settings")}
     config.card = {**kept, **FACTS, "summary": summary, "sources": source_facts(training), "results": []}

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 import onnx
-import onnxruntime
 import torch
 
 from hf_bsed.audio.samples import Samples
 from hf_bsed.audio.spectra import hann, mel_filters
+from hf_bsed.backends.onnx import import_onnxruntime
 from hf_bsed.decoding.median import runs_above
 from hf_bsed.decoding.selection import Detection
 from hf_bsed.encoders._mel import MelSpectrogram
@@ -40,6 +40,7 @@ class Yamnet:
         package = importlib.util.find_spec("sead")
         if package is None or package.origin is None:
             raise SystemExit("The peer is missing: pip install --no-deps sead")
+        onnxruntime = import_onnxruntime()
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = torch.get_num_threads()
         with tempfile.TemporaryDirectory() as folder:

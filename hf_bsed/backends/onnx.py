@@ -1,5 +1,6 @@
 """An exported model on onnxruntime, which needs neither torch nor transformers."""
 
+import importlib
 import json
 import logging
 import os
@@ -7,6 +8,7 @@ import sys
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from ..audio.samples import Samples
@@ -20,10 +22,23 @@ from ..outputs.ledger import content_of
 logger = logging.getLogger(__name__)
 
 
+def import_onnxruntime() -> ModuleType:
+    """The library with its telemetry off, unless the user has chosen otherwise. It reads the variable as it loads."""
+    require("onnx", "onnxruntime")
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
+    return importlib.import_module("onnxruntime")
+
+
 def _threads() -> int:
-    """As many as torch is set to, if it is in use; else `OMP_NUM_THREADS`, or 0 for one on each core."""
+    """Never 0, for which onnxruntime pins a thread to every core of the host, allowed or not."""
+    if "torch" in sys.modules:
+        return sys.modules["torch"].get_num_threads()
     given = os.environ.get("OMP_NUM_THREADS", "")
-    return sys.modules["torch"].get_num_threads() if "torch" in sys.modules else int(given) if given.isdecimal() else 0
+    if given.isdecimal() and int(given) > 0:
+        return int(given)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 class OnnxBackend:
@@ -32,9 +47,7 @@ class OnnxBackend:
     batch_size = 4  # larger batches fall out of a CPU's cache
 
     def __init__(self, path: PathLike, device: Any = None) -> None:
-        require("onnx", "onnxruntime")
-        import onnxruntime
-
+        onnxruntime = import_onnxruntime()
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = _threads()
         options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # a stream idles between steps

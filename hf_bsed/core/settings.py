@@ -13,6 +13,8 @@ from .timing import Timing
 logger = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
+#: As `max_events`, which counts in 250 frames, this is no limit.
+ALL_EVENTS = 250
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Length = Annotated[float, Field(ge=0, le=600)]
@@ -33,9 +35,11 @@ class Settings(BaseModel):
     proposal_floor: Share = 0.0
     proposal_voting: bool = False
     proposal_fitting: bool = False
+    drop_fillers: bool = False
     decoder: Literal["epn", "csebb", "median"] = "median"
     max_events: Annotated[int, Field(ge=1, le=100_000)] = 15
     thresholds: dict[str, dict[str, Share]] | None = None
+    score_pivots: dict[str, dict[str, Annotated[float, Field(gt=0, lt=1)]]] | None = None
     median_length: Length | dict[str, Length] | None = None
     csebb: dict[str, dict[Literal["step", "abs", "rel"], Annotated[float, Field(ge=0)] | None]] | None = None
     notice: str | None = None

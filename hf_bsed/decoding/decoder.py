@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from ..core.errors import BsedError, check_names, check_number
 from ..core.events import Event
 from ..core.settings import Settings
-from . import DECODERS, csebb, median, voting
+from . import DECODERS, csebb, median, scale, voting
+from .fillers import without_fillers
 from .fitting import fit_events
 from .selection import Detection, most_active, select_events
 
@@ -21,7 +22,11 @@ SIMILAR = 0.15
 
 
 class Decoder:
-    """Turns frame outputs into scored events, and knows which of them to report."""
+    """Turns frame outputs into scored events, and knows which of them to report.
+
+    A `Detection` has a raw score, to be held against `raw_thresholds`. An `Event` has its score on the scale that users
+    see, as have `thresholds`.
+    """
 
     def __init__(
         self,
@@ -41,18 +46,22 @@ class Decoder:
         self.labels, self.frame_length = settings.labels, settings.timing.frame_length
         self.max_events, self.max_classes = max_events or settings.max_events, max_classes
         self.votes, self.fits = settings.proposal_voting, settings.proposal_fitting
+        self.drops_fillers = settings.drop_fillers
 
-        wanted = self.labels if labels is None else [labels] if isinstance(labels, str) else list(labels)
-        if threshold is None or isinstance(threshold, Mapping):
-            given = threshold or {}
-        else:
-            given = dict.fromkeys(self.labels, threshold)
-        check_names("label", [*wanted, *given], self.labels)
-        for value in given.values():
-            check_number("A threshold", -1 if value is None else value, 1)
-        thresholds = {**(settings.thresholds or {}).get(self.name, {}), **given}
-        self.thresholds = np.array([thresholds.get(label, 0.5) for label in self.labels])
+        wanted = [labels] if isinstance(labels, str) else list(self.labels if labels is None else labels)
+        check_names("label", wanted, self.labels)
         self.wanted = np.flatnonzero(np.isin(np.array(self.labels, dtype=object), wanted))
+
+        pivots = (settings.score_pivots or {}).get(self.name, {})
+        saved = (settings.thresholds or {}).get(self.name, {})
+        self.pivots = np.array([pivots.get(label, scale.NEUTRAL) for label in self.labels])
+        self.raw_thresholds = np.array([saved.get(label, 0.5) for label in self.labels], dtype=np.float64)
+        self.thresholds = scale.to_reported(self.raw_thresholds, self.pivots).round(12)
+        given = _by_label(threshold, self.labels)
+        for index, label in enumerate(self.labels):
+            if label in given:
+                self.thresholds[index] = given[label]
+                self.raw_thresholds[index] = scale.to_raw(given[label], self.pivots[index])
 
         lengths = settings.median_length
         usual = lengths if isinstance(lengths, int | float) else median.DEFAULT_FRAMES * self.frame_length
@@ -72,7 +81,7 @@ class Decoder:
         ids = self.wanted
         if self.max_classes is not None:
             ids = np.intersect1d(ids, most_active(presence, self.max_classes))
-        floors = SIMILAR * self.thresholds
+        floors = SIMILAR * self.raw_thresholds
         ids = ids[presence.max(0)[ids] >= floors[ids]]
         if not len(ids):
             return []
@@ -85,9 +94,11 @@ class Decoder:
             found = choose(presence, durations, self.frame_length, count, length=length)
             if self.votes and not self.fits:
                 found = [voting.tighten(event, presence, durations, self.frame_length) for event in found]
+            if self.drops_fillers:
+                found = without_fillers(found, self.frame_length)
         elif self.name == "median":
             filtered = median.median_filter(presence, [self.median_lengths[i] for i in ids], self.frame_length)
-            found = median.runs_above(filtered, edges, self.thresholds[ids])
+            found = median.runs_above(filtered, edges, self.raw_thresholds[ids])
         else:
             found = self.bounding_boxes(presence, edges, ids)
         id_list, least = ids.tolist(), floors[ids].tolist()
@@ -98,15 +109,28 @@ class Decoder:
         boxes = (csebb.bounding_boxes(curve, edges, self.csebb[i]) for curve, i in zip(scores.T, ids, strict=True))
         return [(column, *box) for column, own in enumerate(boxes) for box in own]
 
+    def event(self, detection: Detection) -> Event:
+        """A detection as users see it, with times rounded down to the microsecond."""
+        label, start, end, raw_score = detection
+        score = scale.to_reported(raw_score, float(self.pivots[label]))
+        return {"label": self.labels[label], "score": score, "start": tidy_time(start), "end": tidy_time(end)}
+
     def report(self, found: Iterable[Detection]) -> list[Event]:
-        """The events that reach their thresholds, with times rounded down to the microsecond."""
-        thresholds = self.thresholds.tolist()
-        events: Iterable[Event] = (
-            {"label": self.labels[label], "score": score, "start": tidy_time(start), "end": tidy_time(end)}
-            for label, start, end, score in found
-            if score >= thresholds[label]
-        )
+        """The events that reach their thresholds."""
+        thresholds = self.raw_thresholds.tolist()
+        events = (self.event(detection) for detection in found if detection[3] >= thresholds[detection[0]])
         return [event for event in events if event["start"] < event["end"]]
+
+
+def _by_label(threshold: Threshold, labels: list[str]) -> Mapping[str, float]:
+    """The thresholds that a user gave, checked."""
+    if threshold is None:
+        return {}
+    given = threshold if isinstance(threshold, Mapping) else dict.fromkeys(labels, threshold)
+    check_names("label", given, labels)
+    for value in given.values():
+        check_number("A threshold", -1 if value is None else value, 1)
+    return given
 
 
 def tidy_time(seconds: float) -> float:

@@ -13,7 +13,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ..backends.onnx import OnnxBackend
+from ..backends.onnx import OnnxBackend, import_onnxruntime
 from ..core.errors import BsedError
 from ..core.extras import require
 from ..decoding.decoder import Decoder
@@ -43,28 +43,12 @@ def export(model: BsedForSoundEventDetection, int8: bool = False) -> tuple[bytes
     model = copy.deepcopy(model).float().cpu().eval().requires_grad_(False)
     model.config.name_or_path = ""  # a local path is nobody else's business
     names = ["presence", *["durations"] * config.proposes_events, "onset", "offset"]
-    buffer = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # they concern sizes that are constant by design; the check below is the test
-        # The tracing exporter, because the newer one fails on a GRU with a free batch size.
-        torch.onnx.export(
-            _Graph(model).eval(),
-            (torch.zeros(1, config.timing.window_samples),),
-            buffer,  # type: ignore[arg-type]
-            input_names=["waveform"],
-            output_names=names,
-            dynamic_axes={
-                "waveform": {0: "batch", 1: "samples"},
-                **{name: {0: "batch", 1: "frames"} for name in names},
-            },
-            opset_version=17,
-            dynamo=False,
-        )
-    graph = onnx.load_from_string(buffer.getvalue())
+    graph = onnx.load_from_string(_trace(model, names))
     graph = _quantise(graph) if int8 else graph
     metadata = {
         "labels": json.dumps(config.labels),
-        "thresholds": json.dumps(Decoder(config.settings).thresholds.tolist()),
+        "thresholds": json.dumps(Decoder(config.settings).raw_thresholds.tolist()),
+        "score_pivots": json.dumps(Decoder(config.settings).pivots.tolist()),
         "sampling_rate": str(config.sampling_rate),
         "frame_length": str(config.frame_length),
         "window_length": str(config.window_length),
@@ -88,8 +72,34 @@ def export(model: BsedForSoundEventDetection, int8: bool = False) -> tuple[bytes
     return data, difference
 
 
+def _trace(model: BsedForSoundEventDetection, names: list[str]) -> bytes:
+    """The graph with the outputs `names`, by the TorchScript exporter: the newer one fails on a GRU's free batch."""
+    buffer = io.BytesIO()
+    axes = {"waveform": {0: "batch", 1: "samples"}, **{name: {0: "batch", 1: "frames"} for name in names}}
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # they concern sizes that are constant by design
+            torch.onnx.export(
+                _Graph(model).eval(),
+                (torch.zeros(1, model.config.timing.window_samples),),
+                buffer,  # type: ignore[arg-type]
+                input_names=["waveform"],
+                output_names=names,
+                dynamic_axes=axes,
+                opset_version=17,
+                dynamo=False,
+            )
+    except Exception as error:  # that exporter is deprecated, and there is no telling how its removal will show
+        raise BsedError(
+            f"torch {torch.__version__} could not export the model ({error}). Exporting needs its TorchScript "
+            'exporter, which torch 2.7 to 2.13 have: pip install "torch<2.14"'
+        ) from error
+    return buffer.getvalue()
+
+
 def _quantise(graph: Any) -> Any:
     """Store and multiply the encoder's dense weights in 8 bits. The front end's range needs floats."""
+    import_onnxruntime()
     import onnx
     from onnxruntime.quantization import QuantType, quantize_dynamic
 

@@ -11,7 +11,7 @@ from ..audio.samples import Cancellation, Resampler, Samples, as_columns, check_
 from ..core.errors import BsedError
 from ..core.events import Event, sort_events
 from ..core.timing import Timing
-from ..decoding.decoder import Decoder, tidy_time
+from ..decoding.decoder import Decoder
 from ..decoding.selection import Detection
 from .backend import Backend
 from .events import decode_window
@@ -24,7 +24,6 @@ logger = logging.getLogger(__name__)
 
 _NAME = "the stream"
 _STEP_SHARE = 0.5  # of the delay passes between runs of the model; the rest is how far it sees past a boundary
-_HOPEFUL = 0.3  # of its threshold gets an event announced at the last moment, as scores tend to rise with context
 
 
 @dataclass
@@ -120,7 +119,7 @@ class Stream:
     def _settle(
         self, label: int, candidates: list[Candidate], announced: list[_Announced], now: float, due: float
     ) -> list[Change]:
-        changes, threshold, oldest = [], self._decoder.thresholds[label], now - self._delay
+        changes, threshold, oldest = [], self._decoder.raw_thresholds[label], now - self._delay
         earliest: dict[int, float] = {}
         for earlier in announced:
             free = [c for c in candidates if id(c) not in earliest and overlap(c, earlier.candidate) > 0]
@@ -132,8 +131,7 @@ class Stream:
         remaining = []
         for candidate in candidates:
             is_new = id(candidate) not in earliest
-            last_chance = candidate.start < due < candidate.end and candidate.start >= oldest
-            if is_new and candidate.score < threshold * (_HOPEFUL if last_chance else 1):
+            if is_new and candidate.score < threshold:
                 continue
             floor = earliest.get(id(candidate), oldest)
             candidate.start = max(candidate.start, floor, reached)
@@ -156,8 +154,7 @@ class Stream:
         return changes
 
     def _event(self, label: int, candidate: Candidate) -> Event:
-        start, end = tidy_time(candidate.start), tidy_time(candidate.end)
-        return {"label": self._decoder.labels[label], "score": candidate.score, "start": start, "end": end}
+        return self._decoder.event((label, candidate.start, candidate.end, candidate.score))
 
 
 def push_changes(stream: Stream, samples: Any) -> list[Change]:

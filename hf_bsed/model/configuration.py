@@ -29,14 +29,16 @@ class BsedConfig(InstalledCode, PreTrainedConfig):
         iou_loss_weight: scale it with the typical event length.
         max_event_length: the longest active segment of the `hsm3` head; by default the window.
         decoder: `epn`, `csebb` or `median`; by default `epn` if the model proposes events, else `median`.
-        max_events: the most events of one label in 250 frames.
-        thresholds: decoder -> label -> threshold.
+        max_events: the most events of one label in 250 frames. The default is the paper's; 250 is no limit.
+        thresholds: decoder -> label -> threshold, on the network's raw scores.
+        score_pivots: decoder -> label -> the raw score that is reported as 0.5. Without them, scores are reported raw.
         median_length: of the median filter, as a number or by label.
         csebb: label -> `step`, `abs` and `rel` (`None` = no limit).
         notice: one line shown on loading, for the terms of the weights.
         card: facts for the model card: `license`, `data`, `base_model`, `settings`, `results` and the like.
         proposal_branches: label ids from which on a further shared network proposes; labels added later get one.
         proposal_fitting: in place of voting, fit each event to its neighbours and to the presence around it.
+        drop_fillers: leave out a faint event in the short gap between two surer ones of its label.
         tagger_size: the hidden size of a tagger, whose probabilities scale `presence`, `onset` and `offset`.
     """
 
@@ -66,6 +68,8 @@ class BsedConfig(InstalledCode, PreTrainedConfig):
     proposal_branches: list[int] | None = None
     proposal_fitting: bool = False
     tagger_size: int | None = None
+    score_pivots: dict[str, dict[str, float]] | None = None
+    drop_fillers: bool = False
 
     def __post_init__(self, **kwargs: Any) -> None:
         check_format(self.format_version)
@@ -96,6 +100,12 @@ class BsedConfig(InstalledCode, PreTrainedConfig):
         values = {name: getattr(self, name) for name in Settings.model_fields}
         return Settings.of({name: value for name, value in values.items() if value is not None})
 
+    def set_operating_points(self, decoder: str, thresholds: dict[str, float]) -> None:
+        """Save thresholds on raw scores. Unless the model reports raw scores, each is from now on reported as 0.5."""
+        self.thresholds = _updated(self.thresholds or {}, decoder, thresholds)
+        if self.score_pivots is not None:
+            self.score_pivots = _updated(self.score_pivots, decoder, thresholds)
+
     @property
     def labels(self) -> list[str]:
         """The class names, in the order of the model's outputs."""
@@ -110,3 +120,9 @@ class BsedConfig(InstalledCode, PreTrainedConfig):
     def proposes_events(self) -> bool:
         """Whether the model returns `durations`, which the `epn` decoder needs."""
         return self.proposal_network is not None or self.head == "hsm3"
+
+
+def _updated(
+    by_decoder: dict[str, dict[str, float]], decoder: str, values: dict[str, float]
+) -> dict[str, dict[str, float]]:
+    return {**by_decoder, decoder: {**by_decoder.get(decoder, {}), **values}}

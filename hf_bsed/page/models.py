@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ..core.bundled import DEFAULT_MODEL
 from ..core.errors import BsedError, check_names, check_number
+from ..decoding.scale import to_raw
 from ..hub.loading import MODEL_FILES, is_onnx, locate
 from ..inference.detector import Detector
 from ..outputs.ledger import content_of
@@ -43,7 +44,9 @@ def save_thresholds(model: str, detector: Detector, thresholds: Thresholds, besi
         source = Path(snapshot_download(model, allow_patterns=[*MODEL_FILES, "README.md"]))
     config = json.loads((source / "config.json").read_bytes())
     saved = config["thresholds"] = config.get("thresholds") or {}
-    saved[detector.decoder.name] = {**saved.get(detector.decoder.name, {}), **thresholds}
+    pivots = dict(zip(detector.labels, detector.decoder.pivots.tolist(), strict=True))
+    raw = {label: round(to_raw(value, pivots[label]), 15) for label, value in thresholds.items()}
+    saved[detector.decoder.name] = {**saved.get(detector.decoder.name, {}), **raw}
     text, folder = json.dumps(config, indent=2, sort_keys=True) + "\n", source if is_own else new_folder(beside)
     with Outputs() as outputs:
         place = outputs.folder(folder)

@@ -9,6 +9,7 @@ import jinja2
 from huggingface_hub import EvalResult, ModelCardData
 
 from ..core.files import PathLike, write_text
+from ..decoding.decoder import Decoder
 from ..metrics.report import Report
 
 TEMPLATE = Path(__file__).with_name("card_template.md")
@@ -57,7 +58,7 @@ def card_text(config: Any, name: str) -> str:
     )
     environment = jinja2.Environment(trim_blocks=True, lstrip_blocks=True, keep_trailing_newline=True)
     environment.filters["text"] = _as_text
-    thresholds = (config.thresholds or {}).get(config.decoder or "", {})
+    thresholds = dict(zip(config.labels, Decoder(config.settings).thresholds.tolist(), strict=True))
     literal = json.dumps(name, ensure_ascii=False).replace("`", "\\x60")
     body = environment.from_string(TEMPLATE.read_text(encoding="utf-8")).render(
         name=name, literal=literal, config=config, facts=facts, thresholds=thresholds

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from tqdm.auto import tqdm
 
 from ..core.errors import AudioError, LabelError, some
@@ -15,7 +16,7 @@ from ..data import audioset
 from ..data.classes import class_of_label, select_classes
 from ..data.loading import load_dataset
 from ..data.recordings import Recording, excerpts, recordings_of
-from ..decoding import median
+from ..decoding import median, scale
 from ..hub.loading import load_detector
 from ..inference.detector import Detector
 from ..inference.windows import Part, join
@@ -101,11 +102,12 @@ def _in_model_terms(recordings: list[Recording], settings: Settings) -> list[Rec
 
 
 def filtered_curves(parts: Sequence[Part], detector: Detector) -> Curves:
-    """A recording's presence after the decoder's median filter."""
+    """A recording's presence after the decoder's median filter, on the scale of its events' scores."""
     decoder = detector.decoder
     presence = join(parts, decoder.frame_length)
     filtered = median.median_filter(presence, decoder.median_lengths, decoder.frame_length)
-    return Curves(filtered, decoder.edges(len(presence), parts[-1].end), decoder.labels)
+    reported = scale.to_reported(filtered.astype(np.float64), decoder.pivots)
+    return Curves(reported, decoder.edges(len(presence), parts[-1].end), decoder.labels)
 
 
 def outputs_of(detector: Detector, outputs: Iterable[Sequence[Part] | None], floor: float = 0.0) -> Iterator[Any]:

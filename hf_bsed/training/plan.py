@@ -11,6 +11,7 @@ import numpy as np
 
 from ..audio.sources import native_rate
 from ..core.errors import AudioError, BsedError
+from ..core.settings import ALL_EVENTS
 from ..core.timing import Timing
 from ..data.recordings import Recording
 from ..data.store import AudioStore
@@ -157,7 +158,7 @@ def resolve(recipe: Recipe, timing: Timing, store: AudioStore, base: Any, num_wi
             round(np.clip(100 * (8 * timing.frame_length / usual) ** 2, 5, 25 if is_few else 100))
         ),
         "iou_loss_weight": round(min(0.6 * usual, 0.1), 4),
-        "max_events": max(15, math.ceil(1.5 * _densest(recordings, 250 * timing.frame_length))),
+        "max_events": _max_events(recipe, recordings, timing, base),
         "max_event_length": round(1.2 * long, 3) if recipe.head == "hsm3" else None,
         "paste_probability": 0.9 if is_partial else None,
         "ema_decay": 0.998 if is_partial else None,
@@ -172,6 +173,13 @@ def resolve(recipe: Recipe, timing: Timing, store: AudioStore, base: Any, num_wi
     fixed = {"encoder_options": {**options, **(recipe.encoder_options or {})}, **vars(timing)}
     asked = {**recipe.model_dump(), "proposal_network": proposals, "batch_size": batch_size}
     return Plan.of(chosen, by_sound, asked, fixed)
+
+
+def _max_events(recipe: Recipe, recordings: Sequence[Recording], timing: Timing, base: Any) -> int:
+    needed = max(15, math.ceil(1.5 * _densest(recordings, 250 * timing.frame_length)))
+    if recipe.keep_labels:
+        return max(needed, base.max_events)
+    return needed if recipe.head == "hsm3" else ALL_EVENTS  # HSM3's time grows with the limit
 
 
 def _densest(recordings: Sequence[Recording], seconds: float) -> int:

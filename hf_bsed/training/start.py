@@ -39,7 +39,17 @@ _MODEL_SETTINGS = [
 
 
 #: How events are decoded, which a model that keeps its labels keeps too.
-_DECODING = ("decoder", "thresholds", "median_length", "csebb", "proposal_floor", "proposal_voting", "proposal_fitting")
+_DECODING = (
+    "decoder",
+    "thresholds",
+    "score_pivots",
+    "median_length",
+    "csebb",
+    "proposal_floor",
+    "proposal_voting",
+    "proposal_fitting",
+    "drop_fillers",
+)
 
 
 def load_start(recipe: Recipe) -> tuple[Recipe, Any]:
@@ -60,12 +70,12 @@ def load_start(recipe: Recipe) -> tuple[Recipe, Any]:
 def build_model(plan: Plan, labels: list[str], base: BsedForSoundEventDetection | None) -> BsedForSoundEventDetection:
     """A model for `labels` with the plan's settings, and the weights of `base` wherever they apply."""
     settings, encoder_weights = plan.model_dump(include=set(_MODEL_SETTINGS)), None
+    settings["score_pivots"] = {}
     if plan.encoder_weights and base is None:
         options, encoder_weights = encoder_class(plan.encoder).pretrained(plan.encoder_weights)
         settings["encoder_options"] = {**options, **plan.encoder_options}
     if base is not None and plan.keep_labels:
         settings |= {name: copy.deepcopy(getattr(base.config, name)) for name in _DECODING}
-        settings["max_events"] = max(plan.max_events, base.config.max_events)
         settings["tagger_size"] = base.config.tagger_size
         first_new = (
             [base.config.num_labels] if plan.proposal_network == "shared" and labels != base.config.labels else []

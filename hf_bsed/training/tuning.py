@@ -56,7 +56,9 @@ def _choose(counts: dict[str, Counts], labels: list[str], target: float | None, 
 
 def _from_checks(model: Any, material: Material) -> dict[str, float]:
     """With nothing held out: a share of what the model gives the events that it was trained on."""
-    detector, scores = Detector(TorchBackend(model), Options(threshold=0)), defaultdict(list)
+    raw = model.config.settings.model_copy(update={"score_pivots": None})
+    detector = Detector(TorchBackend(model), Options(threshold=0), raw)
+    scores = defaultdict(list)
     checked = [recording for recording in material.training if recording.events][:300]
     for recording, result in zip(checked, detector.detect(map(material.audio, checked)), strict=True):
         for true in recording.events:
@@ -69,16 +71,11 @@ def _from_checks(model: Any, material: Material) -> dict[str, float]:
 def finish(model: Any, material: Material, plan: Plan) -> None:
     """Tune the model's decoding, and put its validation scores on its card."""
     config = model.config
-
-    def set_thresholds(decoder: str, thresholds: dict[str, float]) -> None:
-        old = config.thresholds or {}
-        config.thresholds = {**old, decoder: {**old.get(decoder, {}), **thresholds}}
-
     if not material.validation:
         if plan.target_precision:
             logger.warning("With nothing to validate on, the thresholds cannot be chosen for a precision.")
         if any(recording.supervision == "checks" for recording in material.training):
-            set_thresholds(config.decoder, _from_checks(model, material))
+            config.set_operating_points(config.decoder, _from_checks(model, material))
         return
     validation, decoders = Validation(model, material), ["epn"] * config.proposes_events
     if plan.tune_decoders or config.proposal_network is None:
@@ -91,6 +88,7 @@ def finish(model: Any, material: Material, plan: Plan) -> None:
     labels = [label for label in config.labels if label not in material.unsaid]
     for decoder in decoders:
         counts = validation.counts(decoder, plan.collar)
-        set_thresholds(decoder, _choose(counts, labels, plan.target_precision, warn=decoder == config.decoder))
+        thresholds = _choose(counts, labels, plan.target_precision, warn=decoder == config.decoder)
+        config.set_operating_points(decoder, thresholds)
     report = score_parts(validation.detector(), material.validation, validation.parts, plan.collar)
     config.card = {**(config.card or {}), "results": [result_facts(report, "validation split")]}

@@ -59,7 +59,9 @@ class Validation:
         self.parts = [or_raise(parts) for parts in self.detector().analyse(sources)]
 
     def detector(self, decoder: str | None = None, **settings: Any) -> Detector:
-        return Detector(self._backend, Options(decoder=decoder), self.config.settings.model_copy(update=settings))
+        """A detector that reports raw scores."""
+        changed = self.config.settings.model_copy(update={**settings, "score_pivots": None})
+        return Detector(self._backend, Options(decoder=decoder), changed)
 
     def scores(self, decoder: str, **settings: Any) -> dict[str, float]:
         """Each label's PSDS1, or the average precision of its tags."""

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from huggingface_hub import hf_hub_download
 
+from hf_bsed.backends.onnx import import_onnxruntime
 from hf_bsed.audio.sources import read_audio
 
 from ..clip import BY_SYNTHESIS, RATE, Clip, Origin, at_peak
@@ -65,6 +66,7 @@ _PHRASES = [
 
 def clips(inputs: Inputs) -> Iterator[Clip]:
     try:
+        import_onnxruntime()
         from piper import PiperVoice, SynthesisConfig
     except ImportError as error:
         raise ImportError("The voices need Piper: pip install piper-tts") from error
