@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import transformers
+from runs import claim
 
 import hf_bsed
 from hf_bsed.audio.sources import read_audio
@@ -104,10 +105,7 @@ def main() -> None:
     settings = parse_settings(args.set)
     recipe = load_recipe(args.recipe, **settings)
     ours = "shared" if recipe.proposal_network in ("auto", None) else recipe.proposal_network
-    run = json.dumps({"recipe": args.recipe, "settings": settings}, sort_keys=True)
-    if (args.output / "run.json").exists() and (args.output / "run.json").read_text() != run:
-        parser.error(f"{args.output} holds a comparison with other settings.")
-    write_text(args.output / "run.json", run)
+    claim(args.output, args.recipe, settings, args.train, args.test)
     train = decoded(hf_bsed.load_dataset(args.train, args.audio_dir), recipe.sampling_rate)
     test = decoded(hf_bsed.load_dataset(args.test, args.audio_dir, split="test"), recipe.sampling_rate)
 

@@ -9,6 +9,7 @@ import argparse
 from pathlib import Path
 
 import numpy as np
+from runs import claim
 
 import hf_bsed
 from hf_bsed.audio.sources import measure
@@ -26,6 +27,7 @@ def main() -> None:
     parser.add_argument("--set", action="append", default=[], metavar="SETTING=VALUE")
     args = parser.parse_args()
     dataset, settings = hf_bsed.load_dataset(args.train).shuffle(seed=0), parse_settings(args.set)
+    claim(args.output, None, {**settings, "start_from": args.start, "collar": args.collar}, args.train)
     reached = np.cumsum([measure(row["audio"]) for row in dataset]) / 60
     print(f"| Minutes | From scratch | From {args.start} |\n| ---: | ---: | ---: |")
     for minutes in args.minutes:

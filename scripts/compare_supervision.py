@@ -12,6 +12,8 @@ import random
 from pathlib import Path
 from typing import Any
 
+from runs import claim
+
 import hf_bsed
 from hf_bsed.cli.common import configure_logging, parse_settings
 from hf_bsed.core.events import Event
@@ -112,6 +114,8 @@ def main() -> None:
     parser.add_argument("--set", action="append", default=[], metavar="SETTING=VALUE")
     args = parser.parse_args()
     configure_logging()
+    tables = sorted(args.data.glob("*/*.tsv"))
+    claim(args.output, None, parse_settings(args.set), *tables, "develop" if args.develop else "test")
     print("| Training | Event mAP | Tag mAP | PSDS1 | Collar F1 |\n| --- | ---: | ---: | ---: | ---: |")
     for name in args.only:
         line = "| {} | {average_precision:.3f} | {tag_average_precision:.3f} | {psds1:.3f} | {collar_f1:.3f} |"

@@ -23,7 +23,7 @@ def main() -> int:
     goal.add_argument("namespace", nargs="?", help="your user or organisation on the Hub")
     goal.add_argument("--write-cards", type=Path, metavar="DIR", help="only write the cards; downloads nothing")
     parser.add_argument("--only", nargs="+", choices=["default", *RELEASES], default=["default", *RELEASES])
-    parser.add_argument("--private", action="store_true", default=None)
+    parser.add_argument("--public", action="store_true", help="let anyone see the new repositories")
     args = parser.parse_args()
     configure_logging()
     failed = False
@@ -33,7 +33,7 @@ def main() -> int:
                 config = release_config(name) if name in RELEASES else load_model(name).config
                 write_text(args.write_cards / f"{name}.md", card_text(config, name))
             else:
-                print(load_model(name).push_to_hub(f"{args.namespace}/bsed-{name}", private=args.private))
+                print(load_model(name).push_to_hub(f"{args.namespace}/bsed-{name}", private=not args.public))
         except BsedError as error:
             print(f"error: {error}", file=sys.stderr)
             failed = True

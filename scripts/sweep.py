@@ -9,6 +9,8 @@ import argparse
 import itertools
 from pathlib import Path
 
+from runs import claim
+
 import hf_bsed
 from hf_bsed.cli.common import configure_logging, parse_settings
 
@@ -25,6 +27,7 @@ def main() -> None:
     args = parser.parse_args()
     configure_logging()
     dataset, settings, rows = hf_bsed.load_dataset(args.labels, args.audio_dir), parse_settings(args.set), []
+    claim(args.output, args.recipe, settings, args.labels)
     for rate, weight in itertools.product(args.learning_rates, args.iou_weights):
         folder = args.output / f"lr{rate:g}-iou{weight:g}"
         if not (folder / "config.json").exists():

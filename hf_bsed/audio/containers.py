@@ -80,7 +80,7 @@ _BLOCK = 1 << 16
 _PADDING = 0.3
 _DEFAULT_TRACK, _COVER_PICTURE = 0x1, 0x400
 #: Before version 19, PyAV refuses tags that are not UTF-8 unless told otherwise; since then it has no such option.
-_ANY_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
+ANY_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
 
 
 class Header(NamedTuple):
@@ -148,7 +148,7 @@ def audio_track(file: Any, name: str, layout: wav.Layout | None) -> Iterator[tup
     if layout and layout.size > layout.stated_size:
         options["ignore_length"] = "1"
     try:
-        with av.open(file, "r", container_options=options, **_ANY_TAGS) as container:
+        with av.open(file, "r", container_options=options, **ANY_TAGS) as container:
             tracks = [stream for stream in container.streams.audio if stream.codec_context is not None]
             if not tracks:
                 raise AudioError(f"{name}: the file holds no audio track that can be decoded.")

@@ -3,15 +3,17 @@
 import codecs
 import logging
 import os
+import re
 from collections.abc import Collection
 from pathlib import Path
 
-from ..core.files import BACKUPS
+from ..core.files import BACKUPS, STATE
 from .containers import SUFFIXES
 
 logger = logging.getLogger(__name__)
 
 _ALSO_TYPESCRIPT = (".ts", ".mts")
+_CLIP_NAME = re.compile(r"(?P<recording>.*)_\d+\.\d{3}-\d+\.\d{3}\.wav", re.DOTALL)
 
 
 def files_below(folder: Path, suffixes: Collection[str]) -> list[Path]:
@@ -54,3 +56,18 @@ def _is_text(parent: str, name: str) -> bool:
 def audio_files(folder: Path) -> list[Path]:
     """The audio and video files in a tree."""
     return files_below(folder, SUFFIXES)
+
+
+def recordings_in(folder: Path) -> list[Path]:
+    """Like `audio_files`, without the clips that `detect` saved in a folder further down."""
+    files = audio_files(folder)
+    stems = {file.stem for file in files}
+    return [file for file in files if not _is_clip(file, folder, stems)]
+
+
+def _is_clip(file: Path, root: Path, stems: Collection[str]) -> bool:
+    named = _CLIP_NAME.fullmatch(file.name)
+    if not named:
+        return False
+    outputs = file.relative_to(root).parents[1:-1]  # a clip lies in its label's folder
+    return named["recording"] in stems or any((root / output / STATE).is_dir() for output in outputs)

@@ -1,4 +1,4 @@
-"""Arrays of any layout, type and rate to mono float32 at one rate."""
+"""Checking arrays of samples, and resampling them."""
 
 import functools
 from typing import Any
@@ -13,7 +13,6 @@ Samples = NDArray[np.float32]
 
 MIN_RATE, MAX_RATE = 1_000, 768_000
 MAX_CHANNELS = 64
-_MAX_VALUE = 2.0**32  # beyond any sample format, and near where spectra overflow
 
 
 def check_rate(rate: Any, name: str) -> int:
@@ -50,44 +49,6 @@ def as_columns(array: Any, name: str, rows_first: bool = False) -> NDArray[Any]:
             f"at most {MAX_CHANNELS} channels and more samples than that, or a list of recordings."
         )
     return array if array.shape[0] >= array.shape[1] else array.T
-
-
-def to_mono(columns: NDArray[Any], channel: int | None, name: str) -> Samples:
-    """One channel, or the mean of all, of `(num_samples, num_channels)`, with integers scaled to ±1."""
-    count = columns.shape[1]
-    if channel is not None and not 0 <= channel < count:
-        raise AudioError(f"{name}: there is no channel {channel}; it has {count}, counted from 0.")
-    mono = columns[:, channel or 0].astype(np.float32)
-    if channel is None and count > 1:
-        for other in columns.T[1:]:
-            mono += other
-        mono /= count
-    if columns.dtype.kind != "f":
-        mono = mono / 2 ** (8 * columns.dtype.itemsize - 1) - (columns.dtype.kind == "u")
-    if not np.abs(mono).max(initial=0) <= _MAX_VALUE:
-        raise AudioError(f"{name}: the audio holds NaN, infinite or absurdly large samples.")
-    return mono.astype(np.float32, copy=False)
-
-
-class Cancellation:
-    """Notices when the mean of a recording's channels is far quieter than they are, as when one is inverted."""
-
-    def __init__(self) -> None:
-        self._unrelated = self._mixed = 0.0
-
-    def add(self, columns: NDArray[Any], mono: Samples) -> None:
-        """Take in a block of `(num_samples, num_channels)` and its mean."""
-        if columns.shape[1] > 1 and len(columns):
-            scale = 1.0 if columns.dtype.kind == "f" else 2.0 ** (1 - 8 * columns.dtype.itemsize)
-            with np.errstate(over="ignore", invalid="ignore"):
-                spread = sum(float(column.astype(np.float32).var()) for column in columns.T)
-                self._unrelated += len(mono) * spread * (scale / columns.shape[1]) ** 2
-                self._mixed += len(mono) * float(mono.var())
-
-    @property
-    def found(self) -> bool:
-        """Whether the mean is over 13 dB below that of unrelated channels."""
-        return self._mixed < self._unrelated / 20
 
 
 class Resampler:

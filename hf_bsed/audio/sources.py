@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.errors import AudioError
+from . import wav
 from .binary import opened
 from .containers import decode
-from .samples import Cancellation, Resampler, Samples, as_columns, check_duration, check_rate, to_mono
+from .mixdown import Mixdown
+from .samples import Resampler, Samples, as_columns, check_duration, check_rate
 
 logger = logging.getLogger(__name__)
 
@@ -88,33 +90,33 @@ def read_blocks(
     max_duration: float | None = None,
     *,
     quiet: bool = False,
+    on_native_block: Callable[[Samples, int], None] | None = None,
 ) -> Iterator[Samples]:
     """Yield `source` as mono blocks at `sampling_rate`, and then log a warning for each kind of fault in it.
 
     `array_rate` is the rate of a bare array, by default `sampling_rate`. Audio longer than `max_duration` seconds is
     refused as soon as that is known. `quiet` leaves out the warnings, for a recording that has been read before.
+    `on_native_block` sees each mono block, with its rate, before it is resampled.
     """
     name = source_name(source, name)
     faults: list[str] = []
-    resampler, cancellation = None, Cancellation()
+    resampler = None
     array_rate = sampling_rate if array_rate is None else array_rate
     for columns, rate in _native_blocks(source, array_rate, name, faults.append, max_duration):
         if resampler is None or resampler.source_rate != rate:
             if resampler is not None:
                 yield resampler.flush()
             resampler = Resampler(rate, sampling_rate)
-        mono = to_mono(columns, channel, name)
-        if channel is None:
-            cancellation.add(columns, mono)
+            to_mono = Mixdown(rate, channel, name)
+        mono = to_mono(columns)
+        if on_native_block:
+            on_native_block(mono, rate)
         yield resampler.push(mono)
     if resampler is None:
         raise AudioError(f"{name}: it holds no samples.")
-    if cancellation.found:
-        faults.append(
-            "its channels cancel when mixed, as if one were inverted. Choose one with --channel 0 (channel=0)."
-        )
-    for fault in () if quiet else faults:
-        logger.warning("%s: %s", name, fault)
+    if not quiet:
+        for fault in faults:
+            logger.warning("%s: %s", name, fault)
     yield resampler.flush()
 
 
@@ -128,6 +130,17 @@ def native_rate(source: Any) -> int:
     for _, rate in _native_blocks(source, None, source_name(source)):
         return rate
     raise AudioError(f"{source_name(source)}: it holds no samples.")
+
+
+def true_length(path: str | os.PathLike[str]) -> float:
+    """Like `measure`, but a WAV file is not decoded: its header is held against its size."""
+    name = os.fspath(path)
+    with opened(path, name) as file:
+        layout = wav.layout(file)
+    seconds = layout.duration if layout else measure(path)
+    if not seconds:
+        raise AudioError(f"{name}: it holds no samples.")
+    return seconds
 
 
 def measure(source: Any) -> float:

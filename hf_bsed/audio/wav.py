@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from . import riff
 from .binary import View
 
 _BLOCK = 1 << 16
@@ -46,23 +47,15 @@ class Layout(NamedTuple):
 
 def layout(file: View) -> Layout | None:
     """The layout of `file`, or None if it is not a WAV file of the usual build."""
-    magic = file.at(0, 12)
-    if magic[:4] not in (b"RIFF", b"RF64") or magic[8:] != b"WAVE":
-        return None
-    position, form, long_size = 12, b"", None
-    for _ in range(100):
-        chunk = file.at(position, 48)
-        if len(chunk) < 8:
-            return None
-        size = int.from_bytes(chunk[4:8], "little")
-        if chunk[:4] == b"data":
+    form = b""
+    for chunk in riff.chunks(file):
+        if chunk.name == b"fmt ":
+            form = form or file.at(chunk.start, min(chunk.size, 40))
+        if chunk.name == b"data":
             break
-        if chunk[:4] == b"fmt ":
-            form = form or chunk[8 : 8 + size]
-        elif chunk[:4] == b"ds64":
-            long_size = int.from_bytes(chunk[16:24], "little")
-        position += 8 + size + size % 2
-    if chunk[:4] != b"data" or len(form) < 16:
+    else:
+        return None
+    if len(form) < 16:
         return None
     tag, channels, rate, bytes_per_second, align, bits = struct.unpack_from("<HHIIHH", form)
     if tag == _EXTENSIBLE and form[26:] == _GUID_TAIL and form[18:20] == form[14:16]:
@@ -72,7 +65,7 @@ def layout(file: View) -> Layout | None:
         bytes_per_second = rate * align
     if not bytes_per_second:
         return None
-    start, stated = position + 8, size if long_size is None else long_size
+    start, stated = chunk.start, chunk.size
     if dtype == "<i2" and any(map(file.at(start, 4096).__contains__, _DISGUISES)):
         dtype = None
     held = file.size - start

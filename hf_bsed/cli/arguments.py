@@ -141,7 +141,7 @@ def _summary(commands: Any) -> None:
     add = _command(commands, "summary", "count events by site, label and hour, day or file")
     add("events", help="a table from detect, or any label file")
     add("--per", choices=("hour", "day", "file"), default="hour", help="default: hour")
-    add("--audio-dir", help=f"all recordings that were analysed, in a folder for each site; {_AUDIO_DIR}")
+    add("--audio-dir", help=f"the recordings, in a folder for each site; {_AUDIO_DIR}")
     add("--durations", metavar="TSV", help="filename and duration, in place of the audio")
     _clock_options(add)
     add("--label", action="append", dest="only_labels", metavar="LABEL", help="only this label; repeatable")
@@ -167,13 +167,13 @@ def _listen(commands: Any) -> None:
         "source",
         nargs="?",
         choices=["-"],
-        help="- reads 16-bit PCM or WAV from standard input; default: the microphone",
+        help="- reads standard input: WAV, FLAC, MP3, Ogg and the like, or bare 16-bit PCM; default: the microphone",
     )
     add("--model", help=_MODEL)
     add("--delay", type=float, default=1.0, metavar="S", help="how late an event may be reported; default: 1")
     add("--rate", type=int, metavar="HZ", help="default: the model's for PCM, the device's for a microphone")
     add("--channels", type=int, default=1, metavar="N")
-    add("--microphone", metavar="NAME", help="a part of its name; default: the system's")
+    add("--microphone", metavar="NAME", help="its number or a part of its name; default: the system's")
     _tidying_options(add)
     _model_options(add)
 
@@ -190,7 +190,9 @@ def _models(commands: Any) -> None:
     add = _command(commands, "push", "upload a model, with its card, to the Hugging Face Hub", "models:push")
     add("model", metavar="MODEL_DIR")
     add("repo_id")
-    add("--private", action="store_true", default=None, help="if the repository is new")
+    access = commands.choices["push"].add_mutually_exclusive_group().add_argument
+    access("--public", action="store_true", help="let anyone see a new repository")
+    access("--private", action="store_true", help="the default")
 
     add = _command(commands, "export", "write a model as one ONNX file", "models:export_model")
     add("model", help="a folder, Hub id or short name such as 'default'")

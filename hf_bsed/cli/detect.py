@@ -10,15 +10,17 @@ import time
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from ..audio.folders import audio_files
+from ..audio.folders import recordings_in
 from ..core.bundled import EXAMPLE
 from ..core.errors import BsedError, some
+from ..core.events import Event
 from ..core.extras import require
-from ..core.files import digest, is_device, stamp
+from ..core.files import digest, is_device, stamp, writing
 from ..hub.loading import model_files
 from ..inference.detector import Result
+from ..labels.analysed import ANALYSED, FAILED, WAITING, Analysed, Outcome, path_beside
 from ..labels.writing import FORMATS, SINGLE, format_of, is_folder
 from ..outputs.journal import Journal
 from ..outputs.places import Outputs
@@ -40,7 +42,7 @@ def _list_files(args: argparse.Namespace) -> dict[str, Path]:
         if clips and Path(os.path.realpath(path)).is_relative_to(clips):
             raise BsedError(f"{given}: clips saved there would pass for recordings. Give them a folder of their own.")
         found = [
-            file for file in audio_files(path) if not (clips and Path(os.path.realpath(file)).is_relative_to(clips))
+            file for file in recordings_in(path) if not (clips and Path(os.path.realpath(file)).is_relative_to(clips))
         ]
         if not found:
             raise BsedError(f"{given}: there are no audio files in this folder.")
@@ -99,46 +101,83 @@ def _print(job: Job, device: str | None) -> int:
 
     with open(device, "a", encoding="utf-8") if device else contextlib.nullcontext(sys.stdout) as file:
         for piece in job.text(results()):
-            print(piece, end="", file=file, flush=True)
+            with writing(device or "standard output"):
+                print(piece, end="", file=file, flush=True)
     return len(done)
+
+
+class _Done(NamedTuple):
+    """What the journal keeps of a recording. `written` lists the files about it, and `start` is in ISO 8601."""
+
+    events: list[Event]
+    duration: float
+    written: list[str]
+    start: str | None
+
+    @property
+    def outcome(self) -> Outcome:
+        return Outcome(ANALYSED, self.duration, datetime.datetime.fromisoformat(self.start) if self.start else None)
 
 
 def _write_resumably(job: Job, to_folder: bool, process: int, num_processes: int, group: Any) -> int:
     """Journal each result, and keep the output whole and nearly up to date. Returns the number of files done."""
     output, files, place = Path(job.args.output), job.files, job.place
-    journal, unfinished = Journal(place.state, job.settings, process), digest("unfinished", job.model)
-    done, is_intact = journal.read(files)
-    done = {name: own for name, own in done.items() if all(map(os.path.exists, own[2]))}
+    journal = Journal(place.state, job.settings, process)
+    journalled, is_intact = journal.read(files)
+    done = {name for name, entry in journalled.items() if all(map(os.path.exists, _Done(*entry).written))}
     if done and process == 0:
         logger.info("Resuming: %d of %d files are done.", len(done), len(files))
+    unfinished = digest("unfinished", job.model)
     everything = digest("detect", job.model, [(name, stamp(path)) for name, path in files.items()])
 
-    def write_table() -> Collection[str]:
-        results = journal.read(files)[0]
-        if not to_folder and (results or output.exists()):  # an earlier table must not pass for this run's
-            text = "".join(job.text((name, Result(*own[:2])) for name, own in results.items()))
-            inputs = everything if len(results) == len(files) else unfinished
-            place.write(output, text, inputs, earlier=[unfinished] * is_intact + [everything] * bool(results))
+    def write_table(status_of_others: str) -> Collection[str]:
+        results = {name: _Done(*entry) for name, entry in journal.read(files)[0].items()}
+        if to_folder or not (results or output.exists()):  # else an earlier table would pass for this run's
+            return results.keys()
+        inputs = everything if len(results) == len(files) else unfinished
+        earlier = []
+        if is_intact:
+            earlier.append(unfinished)
+        if results:
+            earlier.append(everything)
+        text = job.text((name, Result(result.events, result.duration)) for name, result in results.items())
+        place.write(output, "".join(text), inputs, earlier=earlier)
+        if job.format not in SINGLE:
+            outcomes = dict.fromkeys(files, Outcome(status_of_others))
+            outcomes |= {name: result.outcome for name, result in results.items()}
+            analysed = Analysed(outcomes, job.thresholds)
+            place.write(path_beside(output), "".join(analysed.lines()), inputs, earlier=earlier)
         return results.keys()
 
     next_write = time.monotonic() + 1
-    for name, result in job.results([n for n in list(files)[process::num_processes] if n not in done], process == 0):
+    share = [name for name in list(files)[process::num_processes] if name not in done]
+    for name, result in job.results(share, process == 0):
         if to_folder:
-            job.write(place, job.path(output, name, FORMATS[job.format]), "".join(job.text([(name, result)])), name)
-        journal.add(name, files[name], [*result[:2], job.written.pop(name, [])])
-        done[name] = None
+            try:
+                job.write(place, job.path(output, name, FORMATS[job.format]), "".join(job.text([(name, result)])), name)
+            except PermissionError as error:
+                logger.error("%s: %s.", error.filename, error.strerror)
+                continue
+        start = job.starts[name].isoformat() if name in job.starts else None
+        journal.add(name, files[name], _Done(result.events, result.duration, job.written.pop(name, []), start))
+        done.add(name)
         if not to_folder and process == 0 and (began := time.monotonic()) > next_write:
-            write_table()
+            with contextlib.suppress(PermissionError):  # someone is looking at it; the journal has the results
+                write_table(WAITING)
             next_write = began + max(1, 30 * (time.monotonic() - began))  # rewriting stays a small share of the time
     if group:
         group.wait_for_everyone()
-    listed = write_table() if process == 0 else files.keys()
-    if changed := [name for name in done if name not in listed]:
+    try:
+        listed = write_table(FAILED) if process == 0 else files.keys()
+    except PermissionError as error:
+        raise BsedError(
+            f"{error.filename}: {error.strerror}. Close it and run the same command again: the results are kept."
+        ) from error
+    if changed := sorted(done.difference(listed)):
         logger.error("These changed while they were analysed, so their results do not count: %s", some(changed))
-    count = len(listed)
-    if process == 0 and count == len(files):
+    if process == 0 and len(listed) == len(files):
         journal.remove()
     if group:
         group.wait_for_everyone()
         group.destroy_process_group()
-    return count
+    return len(listed)

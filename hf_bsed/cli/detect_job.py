@@ -1,23 +1,26 @@
 """What `hf-bsed detect` does with each recording: its events, clips, frame scores and picture."""
 
 import argparse
+import contextlib
 import datetime
 import functools
+import itertools
 import logging
 import os
 import re
 import sys
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from ..audio.clock import Clock, with_times
-from ..audio.containers import encode_wav
+from ..audio.containers import encode_wav, header
 from ..audio.excerpts import event_audio
+from ..audio.real_time import read_real_time
 from ..audio.sources import native_rate, read_blocks
 from ..core.errors import AudioError
-from ..core.files import digest, stamp
+from ..core.files import digest, relative_name, stamp
 from ..inference.detector import Detector, Result, or_raise
 from ..labels.names import NameIndex, output_stems
 from ..labels.reading import read_labels
@@ -28,13 +31,21 @@ from .apart import check_apart
 
 logger = logging.getLogger(__name__)
 
+_JOURNAL_LAYOUT = 2
+
 
 def _stems(files: dict[str, Path]) -> dict[str, Path]:
     """Where each recording's files go in an output folder. Recordings of one name keep the folders that differ."""
     counts = Counter(path.stem for path in files.values())
-    twins = {n: os.path.abspath(p) for n, p in files.items() if counts[p.stem] > 1 and (os.path.isabs(n) or ".." in n)}
-    common = os.path.commonpath(map(os.path.dirname, twins.values())) if twins else ""
-    names = {name: os.path.relpath(twins[name], common) if name in twins else name for name in files}
+    twins = {
+        name: PureWindowsPath(os.path.abspath(path)).parts  # this kind of path reads both separators, and drives
+        for name, path in files.items()
+        if counts[path.stem] > 1 and (os.path.isabs(name) or ".." in name)
+    }
+    num_shared = len(os.path.commonprefix([parts[:-1] for parts in twins.values()]))
+    names = {name: name for name in files}
+    for name, parts in twins.items():
+        names[name] = "/".join(part.strip(":\\/") for part in parts[num_shared:])
     stems = output_stems(names.values() if len(set(names.values())) == len(names) else names)
     return dict(zip(files, stems.values(), strict=True))
 
@@ -73,6 +84,8 @@ class Job:
         self._clips, self._scores = (folder and outputs.folder(folder) for folder in (args.save_clips, args.scores))
         #: The files written about each recording, which must still be there for a stopped run to pass it over.
         self.written: dict[str, list[str]] = defaultdict(list)
+        #: With `--clock`, when each recording began.
+        self.starts: dict[str, datetime.datetime] = {}
         self._has_folder = bool(args.output) and is_folder(args.output)
         if args.scores and args.output:
             own = [self.path(Path(args.output), name, FORMATS[format]) for name in files] if self._has_folder else []
@@ -86,7 +99,16 @@ class Job:
     def settings(self) -> str:
         """Changes with anything that would change a result."""
         ignored = ("audio", "run", "batch_size", "device", "output")
-        return digest(self.model, sorted((k, str(v)) for k, v in vars(self.args).items() if k not in ignored))
+        return digest(
+            _JOURNAL_LAYOUT, self.model, sorted((k, str(v)) for k, v in vars(self.args).items() if k not in ignored)
+        )
+
+    @property
+    def thresholds(self) -> dict[str, float]:
+        """Those at which events count. A threshold of 0 asks for all candidates, and leaves the model's in force."""
+        decoder = self.detector.decoder
+        saved = self.detector.with_options(threshold=None).decoder.thresholds
+        return {decoder.labels[index]: decoder.thresholds[index] or saved[index] for index in decoder.wanted}
 
     def path(self, folder: Path, name: str, ending: str) -> Path:
         return Path(f"{folder / self._stems[name]}{ending}")
@@ -102,12 +124,13 @@ class Job:
     def _about(self, place: Place, name: str, kind: str) -> str:
         """The same after the folder that holds both the recording and the output has moved."""
         path = os.path.join(os.path.realpath(self.files[name].parent), self.files[name].name)
-        return digest(kind, os.path.relpath(path, place.folder) if Path(path).drive == place.folder.drive else path)
+        return digest(kind, relative_name(path, place.folder))
 
     def results(self, names: list[str], show_progress: bool) -> Iterator[tuple[str, Result]]:
         """Analyse files, and write what is asked for beside their events. Bad ones are reported and left out."""
-        starts = self._starts(names)
-        names = list(starts) if self._clock else names
+        if self._clock:
+            self._read_starts(self._clock, names)
+            names = [name for name in names if name in self.starts]
         keep_parts, paths = bool(self._scores or self.args.plot), [self.files[name] for name in names]
         outcomes: Iterable[Any] = zip(names, self.detector.detect(paths, keep_parts, read_ahead=True), strict=True)
         if show_progress and len(names) > 1 and sys.stderr.isatty():
@@ -117,21 +140,21 @@ class Job:
         for name, outcome in outcomes:
             try:
                 self._write_extras(name, or_raise(outcome))
+                if self._clock and outcome.events:
+                    timed = with_times(outcome.events, self.starts[name], read_real_time(self.files[name]))
+                    outcome = outcome._replace(events=timed)
             except AudioError as error:
                 self._fail(name, error)
                 continue
-            yield name, outcome._replace(events=with_times(outcome.events, starts[name])) if starts else outcome
+            yield name, outcome
 
-    def _starts(self, names: list[str]) -> dict[str, datetime.datetime]:
-        """With `--clock`, when each file began. Those without a date fail before any time is spent on them."""
-        starts = {}
+    def _read_starts(self, clock: Clock, names: list[str]) -> None:
+        """Files without a date fail before any time is spent on them."""
         for name in names:
             try:
-                if self._clock:
-                    starts[name] = self._clock.start(self.files[name])
+                self.starts[name] = clock.start(self.files[name])
             except AudioError as error:
                 self._fail(name, error)
-        return starts
 
     def _fail(self, name: str, error: AudioError) -> None:
         logger.error("%s", error)
@@ -175,6 +198,16 @@ class Job:
         logger.info("Drew %s", path)
 
     def text(self, results: Iterable[tuple[str, Result]]) -> Iterator[str]:
-        top, channel = self.detector.timing.sampling_rate / 2, self.args.channel
-        entries = (Entry(name, result.events, result.duration, top, channel) for name, result in results)
-        return format_labels(entries, self.format, scores=True, list_empty=False, further=self._further)
+        """The results, which are in the order of `files`, as one label file."""
+        return format_labels(
+            self._entries(results), self.format, scores=True, list_empty=False, further=self._further, paths=True
+        )
+
+    def _entries(self, results: Iterable[tuple[str, Result]]) -> Iterator[Entry]:
+        top = self.detector.timing.sampling_rate / 2
+        sequence = iter(self.files if self.format == "raven" and not self._has_folder else ())
+        for name, result in results:
+            for skipped in itertools.takewhile(name.__ne__, sequence):  # Raven's times run on through failed files
+                with contextlib.suppress(AudioError):
+                    yield Entry(skipped, [], header(self.files[skipped]).duration)
+            yield Entry(name, result.events, result.duration, top, self.args.channel, self.files[name])

@@ -51,7 +51,7 @@ def _report(args: argparse.Namespace) -> Report:
         args.audio_dir,
         args.durations,
         args.decoder,
-        0.5 if usual is None else usual,
+        usual,
         by_label,
         args.only_labels,
         args.collar,
@@ -87,7 +87,7 @@ def run(args: argparse.Namespace) -> int:
 
             place.write(args.plot, picture(plot_roc(report), args.plot), inputs)
     if failed := report.get("failed"):
-        logger.error("%d recordings could not be read and are not in these scores: %s", len(failed), some(failed))
+        logger.error("%d recordings were not analysed and are not in these scores: %s", len(failed), some(failed))
     return int(bool(failed))
 
 
@@ -112,10 +112,10 @@ def _table(report: Report) -> list[str]:
 def describe(report: Report) -> str:
     """The report as a table, with its settings."""
     lines, settings = _table(report), report["settings"]
+    lines += [line for note in report.get("notes", []) for line in ("", note)]
     if "psds1" not in report:
         about = "A recording's score for a label is that of its best event."
         return "\n".join([*lines, "", f"Against the tags of {settings['recordings']} recordings. {about}"])
-    lines += [line for note in report["notes"] for line in ("", note)]
     lines += ["", "Errors: " + ", ".join(f"{kind} {count}" for kind, count in report["error_counts"].items())]
     if confusions := report["confusions"]:
         lines.append("Commonest confusions:")

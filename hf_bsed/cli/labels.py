@@ -2,16 +2,21 @@
 
 import argparse
 import contextlib
+import os
 import sys
 from pathlib import Path
 
+from ..audio.folders import recordings_in
 from ..audio.sources import measure
 from ..core.errors import AudioError
+from ..core.events import Event
 from ..core.files import digest, stamp
 from ..labels.names import default_audio_dir
 from ..labels.reading import read_durations, read_labels
 from ..labels.writing import FORMATS, format_of, is_folder, label_files
 from ..outputs.places import Outputs
+
+Labels = dict[str, list[Event]]
 
 
 def run(args: argparse.Namespace) -> None:
@@ -25,10 +30,30 @@ def run(args: argparse.Namespace) -> None:
         if not args.output and format in ("tsv", "csv", "json"):
             labels = {name: [{k: e[k] for k in e if k != "score"} for e in own] or own for name, own in labels.items()}
         durations = read_durations(args.durations) if args.durations else {}
-        if format == "textgrid" or (format == "raven" and len(labels) > 1 and not to_folder):
-            for name in labels.keys() - durations.keys():
-                with contextlib.suppress(AudioError):
-                    durations[name] = measure(Path(args.audio_dir or default_audio_dir(Path(args.file)), name))
+        audio: dict[str, Path] = {}
+        if format in ("textgrid", "raven"):
+            is_sequence = format == "raven" and len(labels) > 1 and not to_folder
+            labels, audio = _with_audio(labels, args, is_sequence)
+            if is_sequence or format == "textgrid":
+                for name in audio.keys() - durations.keys():
+                    with contextlib.suppress(AudioError):
+                        durations[name] = measure(audio[name])
         inputs = digest("labels", stamp(args.file))
-        for path, text in label_files(labels, args.output or f"labels{FORMATS[format]}", format, durations).items():
-            place.write(path, text, inputs) if place else sys.stdout.write(text)
+        files = label_files(labels, args.output or f"labels{FORMATS[format]}", format, durations, audio)
+        for path, text in files.items():
+            if place:
+                place.write(path, text, inputs)
+            else:
+                sys.stdout.write(text)
+
+
+def _with_audio(labels: Labels, args: argparse.Namespace, is_sequence: bool) -> tuple[Labels, dict[str, Path]]:
+    """The labels, and their recordings' files. A sequence gains the recordings without labels, as Raven opens those."""
+    folder = Path(args.audio_dir or default_audio_dir(Path(args.file)))
+    audio = {name: folder / name for name in labels if os.path.isfile(folder / name)}
+    if not (is_sequence and len(audio) == len(labels) and all(path.is_relative_to(folder) for path in audio.values())):
+        return labels, audio
+    names = {path: name for name, path in audio.items()}
+    paths = sorted({*recordings_in(folder), *names})
+    audio = {names.get(path, path.relative_to(folder).as_posix()): path for path in paths}
+    return {name: labels.get(name, []) for name in audio}, audio

@@ -28,7 +28,7 @@ def push(args: argparse.Namespace) -> None:
     card = readme.read_text(encoding="utf-8") if readme.is_file() else None
     if card == card_text(model.config, readme.resolve().parent.name):  # unedited, so it can name the repository instead
         card = None
-    print(push_model(model, args.repo_id, card, private=args.private))
+    print(push_model(model, args.repo_id, card, private=not args.public))
 
 
 def export_model(args: argparse.Namespace) -> None:

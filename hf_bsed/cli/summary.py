@@ -8,6 +8,7 @@ from ..audio.clock import Clock
 from ..core.errors import BsedError
 from ..core.extras import require
 from ..core.files import digest, stamp
+from ..labels.analysed import path_beside
 from ..labels.writing import format_of
 from ..outputs.places import Outputs
 from ..survey.summarising import Survey
@@ -27,7 +28,7 @@ def run(args: argparse.Namespace) -> int:
         logger.error("%s", error)
         failures.append(error)
 
-    check_apart([args.output, args.plot], [args.events, args.durations])
+    check_apart([args.output, args.plot], [args.events, path_beside(args.events), args.durations])
     with Outputs() as outputs:
         table, picture = (path and outputs.file(path) for path in (args.output, args.plot))
         sources = args.events, args.audio_dir, args.durations, clock if args.per != "file" or args.plot else None

@@ -3,7 +3,7 @@
 import importlib.util
 
 _MODULES = {
-    "train": ("accelerate", "datasets", "evaluate", "sed_scores_eval", "matplotlib"),
+    "train": ("accelerate", "datasets", "evaluate", "matplotlib"),
     "onnx": ("onnx",),
     "app": ("matplotlib", "sounddevice", "starlette", "uvicorn"),
 }

@@ -1,17 +1,23 @@
 """Atomic writes: a reader sees the old file or the whole new one, never a part."""
 
+import errno
 import hashlib
 import os
 import shutil
+import time
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 PathLike = str | os.PathLike[str]
 
 #: The folder, at an output, that keeps what a command replaced. Nothing in it is read as audio or labels.
 BACKUPS = "hf-bsed-backups"
+#: The hidden folder, at an output, with its lock, its ledger and the journal of a stopped run.
+STATE = ".hf-bsed"
+_PAUSES = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6)  # seconds between attempts to move a file that is held open
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP)
 
 
 def digest(*parts: object) -> str:
@@ -41,6 +47,45 @@ def writing(path: PathLike) -> Iterator[None]:
         if error.errno is None:
             raise
         raise OSError(error.errno, f"cannot be written ({error.strerror})", os.fspath(path)) from error
+
+
+def relative_name(path: PathLike, folder: PathLike) -> str:
+    """The way from `folder` to `path`, with slashes; the whole path if it is on another drive."""
+    try:
+        return os.path.relpath(path, folder).replace(os.sep, "/")
+    except ValueError:
+        return os.fspath(path).replace(os.sep, "/")
+
+
+def when_released(move: Callable[[Path, Path], object], source: Path, target: Path) -> None:
+    """Move a file. Windows refuses that while another program, such as a virus scanner, has either one open."""
+    for pause in _PAUSES:
+        try:
+            move(source, target)
+            return
+        except PermissionError:
+            time.sleep(pause)
+    raise PermissionError(errno.EACCES, "it is read-only, or open in another program", os.fspath(target))
+
+
+def replace(source: Path, target: Path) -> None:
+    when_released(os.replace, source, target)
+
+
+@contextmanager
+def locked(path: PathLike, wait: bool = True) -> Iterator[None]:
+    """Hold a lock file, where the file system has locks. Unless it may `wait`, a busy one raises `TimeoutError`."""
+    from filelock import FileLock
+
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(FileLock(path, timeout=-1 if wait else 0))
+        except NotImplementedError:
+            pass
+        except OSError as error:
+            if error.errno not in _NO_LOCKS:
+                raise
+        yield
 
 
 def _remove(path: Path) -> None:
@@ -74,7 +119,7 @@ def atomic_path(path: PathLike, exclusive: bool = False) -> Iterator[Path]:
         target = Path(os.path.realpath(path))
         with scratch_beside(target, exclusive) as scratch:
             yield scratch
-            os.replace(scratch, target)
+            replace(scratch, target)
 
 
 @contextmanager
@@ -84,7 +129,7 @@ def staged_files(folder: PathLike) -> Iterator[Path]:
         scratch.mkdir()
         yield scratch
         for file in sorted(scratch.iterdir(), reverse=True):  # config.json, which marks a model, goes late
-            os.replace(file, Path(folder) / file.name)
+            replace(file, Path(folder) / file.name)
 
 
 def write_text(path: PathLike, text: str) -> None:

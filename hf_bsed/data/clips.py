@@ -26,6 +26,8 @@ from .tables import default_audio_dir, make_dataset
 logger = logging.getLogger(__name__)
 
 ROLES = ("event", "background", "other")
+_BACKGROUND_FOLDERS = ("background", "backgrounds", "background_noise", "noise", "silence")
+_OTHER_FOLDERS = ("other", "others", "negative", "negatives", "nocall")
 _RATE, _HOP = 16_000, 160
 
 
@@ -43,6 +45,14 @@ def is_clip_table(path: Path) -> bool:
     """Whether `path` is a table that gives clips a `role` and no times."""
     header = re.findall(r"\w+", first_line(path).lower())
     return "role" in header and "start" not in meanings(header)
+
+
+def _role_of_folder(name: str) -> str:
+    """BirdNET's names count too: it has `Noise` and `Silence`, and a minus before a class for its false alarms."""
+    word = name.lower().strip("_ ")
+    if word in _BACKGROUND_FOLDERS:
+        return "background"
+    return "other" if word in _OTHER_FOLDERS or name.startswith("-") else "event"
 
 
 def load_clips(source: PathLike, audio_dir: PathLike | None = None) -> Any:
@@ -63,10 +73,12 @@ def load_clips(source: PathLike, audio_dir: PathLike | None = None) -> Any:
                 logger.warning("Skipped %s: it is in no class's folder.", path / file)
                 continue
             label = file.parts[0]
-            role = label.lower() if label.lower() in ROLES[1:] else "event"
+            role = _role_of_folder(label)
             records.append(
                 {"filename": file.as_posix(), "label": label, "role": role, "source_label": file.parent.name}
             )
+        if negatives := sorted({r["label"] for r in records if r["role"] not in ("event", r["label"].lower())}):
+            logger.warning("These folders are taken as negatives; rename any that is a class: %s", ", ".join(negatives))
     else:
         folder, records = Path(audio_dir or default_audio_dir(path)), read_records(path, ("filename", "label"))
         spans = read_labels(path.with_name("spans.tsv")) if path.with_name("spans.tsv").exists() else {}

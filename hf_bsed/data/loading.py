@@ -11,6 +11,7 @@ from ..audio.folders import files_below
 from ..core.errors import BsedError, LabelError
 from ..core.extras import require
 from ..core.files import PathLike
+from ..labels import analysed
 from ..labels.collected import REGION_LABELS, Collected, is_region
 from ..labels.names import default_audio_dir
 from ..labels.reading import LABEL_SUFFIXES, parse_file
@@ -43,7 +44,7 @@ def load_dataset(
 
     Args:
         labels: a label file; a folder of audio and label files; AudioSet Strong's tables or their folder;
-            a dataset saved to disk; or the id of a dataset on the Hub.
+            a dataset saved to disk; or the id of a dataset on the Hub, with `:configuration` if it has several.
         audio_dir: by default `audio/` beside the label file, else its folder.
         split: `train`, `validation` or `test`, where the source has several.
         label_column, encoding: as in `read_labels`.
@@ -53,7 +54,10 @@ def load_dataset(
     if min_score is not None and not math.isfinite(min_score):
         raise BsedError(f"The least score must be a number, not {min_score}.")
     path = Path(labels)
-    is_id = re.fullmatch(r"\w[\w.-]*/\w[\w.-]*", str(labels)) and path.suffix.lower() not in LABEL_SUFFIXES | SUFFIXES
+    is_id = (
+        re.fullmatch(r"\w[\w.-]*/\w[\w.-]*(:[^/\\]+)?", str(labels))
+        and path.suffix.lower() not in LABEL_SUFFIXES | SUFFIXES
+    )
     if is_id and not path.parent.exists():
         return from_hub(str(labels), split, label_column)
     if not path.exists():
@@ -83,7 +87,7 @@ def _from_disk(path: Path, split: str, folder: Path, label_column: str | None) -
 
 
 def _parse_folder(folder: Path, split: str, label_column: str | None, encoding: str | None) -> list[Collected]:
-    paths = files_below(folder, LABEL_SUFFIXES)
+    paths = [path for path in files_below(folder, LABEL_SUFFIXES) if not path.name.endswith(analysed.ENDING)]
     by_stem = {path.stem.lower(): path for path in paths if path.parent == folder}
     if "train" in by_stem and split in by_stem and by_stem.keys() & {"test", "eval", "validation", "val"}:
         logger.warning("%s holds tables for several splits; only %s is used.", folder, by_stem[split].name)
@@ -110,6 +114,9 @@ def _apply_scores(files: list[Collected], min_score: float | None) -> None:
     """Drop the rows below `min_score`; without one, report those that may not be events."""
     limit, counts = _DOUBTFUL_SCORE if min_score is None else min_score, {}
     for file in files:
+        if min_score is None and not file.checked and (run := analysed.read_analysed(file.path)):
+            _keep_reported(file, run)
+            continue
         kept = {
             name: [event for event in events if event.get("score", limit) >= limit or is_region(event)]
             for name, events in file.events.items()
@@ -124,3 +131,10 @@ def _apply_scores(files: list[Collected], min_score: float | None) -> None:
         logger.warning("%s: %d rows scored under %g count as events. --min-score drops such rows.", names, total, limit)
     elif counts:
         logger.info("%s: %d rows scored under %g are left out.", names, total, limit)
+
+
+def _keep_reported(file: Collected, run: analysed.Analysed) -> None:
+    """Of a table from `detect`, only the rows at their thresholds are events."""
+    if weak := sum(not run.counts(event) for events in file.events.values() for event in events):
+        logger.info("%s: %d rows under their thresholds are left out.", file.path, weak)
+    file.events = {name: list(filter(run.counts, events)) for name, events in file.events.items()}

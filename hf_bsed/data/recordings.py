@@ -1,8 +1,7 @@
 """Rows of a dataset as plain records that hold no audio until asked."""
 
 import logging
-import tempfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,6 +11,7 @@ from ..audio.sources import read_audio, source_name
 from ..core.errors import AudioError, BsedError, LabelError
 from ..core.events import POINT_LENGTH, Event, Span, merge_spans, widen_points
 from .layouts import adapt
+from .scratch import ScratchFile
 
 logger = logging.getLogger(__name__)
 
@@ -97,34 +97,36 @@ def cut_events(events: Iterable[Event], start: float, end: float) -> list[Event]
     ]
 
 
-def _downloaded(stream: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
+class _Downloaded(Sequence[dict[str, Any]]):
     """The rows of a streaming dataset. Their audio files wait in a temporary file, not in memory."""
-    rows: list[dict[str, Any]] = []
-    places = {}
-    with tempfile.TemporaryFile() as file:
-        for row in stream:
+
+    def __init__(self, stream: Iterable[dict[str, Any]]) -> None:
+        self._file = ScratchFile()
+        self._rows: list[dict[str, Any]] = []
+        self._places: dict[int, tuple[int, int]] = {}
+        for index, row in enumerate(stream):
             audio = row.get("audio")
-            if (
-                data := audio.get("bytes")
-                if isinstance(audio, Mapping)
-                else audio
-                if isinstance(audio, bytes)
-                else None
-            ):
-                places[len(rows)] = slice(file.tell(), file.tell() + file.write(data))
+            data = audio.get("bytes") if isinstance(audio, Mapping) else audio
+            if isinstance(data, bytes) and data:
+                self._places[index] = (self._file.size, self._file.size + len(data))
+                self._file.append(data)
                 row = {**row, "audio": {"path": source_name(audio, "") or None}}
-            rows.append(row)
-        file.flush()
-        held = memoryview(np.memmap(file, mode="r")) if places else memoryview(b"")  # type: ignore[arg-type]
-    for index, place in places.items():
-        rows[index]["audio"]["bytes"] = held[place]
-    return rows
+            self._rows.append(row)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __getitem__(self, index: Any) -> Any:
+        row = self._rows[index]
+        if index not in self._places:
+            return row
+        return {**row, "audio": {**row["audio"], "bytes": self._file.read(*self._places[index]).data}}
 
 
 def recordings_of(dataset: Any) -> list[Recording]:
     """The records of a `datasets` dataset, streaming or not, or of a list of rows."""
     dataset = adapt(dataset) if hasattr(dataset, "features") else dataset
-    rows = dataset = dataset if hasattr(dataset, "__len__") else _downloaded(dataset)
+    rows = dataset = dataset if hasattr(dataset, "__len__") else _Downloaded(dataset)
     columns = getattr(dataset, "column_names", None) or (list(dataset[0]) if len(dataset) else [])
     if not len(dataset) or "audio" not in columns or not {"events", "tags"} & set(columns):
         raise BsedError(

@@ -1,6 +1,9 @@
 """Fetching one split of a dataset from the Hub, once its layout is known to be usable."""
 
+import contextlib
+import json
 import logging
+import os
 import posixpath
 from collections.abc import Collection, Sequence
 from pathlib import Path
@@ -8,10 +11,11 @@ from typing import Any
 
 from ..audio.containers import SUFFIXES
 from ..audio.folders import files_below
-from ..core.errors import BsedError, LabelError
+from ..core.cache import cache_folder
+from ..core.errors import BsedError, LabelError, some
+from ..core.files import atomic_path, digest, write_text
 from ..labels.names import is_audio_name
 from .layouts import adapt, find_layout
-from .pairing import some
 
 logger = logging.getLogger(__name__)
 
@@ -26,36 +30,83 @@ def split_names(available: Collection[str], split: str, source: str) -> list[str
     raise LabelError(f"{source}: there is no {split} split, only {[str(name) for name in available]}.")
 
 
-def from_hub(name: str, split: str, label_column: str | None = None) -> Any:
-    """One split of the dataset `name`, in our layout."""
+def from_hub(source: str, split: str, label_column: str | None = None) -> Any:
+    """One split of the dataset `owner/name` or `owner/name:configuration`, in our layout."""
     import datasets
 
+    record = cache_folder() / "datasets" / digest(source, split)
+    if datasets.config.HF_HUB_OFFLINE and (kept := _kept(record)) is not None:
+        return adapt(kept, source, label_column=label_column)
     try:
-        builder = datasets.load_dataset_builder(name)
-        available = builder.config.data_files or builder.info.splits or {}  # offline, only what is cached is known
-        names = split_names(available, split, name)
-        if not builder.config.data_files:
-            dataset = datasets.load_dataset(name, split="+".join(names))
-        elif builder.name == "audiofolder":
-            dataset = _audio_folder([str(file) for own in names for file in available[own]], name, label_column)
-        else:
-            features = builder.info.features
-            if known := features or datasets.load_dataset(name, split=names[0], streaming=True).features:
-                find_layout(known, name, label_column)
-            # Asked for one split, `datasets` would still fetch the files of all.
-            files = {own: list(available[own]) for own in names} if len(names) < len(available) else None
-            dataset = datasets.load_dataset(
-                name, data_files=files, split="+".join(names), features=features, verification_mode="no_checks"
-            )
+        dataset = _fetch(source, split, label_column)
     except BsedError:
         raise
-    except OSError as error:
+    except Exception as error:  # `datasets`, the Hub client and its HTTP library have no base in common
+        if (kept := _kept(record)) is not None:
+            logger.warning("%s could not be fetched (%s), so the copy from an earlier run is used.", source, error)
+            return adapt(kept, source, label_column=label_column)
+        if isinstance(error, FileNotFoundError):
+            raise LabelError(
+                f"{source}: neither a file or folder here, nor a dataset that the Hub serves ({error})."
+            ) from error
+        raise LabelError(f"{source}: the dataset cannot be loaded ({error.__cause__ or error}).") from error
+    with contextlib.suppress(OSError):
+        _keep(dataset, record)
+    return adapt(dataset, source, label_column=label_column)
+
+
+def _fetch(source: str, split: str, label_column: str | None) -> Any:
+    import datasets
+
+    name, _, given = source.partition(":")
+    configuration = given or None
+    try:
+        builder = datasets.load_dataset_builder(name, configuration)
+    except ValueError:
+        known = datasets.get_dataset_config_names(name)
+        if len(known) < 2 and configuration is None:
+            raise
         raise LabelError(
-            f"{name}: neither a file or folder here, nor a dataset that the Hub serves ({error})."
-        ) from error
-    except (ValueError, RuntimeError, datasets.exceptions.DatasetsError) as error:
-        raise LabelError(f"{name}: the dataset cannot be loaded ({error.__cause__ or error}).") from error
-    return adapt(dataset, name, label_column=label_column)
+            f"{source}: name one of its configurations, as in {name}:{known[0]}. It has: {some(known, 30)}"
+        ) from None
+    available = builder.config.data_files or builder.info.splits or {}  # offline, only what is cached is known
+    names = split_names(available, split, source)
+    if not builder.config.data_files:
+        return datasets.load_dataset(name, configuration, split="+".join(names))
+    if builder.name == "audiofolder":
+        return _audio_folder([str(file) for part in names for file in available[part]], source, label_column)
+    features = builder.info.features
+    if columns := features or datasets.load_dataset(name, configuration, split=names[0], streaming=True).features:
+        find_layout(columns, source, label_column)
+    # Asked for one split, `datasets` would still fetch the files of all.
+    files = {part: list(available[part]) for part in names} if len(names) < len(available) else None
+    return datasets.load_dataset(
+        name, configuration, data_files=files, split="+".join(names), features=features, verification_mode="no_checks"
+    )
+
+
+def _keep(dataset: Any, record: Path) -> None:
+    """Note where a fetched split lies. Offline, `datasets` cannot find one that was fetched by its files."""
+    import datasets
+    from datasets.arrow_writer import ArrowWriter
+
+    paths = [file["filename"] for file in dataset.cache_files]
+    stored = [datasets.Dataset.from_file(path) for path in paths]
+    if sum(map(len, stored)) != len(dataset) or not stored or stored[0].features != dataset.features:
+        paths = [str(record.with_suffix(".arrow"))]  # a table of paths that was put together here
+        with atomic_path(paths[0]) as scratch, ArrowWriter(features=dataset.features, path=str(scratch)) as writer:
+            writer.write_table(dataset.with_format("arrow")[:])
+            writer.finalize()
+    write_text(record, json.dumps(paths))
+
+
+def _kept(record: Path) -> Any:
+    import datasets
+
+    paths = json.loads(record.read_bytes()) if record.exists() else []
+    if not (paths and all(map(os.path.exists, paths))):
+        return None
+    return datasets.concatenate_datasets([datasets.Dataset.from_file(path) for path in paths])
 
 
 def _audio_folder(addresses: Sequence[str], name: str, label_column: str | None) -> Any:

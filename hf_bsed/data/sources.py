@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ..audio.folders import audio_files
+from ..audio.folders import recordings_in
 from ..audio.sources import source_name
 from ..core.errors import BsedError, LabelError
 from ..core.events import Event, merge_events
@@ -15,7 +15,7 @@ from .recordings import Recording
 
 def unlabelled_recordings(folder: PathLike) -> list[Recording]:
     """The audio files in a tree, of which nothing is known."""
-    paths = audio_files(Path(folder)) if Path(folder).is_dir() else []
+    paths = recordings_in(Path(folder)) if Path(folder).is_dir() else []
     if not paths:
         raise BsedError(f"{folder}: this is no folder with audio files in it.")
     rows, names = [{"audio": path} for path in paths], [path.relative_to(folder).as_posix() for path in paths]

@@ -3,10 +3,8 @@
 import hashlib
 import logging
 import os
-import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from multiprocessing import reduction
 from typing import Any
 
 import numpy as np
@@ -15,11 +13,12 @@ from tqdm.auto import tqdm
 from ..audio.samples import Samples
 from ..audio.sources import read_audio, read_blocks
 from ..core.errors import AudioError
-from ..core.files import writing
 from .recordings import Recording, cut_events
+from .scratch import ScratchFile
 
 logger = logging.getLogger(__name__)
 
+_SAMPLE_BYTES = 4
 _LATE = 0.05  # seconds by which an event may overrun its recording unremarked, as codecs and rounding cause
 
 
@@ -48,27 +47,26 @@ class AudioStore:
         self.sampling_rate = sampling_rate
         self.recordings: list[Recording] = []
         self._places: dict[tuple[object, ...], tuple[int, int]] = {}
-        self._map: Samples | None = None
         self.contents: list[list[str]] = []
-        self._file: Any = tempfile.TemporaryFile(prefix="hf-bsed-")  # noqa: SIM115  (it has no name, so even a kill frees it)
-        with writing(tempfile.gettempdir()):
-            file = self._file
-            for recording in tqdm(recordings, desc="Reading audio", unit="file", leave=False, disable=None):
-                if recording.duration and recording.duration <= lazy_below:
-                    self.recordings.append(recording)
-                    continue
+        self._file = ScratchFile()
+        for recording in tqdm(recordings, desc="Reading audio", unit="file", leave=False, disable=None):
+            if recording.duration and recording.duration <= lazy_below:
+                self.recordings.append(recording)
+                continue
+            try:
                 if recording.key not in self._places:
-                    first = file.tell() // 4
-                    try:
-                        for block in read_blocks(recording.source, sampling_rate, name=recording.name):
-                            file.write(block.tobytes())
-                    except AudioError as error:
-                        logger.warning("Skipped %s", error)
-                        continue
-                    self._places[recording.key] = (first, file.tell() // 4)
-                    self.contents.append([recording.name, _content(recording.source)])
-                self._admit(recording)
-            file.flush()
+                    self._decode(recording)
+            except AudioError as error:
+                logger.warning("Skipped %s", error)
+                continue
+            self._admit(recording)
+
+    def _decode(self, recording: Recording) -> None:
+        first = self._file.size // _SAMPLE_BYTES
+        for block in read_blocks(recording.source, self.sampling_rate, name=recording.name):
+            self._file.append(block.tobytes())
+        self._places[recording.key] = (first, self._file.size // _SAMPLE_BYTES)
+        self.contents.append([recording.name, _content(recording.source)])
 
     def _span(self, recording: Recording) -> tuple[int, int]:
         first, stop = self._places[recording.key]
@@ -95,16 +93,5 @@ class AudioStore:
         """The recording's audio, not to be changed in place."""
         if recording.key not in self._places:
             return read_audio(recording.source, self.sampling_rate)
-        if self._map is None:
-            self._map = np.asarray(np.memmap(self._file, dtype=np.float32, mode="r"))
-        return self._map[slice(*self._span(recording))]
-
-    def __getstate__(self) -> dict[str, object]:
-        """For workers that are not forked: they get the open file."""
-        handle = self._file.name if os.name == "nt" else reduction.DupFd(self._file.fileno())
-        return {**vars(self), "_map": None, "_file": handle}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        handle = state["_file"]
-        number = os.open(handle, os.O_RDONLY | getattr(os, "O_TEMPORARY", 0)) if os.name == "nt" else handle.detach()
-        vars(self).update(state, _file=os.fdopen(number, "rb"))
+        first, stop = self._span(recording)
+        return self._file.read(first * _SAMPLE_BYTES, stop * _SAMPLE_BYTES).view(np.float32)

@@ -37,6 +37,7 @@ def export(model: BsedForSoundEventDetection, int8: bool = False) -> tuple[bytes
     require("onnx", "onnx", *["onnxruntime"] * int8)
     import onnx
 
+    model.drop_outdated_facts()
     config = model.config
     if config.head == "hsm3":
         raise BsedError("The HSM3 baseline cannot be exported; models with a red or frame head can.")

@@ -1,22 +1,19 @@
 """Downloading a named checkpoint from its authors, and converting it, once."""
 
-import logging
 import os
 import sys
 from pathlib import Path
 
 import huggingface_hub
 import pooch
-from filelock import FileLock
 
+from ..core.cache import cache_folder
 from ..core.errors import BsedError
-from ..core.files import atomic_path
+from ..core.files import atomic_path, locked
 from ..model.configuration import BsedConfig
 from ..publishing.cards import write_card
 from .convert import convert_checkpoint, converted_config
-from .releases import RELEASE_URL, RELEASES
-
-logger = logging.getLogger(__name__)
+from .releases import RELEASE_URL, RELEASES, Release
 
 
 def release_config(name: str) -> BsedConfig:
@@ -28,11 +25,6 @@ def release_config(name: str) -> BsedConfig:
     return config
 
 
-def cache_folder() -> Path:
-    """`HF_BSED_CACHE`, or `hf-bsed` in the Hugging Face home folder."""
-    return Path(os.environ.get("HF_BSED_CACHE") or Path(huggingface_hub.constants.HF_HOME, "hf-bsed"))
-
-
 def converted_folder(name: str) -> Path:
     """The cached folder of a named model, which is fetched and converted if need be."""
     release, cache = RELEASES[name], cache_folder()
@@ -40,16 +32,17 @@ def converted_folder(name: str) -> Path:
     if (folder / "config.json").exists():
         return folder
     cache.mkdir(parents=True, exist_ok=True)
-    with FileLock(cache / f"{name}.lock"):
+    with locked(cache / f"{name}.lock"):
         if (folder / "config.json").exists():
             return folder
         is_ours = not file.exists()
         if is_ours:
             _download(f"{os.environ.get('HF_BSED_RELEASE_URL', RELEASE_URL)}/{release.file}", file)
         try:
-            if release.sha256 not in (None, pooch.file_hash(str(file))):
-                logger.warning("%s differs from the file that others report (SHA-256 %s).", file, release.sha256)
+            _check(file, release)
             model = convert_checkpoint(file)
+            if model.config.encoder != release.encoder:
+                raise BsedError(f"{file}: it holds a {model.config.encoder} encoder, not {release.encoder}.")
         finally:
             if is_ours:
                 file.unlink()
@@ -58,6 +51,24 @@ def converted_folder(name: str) -> Path:
             model.save_pretrained(scratch)
             write_card(model.config, scratch, name)
     return folder
+
+
+def _check(file: Path, release: Release) -> None:
+    with file.open("rb") as opened:
+        head = opened.read(200)
+    size = file.stat().st_size
+    if head.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<"):
+        cause = "it is a web page, such as a proxy's or a network's login"
+    elif release.sha256 and (found := pooch.file_hash(str(file))) != release.sha256:
+        cause = f"its SHA-256 checksum is {found}, not {release.sha256}"
+    elif size < release.least_bytes:
+        cause = f"it has {size:,} bytes, and the weights take at least {release.least_bytes:,}"
+    else:
+        return
+    raise BsedError(
+        f"{release.file} is not the published file: {cause}. Fetch {RELEASE_URL}/{release.file} by hand, save it as "
+        f"{file}, and try again. A file that you trust can also be given to `hf-bsed convert`."
+    )
 
 
 def _download(url: str, path: Path) -> None:

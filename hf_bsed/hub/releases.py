@@ -6,12 +6,16 @@ RELEASE_URL = "https://github.com/fschmid56/PretrainedSED/releases/download/v0.0
 
 
 class Release(NamedTuple):
-    """A file of the PretrainedSED release. `claim` is its authors' result; `sha256` is as others report it."""
+    """A file of the PretrainedSED release. `claim` is its authors' result; `sha256` is as others report it.
+
+    Where no sum is known, `least_bytes` is the size of the encoder's parameters.
+    """
 
     file: str
     encoder: str
     claim: str | None = None
     sha256: str | None = None
+    least_bytes: int = 0
 
 
 _MEASURE = "on the AudioSet Strong evaluation set (407 classes, no variance penalty)"
@@ -38,7 +42,8 @@ RELEASES = {
         "frame_mn06_strong_1.pt",
         "frame_mn",
         f"none for this file. EfficientSED gives PSDS1 0.408 for the same architecture, {_MEASURE}.",
+        "5b8be0664ee194c0413010ae0c6886560f4fd98a9ca1a0c2825e409dfdf33472",
     ),
-    "audioset-beats-weak": Release("BEATs_weak.pt", "beats"),
-    "audioset-atst-f-weak": Release("ATST-F_weak.pt", "atst_f"),
+    "audioset-beats-weak": Release("BEATs_weak.pt", "beats", least_bytes=4 * 90_354_032),
+    "audioset-atst-f-weak": Release("ATST-F_weak.pt", "atst_f", least_bytes=4 * 85_419_264),
 }

@@ -1,5 +1,6 @@
 """The one owner of "run this model with these options": audio to windows, frames and events."""
 
+import logging
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from ..audio.bands import with_bands
 from ..audio.replay import Replay
 from ..audio.sources import read_blocks, source_name
+from ..audio.ultrasound import UnheardSounds
 from ..core.errors import AudioError, BsedError
 from ..core.events import Event, merge_events, sort_events
 from ..core.settings import Settings
@@ -22,7 +24,14 @@ from .stitching import Stitcher
 from .streaming import Stream
 from .windows import Part, Window, join, run_all, split
 
+logger = logging.getLogger(__name__)
+
 Value = TypeVar("Value")
+
+_UNHEARD = (
+    "%s: nearly all that stands out in it lies above %g kHz, and the model hears nothing higher. For such sounds, "
+    "train a model on your own recordings, without --from."
+)
 
 
 class Frames(NamedTuple):
@@ -124,11 +133,20 @@ class Detector:
     def _windows(self, sources: Iterable[Any]) -> Iterator[Window | AudioError]:
         """A source ends with a last window or with its error."""
         given, rate = self.options, self.timing.sampling_rate
+        has_warned = False
         for index, source in enumerate(sources):
-            name, window = source_name(source, f"audio item {index}"), None
+            name = source_name(source, f"audio item {index}")
+            unheard = UnheardSounds(rate / 2)
+            watch = None if has_warned else unheard.add
+            blocks = read_blocks(
+                source, rate, given.channel, name, given.sampling_rate, given.max_duration, on_native_block=watch
+            )
+            window = None
             try:
-                blocks = read_blocks(source, rate, given.channel, name, given.sampling_rate, given.max_duration)
                 for window in split(blocks, self.timing):
+                    if window.is_last and unheard.prevail:
+                        logger.warning(_UNHEARD, name, unheard.top / 1000)
+                        has_warned = True
                     yield window
                 if window is None:
                     raise AudioError(f"{name}: it holds too few samples to resample.")

@@ -1,13 +1,13 @@
 """Live detection: the windows and stitching of long files, stepped often and held to a deadline."""
 
-import logging
 from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..audio.samples import Cancellation, Resampler, Samples, as_columns, check_rate, to_mono
+from ..audio.mixdown import Mixdown
+from ..audio.samples import Resampler, Samples, as_columns, check_rate
 from ..core.errors import BsedError
 from ..core.events import Event, sort_events
 from ..core.timing import Timing
@@ -19,8 +19,6 @@ from .joining import Change, Joiner
 from .options import Options
 from .stitching import Candidate, Stitcher, overlap
 from .windows import Window, margin_frames, run_batch
-
-logger = logging.getLogger(__name__)
 
 _NAME = "the stream"
 _STEP_SHARE = 0.5  # of the delay passes between runs of the model; the rest is how far it sees past a boundary
@@ -42,8 +40,9 @@ class Stream:
     """
 
     def __init__(self, backend: Backend, timing: Timing, decoder: Decoder, options: Options, delay: float) -> None:
-        self._backend, self._timing, self._decoder, self._channel = backend, timing, decoder, options.channel
+        self._backend, self._timing, self._decoder = backend, timing, decoder
         rate = check_rate(options.sampling_rate or timing.sampling_rate, _NAME)
+        self._to_mono = Mixdown(rate, options.channel, _NAME)
         self._resampler = Resampler(rate, timing.sampling_rate)
         self._joiner, self._odd_byte = Joiner(options.merge_gap, options.min_length or 0), b""
         shortest = 2 * timing.frame_length + self._resampler.latency
@@ -58,7 +57,7 @@ class Stream:
         self._stitcher = Stitcher()
         self._announced: dict[int, list[_Announced]] = {}
         self._last_final: dict[int, Candidate] = {}
-        self._closed, self._cancellation = False, Cancellation()
+        self._closed = False
 
     @property
     def active(self) -> list[Event]:
@@ -164,12 +163,7 @@ def push_changes(stream: Stream, samples: Any) -> list[Change]:
     if isinstance(samples, bytes | bytearray | memoryview):
         data = stream._odd_byte + bytes(samples)  # a network may cut a sample in two
         samples, stream._odd_byte = np.frombuffer(data, "<i2", len(data) // 2), data[len(data) // 2 * 2 :]
-    columns = as_columns(samples, _NAME, rows_first=True)
-    mono = to_mono(columns, stream._channel, _NAME)
-    if stream._channel is None and not stream._cancellation.found:
-        stream._cancellation.add(columns, mono)
-        if stream._cancellation.found:
-            logger.warning("The stream's channels cancel when mixed. Choose one with --channel 0 (channel=0).")
+    mono = stream._to_mono(as_columns(samples, _NAME, rows_first=True))
     return stream._advance(stream._resampler.push(mono))
 
 

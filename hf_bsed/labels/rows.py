@@ -65,11 +65,20 @@ def _fit(lines: Sequence[str], separator: str) -> tuple[bool, int, bool]:
     return has_header and (timed > 0 or separator != " "), timed, any(len(row) > 1 for row in rows)
 
 
-def split_rows(text: str, path: Path) -> tuple[list[Row], str]:
+def _separator_of_words(lines: Sequence[str]) -> str:
+    """The separator of a table without times, in which numbers are part of the text."""
+    sample = [line for line in lines[:300] if line.strip()]
+    divided = {separator: sum(len(_cells(line, separator)) > 1 for line in sample) for separator in _SEPARATORS}
+    return next((separator for separator in _SEPARATORS[:-1] if 2 * divided[separator] >= len(sample)), " ")
+
+
+def split_rows(text: str, path: Path, has_times: bool = True) -> tuple[list[Row], str]:
     """The rows that are not empty, and the separator."""
     lines = text.split("\n")
     if stated := re.fullmatch(r'"?sep=([\t;|,])"?', lines[0]):  # Excel's hint
         separator, lines[0] = stated[1], ""
+    elif not has_times:
+        separator = _separator_of_words(lines)
     else:
         sample = [line[:10_000] for line in lines[:300] if line.strip() and not line.startswith("\\")] or [""]
         sample = [_RECORDS.sub("records", line) for line in sample]

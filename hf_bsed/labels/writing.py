@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from numbers import Real
 from pathlib import Path
@@ -33,6 +34,7 @@ _FOREIGN = (
     ".xlsx .xlsm .xlsb .xls .ods .numbers .pdf .doc .docx .odt .rtf .html .htm .xml .eaf .jams .rttm .jsonl .yaml .yml "
     ".srt .vtt .parquet .arrow .feather .npy .npz .h5 .hdf5 .mat .pkl .rds .db .sqlite .gz .zip .png .jpg .svg"
 )
+_PATH_COLUMN = "Begin Path"
 _BAND = ("low", "high")
 _RAVEN = (
     "Selection,View,Channel,Begin Time (s),End Time (s),Low Freq (Hz),High Freq (Hz),"
@@ -43,7 +45,7 @@ _RAVEN = (
 class Entry(NamedTuple):
     """One recording's events. Raven and TextGrid use its `duration`, and Raven the top of the analysed band.
 
-    `channel` counts from 0, and stands for the events that have none of their own.
+    `channel` counts from 0, and stands for the events that have none of their own. By `path` Raven finds the audio.
     """
 
     filename: str
@@ -51,6 +53,7 @@ class Entry(NamedTuple):
     duration: float | None = None
     high_frequency: float = 8000.0
     channel: int | None = None
+    path: PathLike | None = None
 
 
 def _time(seconds: float) -> str:
@@ -127,10 +130,16 @@ def _audacity(entry: Entry) -> Iterator[str]:
             yield f"\\\t{band[0]:.6f}\t{band[1]:.6f}\n"
 
 
-def _raven(entries: Iterable[Entry], scores: bool, further: Sequence[str]) -> Iterator[str]:
+def _raven(entries: Iterable[Entry], scores: bool, further: Sequence[str], paths: bool) -> Iterator[str]:
     """Raven opens several files as one sound, so begin times run on from file to file."""
     further = [key for key in further if key not in (*_BAND, "channel")]
-    yield "\t".join(_header(_RAVEN.split(",") + ["Score"] * scores, further)) + "\n"
+    columns = _RAVEN.split(",")
+    if scores:
+        columns.append("Score")
+    if paths:
+        columns.append(_PATH_COLUMN)
+        further = [key for key in further if key != _PATH_COLUMN]
+    yield "\t".join(_header(columns, further)) + "\n"
     number, origin, guessed = 0, 0.0, None
     for entry in entries:
         if guessed:
@@ -151,6 +160,8 @@ def _raven(entries: Iterable[Entry], scores: bool, further: Sequence[str]) -> It
             ]
             cells = [str(number), "Spectrogram 1", str(channel), *box, name, _time(event["start"])]
             cells += [guard(event["label"].strip())] + [_score(event)] * scores
+            if paths:
+                cells.append(guard(os.path.abspath(entry.path)) if entry.path else "")
             yield "\t".join(cells + [_cell(event.get(key)) for key in further]) + "\n"
         guessed = entry.filename if entry.duration is None and not origin else None
         origin += _length(entry)
@@ -168,12 +179,18 @@ def _report_lost(format: str, further: Sequence[str]) -> None:
 
 
 def format_labels(
-    entries: Iterable[Entry], format: str, scores: bool, list_empty: bool = True, further: Sequence[str] = ()
+    entries: Iterable[Entry],
+    format: str,
+    scores: bool,
+    list_empty: bool = True,
+    further: Sequence[str] = (),
+    paths: bool = False,
 ) -> Iterator[str]:
     """The text of one label file, piece by piece as the entries arrive.
 
     With `list_empty`, tables give a recording without events a row of empty cells, as DCASE does. `further` names the
-    keys of the events that get a column; a warning names those that the format cannot hold.
+    keys of the events that get a column; a warning names those that the format cannot hold. With `paths`, Raven's
+    tables say where the audio is.
     """
     check_names("format", [format], FORMATS)
     _report_lost(format, further)
@@ -198,7 +215,7 @@ def format_labels(
                 else "".join(_audacity(entry))
             )
     elif format == "raven":
-        yield from _raven(entries, scores, further)
+        yield from _raven(entries, scores, further, paths)
     elif format == "json":
         yield from _json(entries, scores, list_empty)
     else:
@@ -229,12 +246,14 @@ def label_files(
     path: PathLike,
     format: str | None = None,
     durations: Mapping[str, float] | None = None,
+    audio: Mapping[str, Path] | None = None,
 ) -> dict[Path, str]:
-    """The text of each file that `write_labels` would write. Nothing is written."""
+    """The text of each file that `write_labels` would write, given where each recording's `audio` is."""
     format = format or format_of(path)
     check_names("format", [format], FORMATS)
     by_name = labels if isinstance(labels, Mapping) else {Path(path).stem: labels}
-    entries = [Entry(name, events, (durations or {}).get(name)) for name, events in by_name.items()]
+    durations, audio = durations or {}, audio or {}
+    entries = [Entry(name, events, durations.get(name), path=audio.get(name)) for name, events in by_name.items()]
     scores, further = any("score" in event for entry in entries for event in entry.events), further_keys(by_name)
     _report_lost(format, further)
     further = [] if format in SINGLE else further
@@ -242,7 +261,10 @@ def label_files(
     if is_folder(path):
         stems = output_stems(by_name, FORMATS[format])
         parts = {Path(path, f"{stems[entry.filename]}{FORMATS[format]}"): [entry] for entry in entries}
-    return {file: "".join(format_labels(own, format, scores, further=further)) for file, own in parts.items()}
+    return {
+        file: "".join(format_labels(own, format, scores, further=further, paths=bool(audio)))
+        for file, own in parts.items()
+    }
 
 
 def write_labels(

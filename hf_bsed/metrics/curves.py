@@ -1,24 +1,20 @@
-"""PSDS tallies of frame scores, whose events change with the threshold, through `sed_scores_eval`."""
+"""PSDS tallies of frame scores, whose events change with the threshold (Ebbers et al., 2022).
 
-import functools
-import importlib
-import importlib.util
-import sys
-import types
+As the threshold falls, a run of frames is a detection from its lowest score down to that of its higher neighbour, with
+which it then becomes a longer run. So each run changes the counts twice.
+"""
+
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.extras import require
-from .psds import Criteria, Tally, join
-from .timeline import Floats
+from .psds import Criteria, Tally, covers, join
+from .timeline import Floats, Indices, Spans, intersections, lay_out, origins_of
 
 #: A floor below every real score, logits included.
 NO_FLOOR = -1e9
-_LABELS_AT_ONCE = 20
-_CROSS_KEY = "cts\\"  # the library puts this before a label's name to count cross-triggers on it
 _GAP = 1e-8  # seconds; keeps touching events apart
 
 
@@ -28,42 +24,6 @@ class Curves(NamedTuple):
     scores: NDArray[Any]
     edges: Floats
     labels: Sequence[str]
-
-
-@functools.cache
-def library() -> Any:
-    """`sed_scores_eval`. One of its dependencies imports `pkg_resources`, which setuptools has dropped, unused."""
-    require("train", "sed_scores_eval")
-    missing = "pkg_resources" not in sys.modules and importlib.util.find_spec("pkg_resources") is None
-    if missing:
-        sys.modules["pkg_resources"] = types.ModuleType("pkg_resources")
-    try:
-        return importlib.import_module("sed_scores_eval")
-    finally:
-        if missing:
-            del sys.modules["pkg_resources"]
-
-
-@functools.cache
-def _table_class() -> Any:
-    import pandas as pd
-
-    class WritableTable(pd.DataFrame):
-        """pandas 3 hands out read-only arrays, which the compiled parts of `sed_scores_eval` refuse."""
-
-        @property
-        def _constructor(self) -> type:
-            return WritableTable
-
-        def to_numpy(self, *args: Any, **kwargs: Any) -> Any:
-            return super().to_numpy(*args, **kwargs).copy()
-
-    return WritableTable
-
-
-def score_table(scores: NDArray[Any], edges: Floats, labels: Sequence[str]) -> Any:
-    """Frame scores in the form that `sed_scores_eval` takes."""
-    return _table_class()(np.column_stack([edges[:-1], edges[1:], scores]), columns=["onset", "offset", *labels])
 
 
 def curves_of_events(rows: Floats, labels: Sequence[str]) -> Curves:
@@ -99,47 +59,97 @@ class Scored(NamedTuple):
     true: Floats
     floor: float
 
-    def table(self, labels: Sequence[str], names: Sequence[str]) -> Any:
-        scores = np.full((len(self.curves.scores), len(labels)), self.floor - 1)
-        columns = {label: index for index, label in enumerate(self.curves.labels)}
-        for index, label in enumerate(labels):
-            if label in columns:
-                own = self.curves.scores[:, columns[label]]
-                np.copyto(scores[:, index], own, where=own >= self.floor)
-        return score_table(scores, self.curves.edges, names)
-
 
 def curve_tallies(
     recordings: Sequence[Scored], labels: Sequence[str], criteria: Criteria, cross: Floats
 ) -> list[Tally]:
     """The tally of each of `labels` over some recordings. `cross` weighs a cross-trigger on each label."""
-    cttc = criteria.cttc if len(labels) > 1 else None
-    step = _LABELS_AT_ONCE if cttc is None else len(labels)
+    extents = [np.array([[0, 0, recording.curves.edges[-1], 0]]) for recording in recordings]
+    references = [recording.true for recording in recordings]
+    origins = origins_of(extents, references)
+    (true,) = lay_out(len(labels), origins, references)
+    numbers = np.array([recording.file for recording in recordings])
     tallies = []
-    for first in range(0, len(labels), step):
-        ids = range(first, min(first + step, len(labels)))
-        names = [str(i) for i in ids]
-        tables = {str(r.file): r.table(labels[first : first + step], names) for r in recordings}
-        truth = {
-            str(r.file): [(a, b, str(int(i))) for i, a, b, _ in r.true.tolist() if int(i) in ids] for r in recordings
-        }
-        # The library wants an event of every label in each call. This recording supplies them and is not counted.
-        tables["filler"] = score_table(np.zeros((1, len(ids))), np.array([0.0, 1.0]), names)
-        truth["filler"] = [(0.0, 1.0, name) for name in names]
-        deltas = library().intersection_based.intermediate_statistics_deltas(
-            tables, truth, dtc_threshold=criteria.dtc, gtc_threshold=criteria.gtc, cttc_threshold=cttc
-        )
-        tallies += [join([_tally(r, deltas[str(r.file)][name], cross) for r in recordings]) for name in names]
+    for index, label in enumerate(labels):
+        runs, ended = _runs(recordings, label, origins)
+        is_relevant = _is_covered(runs, true[index], criteria.dtc)
+        false = runs.where(~is_relevant)
+        triggers = np.zeros(len(false.score))
+        if criteria.cttc is not None:
+            for other in set(range(len(labels))) - {index}:
+                triggers += cross[other] * _is_covered(false, true[other], criteria.cttc)
+        ones = np.ones(len(false.score))
+        changes = [
+            Tally(false.score, 0 * ones, ones, triggers, false.file),
+            Tally(ended[~is_relevant], 0 * ones, -ones, -triggers, false.file),
+            _hits(runs.where(is_relevant), ended[is_relevant], true[index], criteria.gtc),
+        ]
+        tally = _summed(join(changes))
+        tallies.append(tally._replace(file=numbers[tally.file]))
     return tallies
 
 
-def _tally(recording: Scored, deltas: tuple[Floats, dict[str, Any]], cross: Floats) -> Tally:
-    score, counts = deltas
-    crossed = np.zeros(len(score))
-    for key, count in counts.items():
-        if key.startswith(_CROSS_KEY):
-            crossed += cross[int(key.removeprefix(_CROSS_KEY))] * count
-    kept = score >= recording.floor
-    return Tally(
-        score[kept], counts["tps"][kept], counts["fps"][kept], crossed[kept], np.full(kept.sum(), recording.file)
-    )
+def _runs(recordings: Sequence[Scored], label: str, origins: Floats) -> tuple[Spans, Floats]:
+    """Every run that is a detection at some threshold, scored by the highest such; and the score at which it grows."""
+    score_parts, start_parts, file_parts = [np.array([-np.inf])], [np.zeros(1)], [np.zeros(1, np.intp)]
+    for file, (_, curves, _, floor) in enumerate(recordings):
+        if label in curves.labels:
+            column = curves.scores[:, list(curves.labels).index(label)].astype(np.float64)
+            score_parts.append(np.append(np.where(column >= floor, column, -np.inf), -np.inf))
+            start_parts.append(curves.edges + origins[file])
+            file_parts.append(np.full(len(curves.edges), file))
+    scores = np.concatenate(score_parts)
+    is_change = np.append(True, scores[1:] != scores[:-1])
+    scores = scores[is_change]
+    starts = np.concatenate(start_parts)[is_change]
+    files = np.concatenate(file_parts)[is_change]
+
+    steps = np.flatnonzero(scores > -np.inf)
+    before = _previous_lower(scores)[steps]
+    after = len(scores) - 1 - _previous_lower(scores[::-1])[::-1][steps]
+    distinct = np.unique(before * len(scores) + after, return_index=True)[1]
+    steps, before, after = steps[distinct], before[distinct], after[distinct]
+    runs = Spans(starts[before + 1], starts[after], scores[steps], files[steps])
+    return runs, np.maximum(scores[before], scores[after])
+
+
+def _previous_lower(scores: Floats) -> Indices:
+    """For each finite score, the place of the nearest lower one before it. The first score is minus infinity."""
+    places = np.arange(len(scores)) - 1
+    seeking = np.flatnonzero(scores > -np.inf)
+    while len(seeking := seeking[scores[places[seeking]] >= scores[seeking]]):
+        places[seeking] = places[places[seeking]]
+    return places
+
+
+def _is_covered(runs: Spans, true: Spans, share: float) -> NDArray[np.bool_]:
+    if not len(true.start):
+        return np.zeros(len(runs.start), bool)
+    times = np.column_stack([true.start, true.end]).ravel()
+    total = np.cumsum(true.end - true.start)
+    so_far = np.column_stack([np.append(0, total[:-1]), total]).ravel()
+    common = np.interp(runs.end, times, so_far) - np.interp(runs.start, times, so_far)
+    return covers(common, share, runs.end - runs.start)
+
+
+def _hits(runs: Spans, ended: Floats, true: Spans, share: float) -> Tally:
+    """The scores at which a true event becomes covered by `runs`, and those at which it ceases to be."""
+    run, event, common = intersections(runs, true)
+    score = np.concatenate([runs.score[run], ended[run]])
+    event = np.tile(event, 2)
+    order = np.lexsort((-score, event))
+    score, event = score[order], event[order]
+    coverage = np.concatenate([common, -common])[order].cumsum()  # each event's changes add up to nothing
+    is_hit = covers(coverage, share, (true.end - true.start)[event])
+    nothing = np.zeros(len(score))
+    return Tally(score, np.diff(is_hit.astype(float), prepend=0), nothing, nothing, true.file[event])
+
+
+def _summed(tally: Tally) -> Tally:
+    """With one row for each recording and finite score at which a count changes."""
+    order = np.lexsort((tally.file, -tally.score))
+    score, hits, false, cross, file = (column[order[tally.score[order] > -np.inf]] for column in tally)
+    firsts = np.flatnonzero((np.diff(score, prepend=np.inf) != 0) | (np.diff(file, prepend=-1) != 0))
+    hits, false, cross = (np.add.reduceat(column, firsts) for column in (hits, false, cross))
+    matters = (hits != 0) | (false != 0) | (np.abs(cross) > 1e-9)
+    return Tally(*(column[matters] for column in (score[firsts], hits, false, cross, file[firsts])))

@@ -62,7 +62,7 @@ def cross_weights(seconds: Floats, criteria: Criteria) -> Floats:
     return criteria.alpha_ct * 3600 / np.maximum(seconds, 1e-12) / max(len(seconds) - 1, 1)
 
 
-def _covers(common: np.ndarray, share: float, lengths: Floats) -> np.ndarray:
+def covers(common: np.ndarray, share: float, lengths: Floats) -> np.ndarray:
     return common.round(6) >= (share * lengths).round(6)
 
 
@@ -78,7 +78,7 @@ def _cross_triggers(false: Spans, others: Others, cttc: float) -> Floats:
     k, i, shared = intersections(others.spans, false)
     pairs, pair = np.unique(i * len(others.weights) + others.label[k], return_inverse=True)
     event, label = np.divmod(pairs, len(others.weights))
-    triggers = _covers(np.bincount(pair, shared, len(pairs)), cttc, (false.end - false.start)[event])
+    triggers = covers(np.bincount(pair, shared, len(pairs)), cttc, (false.end - false.start)[event])
     return np.bincount(event, triggers * others.weights[label], len(false.score)).astype(np.float64)
 
 
@@ -86,7 +86,7 @@ def event_tally(found: Spans, true: Spans, criteria: Criteria, others: Others | 
     """The tally of one label's scored events. In `others`, its own weight is 0."""
     i, j, common = intersections(found, true)
     lengths = found.end - found.start
-    relevant = _covers(np.bincount(i, common, len(lengths)), criteria.dtc, lengths)
+    relevant = covers(np.bincount(i, common, len(lengths)), criteria.dtc, lengths)
     false = found.where(~relevant)
     is_counted = others is not None and criteria.cttc is not None and len(false.score)
     cross = _cross_triggers(false, others, criteria.cttc or 0) if others and is_counted else np.zeros(len(false.score))
@@ -96,7 +96,7 @@ def event_tally(found: Spans, true: Spans, criteria: Criteria, others: Others | 
     order = order[np.lexsort((-found.score[i[order]], j[order]))]
     i, j, common = i[order], j[order], common[order]
     running = common.cumsum()
-    enough = _covers(running - (running - common)[j.searchsorted(j)], criteria.gtc, (true.end - true.start)[j])
+    enough = covers(running - (running - common)[j.searchsorted(j)], criteria.gtc, (true.end - true.start)[j])
     hitters = i[enough][np.unique(j[enough], return_index=True)[1]]
     is_hit = np.repeat([1.0, 0.0], [len(hitters), len(cross)])
     score, file = np.append(found.score[hitters], false.score), np.append(found.file[hitters], false.file)

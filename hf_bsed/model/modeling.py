@@ -24,6 +24,7 @@ from ..nn.tagger import Tagger
 from ..publishing.push import push_model
 from .configuration import BsedConfig
 from .feature_extraction import BsedFeatureExtractor
+from .provenance import Provenance, names_other_labels
 from .remote import InstalledCode
 
 #: For so many labels a window, on average, the shared proposal network trains. More take longer than the encoder.
@@ -79,6 +80,7 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
     main_input_name = "input_values"
     input_modalities = "audio"
     _supports_sdpa = True
+    _provenance: Provenance | None = None
 
     def __init__(self, config: BsedConfig) -> None:
         super().__init__(config)
@@ -220,14 +222,26 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
     @classmethod
     def from_pretrained(cls, *args: Any, **kwargs: Any) -> Any:
         """Load a model from a folder or the Hub, and show the terms of its weights if it states any."""
-        loaded = super().from_pretrained(*args, **kwargs)
-        show_notice((loaded[0] if isinstance(loaded, tuple) else loaded).config.notice)
-        return loaded
+        wants_info = kwargs.pop("output_loading_info", False)
+        model, info = super().from_pretrained(*args, output_loading_info=True, **kwargs)
+        show_notice(model.config.notice)
+        if info["mismatched_keys"] or info["missing_keys"] or names_other_labels(model.config):
+            Provenance(model, model.config).forget(model.config)
+        else:
+            model._provenance = Provenance(model, model.config)
+        return (model, info) if wants_info else model
+
+    def drop_outdated_facts(self) -> None:
+        """If the weights or labels are no longer those that were loaded, drop the thresholds and results of those."""
+        if self._provenance and self._provenance.has_changed(self, self.config):
+            self._provenance.forget(self.config)
+            self._provenance = None
 
     def save_pretrained(self, save_directory: PathLike, is_main_process: bool = True, **kwargs: Any) -> None:
         """Save all that the pipeline needs: weights, config and feature extractor. No file is left half written."""
         if not is_main_process:
             return
+        self.drop_outdated_facts()
         upload = {
             name: kwargs.pop(name) for name in ("repo_id", "token", "private", "commit_message") if name in kwargs
         }
@@ -243,7 +257,7 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
     def push_to_hub(self, repo_id: str, **options: Any) -> str:
         """Upload weights, config, feature extractor and a generated card in one commit, and return its address.
 
-        Options: `private`, `token`, `commit_message`, `commit_description`, `revision` and `create_pr`.
+        A new repository is private unless `private=False`. Further options: `token`, `commit_message`, `commit_description`, `revision` and `create_pr`.
         """
         return push_model(self, repo_id, **options)
 

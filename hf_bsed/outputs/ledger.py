@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..core.files import atomic_path
+from ..core.files import atomic_path, writing
 
 
 class Written(NamedTuple):
@@ -25,7 +25,7 @@ def content_of(path: Path) -> str:
 
 def append_line(path: Path, value: Any) -> None:
     """Add one JSON line. The line break comes first, to close off a line that a kill tore."""
-    with path.open("a", encoding="ascii") as file:
+    with writing(path), path.open("a", encoding="ascii") as file:
         file.write("\n" + json.dumps(value))
 
 

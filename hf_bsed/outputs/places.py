@@ -16,13 +16,22 @@ from pathlib import Path
 
 from ..audio.containers import SUFFIXES, header
 from ..core.errors import AudioError, BsedError
-from ..core.files import BACKUPS, PathLike, digest, is_device, scratch_beside, writing
+from ..core.files import (
+    BACKUPS,
+    STATE,
+    PathLike,
+    digest,
+    is_device,
+    locked,
+    relative_name,
+    replace,
+    scratch_beside,
+    when_released,
+    writing,
+)
 from .ledger import Ledger, Written, content_of
 
 logger = logging.getLogger(__name__)
-
-#: The hidden folder, at an output, with its lock, its ledger and the journal of a stopped run.
-STATE = ".hf-bsed"
 
 
 def _real(path: PathLike) -> Path:
@@ -71,22 +80,20 @@ class Outputs(ExitStack):
         return self._claim(path, _real(path), "")
 
     def _claim(self, path: PathLike, folder: Path, name: str) -> "Place":
-        from filelock import FileLock, Timeout
-
         state = folder / STATE / digest(name)
         if state in self._places or is_device(path):
             return self._places.get(state) or Place(folder, state, self.check)
         self.callback(_remove_empty, [state.parent, *(f for f in (folder, *folder.parents) if not f.exists())])
-        lock = FileLock(f"{state}.{self._process}.lock", timeout=0)
+        lock_file = f"{state}.{self._process}.lock"
         with writing(path):
             state.parent.mkdir(parents=True, exist_ok=True)
             with scratch_beside(folder / (name or "config.json")) as trial:
                 trial.write_bytes(b"\n")
             try:
-                self.enter_context(lock)
-            except Timeout:
+                self.enter_context(locked(lock_file, wait=False))
+            except TimeoutError:
                 raise BsedError(f"{path}: another run is writing there. Wait for it, or name another output.") from None
-        self.callback(_remove_quietly, lock.lock_file)
+        self.callback(_remove_quietly, lock_file)
         place = self._places[state] = Place(folder, state, self.check)
         if self._is_alone:
             self.callback(place.ledger.compact, folder)
@@ -138,7 +145,7 @@ class Place:
                     if Path(path).suffix != ".wav" or Path(path).is_symlink():  # only a clip may displace audio
                         self._check(path)
                     self.back_up([target])
-                os.replace(scratch, target)
+                replace(scratch, target)
             self._fresh.add(name)
             self.ledger.add(name, Written(content, inputs, source))
 
@@ -172,7 +179,7 @@ class Place:
             if any(path not in new or path.is_dir() or content_of(path) != content_of(new[path]) for path in old):
                 self.back_up(sorted(old))
             for path, file in new.items():
-                os.replace(file, path)
+                replace(file, path)
 
     def back_up(self, paths: list[Path]) -> None:
         """Move files into this run's backup folder."""
@@ -187,15 +194,15 @@ class Place:
                     raise BsedError(f"{self._backups.parent} is a file, where the folder for backups belongs.")
             logger.warning("What this run replaces, such as %s, is moved to %s.", paths[0].name, self._backups)
         for path in paths:
-            parts = [part for part in Path(self._name(path)).parts if part != ".."]
+            parts = [part for part in Path(self._name(path)).parts if part not in ("..", path.anchor)]
             target = Path(self._backups or "", *parts)
             while target.exists():  # edited again during the run
                 target = target.parent / "again" / target.name
             target.parent.mkdir(parents=True, exist_ok=True)
-            shutil.move(path, target)
+            when_released(shutil.move, path, target)
 
     def _name(self, path: Path) -> str:
-        return Path(os.path.relpath(path, self.folder)).as_posix()
+        return relative_name(path, self.folder)
 
     def _is_own(self, path: Path, inputs: Collection[str | None]) -> bool:
         name = self._name(path)

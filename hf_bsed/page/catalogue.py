@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..audio.folders import audio_files
+from ..audio.folders import recordings_in
 from ..core.errors import AudioError, BsedError, LabelError
 from ..core.events import Event, sort_events
 from ..core.files import digest
@@ -80,7 +80,7 @@ class Catalogue:
         if not folder.is_dir():
             raise BsedError(f"{folder}: this is no folder. Name the folder that holds the recordings.")
         self = cls(folder)
-        for path in audio_files(self.folder):
+        for path in recordings_in(self.folder):
             name = path.relative_to(self.folder).as_posix()
             self._by_name[name] = self.recordings[digest(name)] = Recording(digest(name), name, path)
         if not self.recordings:

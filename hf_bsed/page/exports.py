@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import PurePosixPath
 
 from ..audio.containers import header
+from ..audio.sources import measure
 from ..core.errors import AudioError, check_names
 from ..core.events import Event
 from ..labels.names import output_stems
@@ -19,13 +20,18 @@ def _entry(catalogue: Catalogue, recording: Recording, events: list[Event], need
     flat = [{**e.get("further", {}), **{k: e[k] for k in ("label", "start", "end", "score") if k in e}} for e in events]
     if needs_header:
         with contextlib.suppress(AudioError):
-            stated, rate = header(catalogue.source(recording))
-            return Entry(recording.name, flat, recording.duration or stated, rate / 2)
+            stated, rate = header(path := catalogue.source(recording))
+            return Entry(recording.name, flat, recording.duration or stated or measure(path), rate / 2, path=path)
     return Entry(recording.name, flat, recording.duration)
 
 
-def export(catalogue: Catalogue, events: Mapping[Recording, list[Event]], format: str) -> tuple[str, bytes]:
-    """A file's name and contents: a ZIP archive if the format holds one recording and there are several."""
+def export(
+    catalogue: Catalogue, events: Mapping[Recording, list[Event]], format: str, paths: bool = False
+) -> tuple[str, bytes]:
+    """A file's name and contents: a ZIP archive if the format holds one recording and there are several.
+
+    With `paths`, a Raven table says where the audio is.
+    """
     check_names("format", [format], FORMATS)
     entries = [_entry(catalogue, *pair, format in ("raven", "textgrid")) for pair in events.items()]
     scores = any("score" in event for entry in entries for event in entry.events)
@@ -33,7 +39,9 @@ def export(catalogue: Catalogue, events: Mapping[Recording, list[Event]], format
     stems = output_stems((entry.filename for entry in entries), FORMATS[format])
 
     def content(own: list[Entry]) -> bytes:
-        return "".join(format_labels(own, format, scores, further=further)).encode("utf-8", "backslashreplace")
+        return "".join(format_labels(own, format, scores, further=further, paths=paths)).encode(
+            "utf-8", "backslashreplace"
+        )
 
     def name(entry: Entry) -> str:
         return printable(stems[entry.filename].as_posix()) + FORMATS[format]

@@ -8,7 +8,8 @@ from pathlib import Path
 import av
 import numpy as np
 
-from ..audio.samples import Samples, to_mono
+from ..audio.mixdown import Mixdown
+from ..audio.samples import Samples
 
 
 def read_span(path: Path, rate: int, first: int, stop: int) -> Samples | None:
@@ -24,7 +25,7 @@ def read_span(path: Path, rate: int, first: int, stop: int) -> Samples | None:
             for frame in container.decode(stream):
                 if frame.pts is None or frame.pts > reached or frame.format.is_planar:
                     return None
-                mono = to_mono(frame.to_ndarray().reshape(frame.samples, -1), None, path.name)
+                mono = Mixdown(rate, None, path.name)(frame.to_ndarray().reshape(frame.samples, -1))
                 piece = mono[reached - frame.pts : max(stop - frame.pts, 0)]
                 samples[reached - first : reached - first + len(piece)] = piece
                 if (reached := reached + len(piece)) >= stop:

@@ -176,7 +176,9 @@ def review_app(review: Review, token: str | None = None) -> ASGIApp:
                 events[own] = found
         if not events:
             raise BsedError("There are no such events to export yet.")
-        return _download(*exports.export(catalogue, events, message.format))
+        if message.format == "raven" and not message.recording:  # its times run on through the whole folder
+            events = {own: events.get(own, []) for own in catalogue.recordings.values()}
+        return _download(*exports.export(catalogue, events, message.format, paths=True))
 
     calls = (recordings, queue, check, undo, statistics, save_thresholds, retrain, cancel, export)
     return _app(review, "review.html", list(map(_call, calls)), token is None, token)

@@ -11,6 +11,7 @@ from huggingface_hub import EvalResult, ModelCardData
 from ..core.files import PathLike, write_text
 from ..decoding.decoder import Decoder
 from ..metrics.report import Report
+from .licences import hub_licence
 
 TEMPLATE = Path(__file__).with_name("card_template.md")
 _TASK = "sound-event-detection"
@@ -52,7 +53,7 @@ def card_text(config: Any, name: str) -> str:
         library_name="transformers",
         pipeline_tag="audio-classification",  # the Hub has no tag for detection
         tags=[_TASK, "hf-bsed", "audio"],
-        license=facts.get("license"),
+        license=hub_licence(str(facts["license"])) if facts.get("license") else None,
         model_name=name.rsplit("/", 1)[-1] if results else None,
         eval_results=results or None,
     )

@@ -19,7 +19,7 @@ def push_model(model: Any, repo_id: str, card: str | None = None, **options: Any
     api = HfApi(token=options.get("token"))
     commit = {"commit_message": "Upload model", **{name: options[name] for name in _COMMIT_OPTIONS if name in options}}
     try:
-        repo_id = api.create_repo(repo_id, private=options.get("private"), exist_ok=True).repo_id
+        repo_id = api.create_repo(repo_id, private=options.get("private") is not False, exist_ok=True).repo_id
         revision = options.get("revision")
         if revision and not revision.startswith("refs/pr/") and not options.get("create_pr"):
             api.create_branch(repo_id, branch=revision, exist_ok=True)
@@ -31,6 +31,6 @@ def push_model(model: Any, repo_id: str, card: str | None = None, **options: Any
                 write_text(Path(folder, "README.md"), card)
             return str(api.upload_folder(repo_id=repo_id, folder_path=folder, **commit).commit_url)
     except Exception as error:  # the Hub client's errors have no common base
-        raise BsedError(
-            f"Could not push to {repo_id}: {error} (If you are not logged in, run: hf auth login)"
-        ) from error
+        is_refused = getattr(getattr(error, "response", None), "status_code", None) in (401, 403)
+        advice = " Log in with a token that may write there: hf auth login" if is_refused else ""
+        raise BsedError(f"Could not push to {repo_id}: {error}{advice}") from error

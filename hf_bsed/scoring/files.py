@@ -19,6 +19,7 @@ from ..data.pairing import split_regions
 from ..data.recordings import recordings_of
 from ..decoding import median
 from ..decoding.decoder import Decoder
+from ..labels.analysed import Analysed, read_analysed
 from ..labels.names import NameIndex, default_audio_dir
 from ..labels.reading import parse_file, read_durations, read_labels
 from ..labels.scores import read_scores
@@ -39,7 +40,7 @@ def evaluate_files(
     audio_dir: PathLike | None = None,
     durations: PathLike | None = None,
     decoder: str | None = None,
-    threshold: float = 0.5,
+    threshold: float | None = None,
     by_label: Mapping[str, float] | None = None,
     only: Collection[str] | None = None,
     collar: float = 0.2,
@@ -65,18 +66,33 @@ def evaluate_files(
     check_names("label", [*(only or ()), *(by_label or {})], present)
     if only is not None:
         reference = {name: [e for e in events if e["label"] in only] for name, events in reference.items()}
-    thresholds = {**dict.fromkeys(present | known, threshold), **(by_label or {})}
+    analysed = read_analysed(predictions) if predictions is not None else None
+    usual = 0.5 if threshold is None else threshold
+    thresholds = dict.fromkeys(present | known, usual)
+    if analysed and threshold is None:
+        thresholds |= analysed.thresholds
+    thresholds |= by_label or {}
+    failed, notes = [], []
     if predictions is not None:
-        audio = Path(audio_dir or (labels if Path(labels).is_dir() else default_audio_dir(Path(labels))))
-        lengths = _durations(reference, found, durations, audio, quiet=is_tags)
+        if analysed:
+            lengths = _analysed_lengths(analysed, names)
+            failed = [name for name in reference if name not in lengths]
+            reference = {name: events for name, events in reference.items() if name in lengths}
+            found = {name: events for name, events in found.items() if name in lengths}
+            if not reference:
+                raise LabelError(f"{predictions}: no recording of {labels} was analysed for it.")
+        else:
+            audio = Path(audio_dir or (labels if Path(labels).is_dir() else default_audio_dir(Path(labels))))
+            lengths = _durations(reference, found, durations, audio, quiet=is_tags)
         for source, events in ((labels, reference), (predictions, found)):
             check_units(source, events, lengths)
         if only is not None:
             found = {name: [e for e in events if e["label"] in only] for name, events in found.items()}
+        notes = _notes_on_rows([event for events in found.values() for event in events], thresholds)
         outputs: Iterable[Output] = (Output(lengths[name], found.get(name, [])) for name in reference)
     else:
         given = _durations(reference, {}, durations, folder) if durations else {}
-        outputs = _score_outputs(paths, given, decoder, thresholds, threshold)
+        outputs = _score_outputs(paths, given, decoder, thresholds, usual)
         if only is not None:
             outputs = (own._replace(events=[e for e in own.events if e["label"] in only]) for own in outputs)
     if is_tags:
@@ -87,7 +103,30 @@ def evaluate_files(
     if errors:
         report["errors"] = {name: own for name, own in zip(reference, report["errors"], strict=True) if own}
     report["settings"]["decoder"] = decoder
+    report["notes"] = [*notes, *report.get("notes", [])]
+    report["failed"] = failed
     return report
+
+
+def _analysed_lengths(analysed: Analysed, names: NameIndex) -> dict[str, float]:
+    """The seconds that were analysed of each recording of the reference."""
+    lengths = {}
+    for name, outcome in analysed.recordings.items():
+        if outcome.duration and (match := names.find(name)):
+            lengths[match] = outcome.duration
+    return lengths
+
+
+def _notes_on_rows(events: list[Event], thresholds: Mapping[str, float]) -> list[str]:
+    scored = [event for event in events if "score" in event]
+    if weak := sum(event["score"] < thresholds[event["label"]] for event in scored):
+        return [
+            f"{weak} of the {len(events)} rows are under their thresholds. They count for PSDS and average precision, "
+            "and are left out of F1, precision, recall and the errors."
+        ]
+    if scored:
+        return ["No row is under its threshold. PSDS and average precision need the weak events too: --threshold 0."]
+    return []
 
 
 def _labels_of(reference: Mapping[str, list[Event]]) -> set[str]:

@@ -62,7 +62,7 @@ def _nearest(label: str, known: Collection[str]) -> list[str]:
 
 def _read(path: Path, present: Collection[str]) -> dict[str, list[str]]:
     """A title or a header is no more than a row that names no label of the reference."""
-    rows, separator = split_rows(read_text(path), path)
+    rows, separator = split_rows(read_text(path), path, has_times=False)
     names: dict[str, list[str]] = {}
     for row in rows:
         cells = list(map(clean_label, row.cells))[: None if separator in ", " else 2]  # labels may hold those two

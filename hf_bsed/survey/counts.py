@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..audio.clock import later
+from ..audio.zones import later
 from ..core.errors import some
 from ..metrics.timeline import expand
-from .effort import Recording
+from .effort import SurveyedRecording
 
 logger = logging.getLogger(__name__)
 
@@ -41,7 +41,7 @@ class Counts(NamedTuple):
             yield from ((*period, *cell, minutes) for cell in cells)
 
 
-def _pieces(recording: Recording, length: int, per: str) -> Iterator[tuple[int, tuple[str, float, str]]]:
+def _pieces(recording: SurveyedRecording, length: int, per: str) -> Iterator[tuple[int, tuple[str, float, str]]]:
     """Where each of a recording's pieces begins, and its period: the site, a place in time, and a name."""
     if per == "file" or recording.start is None:
         yield 0, (recording.site, 0, recording.name)
@@ -59,7 +59,7 @@ def _pieces(recording: Recording, length: int, per: str) -> Iterator[tuple[int, 
         position += _HOUR - (60 * time.minute + time.second) * _SECOND - time.microsecond
 
 
-def count(recordings: Sequence[Recording], labels: Sequence[str], per: str) -> Counts:
+def count(recordings: Sequence[SurveyedRecording], labels: Sequence[str], per: str) -> Counts:
     """An event counts in the period where it begins; its seconds go where they fall, and overlaps count once."""
     lengths = np.array([max(round(r.duration * _SECOND), 1) for r in recordings], np.int64)
     origins, total = lengths.cumsum() - lengths, lengths.sum()

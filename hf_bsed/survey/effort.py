@@ -6,22 +6,26 @@ import logging
 import os
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import NamedTuple
 
-from ..audio.clock import Clock, later
-from ..audio.containers import header
-from ..audio.folders import audio_files
-from ..audio.sources import measure
-from ..core.errors import AudioError, BsedError, LabelError
+from ..audio.clock import Clock
+from ..audio.folders import recordings_in
+from ..audio.real_time import RealTime, is_named_as_triggered, read_real_time
+from ..audio.sources import true_length
+from ..audio.zones import later
+from ..core.errors import AudioError, BsedError, LabelError, some
 from ..core.events import Event
+from ..core.files import relative_name
+from ..labels.analysed import ANALYSED, Analysed, Outcome
 from ..labels.names import NameIndex
+from .sites import sites_of
 
 logger = logging.getLogger(__name__)
 
 
-class Recording(NamedTuple):
-    """`site` is its folder, and `duration` is in seconds. `start` is `None` if no clock was asked for."""
+class SurveyedRecording(NamedTuple):
+    """`duration` and the events' times are seconds that really passed. `start` is `None` if no clock was asked for."""
 
     name: str
     site: str
@@ -30,55 +34,112 @@ class Recording(NamedTuple):
     events: Sequence[Event]
 
 
-def recordings(
+def surveyed_recordings(
     events: Mapping[str, Sequence[Event]],
+    analysed: Analysed | None,
     folder: Path,
     durations: Mapping[str, float] | None,
     clock: Clock | None,
     fail: Callable[[BsedError], None],
     narrow: bool = False,
-) -> list[Recording]:
-    """All recordings in `durations`, or else below `folder`, with their events.
+) -> list[SurveyedRecording]:
+    """The recordings in `durations`, or else below `folder`, with their events: those `analysed`, if that is known.
 
     Args:
         fail: is told of each recording that is missing, or has no length or start. That one is left out.
         narrow: `folder` is only a guess, so take the one below it that the names in `events` are relative to.
     """
-    known = (
-        list(durations) if durations is not None else [p.relative_to(folder).as_posix() for p in audio_files(folder)]
-    )
-    index, matched = NameIndex(known, events, folder.absolute().name), {}
-    for name in events:
-        path = os.path.relpath(name, folder) if durations is None and os.path.isabs(name) else name
-        matched[name] = index.find(path.replace("\\", "/") if path != name else name)
-    where = "the table of durations" if durations is not None else f"the audio in {folder}"
-    if not known or (events and not any(matched.values())):
-        raise LabelError(
-            f"No recording of the events{f', such as {next(iter(events))},' if events else ''} is among {where}. "
-            "Their lengths are needed, to tell silence from no recording: give --audio-dir or --durations."
+    if durations is None:
+        where = f"the audio in {folder}"
+        known = [path.relative_to(folder).as_posix() for path in recordings_in(folder)]
+    else:
+        where = "the table of durations"
+        known = list(durations)
+    outcomes = {name: row for name, row in analysed.recordings.items() if row.status == ANALYSED} if analysed else {}
+    matches = _match([*outcomes, *events], known, folder, where, fail)
+    root = _root(matches.items()) if narrow else ""
+    known = sorted(name for name in known if name.startswith(root))
+    events_of: dict[str, list[Event]] = defaultdict(list)
+    for name, match in matches.items():
+        events_of[match] += events.get(name, [])
+    outcome_of = {matches[name]: outcome for name, outcome in outcomes.items() if name in matches}
+
+    if analysed:
+        _report_unanalysed([name for name in known if name not in outcome_of], events_of, fail)
+        known = [name for name in known if name in outcome_of]
+    elif silent := sum(not events_of[name] for name in known):
+        logger.warning(
+            "Nothing says which recordings were analysed, so all of %s counts: %d of %d have no events, and are taken "
+            "as silent.",
+            *(where, silent, len(known)),
         )
-    by_recording: dict[str, list[Event]] = defaultdict(list)
-    for name, match in matched.items():
-        if match:
-            by_recording[match] += events[name]
-        else:
-            fail(AudioError(f"{name}: it is not among {where}."))
-    root = _root((name, match) for name, match in matched.items() if match) if narrow else ""
+
+    sites = sites_of(name.removeprefix(root) for name in known)
     found = []
-    for name in sorted(name for name in known if name.startswith(root)):
-        own, short = by_recording.get(name, []), name.removeprefix(root)
+    for name in known:
+        outcome = outcome_of.get(name) or Outcome(ANALYSED, durations[name] if durations else None)
         try:
-            duration = durations[name] if durations is not None else _length(folder / name)
-            start = _start(clock, name, folder, own) if clock else None
+            real_time = _real_time(folder / name)
+            duration = real_time.elapsed(outcome.duration or true_length(folder / name))
+            real_events = _in_real_time(events_of[name], real_time)
+            start = _start(clock, name, folder, outcome.start, real_events) if clock else None
         except AudioError as error:
             fail(error)
             continue
-        found.append(Recording(short, str(PurePosixPath(short.replace("\\", "/")).parent), duration, start, own))
-    if silent := sum(not recording.events for recording in found):
-        where = "the table of durations" if durations is not None else str(folder / root)
-        logger.info("%d of the %d recordings in %s have no events and count as silent.", silent, len(found), where)
+        short = name.removeprefix(root)
+        found.append(SurveyedRecording(short, sites[short], duration, start, real_events))
     _check_clocks(found)
     return found
+
+
+def _match(
+    names: list[str], known: list[str], folder: Path, where: str, fail: Callable[[BsedError], None]
+) -> dict[str, str]:
+    """The known recording that each name means."""
+    index, exact = NameIndex(known, names, folder.absolute().name), set(known)
+    matches = {}
+    for name in dict.fromkeys(names):
+        below = relative_name(name, folder) if os.path.isabs(name) and name not in exact else name
+        matches[name] = index.find(below)
+    if not known or (names and not any(matches.values())):
+        example = f", such as {names[0]}," if names else ""
+        raise LabelError(
+            f"No recording of the events{example} is among {where}. "
+            "Their lengths are needed, to tell silence from no recording: give --audio-dir or --durations."
+        )
+    for name, match in matches.items():
+        if match is None:
+            fail(AudioError(f"{name}: it is not among {where}."))
+    return {name: match for name, match in matches.items() if match}
+
+
+def _report_unanalysed(
+    names: list[str], events_of: Mapping[str, Sequence[Event]], fail: Callable[[BsedError], None]
+) -> None:
+    if names:
+        logger.warning("%d recordings were not analysed, and do not count: %s", len(names), some(names))
+    for name in names:
+        if events_of.get(name):
+            fail(AudioError(f"{name}: it has events, but is not listed as analysed in the table beside them."))
+
+
+def _real_time(path: Path) -> RealTime:
+    if os.path.isfile(path):
+        return read_real_time(path)
+    if is_named_as_triggered(path):
+        raise AudioError(f"{path.name}: only its audio tells what this triggered recording left out. Give --audio-dir.")
+    return RealTime()
+
+
+def _in_real_time(events: list[Event], real_time: RealTime) -> list[Event]:
+    """An event across a pause keeps the length of what was heard."""
+    if real_time == RealTime():
+        return events
+    moved = []
+    for event in events:
+        start = real_time.elapsed(event["start"])
+        moved.append({**event, "start": start, "end": start + (event["end"] - event["start"]) / real_time.expansion})
+    return moved
 
 
 def _root(pairs: Iterable[tuple[str, str]]) -> str:
@@ -86,12 +147,6 @@ def _root(pairs: Iterable[tuple[str, str]]) -> str:
     prefixes = {match.removesuffix(name) if match.endswith(f"/{name}") else "" for name, match in pairs}
     parts = os.path.commonprefix([prefix.split("/")[:-1] for prefix in prefixes])
     return "".join(f"{part}/" for part in parts)
-
-
-def _length(path: Path) -> float:
-    if seconds := header(path).duration or measure(path):
-        return seconds
-    raise AudioError(f"{path}: it holds no samples.")
 
 
 def _stated_start(events: Sequence[Event]) -> dt.datetime | None:
@@ -102,20 +157,25 @@ def _stated_start(events: Sequence[Event]) -> dt.datetime | None:
     return None
 
 
-def _start(clock: Clock, name: str, folder: Path, events: Sequence[Event]) -> dt.datetime:
+def _start(
+    clock: Clock, name: str, folder: Path, by_detect: dt.datetime | None, events: Sequence[Event]
+) -> dt.datetime:
+    """The start that `detect` found stands, unless the user now says how to read it."""
+    if by_detect and not (clock.pattern or clock.zone):
+        return by_detect
     is_file = os.path.isfile(folder / name)
     try:
         return clock.start(folder / name if is_file else name, is_file)
     except AudioError:
-        if stated := _stated_start(events):
+        if stated := by_detect or _stated_start(events):
             return clock.in_zone(stated, name)
         raise
 
 
-def _check_clocks(found: Sequence[Recording]) -> None:
+def _check_clocks(found: Sequence[SurveyedRecording]) -> None:
     """Warn of what would make the hours mislead, once for each kind."""
     warnings: dict[str, str] = {}
-    last: dict[str, tuple[Recording, dt.datetime]] = {}
+    last: dict[str, tuple[SurveyedRecording, dt.datetime]] = {}
     timed = [
         (r.start.replace(tzinfo=r.start.tzinfo or dt.UTC).astimezone(dt.UTC), r.start, r) for r in found if r.start
     ]

@@ -12,11 +12,12 @@ from ..core.errors import BsedError, LabelError, check_names, check_number, some
 from ..core.events import Event
 from ..core.extras import require
 from ..core.files import PathLike, atomic_path
+from ..labels.analysed import read_analysed
 from ..labels.collected import is_region
 from ..labels.names import default_audio_dir
 from ..labels.reading import read_durations
 from .counts import PERIODS, Counts, count
-from .effort import recordings
+from .effort import surveyed_recordings
 from .reading import read_events
 
 logger = logging.getLogger(__name__)
@@ -45,7 +46,7 @@ def summary(
         durations: each recording's seconds, or a table of `filename` and `duration`, in place of the audio.
         pattern, timezone: as in `start_time`.
         labels: count only these.
-        min_score: leave out events that are scored lower.
+        min_score: leave out events that are scored lower; by default, those under the thresholds that `detect` noted.
         plot: where to draw the activity by date and time of day.
 
     Returns:
@@ -68,7 +69,7 @@ def _raise(error: BsedError) -> None:
 
 
 class Survey:
-    """Events with the recordings behind them. The arguments are those of `summary`, `recordings` and `read_labels`."""
+    """Events with the recordings behind them. The arguments are those of `summary` and `read_labels`."""
 
     def __init__(
         self,
@@ -85,27 +86,39 @@ class Survey:
         if audio_dir is not None and not os.path.isdir(audio_dir):
             raise BsedError(f"{audio_dir}: there is no such folder.")
         lengths = read_durations(durations) if isinstance(durations, str | os.PathLike) else durations
-        folder, source = Path(audio_dir or "."), ""
+        folder, source, analysed = Path(audio_dir or "."), "", None
         if not isinstance(events, Mapping):
             folder, source = Path(audio_dir or default_audio_dir(Path(events))), f"{events}: "
+            analysed = read_analysed(events)
             events = read_events(Path(events), audio_dir=audio_dir, **reading)
-        present = {event["label"] for own in events.values() for event in own}
+        present = {event["label"] for found in events.values() for event in found}
         if any(is_region({"label": label}) for label in present):
             raise LabelError(f"{source}partly labelled recordings cannot be summarised, as the rest is not silent.")
-        wanted = present if labels is None else {labels} if isinstance(labels, str) else set(labels)
+        wanted = {labels} if isinstance(labels, str) else set(present if labels is None else labels)
+        if analysed and (unsought := sorted(wanted - present - analysed.thresholds.keys())):
+            raise LabelError(f"{source}detect did not look for {some(unsought)}, so nothing is known of it.")
         if unheard := sorted(wanted - present):
             logger.warning("%sthere is no event of %s. It has: %s", source, some(unheard), some(sorted(present), 20))
-        least = min_score or 0
 
         def counts(event: Event) -> bool:
-            return event["label"] in wanted and event.get("score", 1) >= least and event.get("verdict") != "wrong"
+            if event["label"] not in wanted or event.get("verdict") == "wrong":
+                return False
+            if min_score is not None:
+                return event.get("score", 1) >= min_score
+            return analysed is None or analysed.counts(event) or event.get("verdict") == "right"
 
-        self.labels = sorted(wanted) or [""]  # without any event, the minutes are still worth their rows
+        narrow = audio_dir is None and lengths is None
         try:
-            found = recordings(events, folder, lengths, clock, fail, audio_dir is None and lengths is None)
+            recordings = surveyed_recordings(events, analysed, folder, lengths, clock, fail, narrow)
         except LabelError as error:
             raise LabelError(f"{source}{error}") from error
-        self.recordings = [own._replace(events=list(filter(counts, own.events))) for own in found]
+        self.recordings = [whole._replace(events=list(filter(counts, whole.events))) for whole in recordings]
+        counted = [event for recording in self.recordings for event in recording.events]
+        self.labels = sorted(wanted) or [""]  # without any event, the minutes are still worth their rows
+        if analysed is None and min_score is None and (weak := sum(event.get("score", 1) < 0.5 for event in counted)):
+            logger.warning(
+                "%sits thresholds are unknown, so all rows count, %d of them scored under 0.5.", source, weak
+            )
 
     def count(self, per: str) -> Counts:
         return count(self.recordings, self.labels, per)

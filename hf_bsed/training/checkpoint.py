@@ -15,8 +15,7 @@ from .recipe import Recipe
 
 NAME = "checkpoint.pt"
 _ADVICE = "Choose another output folder, or pass --restart (restart=True) to set it aside."
-#: Format 2 adds settings, the audio's digests and fields of `Progress`; all have defaults for format 1.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 #: Settings that may differ between a run and its resumption.
 FREE_SETTINGS = frozenset(
     {"save_steps", "num_workers", "device", "report_to", "push_to_hub", "private", "restart", "finish"}
@@ -60,6 +59,8 @@ def load(folder: Path, requested: dict[str, Any], data: str) -> dict[str, Any] |
         raise BsedError(
             f"{path}: it is in format {version}, and this hf-bsed reads up to {FORMAT_VERSION}. Upgrade hf-bsed."
         )
+    if version < 3 and state["recipe"].get("keep_labels"):  # such runs had no decay, whatever their plan said
+        state["recipe"]["weight_decay"] = 0.0
     names = sorted((state["requested"].keys() | requested.keys()) - FREE_SETTINGS)
     changed = [name for name in names if state["requested"].get(name, ...) != requested.get(name, ...)]
     if changed or state["data"] != data:

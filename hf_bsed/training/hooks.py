@@ -66,5 +66,4 @@ def hooks_for(plan: Plan, material: Material, examples: Any, base: Any) -> Hooks
             logger.warning("Training goes on, but the push failed. %s", error)
 
     validate = (lambda model: Validation(model, material).score()) if material.validation else None
-    noise = max(0.002, 2 / max(sum(len(recording.labels) for recording in material.validation), 1))  # two events' worth
-    return Hooks(validate, publish if plan.push_to_hub else None, _teach(plan, material, examples, base), noise)
+    return Hooks(validate, publish if plan.push_to_hub else None, _teach(plan, material, examples, base))

@@ -38,13 +38,12 @@ class Hooks(NamedTuple):
     """What the loop does with the current model.
 
     `validate` scores it, higher being better; without, the last weights are kept. `publish` gets it at each evaluation
-    but the last. `relabel` lets it change the examples. Scores that differ by less than `noise` count as equal.
+    but the last. `relabel` lets it change the examples.
     """
 
     validate: Callable[[BsedForSoundEventDetection], float] | None = None
     publish: Callable[[BsedForSoundEventDetection, int], None] | None = None
     relabel: Callable[[BsedForSoundEventDetection], None] | None = None
-    noise: float = 0.0
 
 
 class _Tolerant:
@@ -115,7 +114,10 @@ class Loop:
             "scaler": scaler.state_dict() if scaler is not None else None,
             "progress": vars(self.progress),
         }
-        checkpoint.save(self.folder, {**self.identity, **state})
+        try:
+            checkpoint.save(self.folder, {**self.identity, **state})
+        except PermissionError as error:
+            logger.warning("%s %s. Training goes on, and tries again later.", error.filename, error.strerror)
 
     def _batches(self) -> Iterator[Batch]:
         """One process's forward passes from now on; `batch_size` counts all processes and passes."""
@@ -226,8 +228,8 @@ class Loop:
             score = self.hooks.validate(model)
             line += f", validation score {score:.3f}"
             self.accelerator.log({"validation_psds1": score}, step=progress.step)
-            if score >= progress.best_score - self.hooks.noise:  # the later and calmer weights are the better bet
-                progress.best_step, progress.best_score = progress.step, max(score, progress.best_score)
+            if score >= progress.best_score:
+                progress.best_step, progress.best_score = progress.step, score
                 progress.best_weights = _copied(model)
         schedule.reserve = 2 + 4 * self._agreed(schedule.elapsed() - began)
         logger.info("%s", line)

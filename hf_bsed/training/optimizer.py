@@ -47,21 +47,26 @@ def build_optimizer(learner: Any, plan: Plan) -> Optimizer:
     hidden = set(rates) if plan.optimizer == "muon" else set()
     if model.proposals is not None:
         rates.update(dict.fromkeys(model.proposals.parameters(), plan.proposal_learning_rate))
+    # Decay would change the outputs of kept labels, which share their tensors with those that learn.
+    label_free = set(model.encoder.parameters())
+    if plan.proposal_network == "shared":
+        label_free.update(model.proposals.parameters())
     groups: dict[tuple[float, bool, bool], list[tuple[str, nn.Parameter]]] = {}
     for name, weight in learner.named_parameters():
         if weight.requires_grad:
             is_matrix = weight.ndim > 1
             muon = is_matrix and weight in hidden and min(weight.shape[:2]) >= 8
-            groups.setdefault((rates.get(weight, plan.head_learning_rate), is_matrix, muon), []).append((name, weight))
+            decays = is_matrix and not (plan.keep_labels and weight not in label_free)
+            groups.setdefault((rates.get(weight, plan.head_learning_rate), decays, muon), []).append((name, weight))
     return Optimizer(
         [
             {
                 "params": named,
                 "lr": rate,
                 "peak_lr": rate,
-                "weight_decay": plan.weight_decay * is_matrix * (not plan.keep_labels),
+                "weight_decay": plan.weight_decay if decays else 0.0,
                 "muon": muon,
             }
-            for (rate, is_matrix, muon), named in groups.items()
+            for (rate, decays, muon), named in groups.items()
         ]
     )

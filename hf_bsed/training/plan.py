@@ -167,7 +167,7 @@ def resolve(recipe: Recipe, timing: Timing, store: AudioStore, base: Any, num_wi
         "optimizer": "muon" if name == "light" else "adamw",
         "learning_rate": rate,
         "head_learning_rate": rate if recipe.learning_rate else 1e-2 if recipe.keep_labels else max(rate, 1e-3),
-        "weight_decay": 0.05,
+        "weight_decay": 0.0 if recipe.keep_labels else 0.05,
         "freeze_encoder": bool(recipe.encoder_weights) and on_cpu,
     }
     fixed = {"encoder_options": {**options, **(recipe.encoder_options or {})}, **vars(timing)}

@@ -119,6 +119,7 @@ def run(
             model = loop.run(began).requires_grad_(True)
             if place:
                 model.config.card["settings"]["steps"] = loop.progress.step
+                model.config.card["settings"]["weights_from_step"] = loop.progress.best_step or loop.progress.step
                 tuning.finish(model, material, plan)
                 save_model(model, place)
                 (folder / checkpoint.NAME).unlink(missing_ok=True)

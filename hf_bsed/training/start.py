@@ -15,6 +15,7 @@ from ..encoders import encoder_class, encoder_for
 from ..hub.loading import load_model, read_config
 from ..model.configuration import BsedConfig
 from ..model.modeling import BsedForSoundEventDetection
+from ..model.provenance import INHERITED_FACTS
 from . import checkpoint
 from .plan import Plan
 from .recipe import Recipe
@@ -115,7 +116,7 @@ def hold_still(model: BsedForSoundEventDetection, base: Any, unsaid: Sequence[st
 def card_facts(plan: Plan, summary: dict[str, Any], recordings: Sequence[Recording], base: Any) -> dict[str, Any]:
     """What the card says of a run. `recordings` have their labels as given, before any `classes`."""
     inherited = (base.config.card or {}) if base else {}
-    facts: dict[str, Any] = {name: inherited[name] for name in ("license", "credit", "sources") if name in inherited}
+    facts: dict[str, Any] = {name: inherited[name] for name in INHERITED_FACTS if name in inherited}
     if source := plan.start_from or plan.encoder_weights:
         facts["base_model"] = Path(source).resolve().name if Path(source).exists() else source
     if plan.classes:

@@ -6,9 +6,10 @@ from sklearn.metrics import average_precision_score
 from support import event
 
 from hf_bsed.metrics.comparison import Output
-from hf_bsed.metrics.curves import Curves, curves_of_events, library, score_table
+from hf_bsed.metrics.curves import Curves, curves_of_events
 from hf_bsed.metrics.report import score
 from hf_bsed.metrics.timeline import as_rows
+from scripts.scoring_peer import library, score_table
 
 
 def random_case(seed):

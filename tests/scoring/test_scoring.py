@@ -11,8 +11,9 @@ from hf_bsed.decoding import csebb, median
 from hf_bsed.labels.reading import read_durations
 from hf_bsed.labels.scores import read_scores
 from hf_bsed.metrics.comparison import Output
-from hf_bsed.metrics.curves import Curves, library, score_table
+from hf_bsed.metrics.curves import Curves
 from hf_bsed.metrics.report import score
+from scripts.scoring_peer import library, score_table
 
 DESED = SHARED / "desed_scores"
 LABELS = ["a", "b", "c"]
