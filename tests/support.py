@@ -83,6 +83,15 @@ def write_wav(path, samples, rate=RATE):
     return path
 
 
+def chunk(name, data):
+    return name + len(data).to_bytes(4, "little") + data + b"\0" * (len(data) % 2)
+
+
+def wav_with(samples, *chunks):
+    """The bytes of a WAV file with further chunks."""
+    return chunk(b"RIFF", encode_wav(samples, RATE)[8:] + b"".join(chunks))
+
+
 def encode(samples, rate, container, codec, options=None, video=False, bit_rate=None):
     """The bytes of a mono file in any format."""
     buffer = io.BytesIO()

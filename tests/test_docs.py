@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT, event, render, write_corpus, write_wav
+from support import ROOT, assert_same_events, event, render, write_corpus, write_wav
 
 import hf_bsed
 from hf_bsed.audio.sources import read_audio
@@ -71,3 +71,24 @@ def test_links_lead_somewhere(page):
 def test_every_setting_and_recipe_is_documented():
     text = (ROOT / "docs" / "recipes.md").read_text("utf-8")
     assert not [name for name in [*Recipe.model_fields, *recipe_names()] if f"`{name}`" not in text]
+
+
+@pytest.mark.parametrize("model", ["default", "trained"])
+def test_the_decoder_in_the_manual_gives_the_events_of_detect(model, trained, tmp_path, monkeypatch, cli):
+    monkeypatch.chdir(tmp_path)
+    assert cli("export", trained if model == "trained" else model, "--output=default.onnx")[0] == 0
+    detect = hf_bsed.load("default.onnx")
+    (code,) = (
+        code
+        for _, language, code in BLOCK.findall((ROOT / "docs/export.md").read_text("utf-8"))
+        if language == "python"
+    )
+    size, rng, count = detect.model.config.timing.window_samples, np.random.default_rng(0), 0
+    sounds = [read_audio(EXAMPLE, 16_000), render([event("beep", 1, 2), event("buzz", 2.5, 7)], 9)]
+    for _ in range(12):
+        mixture = sum(np.roll(sound, rng.integers(len(sound))) * rng.uniform(0, 1) ** 2 for sound in 2 * sounds)
+        write_wav(Path("street.wav"), mixture[: size - rng.integers(8000)])
+        exec(code, names := {})
+        assert_same_events(names["events"], detect("street.wav"), score=1e-5)
+        count += len(names["events"])
+    assert count > 12

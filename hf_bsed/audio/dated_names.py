@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..core.errors import BsedError
 from .zones import parse_offset
 
-_HALF_DAY = r"[ _.-]?(?P<half>[AP])\.? ?M(?![a-z])\.?"
+_HALF_DAY = r"[ _.-]?(?P<half>[AP])\.?[ ]?M(?![a-z])\.?"
 _USUAL = re.compile(
     rf"""(?<!\d)(?P<year>(?:19|20)\d\d)(?P<dash>[-_.]?)(?P<month>\d\d)(?P=dash)(?P<day>\d\d|[ ]\d(?=T))
     (?:(?P<iso>T)|_T|[ _](?:at|um|om|à|às|a[ ]las?|alle|kl\.?|klo)[ _]|[-_ .,$/]{{0,3}})

@@ -2,7 +2,7 @@
 
 from .selection import Detection
 
-_SHORT_GAP = 10  # frames
+_SHORT_GAP = 12  # frames
 _FAINT = 0.5  # of the score of both neighbours
 
 

@@ -47,7 +47,7 @@ TIME_UNITS = {
 TIMES = ("start", "end", "duration", "file_offset")
 _UNITS = dict.fromkeys(TIMES, TIME_UNITS) | dict.fromkeys(("low", "high", "rate"), {"": 1.0, "hz": 1.0, "khz": 1e3})
 #: Columns that only count rows, without case and punctuation.
-COUNTER = re.compile(r"|index|idx|id|no|nr|n|row|rowid|x|selec|number|unnamed\d+")
+COUNTER = re.compile(r"|index|idx|id|no|nr|n|row|rowid|number|unnamed\d+")
 
 
 class Column(NamedTuple):

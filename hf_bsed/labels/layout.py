@@ -16,6 +16,8 @@ _RAVEN_OWN = re.compile(r"view|channel|(begin|end)(file|path|date|clock|hour|sam
 _ASIDE = re.compile(
     r"notes?|comments?|remarks?|tier(name|id)?|participant|annotator|observer|site|location|dataset|split|.*date(time)?"
 )
+#: R calls a column of row numbers `X` when it reads one back, and warbleR numbers selections in `selec`.
+_COUNTER = re.compile(COUNTER.pattern + "|x|selec")
 _AUTOMATIC = ("autoid", "autolabel", "top1match")
 _PRESENT = frozenset(["pos", "positive", "1", "1.0", "1,0", "true", "yes"])
 _ABSENT = frozenset(["neg", "negative", "0", "0.0", "0,0", "false", "no", ""])
@@ -171,7 +173,7 @@ def _choose_labels(
     if is_elan and not any(name.startswith("tier") for name in names):  # a column for each tier
         layout.labels, layout.mode = sorted(named + spare), "each"
         return
-    flags = flag_columns(rows, [i for i in spare if not COUNTER.fullmatch(names[i]) and names[i] != "isbox"])
+    flags = flag_columns(rows, [i for i in spare if not _COUNTER.fullmatch(names[i]) and names[i] != "isbox"])
     telling = [i for i in texts if i not in flags and not _ASIDE.fullmatch(names[i])]
     # A class may be called like a column of labels, as `call` is.
     classes = sorted(flags + [i for i in flag_columns(rows, named) if not re.search("label|class", names[i])])
@@ -200,6 +202,6 @@ def _choose_labels(
 def _could_be_class(name: str, cells: list[str]) -> bool:
     """Whether a column could hold the numbers of classes, or one class's scores. Measurements cannot."""
     numbers = [number for number in map(parse_number, cells) if number is not None]
-    if "(" in name or COUNTER.fullmatch(plain(name)) or not numbers:
+    if "(" in name or _COUNTER.fullmatch(plain(name)) or not numbers:
         return False
     return all(cell.isdecimal() for cell in cells) or all(0 <= number <= 1 for number in numbers)

@@ -257,7 +257,8 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
     def push_to_hub(self, repo_id: str, **options: Any) -> str:
         """Upload weights, config, feature extractor and a generated card in one commit, and return its address.
 
-        A new repository is private unless `private=False`. Further options: `token`, `commit_message`, `commit_description`, `revision` and `create_pr`.
+        A new repository is private unless `private=False`. Further options:
+        `token`, `commit_message`, `commit_description`, `revision` and `create_pr`.
         """
         return push_model(self, repo_id, **options)
 

@@ -49,7 +49,7 @@ def build_optimizer(learner: Any, plan: Plan) -> Optimizer:
         rates.update(dict.fromkeys(model.proposals.parameters(), plan.proposal_learning_rate))
     # Decay would change the outputs of kept labels, which share their tensors with those that learn.
     label_free = set(model.encoder.parameters())
-    if plan.proposal_network == "shared":
+    if model.config.proposal_network == "shared":
         label_free.update(model.proposals.parameters())
     groups: dict[tuple[float, bool, bool], list[tuple[str, nn.Parameter]]] = {}
     for name, weight in learner.named_parameters():

@@ -1,25 +1,21 @@
 import datetime as dt
 import json
 import shutil
-import struct
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import encode
+from support import chunk, encode
 
 import hf_bsed
 from hf_bsed.audio.clock import Clock, with_times
 from hf_bsed.audio.containers import encode_wav
+from hf_bsed.audio.real_time import RealTime
 from hf_bsed.core.bundled import EXAMPLE
 
 SILENCE = np.zeros(801, np.float32)
 MOTH = "Recorded at 20:26:15 03/09/2024 {} by AudioMoth 24E144055E080032 at medium gain while battery was 4.2V."
-
-
-def chunk(name, data):
-    return name + struct.pack("<I", len(data)) + data + b"\0" * (len(data) % 2)
 
 
 def comment(text):
@@ -47,14 +43,25 @@ def wav(*chunks, plain=None):
         (wav(guano("2022-08-15T21:34:14"), plain=encode(SILENCE, 16_000, "wav", "pcm_f32le")), "2022-08-15T21:34:14"),
         (wav(guano("2024-09-03T20:26:15"), comment(MOTH.format("(UTC+1)"))), "2024-09-03T20:26:15+01:00"),
         (wav(bext("2021:02:0304-05-06")), "2021-02-03T04:05:06"),
-        (wav(bext("0000-00-0000:00:00"), guano("soon")), "2020-01-01T00:00:00"),
-        (wav(comment("Recorded at 00:00:09 01/01/1970 (UTC) by AudioMoth")), "2020-01-01T00:00:00"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_metadata_comes_before_the_name(tmp_path, data, expected):
-    (path := tmp_path / "20200101_000000.WAV").write_bytes(data)
+def test_metadata(tmp_path, data, expected):
+    (path := tmp_path / "a.WAV").write_bytes(data)
     assert hf_bsed.start_time(path).isoformat() == expected
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        wav(bext("0000-00-0000:00:00"), guano("soon")),
+        wav(comment("Recorded at 00:00:09 01/01/1970 (UTC) by AudioMoth")),
+    ],
+    ids=["unreadable", "never set"],
+)
+def test_useless_metadata_gives_way_to_the_name(tmp_path, data):
+    (path := tmp_path / "20200101_000000.WAV").write_bytes(data)
+    assert hf_bsed.start_time(path).isoformat() == "2020-01-01T00:00:00"
 
 
 @pytest.mark.parametrize(
@@ -117,7 +124,7 @@ def test_bad_options_fail_before_any_file():
 def test_a_zone_names_a_plain_time_and_converts_a_stated_one():
     clock = Clock(timezone="Europe/Paris")
     assert clock.start("20240501T053000Z", False).isoformat() == "2024-05-01T07:30:00+02:00"
-    times = with_times([{"start": 0.0}, {"start": 61.5}], clock.start("20240331_015900", False))
+    times = with_times([{"start": 0.0}, {"start": 61.5}], clock.start("20240331_015900", False), RealTime())
     assert [e["time"] for e in times] == ["2024-03-31T01:59:00.000+01:00", "2024-03-31T03:00:01.500+02:00"]
 
 

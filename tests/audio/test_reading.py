@@ -207,15 +207,10 @@ def test_unknown_sizes_and_further_chunks_are_no_fault(size, tail, caplog):
 @pytest.mark.parametrize(
     "convert", [lambda x: x, lambda x: (x * 32767).astype("i2"), lambda x: (x * 127 + 128).astype("u1")]
 )
-def test_channels_that_cancel_are_reported_once(convert, caplog):
+def test_an_inverted_channel_is_turned_over(convert):
     one = signal()
-    read_audio(convert(np.stack([one, -one])), RATE, channel=0)
-    for other in (one, 0 * one, one[::-1]):
-        read_audio(convert(np.stack([one, other])), RATE)
-    read_audio(np.zeros((2, 1000)), RATE)
-    assert not caplog.text
-    read_audio(convert(np.stack([one, -one])), RATE)
-    assert len(caplog.messages) == 1 and "--channel" in caplog.text
+    stereo = convert(np.stack([one, -one]))
+    np.testing.assert_allclose(read_audio(stereo, RATE), read_audio(stereo, RATE, channel=0), atol=0.01)
 
 
 @pytest.mark.parametrize("kind", ["wav", "m4a", "ogg"])

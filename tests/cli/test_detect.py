@@ -51,7 +51,7 @@ def test_bad_files_are_named_and_a_rerun_redoes_only_them(trained, tree, tmp_pat
         write_wav(tree / name, render(EVENTS, 4))
     assert cli(*arguments)[0] == 0 and sorted(analysed[1]) == ["1.wav", "empty.wav"]
     assert [len(events) for events in hf_bsed.read_labels(tmp_path / "out.tsv").values()] == [2] * 8
-    assert sorted(path.name for path in tmp_path.iterdir()) == [".hf-bsed", "out.tsv", "tree"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == [".hf-bsed", "out.tsv", "out.tsv.analysed.tsv", "tree"]
 
 
 def test_a_stopped_run_resumes_with_nothing_lost_or_doubled(trained, tree, tmp_path, cli, analysed, monkeypatch):

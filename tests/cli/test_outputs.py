@@ -61,10 +61,10 @@ def test_one_table_is_replaced_only_for_the_same_recordings(rec, cli):
     for threshold in (0.5, 0.01):
         cli("detect", rec, "--output=all.tsv", "--threshold", threshold)
     assert not backups()
-    before = Path("all.tsv").read_bytes()
+    before = {name: Path(name).read_bytes() for name in ("all.tsv", "all.tsv.analysed.tsv")}
     (rec / "1.wav").unlink()
     cli("detect", rec, "--output=all.tsv")
-    assert backups() == {"all.tsv": before}
+    assert backups() == before
 
 
 def test_recordings_and_the_model_in_use_are_refused(rec, cli):

@@ -170,3 +170,35 @@ def test_the_hub_sends_only_the_split_and_only_if_it_is_usable(tmp_path):
     assert usable == [EXPECTED] * 3
     assert "needs the columns" in speech and "no test split" in unsplit and "neither a file" in none
     assert not [name for name in server.fetched if "train" in name or "speech" in name]
+    offline = python(
+        "-c", LOAD, *list(server.state)[:3], env={**env, "HF_HUB_OFFLINE": "1", "HF_DATASETS_OFFLINE": "1"}
+    )
+    assert list(map(json.loads, offline.splitlines())) == [EXPECTED] * 3
+
+
+@pytest.mark.slow
+def test_one_of_several_configurations_is_named_after_a_colon(tmp_path):
+    rows = LAYOUTS["class labels"]()
+    parts = [{"config_name": name, "data_files": [{"split": "test", "path": f"{name}.parquet"}]} for name in "ab"]
+    files = {"a.parquet": parquet(rows), "b.parquet": parquet(rows.take(1))}
+    with hub_stand_in.serve(DatasetHub) as server:
+        server.fetched = []
+        server.state = {"me/two": {**files, "README.md": f"---\nconfigs: {json.dumps(parts)}\n---\n".encode()}}
+        env = {**hub_stand_in.environment(server, tmp_path), "HF_DATASETS_OFFLINE": "0"}
+        output = python("-c", LOAD, "me/two", "me/two:b", env={**env, "HF_HUB_DISABLE_TELEMETRY": "1"})
+    unnamed, named = map(json.loads, output.splitlines())
+    assert "me/two:a" in unnamed
+    assert named == EXPECTED[:1]
+
+
+def test_a_broken_download_gets_a_message(monkeypatch, tmp_path):
+    class TransportError(Exception):
+        pass
+
+    def fail(*arguments):
+        raise TransportError("peer closed connection")
+
+    monkeypatch.setenv("HF_BSED_CACHE", str(tmp_path))
+    monkeypatch.setattr(datasets, "load_dataset_builder", fail)
+    with pytest.raises(BsedError, match="me/rows.*peer closed connection"):
+        load_dataset("me/rows")

@@ -3,7 +3,7 @@
 import logging
 
 import pytest
-from support import RATE, SHARED, event, needs_shared, render, write_corpus, write_wav
+from support import RATE, SHARED, event, needs_shared, python, render, write_corpus, write_wav
 
 import hf_bsed
 from hf_bsed.audio.sources import read_audio
@@ -88,3 +88,31 @@ def test_a_recipes_classes_match_the_ontology_and_empty_ones_are_reported(caplog
     classes = {"Horn": ["Vehicle horn, car horn, honking, toot"], "Dog": ["Bark"]}
     assert select_classes(recordings, classes)[0].events == [event("Horn", 0, 1)]
     assert "of the recipe: Dog." in caplog.text
+
+
+SPAWNED = """
+import multiprocessing, numpy as np
+from hf_bsed.audio.containers import encode_wav
+from hf_bsed.data.recordings import recordings_of
+from hf_bsed.data.store import AudioStore
+
+rows = ({"audio": {"bytes": encode_wav(np.full(16_000, 0.25), 16_000)}, "events": [], "duration": d} for d in (1, None))
+store = AudioStore(recordings_of(rows), 16_000)
+for recording in store.recordings:
+    worker = multiprocessing.get_context("spawn").Process(target=store.samples, args=[recording])
+    worker.start()
+    worker.join()
+    print(worker.exitcode)
+"""
+
+
+@pytest.mark.slow
+def test_streamed_audio_reaches_workers_that_are_not_forked():
+    assert python("-c", SPAWNED).split() == ["0", "0"]
+
+
+@pytest.mark.parametrize("folder", ["Noise", "silence", "-wren", "_background_noise_"])
+def test_folders_of_negatives_are_no_classes(tmp_path, folder):
+    for name in ("wren", folder):
+        write_wav(tmp_path / name / "a.wav", render([event("beep", 0.2, 0.6)], 1))
+    assert {e["label"] for row in hf_bsed.load_clips(tmp_path) for e in row["events"]} == {"wren"}

@@ -1,5 +1,6 @@
 """Converting published checkpoints, fetching named ones, and the round trip through the Hub."""
 
+import hashlib
 import io
 import json
 import shutil
@@ -15,6 +16,8 @@ import hf_bsed
 from hf_bsed.core.files import BACKUPS
 from hf_bsed.core.settings import show_notice
 from hf_bsed.hub import named
+from hf_bsed.hub.export import export
+from hf_bsed.hub.releases import RELEASES
 from hf_bsed.publishing import push
 from hf_bsed.publishing.cards import card_text
 
@@ -74,6 +77,8 @@ def releases(published, tmp_path, monkeypatch):
                 return self.reply(b"", 404)
             self.reply(content if count > 1 else content[:1000], Content_Length=len(content))
 
+    for name in ("audioset-mn06", "audioset-mn10"):
+        monkeypatch.setitem(RELEASES, name, RELEASES[name]._replace(sha256=hashlib.sha256(content).hexdigest()))
     with serve(Releases) as server:
         monkeypatch.setenv("HF_BSED_RELEASE_URL", server.url)
         monkeypatch.setenv("HF_BSED_CACHE", str(tmp_path / "cache"))
@@ -119,6 +124,7 @@ def test_a_pushed_model_gives_the_same_events_in_fresh_processes(trained, detect
 
 @pytest.mark.slow
 def test_training_pushes_as_it_goes_and_one_script_publishes_named_models(releases, tmp_path):
+    named.converted_folder("audioset-mn06")
     flags = [*TINY_FLAGS, "--steps=4", "--set=evaluations=2", "--push-to-hub=me/run", "--output", tmp_path / "m"]
     with serve(Hub) as hub:
         env = environment(hub, tmp_path)
@@ -127,6 +133,38 @@ def test_training_pushes_as_it_goes_and_one_script_publishes_named_models(releas
     early, final = hub.state["me/run"]
     assert early["model.safetensors"] != final["model.safetensors"] and b"model-index" in final["README.md"]
     assert b"authors' claim" in hub.state["me/bsed-audioset-mn06"][0]["README.md"]
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("audioset-beats", None, "SHA-256"),
+        ("audioset-beats", b"\n<!DOCTYPE html><title>Log in</title>", "a web page"),
+        ("audioset-beats-weak", None, "bytes"),
+    ],
+)
+def test_another_file_under_a_published_name_is_refused(releases, published, tmp_path, name, content, cause):
+    (tmp_path / "cache").mkdir()
+    (tmp_path / "cache" / RELEASES[name].file).write_bytes(content or as_bytes(published))
+    with pytest.raises(hf_bsed.BsedError, match=f"not the published file.*{cause}"):
+        hf_bsed.load(name)
+    assert not (tmp_path / "cache" / name).exists()
+
+
+@pytest.mark.parametrize(("flags", "is_private"), [([], True), (["--private"], True), (["--public"], False)])
+def test_a_new_repository_is_private_unless_asked(trained, cli, monkeypatch, flags, is_private):
+    monkeypatch.setattr(push, "HfApi", api := MagicMock())
+    api().create_repo.return_value.repo_id = "me/tones"
+    assert cli("push", trained, "me/tones", *flags)[0] == 0
+    assert api().create_repo.call_args.kwargs["private"] is is_private
+    tiny_model().push_to_hub("me/tones")
+    assert api().create_repo.call_args.kwargs["private"] is True
+
+
+def test_a_torch_without_the_tracing_exporter_is_named(monkeypatch):
+    monkeypatch.setattr(torch.onnx, "export", lambda model, arguments, file: None)
+    with pytest.raises(hf_bsed.BsedError, match="torch<2.14"):
+        export(tiny_model())
 
 
 def test_pushing_to_a_new_branch_creates_it(monkeypatch):

@@ -1,9 +1,5 @@
-import contextlib
 import json
 import pickle
-import sys
-from importlib.machinery import ModuleSpec
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,6 +9,9 @@ from support import RATE, assert_same_events, event, python, render
 
 from hf_bsed import BsedError
 from hf_bsed.audio.containers import encode_wav
+from hf_bsed.audio.sources import read_audio
+from hf_bsed.core.bundled import EXAMPLE
+from hf_bsed.hub.loading import load_detector
 from hf_bsed.inference.streaming import push_changes
 
 EVENTS = [event("beep", 0.6, 1.6), event("buzz", 2.2, 12.0), event("beep", 5.0, 5.7), event("beep", 13.0, 14.0)]
@@ -86,20 +85,14 @@ def test_listen_reads_standard_input(trained, header):
     assert 2 * sum(line["state"] == "started" for line in lines) == len(lines)
 
 
-def test_listen_reads_a_microphone(trained, cli, monkeypatch):
-    class Microphone(contextlib.nullcontext):
-        samplerate, active = 48_000.0, False
-
-        def __init__(self, callback, **options):
-            super().__init__()
-            for block in render(EVENTS[:1], 3, 48_000).reshape(-1, 480, 1):
-                callback(block, len(block), None, None)
-
-    library = SimpleNamespace(InputStream=Microphone, __spec__=ModuleSpec("sounddevice", None))
-    monkeypatch.setitem(sys.modules, "sounddevice", library)
-    started, ended = map(json.loads, cli("listen", "--model", trained)[1].splitlines())
-    assert (started["state"], started["end"], ended["state"]) == ("started", None, "ended")
-    assert_same_events([ended], EVENTS[:1], 0.2)
+@pytest.mark.parametrize("threshold", [None, 0.9])
+def test_only_what_has_reached_its_threshold_is_announced(threshold):
+    example = read_audio(EXAMPLE, RATE)
+    noisy = example + np.random.default_rng(0).normal(0, 0.03, len(example))
+    changes = push_changes(load_detector(threshold=threshold).stream(), np.concatenate([noisy, example]))
+    scores = [event["score"] for state, event in changes if state == "started"]
+    assert len(scores) >= 3
+    assert min(scores) >= (threshold or 0.5)
 
 
 def test_a_long_stream_keeps_no_more_than_a_short_one(detect):

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import event
 
+import hf_bsed
 from hf_bsed import BsedError, read_labels
 
 TWO = [event("owl", 1.5, 2.25), event("fox", 4, 6)]
@@ -136,3 +137,9 @@ def test_an_elan_document(tmp_path):
     assert read_labels(path, "default", further=True) == {"far wood.wav": [{**TWO[0], "tier": "default"}]}
     with pytest.raises(BsedError, match="The tiers are: default, kind"):
         read_labels(path, "other")
+
+
+@pytest.mark.parametrize("counter", ["selec", "X"])
+def test_a_table_from_r_without_labels(tmp_path, counter):
+    (path := tmp_path / "r.csv").write_text(f'"","sound.files","{counter}","start","end"\n"1","a.wav",1,0.5,1.2\n')
+    assert hf_bsed.read_labels(path) == {"a.wav": [{"label": "unlabelled", "start": 0.5, "end": 1.2}]}

@@ -177,3 +177,13 @@ def test_the_command_names_what_is_wrong(cli, folder, tmp_path):
     assert "no audio files" in cli("review", tmp_path / "empty", "--port", 0)[2]
     assert "is a recording" in cli("review", folder, "--checks", folder / "0.wav", "--port", 0)[2]
     assert "Cannot listen" in cli("review", folder, "--port", 99999)[2]
+
+
+def test_a_raven_table_of_some_recordings_keeps_the_times_of_the_whole_folder(client, folder):
+    row = {"label": "beep", "start": 0.6, "end": 1.4, "verdict": "right"}
+    client.call("check", recording=client.ids["3.wav"], add=[row])
+    header, row = (
+        line.split("\t") for line in client.ask("export", format="raven", only_checked=True).text.splitlines()
+    )
+    assert float(row[header.index("Begin Time (s)")]) == 18.6
+    assert row[header.index("Begin Path")] == str(folder / "3.wav")

@@ -10,6 +10,7 @@ from support import corpus, event, write_corpus
 import hf_bsed
 from hf_bsed.metrics.comparison import Output
 from hf_bsed.metrics.report import score
+from hf_bsed.scoring.mapping import Renaming
 
 HEADER = "filename\tonset\toffset\tevent_label\n"
 
@@ -40,7 +41,7 @@ def test_a_bad_clip_is_named_and_the_rest_are_scored(trained, cli, tmp_path):
     folder = write_corpus(tmp_path / "data", 5)
     (folder / "2.wav").write_bytes(b"")
     status, output, errors = cli("evaluate", folder, "--model", trained, "--json")
-    assert status == 1 and "1 recordings could not be read" in errors and json.loads(output)["failed"] == ["2.wav"]
+    assert status == 1 and "1 recordings were not analysed" in errors and json.loads(output)["failed"] == ["2.wav"]
     for path in folder.glob("2.*"):
         path.unlink()
     rest = json.loads(cli("evaluate", folder, "--model", trained, "--json")[1])
@@ -74,3 +75,9 @@ def test_thousands_of_labels_with_intervals():
     found = [[{**e, "label": e["label"] if k else "0", "score": 0.9} for k, e in enumerate(own)] for own in reference]
     report = score(reference, [Output(10, own) for own in found], bootstrap=20)
     assert report["collar_f1"] == pytest.approx(0.8, abs=1e-3) and report["intervals"]["psds1"][0] > 0.79
+
+
+def test_numbers_and_spaces_in_a_map_are_text(tmp_path):
+    (path := tmp_path / "map.csv").write_text('"69 ℃, 32 µm",Bark\npolice car,Siren\n', encoding="utf-8")
+    present = ["69 ℃, 32 µm", "police car"]
+    assert Renaming(path, present, []).tags(present) == ["Bark", "Siren"]

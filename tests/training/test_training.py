@@ -221,7 +221,10 @@ def test_the_comparison_and_the_sweep_run_and_resume(folder, tmp_path):
     assert tables.count("| PSDS1 |") == 3 and "| - " not in tables
     assert (tmp_path / "shared-0" / "model.safetensors").stat().st_mtime_ns == first
     grid = ["--learning-rates", 1e-3, "--iou-weights", 0.5, 2]
-    assert len(python(ROOT / "scripts" / "sweep.py", folder, "--output", tmp_path, *grid, *flags).splitlines()) == 4
+    assert (
+        len(python(ROOT / "scripts" / "sweep.py", folder, "--output", tmp_path / "sweep", *grid, *flags).splitlines())
+        == 4
+    )
 
 
 @pytest.mark.slow
