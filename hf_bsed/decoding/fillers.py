@@ -1,22 +1,26 @@
 """Dropping the faint events that a model proposes in the short gaps of a series, such as between quick barks."""
 
+import itertools
+from collections.abc import Iterator
+
 from .selection import Detection
 
 _SHORT_GAP = 12  # frames
-_FAINT = 0.5  # of the score of both neighbours
+_FAINT = 0.5  # of the score of the events on both sides
 
 
 def without_fillers(found: list[Detection], frame_length: float) -> list[Detection]:
     """`found` is ordered by label and start."""
-    longest_gap = _SHORT_GAP * frame_length
-    return [event for index, event in enumerate(found) if not _is_filler(found, index, longest_gap)]
+    kept: list[Detection] = []
+    for _, events in itertools.groupby(found, key=lambda event: event[0]):
+        kept += _without_fillers(list(events), _SHORT_GAP * frame_length)
+    return kept
 
 
-def _is_filler(found: list[Detection], index: int, longest_gap: float) -> bool:
-    if not 0 < index < len(found) - 1:
-        return False
-    label_before, _, gap_start, score_before = found[index - 1]
-    label_after, gap_end, _, score_after = found[index + 1]
-    if label_before != label_after or gap_end - gap_start > longest_gap:
-        return False
-    return found[index][3] < _FAINT * min(score_before, score_after)
+def _without_fillers(events: list[Detection], longest_gap: float) -> Iterator[Detection]:
+    for index, event in enumerate(events):
+        surer = event[3] / _FAINT
+        gap_start = next((end for _, _, end, score in reversed(events[:index]) if score > surer), None)
+        gap_end = next((start for _, start, _, score in events[index + 1 :] if score > surer), None)
+        if gap_start is None or gap_end is None or gap_end - gap_start > longest_gap:
+            yield event
