@@ -13,7 +13,7 @@ import numpy as np
 from scoring_peer import library, score_table
 
 from hf_bsed.core.events import Event, merge_events
-from hf_bsed.data.audioset import CLIP_LENGTH, read_table
+from hf_bsed.datasets.audioset import CLIP_LENGTH, read_table
 from hf_bsed.metrics.comparison import Comparison, Output
 from hf_bsed.metrics.curves import curves_of_events
 from hf_bsed.metrics.report import score

@@ -28,19 +28,18 @@ import hf_bsed
 from hf_bsed.audio.sources import read_audio
 from hf_bsed.cli.common import configure_logging, parse_settings
 from hf_bsed.core.bundled import DEFAULT_GRAPH
-from hf_bsed.data.recordings import recordings_of
-from hf_bsed.data.split import split_recordings
+from hf_bsed.datasets.recordings import recordings_of
 from hf_bsed.hub.export import export
 from hf_bsed.labels.rows import read_records
+from hf_bsed.model.cards import write_card
 from hf_bsed.nn.tagger import Tagger
-from hf_bsed.publishing.cards import write_card
 from hf_bsed.training.run import run
+from hf_bsed.training.split import split_recordings
 
 RATE = 16_000
 RECIPE = Path(__file__).parent / "recipes" / "default.yaml"
-FIRST_LABELS = LABELS[:24]  # released, so they keep their ids
 HELD_OUT = 0.15
-LEAST_PRECISION, LEAST_HELD_OUT = 0.6, 3  # that a later label needs, on so many source recordings
+LEAST_PRECISION, LEAST_HELD_OUT = 0.6, 3  # that a label needs, on so many source recordings
 #: How much more often than others these are drawn: real recordings are full of them, in endless variety.
 WEIGHTS = {
     "Speech": 5.0,
@@ -136,8 +135,8 @@ def main() -> None:
     print(
         "\n".join(f"{precision:.2f} on {count:3d} recordings: {label}" for label, (precision, count) in found.items())
     )
-    works = [label for label in LABELS[24:] if found[label][0] >= LEAST_PRECISION and found[label][1] >= LEAST_HELD_OUT]
-    model = with_labels(pipe.model, FIRST_LABELS + works)
+    works = [label for label in LABELS if found[label][0] >= LEAST_PRECISION and found[label][1] >= LEAST_HELD_OUT]
+    model = with_labels(pipe.model, works)
     config = model.config
     config.set_operating_points("epn", choose_thresholds(hf_bsed.load(model), known))
     summary = f"The model inside hf-bsed. It finds {config.num_labels} everyday sounds, under their AudioSet names."

@@ -19,7 +19,7 @@ import hf_bsed
 from hf_bsed.audio.sources import read_audio
 from hf_bsed.cli.common import configure_logging, parse_settings
 from hf_bsed.core.files import write_text
-from hf_bsed.data.recordings import recordings_of
+from hf_bsed.datasets.recordings import recordings_of
 from hf_bsed.training.recipe import load_recipe
 
 #: Each trained variant: its settings, and the decoders that it is scored with.

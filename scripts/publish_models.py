@@ -14,7 +14,7 @@ from hf_bsed.core.files import write_text
 from hf_bsed.hub.loading import load_model
 from hf_bsed.hub.named import release_config
 from hf_bsed.hub.releases import RELEASES
-from hf_bsed.publishing.cards import card_text
+from hf_bsed.model.cards import card_text
 
 
 def main() -> int:

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import hf_bsed
-from hf_bsed.audio.containers import encode_wav
+from hf_bsed.audio.wav import encode_wav
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
@@ -65,6 +65,23 @@ def corpus(count, seed=0):
                 start = end + rng.uniform(0.5, 3)
         audio = {"array": render(events, seconds, seed=index, noise=0.003 * (index % 5 > 0)), "sampling_rate": RATE}
         rows.append({"audio": audio, "filename": f"{index}.wav", "events": events})
+    return rows
+
+
+def machines(count, seed=0, hum_length=(6, 8.5)):
+    """Rows of 10 s with three bursts of noise. Every second one also has a hum."""
+    rng, time, rows = np.random.default_rng(seed), np.arange(10 * RATE) / RATE, []
+    for index in range(count):
+        samples, events = rng.normal(0, 0.005, len(time)), []
+        for first in rng.integers(9 * RATE, size=3):
+            samples[first : first + RATE // 10] += rng.normal(0, 0.2, RATE // 10)
+        if index % 2:
+            length = rng.uniform(*hum_length)
+            start = rng.uniform(0, 10 - length)
+            hum = sum(0.03 * np.sin(2 * np.pi * 120 * harmonic * time) for harmonic in (1, 2, 3))
+            samples += np.where((time >= start) & (time < start + length), hum, 0)
+            events = [event("machine", start, start + length)]
+        rows.append({"audio": {"array": samples.astype(np.float32), "sampling_rate": RATE}, "events": events})
     return rows
 
 

@@ -40,7 +40,9 @@ def desk(trained, tmp_path, monkeypatch):
     for label in ("beep", "buzz"):
         write_wav(tmp_path / "sounds" / label / "a.wav", render([event(label, 0.2, 1)], 2))
     resolve, short = run.resolve, {"steps": 2, "batch_size": 2, "evaluations": 1}
-    monkeypatch.setattr(run, "resolve", lambda recipe, *rest: resolve(recipe.model_copy(update=short), *rest))
+    monkeypatch.setattr(
+        run, "resolve", lambda recipe, *rest, **more: resolve(recipe.model_copy(update=short), *rest, **more)
+    )
 
 
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)

@@ -10,19 +10,18 @@ from support import ROOT, python
 LAYERS = [
     {"core"},
     {"audio"},
-    {"labels", "outputs", "decoding"},
-    {"metrics", "inference", "data"},
-    {"publishing", "nn"},
+    {"labels", "saving", "decoding"},
+    {"metrics", "inference", "datasets"},
+    {"nn"},
     {"encoders"},
     {"model"},
-    {"backends"},
     {"hub"},
-    {"scoring"},
-    {"training", "pipeline", "app"},
-    {"page", "survey"},
+    {"evaluation"},
+    {"training", "pipeline", "plots"},
+    {"web", "survey"},
     {"cli"},
 ]
-WITH_TORCH = {"nn", "encoders", "model", "backends", "hub", "training", "pipeline"}
+WITH_TORCH = {"nn", "encoders", "model", "hub", "training", "pipeline", "cli"}
 NAMED_TUPLE = ("_fields", "_replace", "_asdict")
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
 FILES = [path.relative_to(ROOT) for path in sorted(ROOT.glob("hf_bsed/*/**/*.py")) if "default_model" not in path.parts]
@@ -44,7 +43,7 @@ def test_imports_point_one_way_and_spare_private_names():
         own = path.parts[1]
         for name in imports(path):
             top, package, *rest = [*name.split("."), ""]
-            if top in ("torch", "transformers") and own not in WITH_TORCH | {"cli"}:
+            if top in ("torch", "transformers") and own not in WITH_TORCH and path.name != "pytorch.py":
                 faults.append(f"{path} imports {top}")
             is_foreign = top == "hf_bsed" and package not in (own, "__version__")
             if is_foreign and (RANK.get(package, 99) >= RANK[own] or any(part.startswith("_") for part in rest)):

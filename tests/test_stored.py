@@ -17,10 +17,10 @@ import torch
 from support import RATE, ROOT, assert_same_events, corpus, encode, event, render, write_wav
 
 import hf_bsed
-from hf_bsed.page.catalogue import Catalogue
-from hf_bsed.page.checks import Checks
 from hf_bsed.training import checkpoint
 from hf_bsed.training.loop import Loop
+from hf_bsed.web.catalogue import Catalogue
+from hf_bsed.web.checks import Checks
 
 STORED = ROOT / "tests" / "stored" / "format1"
 SECOND = STORED.with_name("format2")

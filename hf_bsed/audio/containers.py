@@ -1,10 +1,8 @@
-"""Opening and decoding audio and video files, and writing WAV."""
+"""Opening and decoding audio and video files."""
 
 import contextlib
-import io
 import os
 import re
-import wave
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -16,65 +14,16 @@ from ..core.errors import AudioError
 from . import wav
 from .binary import View, opened
 from .packets import BARE, ogg_breaks_off, pieces
-from .samples import MAX_CHANNELS, Samples, check_duration, check_rate
+from .samples import MAX_CHANNELS, check_duration, check_rate
 from .timeline import Timeline
 
 MAX_DAYS = 14
-SUFFIXES = frozenset(
-    [
-        ".wav",
-        ".wave",
-        ".w64",
-        ".rf64",
-        ".flac",
-        ".ogg",
-        ".oga",
-        ".opus",
-        ".mp3",
-        ".mp2",
-        ".m4a",
-        ".m4b",
-        ".aac",
-        ".aif",
-        ".aiff",
-        ".aifc",
-        ".au",
-        ".caf",
-        ".wma",
-        ".wv",
-        ".amr",
-        ".ac3",
-        ".mka",
-        ".mp4",
-        ".m4v",
-        ".mov",
-        ".mkv",
-        ".webm",
-        ".avi",
-        ".3gp",
-        ".3g2",
-        ".3ga",
-        ".bwf",
-        ".weba",
-        ".spx",
-        ".ape",
-        ".tta",
-        ".eac3",
-        ".dts",
-        ".mpga",
-        ".mts",
-        ".m2ts",
-        ".ts",
-        ".mpg",
-        ".mpeg",
-        ".vob",
-        ".wmv",
-        ".asf",
-        ".flv",
-        ".ogv",
-        ".mxf",
-    ]
-)
+_SUFFIXES = """
+.wav .wave .w64 .rf64 .flac .ogg .oga .opus .mp3 .mp2 .m4a .m4b .aac .aif .aiff .aifc .au .caf .wma .wv .amr .ac3 .mka
+.mp4 .m4v .mov .mkv .webm .avi .3gp .3g2 .3ga .bwf .weba .spx .ape .tta .eac3 .dts .mpga .mts .m2ts .ts .mpg .mpeg
+.vob .wmv .asf .flv .ogv .mxf
+"""
+SUFFIXES = frozenset(_SUFFIXES.split())
 _BLOCK = 1 << 16
 #: Seconds by which a stated length may differ from that of intact audio, through codec delay and padding.
 _PADDING = 0.3
@@ -95,7 +44,7 @@ def header(path: str | os.PathLike[str]) -> Header:
     name = os.fspath(path)
     with opened(path, name) as file:
         layout = wav.layout(file)
-        if layout and layout.dtype:
+        if layout and layout.subtype:
             _check_layout(layout.rate, layout.channels, name)
             return Header(layout.duration, layout.rate)
         with audio_track(file, name, layout) as (container, stream):
@@ -113,7 +62,7 @@ def decode(
     Then `warn` is told of any faults. A file whose header shows it to be longer than `max_duration` is refused.
     """
     layout = wav.layout(file)
-    if layout and layout.dtype:
+    if layout and layout.subtype:
         _check_layout(layout.rate, layout.channels, name)
         check_duration(layout.size // (layout.bytes_per_second // layout.rate) / layout.rate, max_duration, name)
         yield from wav.blocks(file, layout)
@@ -141,7 +90,7 @@ def decode(
 
 
 @contextlib.contextmanager
-def audio_track(file: Any, name: str, layout: wav.Layout | None) -> Iterator[tuple[Any, Any]]:
+def audio_track(file: Any, name: str, layout: wav.WavLayout | None) -> Iterator[tuple[Any, Any]]:
     """The open container, and the audio track that a player would choose."""
     # No protocol is allowed, so a playlist in disguise cannot open other files or addresses.
     options = {"protocol_whitelist": "none"}
@@ -223,12 +172,3 @@ def _blocks(placed: Iterator[av.AudioFrame | float], name: str) -> Iterator[tupl
     yield from convert(None)
     if kind:
         yield from silence(*kind[:2])
-
-
-def encode_wav(samples: Samples, sampling_rate: int) -> bytes:
-    """Mono samples as a 16-bit WAV file."""
-    buffer = io.BytesIO()
-    with wave.open(buffer, "wb") as file:
-        file.setparams((1, 2, sampling_rate, 0, "NONE", ""))
-        file.writeframes((samples * 32768).round().clip(-32768, 32767).astype("<i2").tobytes())
-    return buffer.getvalue()

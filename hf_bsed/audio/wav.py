@@ -1,30 +1,40 @@
-"""WAV files: checking the stated size, which FFmpeg does not, and reading plain samples, many times faster."""
+"""WAV files: checking the stated size, which FFmpeg does not, and plain samples through soundfile."""
 
+import io
 import struct
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import soundfile
 from numpy.typing import NDArray
 
 from . import riff
 from .binary import View
+from .samples import Samples
 
 _BLOCK = 1 << 16
 _EXTENSIBLE = 0xFFFE
 _GUID_TAIL = bytes.fromhex("000000001000800000aa00389b71")
 #: By format tag and bits.
-_TYPES = {(1, 8): "u1", (1, 16): "<i2", (1, 24): "V3", (1, 32): "<i4", (3, 32): "<f4", (3, 64): "<f8"}
+_TYPES = {
+    (1, 8): "PCM_U8",
+    (1, 16): "PCM_16",
+    (1, 24): "PCM_24",
+    (1, 32): "PCM_32",
+    (3, 32): "FLOAT",
+    (3, 64): "DOUBLE",
+}
 #: S/PDIF and DTS streams pose as 16-bit samples.
 _DISGUISES = (b"\x72\xf8\x1f\x4e", b"\xff\x1f\x00\xe8", b"\xfe\x7f\x01\x80")
 
 
-class Layout(NamedTuple):
-    """Where a WAV file's audio lies. Sizes are in bytes; `dtype` is None where FFmpeg must decode it."""
+class WavLayout(NamedTuple):
+    """Where a WAV file's audio lies. Sizes are in bytes; `subtype` is None where FFmpeg must decode it."""
 
     rate: int
     channels: int
-    dtype: str | None
+    subtype: str | None
     bytes_per_second: int
     start: int
     size: int
@@ -45,7 +55,7 @@ class Layout(NamedTuple):
         )
 
 
-def layout(file: View) -> Layout | None:
+def layout(file: View) -> WavLayout | None:
     """The layout of `file`, or None if it is not a WAV file of the usual build."""
     form = b""
     for chunk in riff.chunks(file):
@@ -60,21 +70,21 @@ def layout(file: View) -> Layout | None:
     tag, channels, rate, bytes_per_second, align, bits = struct.unpack_from("<HHIIHH", form)
     if tag == _EXTENSIBLE and form[26:] == _GUID_TAIL and form[18:20] == form[14:16]:
         tag = int.from_bytes(form[24:26], "little")
-    dtype = _TYPES.get((tag, bits)) if align * 8 == channels * bits and len(form) in (16, 18, 40) else None
-    if dtype:
+    subtype = _TYPES.get((tag, bits)) if align * 8 == channels * bits and len(form) in (16, 18, 40) else None
+    if subtype:
         bytes_per_second = rate * align
     if not bytes_per_second:
         return None
     start, stated = chunk.start, chunk.size
-    if dtype == "<i2" and any(map(file.at(start, 4096).__contains__, _DISGUISES)):
-        dtype = None
+    if subtype == "PCM_16" and any(map(file.at(start, 4096).__contains__, _DISGUISES)):
+        subtype = None
     held = file.size - start
     # A program that writes to a pipe cannot go back to fill in the size.
     if stated == 0 or (stated > held and (stated >> 16 in (0x7FFF, 0xFFFF) or stated == 1 << 31)):
         stated = 0 if _is_chunk(file, start) else held
     if held - stated < max(bytes_per_second / 20, 512) or not _audio_follows(file, start + stated):
         held = min(held, stated)
-    return Layout(rate, channels, dtype, bytes_per_second, start, held, stated)
+    return WavLayout(rate, channels, subtype, bytes_per_second, start, held, stated)
 
 
 def _is_chunk(file: View, position: int) -> bool:
@@ -91,20 +101,23 @@ def _audio_follows(file: View, position: int) -> bool:
     return any(file.at(first, _BLOCK).strip(b"\0") for first in range(position, file.size, _BLOCK))
 
 
-def blocks(file: View, found: Layout) -> Iterator[tuple[NDArray[Any], int]]:
-    """Yield `(num_samples, num_channels)` floats, scaled as FFmpeg scales them, with their rate."""
-    align = found.bytes_per_second // found.rate
-    for first in range(0, found.size, _BLOCK * align):
-        data = file.at(found.start + first, min(_BLOCK * align, found.size - first))
-        values = np.frombuffer(data, found.dtype, len(data) // align * found.channels)
-        if found.dtype == "V3":
-            wide = np.zeros((len(values), 4), np.uint8)
-            wide[:, 1:] = values.view(np.uint8).reshape(-1, 3)
-            values = wide.view("<i4")
-        samples = values.astype(np.float32)
-        if values.dtype.kind != "f":
-            samples *= 2.0 ** (1 - 8 * values.itemsize)
-        if values.dtype.kind == "u":
-            samples -= 1
-        if len(samples):
-            yield samples.reshape(-1, found.channels), found.rate
+def samples(data: bytes, found: WavLayout) -> NDArray[np.float32]:
+    """A part of a file's audio as `(num_samples, num_channels)`. It is given bare, as the header may be false."""
+    about = {"samplerate": found.rate, "channels": found.channels, "subtype": found.subtype, "endian": "LITTLE"}
+    return soundfile.read(io.BytesIO(data), format="RAW", dtype="float32", always_2d=True, **about)[0]
+
+
+def blocks(file: View, found: WavLayout) -> Iterator[tuple[NDArray[np.float32], int]]:
+    """All the audio, with its rate."""
+    size = _BLOCK * found.bytes_per_second // found.rate
+    for first in range(0, found.size, size):
+        if len(block := samples(file.at(found.start + first, min(size, found.size - first)), found)):
+            yield block, found.rate
+
+
+def encode_wav(mono: Samples, sampling_rate: int) -> bytes:
+    """A 16-bit WAV file."""
+    buffer = io.BytesIO()
+    steps = (mono * 32768).round().clip(-32768, 32767).astype(np.int16)  # libsndfile would round down
+    soundfile.write(buffer, steps, sampling_rate, format="WAV")
+    return buffer.getvalue()

@@ -15,6 +15,17 @@ _AUDIO_DIR = "default: audio/ beside the label file, else its folder"
 _DEVICE = "such as cpu, cuda:1 or mps; default: the best for the model"
 
 
+class _Once(argparse.Action):
+    """An input that a second one must not replace in silence."""
+
+    def __call__(
+        self, parser: argparse.ArgumentParser, namespace: argparse.Namespace, value: Any, flag: str | None = None
+    ) -> None:
+        if getattr(namespace, self.dest) is not None:
+            parser.error(f"{flag} can be given only once.")
+        setattr(namespace, self.dest, value)
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="hf-bsed", description="Sound event detection: audio in, events out.")
     parser.add_argument("--version", action="version", version=__version__)
@@ -95,7 +106,7 @@ def _train(commands: Any) -> None:
     add(
         "sources", nargs="+", metavar="SOURCE", help="a label file, a folder of audio and label files, or a Hub dataset"
     )
-    add("--audio-dir", help=_AUDIO_DIR)
+    add("--audio-dir", action="append", help=f"repeatable; {_AUDIO_DIR}")
     add("--output", required=True, metavar="MODEL_DIR", help="a stopped run there is resumed")
     add("--recipe", help=f"a YAML file or one of: {', '.join(recipe_names())}; default: chosen from the data")
     add("--from", dest="start_from", metavar="MODEL", help="fine-tune this model, or a Hub audio encoder")
@@ -103,7 +114,7 @@ def _train(commands: Any) -> None:
     add("--keep-labels", **flag, help="keep the labels of --from that the sources do not name")
     add("--examples", **flag, help="take the events as examples; the rest of their files is unknown")
     add("--unlabelled", "--unlabeled", action="append", metavar="FOLDER", help="more audio to learn from; repeatable")
-    add("--validation", metavar="LABELS", help="validate on these instead of a part of the training data")
+    add("--validation", action=_Once, metavar="LABELS", help="validate on these instead of a part of the training data")
     add("--scenes", **flag, help="mix scenes from isolated clips: a table, or a folder per class")
     add("--steps")
     add("--minutes", metavar="N", help="fit the whole run into this time")
@@ -121,10 +132,10 @@ def _train(commands: Any) -> None:
 def _evaluate(commands: Any) -> None:
     add = _command(commands, "evaluate", "score a model, an event table or frame scores")
     add("labels", help="the reference: a label file, tag table, folder or Hub dataset")
-    add("--audio-dir", help=_AUDIO_DIR)
+    add("--audio-dir", action=_Once, help=_AUDIO_DIR)
     system = commands.choices["evaluate"].add_mutually_exclusive_group(required=True).add_argument
     system("--model", help="a folder, Hub id, .onnx file or short name such as 'default'")
-    system("--predictions", metavar="TSV", help="another system's events, with scores if it has them")
+    system("--predictions", metavar="TSV", action=_Once, help="another system's events, with scores if it has them")
     system("--scores", metavar="DIR", help="frame scores, one table for each recording")
     add("--durations", metavar="TSV", help="filename and duration, in place of the audio")
     add("--map", metavar="FILE", help="two columns, the reference's label and the model's; or 'audioset'")
@@ -141,7 +152,7 @@ def _summary(commands: Any) -> None:
     add = _command(commands, "summary", "count events by site, label and hour, day or file")
     add("events", help="a table from detect, or any label file")
     add("--per", choices=("hour", "day", "file"), default="hour", help="default: hour")
-    add("--audio-dir", help=f"the recordings, in a folder for each site; {_AUDIO_DIR}")
+    add("--audio-dir", action=_Once, help=f"the recordings, in a folder for each site; {_AUDIO_DIR}")
     add("--durations", metavar="TSV", help="filename and duration, in place of the audio")
     _clock_options(add)
     add("--label", action="append", dest="only_labels", metavar="LABEL", help="only this label; repeatable")
@@ -156,7 +167,7 @@ def _labels(commands: Any) -> None:
     add("file")
     add("--format", choices=_FORMATS, help="default: what --output suggests, else tsv")
     add("--output", metavar="PATH", help="a file, or a folder for one file per recording")
-    add("--audio-dir", help="where the recordings are, for their lengths and rates")
+    add("--audio-dir", action=_Once, help="where the recordings are, for their lengths and rates")
     add("--durations", metavar="TSV", help="filename and duration, in place of the audio")
     _reading_options(add)
 

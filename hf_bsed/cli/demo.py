@@ -8,7 +8,7 @@ from ..core.extras import require
 def run(args: argparse.Namespace) -> None:
     require("app", "starlette", "uvicorn")
     from ..hub.loading import load_detector
-    from ..page import demo, routes, security, serving
+    from ..web import demo, routes, security, serving
 
     with serving.listen(args.host, args.port) as listener, demo.Demo(load_detector(args.model)) as workspace:
         serving.serve(routes.demo_app(workspace, security.is_loopback(args.host)), listener)

@@ -7,14 +7,14 @@ import logging
 from ..core.errors import BsedError, some
 from ..core.extras import require
 from ..core.files import digest, stamp
-from ..data.loading import load_dataset
+from ..datasets.loading import load_dataset
+from ..evaluation.files import evaluate_files
+from ..evaluation.models import evaluate
 from ..hub.loading import model_files
 from ..labels.writing import SINGLE, Entry, format_labels, format_of
 from ..metrics.report import Report
-from ..outputs.places import Outputs
-from ..scoring.files import evaluate_files
-from ..scoring.models import evaluate
-from .apart import check_apart
+from ..saving.apart import check_apart
+from ..saving.places import Outputs
 from .common import detector_of, model_options, thresholds_of
 
 logger = logging.getLogger(__name__)
@@ -83,7 +83,7 @@ def run(args: argparse.Namespace) -> int:
         if place and "psd_roc" not in report:
             raise BsedError(f"{args.plot}: tags have no times, so there is no PSD-ROC to draw.")
         if place:
-            from ..app.plotting import picture, plot_roc
+            from ..plots.plotting import picture, plot_roc
 
             place.write(args.plot, picture(plot_roc(report), args.plot), inputs)
     if failed := report.get("failed"):

@@ -14,7 +14,7 @@ from ..core.files import digest, stamp
 from ..labels.names import default_audio_dir
 from ..labels.reading import read_durations, read_labels
 from ..labels.writing import FORMATS, format_of, is_folder, label_files
-from ..outputs.places import Outputs
+from ..saving.places import Outputs
 
 Labels = dict[str, list[Event]]
 

@@ -9,9 +9,9 @@ from ..hub.convert import convert_checkpoint
 from ..hub.export import export
 from ..hub.loading import load_model, model_files
 from ..hub.saving import save_model
-from ..outputs.places import Outputs
-from ..publishing.cards import card_text
-from ..publishing.push import push_model
+from ..model.cards import card_text
+from ..model.push import push_model
+from ..saving.places import Outputs
 
 logger = logging.getLogger(__name__)
 

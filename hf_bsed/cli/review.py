@@ -8,7 +8,7 @@ from ..core.extras import require
 
 def run(args: argparse.Namespace) -> None:
     require("app", "starlette", "uvicorn")
-    from ..page import review, routes, security, serving
+    from ..web import review, routes, security, serving
 
     token = None if security.is_loopback(args.host) else secrets.token_urlsafe(24)
     with (

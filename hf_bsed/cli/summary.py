@@ -10,10 +10,10 @@ from ..core.extras import require
 from ..core.files import digest, stamp
 from ..labels.analysed import path_beside
 from ..labels.writing import format_of
-from ..outputs.places import Outputs
+from ..saving.apart import check_apart
+from ..saving.places import Outputs
 from ..survey.summarising import Survey
-from ..survey.tables import FORMATS, format_counts
-from .apart import check_apart
+from ..survey.writing import FORMATS, format_counts
 
 logger = logging.getLogger(__name__)
 

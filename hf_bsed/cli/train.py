@@ -7,9 +7,10 @@ import time
 from pathlib import Path
 from typing import Any
 
-from ..data.clips import is_clip_table, load_clips
-from ..data.loading import load_dataset
-from ..outputs.places import Outputs
+from ..datasets.clips import is_clip_table, load_clips
+from ..datasets.loading import load_dataset
+from ..datasets.pairing import InSeveralFolders
+from ..saving.places import Outputs
 from ..training.recipe import load_recipe
 from .common import parse_settings
 
@@ -34,13 +35,9 @@ def run(args: argparse.Namespace) -> None:
             outputs.folder(args.output)
     from ..training.run import run as train
 
-    def load(source: str, split: str) -> Any:
-        if recipe.scenes:
-            return load_clips(source, args.audio_dir)
-        return load_dataset(source, args.audio_dir, split, args.label_column, args.encoding, args.min_score)
-
-    splits = {"train": [load(source, "train") for source in args.sources]}
-    splits |= {"validation": [load(args.validation, "validation")]} if args.validation else {}
+    splits = {"train": [_load(args, position, "train", recipe.scenes) for position in range(len(args.sources))]}
+    if args.validation:
+        splits["validation"] = [_load(args, len(args.sources), "validation", recipe.scenes)]
     settings |= {"examples": args.examples, "unlabelled": args.unlabelled}
     config = train(splits, Path(args.output), args.recipe, settings, began).config
     if not is_main:
@@ -53,3 +50,18 @@ def run(args: argparse.Namespace) -> None:
         for label, row in result["per_class"].items():
             print("  {:.3f}  {:.3f}".format(*row.values()), label, sep="  ")
     logger.info("Saved the model and its card in %s.", args.output)
+
+
+def _load(args: argparse.Namespace, position: int, split: str, is_clips: bool) -> Any:
+    """The audio of a source is sought in all folders. If that is unclear and each source has a folder, in that one."""
+    sources = [*args.sources, args.validation] if args.validation else args.sources
+    folders = args.audio_dir or []
+    if is_clips:
+        return load_clips(sources[position], folders[position] if len(folders) == len(sources) else folders)
+    reading = (split, args.label_column, args.encoding, args.min_score)
+    try:
+        return load_dataset(sources[position], folders, *reading)
+    except InSeveralFolders:
+        if len(folders) != len(sources):
+            raise
+        return load_dataset(sources[position], folders[position], *reading)

@@ -64,6 +64,13 @@ class Settings(BaseModel):
         return Timing(self.sampling_rate, self.window_length, self.frame_length)
 
     @property
+    def refinement(self) -> Literal["fitting", "voting"] | None:
+        """How the frames of an event improve on its surest frame's proposal."""
+        if self.proposal_fitting:
+            return "fitting"
+        return "voting" if self.proposal_voting else None
+
+    @property
     def proposes_events(self) -> bool:
         """Whether the model returns `durations`, which the `epn` decoder needs."""
         return self.proposal_network is not None or self.head == "hsm3"

@@ -45,7 +45,7 @@ class Decoder:
             )
         self.labels, self.frame_length = settings.labels, settings.timing.frame_length
         self.max_events, self.max_classes = max_events or settings.max_events, max_classes
-        self.votes, self.fits = settings.proposal_voting, settings.proposal_fitting
+        self.refinement = settings.refinement
         self.drops_fillers = settings.drop_fillers
 
         wanted = [labels] if isinstance(labels, str) else list(self.labels if labels is None else labels)
@@ -65,9 +65,8 @@ class Decoder:
 
         lengths = settings.median_length
         usual = lengths if isinstance(lengths, int | float) else median.DEFAULT_FRAMES * self.frame_length
-        self.median_lengths = [
-            lengths.get(label, usual) if isinstance(lengths, dict) else usual for label in self.labels
-        ]
+        by_label = lengths if isinstance(lengths, dict) else {}
+        self.median_lengths = [by_label.get(label, usual) for label in self.labels]
         tuned: dict[str, Any] = settings.csebb or {}
         untuned = {"step": csebb.DEFAULT_STEP_FRAMES * self.frame_length}
         self.csebb = [csebb.Settings(**tuned.get(label, untuned)) for label in self.labels]
@@ -88,14 +87,7 @@ class Decoder:
         presence, edges = presence[:, ids], self.edges(len(presence), length)
         if self.name == "epn":
             assert durations is not None
-            count = -(-self.max_events * max(len(presence), 250) // 250)
-            durations = durations[:, ids]
-            choose = fit_events if self.fits else select_events
-            found = choose(presence, durations, self.frame_length, count, length=length)
-            if self.votes and not self.fits:
-                found = [voting.tighten(event, presence, durations, self.frame_length) for event in found]
-            if self.drops_fillers:
-                found = without_fillers(found, self.frame_length)
+            found = self._proposed(presence, durations[:, ids], length)
         elif self.name == "median":
             filtered = median.median_filter(presence, [self.median_lengths[i] for i in ids], self.frame_length)
             found = median.runs_above(filtered, edges, self.raw_thresholds[ids])
@@ -103,6 +95,14 @@ class Decoder:
             found = self.bounding_boxes(presence, edges, ids)
         id_list, least = ids.tolist(), floors[ids].tolist()
         return [(id_list[column], start, end, score) for column, start, end, score in found if score >= least[column]]
+
+    def _proposed(self, presence: NDArray[Any], durations: NDArray[Any], length: float) -> list[Detection]:
+        count = -(-self.max_events * max(len(presence), 250) // 250)
+        choose = fit_events if self.refinement == "fitting" else select_events
+        found = choose(presence, durations, self.frame_length, count, length=length)
+        if self.refinement == "voting":
+            found = [voting.tighten(event, presence, durations, self.frame_length) for event in found]
+        return without_fillers(found, self.frame_length) if self.drops_fillers else found
 
     def bounding_boxes(self, scores: NDArray[Any], edges: NDArray[Any], ids: Iterable[int]) -> list[Detection]:
         """The cSEBB events, by column, of scores whose columns are the labels `ids`."""

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from ..core.errors import BsedError
 from ..core.files import PathLike
-from ..data.audioset import class_names
+from ..datasets.audioset import class_names
 from ..model.configuration import BsedConfig
 from ..model.modeling import BsedForSoundEventDetection
 

@@ -13,10 +13,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ..backends.onnx import OnnxBackend, import_onnxruntime
 from ..core.errors import BsedError
 from ..core.extras import require
 from ..decoding.decoder import Decoder
+from ..inference.backends.onnx import OnnxBackend, import_onnxruntime
 from ..model.modeling import BsedForSoundEventDetection
 
 _TOLERANCE = 1e-3

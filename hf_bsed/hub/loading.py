@@ -6,12 +6,12 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ..backends.onnx import OnnxBackend
 from ..core.bundled import DEFAULT_GRAPH, DEFAULT_MODEL
 from ..core.errors import BsedError, unknown_name
 from ..core.files import PathLike
 from ..core.settings import Settings
-from ..inference.backend import Backend
+from ..inference.backends.onnx import OnnxBackend
+from ..inference.backends.protocol import Backend
 from ..inference.detector import Detector
 from ..inference.options import Options
 from .releases import RELEASES
@@ -107,7 +107,7 @@ def load_backend(model: Any, device: Any = None) -> Backend:
         return OnnxBackend(model, device)
     if _is_default(model) and device in (None, "cpu") and importlib.util.find_spec("onnxruntime"):
         return OnnxBackend(DEFAULT_GRAPH)
-    from ..backends.pytorch import TorchBackend, choose_device
+    from ..inference.backends.pytorch import TorchBackend, choose_device
 
     if device is not None:
         choose_device(device, "")  # a slip shows before the model is fetched

@@ -10,8 +10,8 @@ import pooch
 from ..core.cache import cache_folder
 from ..core.errors import BsedError
 from ..core.files import atomic_path, locked
+from ..model.cards import write_card
 from ..model.configuration import BsedConfig
-from ..publishing.cards import write_card
 from .convert import convert_checkpoint, converted_config
 from .releases import RELEASE_URL, RELEASES, Release
 

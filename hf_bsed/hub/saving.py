@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ..outputs.places import Place
-from ..publishing.cards import write_card
+from ..model.cards import write_card
+from ..saving.places import Place
 from .loading import MODEL_FILES
 
 

@@ -16,13 +16,12 @@ from ..core.errors import AudioError, BsedError
 from ..core.events import Event, merge_events, sort_events
 from ..core.settings import Settings
 from ..decoding.decoder import Decoder
-from .backend import Backend
-from .events import decode_window
+from .backends.protocol import Backend
 from .options import Options
 from .prefetch import prefetch
 from .stitching import Stitcher
 from .streaming import Stream
-from .windows import Part, Window, join, run_all, split
+from .windows import Part, Window, decode_window, join, run_all, split
 
 logger = logging.getLogger(__name__)
 

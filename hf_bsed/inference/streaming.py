@@ -13,12 +13,11 @@ from ..core.events import Event, sort_events
 from ..core.timing import Timing
 from ..decoding.decoder import Decoder
 from ..decoding.selection import Detection
-from .backend import Backend
-from .events import decode_window
+from .backends.protocol import Backend
 from .joining import Change, Joiner
 from .options import Options
 from .stitching import Candidate, Stitcher, overlap
-from .windows import Window, margin_frames, run_batch
+from .windows import Window, decode_window, margin_frames, run_batch
 
 _NAME = "the stream"
 _STEP_SHARE = 0.5  # of the delay passes between runs of the model; the rest is how far it sees past a boundary

@@ -9,7 +9,10 @@ from numpy.typing import NDArray
 from ..audio.samples import Samples
 from ..core.errors import AudioError
 from ..core.timing import Timing
-from .backend import Arrays
+from ..decoding.cuts import reach_cut
+from ..decoding.decoder import Decoder
+from ..decoding.selection import Detection
+from .backends.protocol import Arrays
 
 Run = Callable[[Sequence[Samples]], list[Arrays]]
 
@@ -90,6 +93,18 @@ def run_all(
             yield item
     if batch:
         yield from run_batch(run, batch, timing)
+
+
+def decode_window(part: Part, decoder: Decoder) -> list[Detection]:
+    """One window's scored events, in recording time."""
+    presence = part.arrays["presence"]
+    length = part.end - part.start
+    found = decoder.decode(presence, part.arrays.get("durations"), length)
+    if decoder.name == "epn" and part.start > 0:
+        found = reach_cut(found, presence, decoder.frame_length, length, at_end=False)
+    if decoder.name == "epn" and not part.is_last:
+        found = reach_cut(found, presence, decoder.frame_length, length, at_end=True)
+    return sorted((label, part.start + start, part.start + end, score) for label, start, end, score in found)
 
 
 def join(parts: Sequence[Part], frame_length: float, name: str = "presence") -> NDArray[np.float32]:

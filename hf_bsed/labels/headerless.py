@@ -5,7 +5,7 @@ import re
 
 from .collected import Collected
 from .columns import Column
-from .layout import Layout
+from .layout import TableLayout
 from .names import is_audio_name
 from .rows import Row, filled, time_pair
 from .text import parse_number
@@ -22,7 +22,7 @@ def is_comment(row: Row) -> bool:
     return time_pair(row.cells[1:]) is None and not is_audio_name(first)
 
 
-def guess_layout(rows: list[Row], first: int, out: Collected, separator: str) -> tuple[list[Row], Layout]:
+def guess_layout(rows: list[Row], first: int, out: Collected, separator: str) -> tuple[list[Row], TableLayout]:
     """The rows that are no titles, and their layout. `first` is the first row with two numbers.
 
     The layout is `[file [scene]] start end label [score]`, `[file] label start end`, or ELAN's.
@@ -42,7 +42,7 @@ def guess_layout(rows: list[Row], first: int, out: Collected, separator: str) ->
     _check_third_number(timed, start, out)
     label_first = start > 0 and all(len(row.cells) <= start + 2 for row in rows)
     label_first = label_first and not is_audio_name(timed[0].cells[start - 1])
-    layout = Layout({"start": Column(start), "end": Column(start + 1)}, [start - 1 if label_first else start + 2])
+    layout = TableLayout({"start": Column(start), "end": Column(start + 1)}, [start - 1 if label_first else start + 2])
     if start > label_first:
         layout.columns["filename"] = Column(0)
         out.may_be_tiers = not any(is_audio_name(row.cells[0]) for row in rows)
@@ -80,7 +80,7 @@ def _agree(first: list[float], second: list[float], scale: float = 1.0) -> bool:
     )
 
 
-def _with_repeated_times(rows: list[Row], start: int, out: Collected) -> Layout | None:
+def _with_repeated_times(rows: list[Row], start: int, out: Collected) -> TableLayout | None:
     """ELAN's export: the start, the end and perhaps the duration, each in the same notations, and then the label."""
     if not _numbers(rows, start + 2):
         return None
@@ -97,7 +97,7 @@ def _with_repeated_times(rows: list[Row], start: int, out: Collected) -> Layout 
         label = start + notations * (2 + _agree(lengths, values[2 * notations]))
         if label == start + 2 or not filled(rows, label):
             continue
-        layout = Layout({"start": Column(start), "end": Column(start + notations)}, [label])
+        layout = TableLayout({"start": Column(start), "end": Column(start + notations)}, [label])
         last = max(len(row.cells) for row in rows) - 1
         if last > label:
             if not all(is_audio_name(cell) or cell.lower().endswith(".eaf") for cell in filled(rows, last)):

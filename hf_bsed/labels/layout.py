@@ -27,7 +27,7 @@ _RESERVED = ("label", "start", "end", "score", "filename", "low", "high", "chann
 
 
 @dataclass
-class Layout:
+class TableLayout:
     """How to read a table's rows.
 
     The label is in the `first` of the columns `labels` that is filled, or `each` of them holds a label, or they hold
@@ -87,7 +87,7 @@ def recording_of(row: Row, columns: dict[str, Column], out: Collected) -> str:
     return name
 
 
-def find_layout(header: Row, rows: list[Row], out: Collected) -> Layout:
+def find_layout(header: Row, rows: list[Row], out: Collected) -> TableLayout:
     """The layout of a table whose header names its times."""
     found, names = meanings(header.cells), [plain(cell) for cell in header.cells]
     for meaning in ("start", "end", "filename"):
@@ -105,7 +105,7 @@ def find_layout(header: Row, rows: list[Row], out: Collected) -> Layout:
     start = columns["start"]
     is_elan = start.unit in ELAN_UNITS or header.cells[start.position].lower().startswith("begin time - ")
     is_raven = "begintime" in names[start.position] and not is_elan and "tier" not in names
-    layout = Layout(columns, [], header=header.cells, is_raven=is_raven)
+    layout = TableLayout(columns, [], header=header.cells, is_raven=is_raven)
     taken = {c.position for m, own in found.items() if m != "folder" for c in own}
     taken |= {c.position for c in columns.values()}
     spare = [i for i, name in enumerate(names) if i not in taken and not _RAVEN_OWN.fullmatch(name)]
@@ -157,7 +157,7 @@ def _choose_times(
 
 
 def _choose_labels(
-    layout: Layout, header: Row, rows: list[Row], known: list[int], spare: list[int], is_elan: bool, out: Collected
+    layout: TableLayout, header: Row, rows: list[Row], known: list[int], spare: list[int], is_elan: bool, out: Collected
 ) -> None:
     listing = f"The columns are: {', '.join(header.cells)}. Name one with --label-column."
     names = [plain(cell) for cell in header.cells]

@@ -9,7 +9,7 @@ from ..core.errors import LabelError
 from .collected import REGION_LABELS, UNNAMED, Collected
 from .columns import SAMPLES, Column, has_times, meanings, plain
 from .headerless import guess_layout, is_comment
-from .layout import Layout, find_layout, recording_of
+from .layout import TableLayout, find_layout, recording_of
 from .rows import MISSING, Row, filled, time_pair
 from .tags import parse_tags
 from .text import parse_number
@@ -79,7 +79,7 @@ def _with_header(header: Row, rows: list[Row], out: Collected, separator: str) -
     _collect(strong, layout, out)
 
 
-def _without_weak_rows(rows: list[Row], layout: Layout, out: Collected) -> list[Row]:
+def _without_weak_rows(rows: list[Row], layout: TableLayout, out: Collected) -> list[Row]:
     """Some tools list a tag of the whole recording among its events, as a row of the type WEAK or as no box."""
     others = {plain(name): position for name, position in layout.further.items()}
     column = next((name for name in ("type", "annotationtype", "labeltype", "kind", "isbox") if name in others), None)
@@ -107,7 +107,7 @@ def _check_decimal_marks(rows: list[Row], positions: list[int], out: Collected) 
                 )
 
 
-def _collect(rows: list[Row], layout: Layout, out: Collected) -> None:
+def _collect(rows: list[Row], layout: TableLayout, out: Collected) -> None:
     columns, out.checked = layout.columns, "verdict" in layout.columns
     _check_decimal_marks(rows, [columns[m].position for m in ("start", "end", "duration") if m in columns], out)
     scored_labels = (
@@ -156,7 +156,7 @@ def _collect(rows: list[Row], layout: Layout, out: Collected) -> None:
                 out.add(row.place, name, label, start, stop, more)
 
 
-def _span(cell: dict[str, str], name: str, layout: Layout, row: Row, out: Collected) -> tuple[float, float]:
+def _span(cell: dict[str, str], name: str, layout: TableLayout, row: Row, out: Collected) -> tuple[float, float]:
     """A row's start and end, from the start of its own recording."""
 
     def time(meaning: str) -> float:
@@ -185,7 +185,7 @@ def _measure(cell: dict[str, str], meaning: str, columns: dict[str, Column]) -> 
     return value * columns[meaning].scale if value is not None and 0 <= value < math.inf else None
 
 
-def _more(cell: dict[str, str], label: str, layout: Layout, row: Row, out: Collected) -> dict[str, Any]:
+def _more(cell: dict[str, str], label: str, layout: TableLayout, row: Row, out: Collected) -> dict[str, Any]:
     """What a row says beyond the label and the times."""
     more: dict[str, Any] = {}
     if cell.get("score"):

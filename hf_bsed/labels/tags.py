@@ -4,7 +4,7 @@ import re
 
 from .collected import Collected, clean_label
 from .columns import COUNTER, Column, meanings, plain
-from .layout import Layout, find_names, flag_columns, recording_of
+from .layout import TableLayout, find_names, flag_columns, recording_of
 from .names import is_audio_name
 from .rows import MISSING, Row, filled, time_pair
 from .text import parse_number
@@ -20,7 +20,7 @@ def parse_tags(rows: list[Row], out: Collected, separator: str) -> bool:
     if all(is_audio_name(row.cells[0]) and len(row.cells) <= 2 for row in rows):
         if not any(parse_number(cell) is None for cell in filled(rows, 1)):
             return False
-        _collect(rows, Layout({"filename": Column(0)}, [1]), False, out)
+        _collect(rows, TableLayout({"filename": Column(0)}, [1]), False, out)
         return True
     for index, header in enumerate(rows[:20]):
         if time_pair(header.cells) is not None or any(map(is_audio_name, header.cells)):
@@ -39,7 +39,7 @@ def parse_tags(rows: list[Row], out: Collected, separator: str) -> bool:
     return False
 
 
-def _layout(header: Row, rows: list[Row], out: Collected) -> Layout | None:
+def _layout(header: Row, rows: list[Row], out: Collected) -> TableLayout | None:
     found, names = meanings(header.cells), [plain(cell) for cell in header.cells]
     columns = find_names(found, rows)
     if "start" in found or "end" in found or not columns or len(names) < 2:
@@ -51,11 +51,11 @@ def _layout(header: Row, rows: list[Row], out: Collected) -> Layout | None:
         labels = [position for position, name in enumerate(names) if name == plain(out.label_column)]
     if labels:
         is_clear = names[labels[0]] in ("eventlabels", "tags", "tag") or not _may_hold_times(rows)
-        return Layout(columns, labels[:1]) if is_clear else None
+        return TableLayout(columns, labels[:1]) if is_clear else None
     taken = {column.position for column in columns.values()}
     others = [i for i, name in enumerate(names) if i not in taken and not COUNTER.fullmatch(name)]
     is_flags = len(others) > 1 and flag_columns(rows, others) == others
-    return Layout(columns, others, "flags", header.cells) if is_flags else None
+    return TableLayout(columns, others, "flags", header.cells) if is_flags else None
 
 
 def _may_hold_times(rows: list[Row]) -> bool:
@@ -67,7 +67,7 @@ def _may_hold_times(rows: list[Row]) -> bool:
     return all(start is None or end is None or 0 <= start <= end for start, end in pairs)
 
 
-def _collect(rows: list[Row], layout: Layout, is_list: bool, out: Collected) -> None:
+def _collect(rows: list[Row], layout: TableLayout, is_list: bool, out: Collected) -> None:
     # Lists that use semicolons do so because their tags hold commas.
     mark = ";" if is_list and any(";" in cell for cell in filled(rows, layout.labels[0])) else ","
     for row in rows:

@@ -7,7 +7,7 @@ from transformers import BatchFeature, SequenceFeatureExtractor
 
 from ..audio.sources import read_audio
 from ..core.files import PathLike
-from ..inference.backend import padded
+from ..inference.backends.protocol import padded
 from .remote import MODULE, InstalledCode, write_shim
 
 

@@ -21,14 +21,12 @@ from ..nn import hsm3
 from ..nn.proposals import ProposalNetwork
 from ..nn.recurrence import previous
 from ..nn.tagger import Tagger
-from ..publishing.push import push_model
 from .configuration import BsedConfig
 from .feature_extraction import BsedFeatureExtractor
+from .loss import Prediction, labels_to_propose, training_loss
 from .provenance import Provenance, names_other_labels
+from .push import push_model
 from .remote import InstalledCode
-
-#: For so many labels a window, on average, the shared proposal network trains. More take longer than the encoder.
-_PROPOSED_LABELS = 2
 
 
 @dataclass
@@ -175,11 +173,20 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
         if known is not None and config.head == "hsm3":
             raise BsedError("The HSM3 baseline needs every label throughout; it cannot learn from partial labels.")
         valid = torch.arange(timing.num_frames, device=lengths.device) * timing.frame_samples < lengths[:, None]
-        targets = loss = durations = trained = None
-        if labels is not None:
-            seconds = lengths / timing.sampling_rate
-            targets = method.encode_targets(labels, timing.num_frames, config.num_labels, timing.frame_length, seconds)
+        if labels is None:
+            return _output(self._predict(embeddings, valid, floor=config.proposal_floor), valid)
+        seconds = lengths / timing.sampling_rate
+        targets = method.encode_targets(labels, timing.num_frames, config.num_labels, timing.frame_length, seconds)
+        proposed = labels_to_propose(config, targets) if self.training and self.proposals is not None else None
+        prediction = self._predict(embeddings, valid, proposed)
+        return _output(prediction, valid, training_loss(config, prediction, targets, known, proposed))
 
+    def _predict(
+        self, embeddings: Tensor, valid: Tensor, proposed: Tensor | None = None, floor: float = 0.0
+    ) -> Prediction:
+        """Durations are worked out for the `proposed` labels, or for those whose presence reaches `floor`."""
+        config = self.config
+        posterior = None
         if config.head == "red":
             frames = method.red(self.start_head(embeddings), self.end_head(embeddings))
         elif config.head == "frame":
@@ -188,36 +195,20 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
         else:
             posterior = self.hsm3_head(embeddings, valid)
             frames = _independent_frames(posterior.presence, 1 - posterior.presence)
-        presence, onset, offset = (curve * valid[..., None] for curve in frames[:3])
+
+        durations = None
         if self.proposals is not None:
-            needed = targets.presence.any(1) if targets is not None and self.training else None
-            if needed is not None and config.proposal_network == "shared":
-                needed = trained = _at_most(needed, _PROPOSED_LABELS * len(needed))
-            if config.proposal_floor and targets is None:
+            presence, onset, offset = _without_padding(frames, valid)
+            if floor:
                 peaks = presence.amax(1)
-                needed = (peaks >= config.proposal_floor) | (peaks == peaks.amax(1, keepdim=True))  # never none
-            durations = self.proposals(presence, onset, offset, needed)
-        elif config.head == "hsm3" and not self.training:
-            count = -(-config.max_events * timing.num_frames // 250)
-            durations = hsm3.best_segments(posterior, count) * timing.frame_length
+                proposed = (peaks >= floor) | (peaks == peaks.amax(1, keepdim=True))  # never none
+            durations = self.proposals(presence, onset, offset, proposed)
+        elif posterior is not None and not self.training:
+            count = -(-config.max_events * config.timing.num_frames // 250)
+            durations = hsm3.best_segments(posterior, count) * config.timing.frame_length
 
-        scaled = frames
-        if self.tagger is not None:
-            chances = self.tagger(embeddings)
-            presence, onset, offset = (curve * chances for curve in (presence, onset, offset))
-            scaled = frames._replace(presence=presence, absence=frames.absence + frames.presence * (1 - chances))
-
-        if targets is not None and config.head == "hsm3":
-            loss = hsm3.segment_loss(posterior, targets)
-        elif targets is not None:
-            known = None if known is None else known | targets.presence
-            loss = method.presence_loss(scaled, targets, known)
-            if config.boundary_loss_weight:
-                loss = loss + config.boundary_loss_weight * method.boundary_loss(frames, targets, known=known)
-            if durations is not None:
-                counted = None if trained is None else trained[:, None]
-                loss = loss + config.iou_loss_weight * method.iou_loss(durations, targets, counted)
-        return BsedOutput(loss=loss, presence=presence, onset=onset, offset=offset, durations=durations)
+        scaled = frames if self.tagger is None else _scaled(frames, self.tagger(embeddings))
+        return Prediction(frames, scaled, durations, posterior)
 
     @classmethod
     def from_pretrained(cls, *args: Any, **kwargs: Any) -> Any:
@@ -263,12 +254,19 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
         return push_model(self, repo_id, **options)
 
 
-def _at_most(chosen: Tensor, count: int) -> Tensor:
-    """A random `count` of the true places, if there are more."""
-    if chosen.sum() <= count:
-        return chosen
-    draws = torch.rand(chosen.shape, device=chosen.device) + chosen
-    return draws >= draws.flatten().topk(count).values[-1]
+def _without_padding(frames: method.RedOutput, valid: Tensor) -> list[Tensor]:
+    """Presence, onset and offset."""
+    return [curve * valid[..., None] for curve in (frames.presence, frames.onset, frames.offset)]
+
+
+def _output(prediction: Prediction, valid: Tensor, loss: Tensor | None = None) -> BsedOutput:
+    presence, onset, offset = _without_padding(prediction.scaled, valid)
+    return BsedOutput(loss=loss, presence=presence, onset=onset, offset=offset, durations=prediction.durations)
+
+
+def _scaled(frames: method.RedOutput, chances: Tensor) -> method.RedOutput:
+    absence = frames.absence + frames.presence * (1 - chances)
+    return method.RedOutput(frames.presence * chances, frames.onset * chances, frames.offset * chances, absence)
 
 
 def _independent_frames(presence: Tensor, absence: Tensor) -> method.RedOutput:

@@ -6,8 +6,8 @@ import torch
 from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
-from ..backends.onnx import OnnxBackend
 from ..core.files import PathLike
+from ..inference.backends.onnx import OnnxBackend
 from ..model.configuration import BsedConfig
 
 

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from transformers import Pipeline
 
 from ..audio.sources import is_recording
-from ..backends.pytorch import TorchBackend, choose_device
 from ..core.errors import BsedError
 from ..core.events import Event
 from ..hub.loading import HUB_OPTIONS, is_onnx, load_model
+from ..inference.backends.pytorch import TorchBackend, choose_device
 from ..inference.detector import Detector, Frames, or_raise
 from ..inference.options import Options
 from ..inference.streaming import Stream

@@ -125,8 +125,8 @@ class Survey:
 
     def picture(self, path: PathLike) -> bytes:
         """The activity by date and time of day, as a file of the type that `path` names."""
-        from ..app.activity import plot_activity
-        from ..app.plotting import picture
+        from ..plots.activity import plot_activity
+        from ..plots.plotting import picture
 
         hourly = self.count("hour")
         return picture(plot_activity(hourly.periods, hourly.labels, hourly.events, hourly.minutes), path)

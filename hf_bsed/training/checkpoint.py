@@ -10,7 +10,7 @@ import torch
 from ..core.bundled import recipe_names
 from ..core.errors import BsedError, some
 from ..core.files import PathLike, atomic_path
-from ..data.recordings import Recording
+from ..datasets.recordings import Recording
 from .recipe import Recipe
 
 NAME = "checkpoint.pt"
@@ -19,7 +19,7 @@ FORMAT_VERSION = 3
 #: Settings that may differ between a run and its resumption.
 FREE_SETTINGS = frozenset(
     {"save_steps", "num_workers", "device", "report_to", "push_to_hub", "private", "restart", "finish"}
-    | {"target_precision", "card", "notice"}
+    | {"target_precision", "card", "notice", "gradient_accumulation"}
 )
 
 
@@ -59,8 +59,8 @@ def load(folder: Path, requested: dict[str, Any], data: str) -> dict[str, Any] |
         raise BsedError(
             f"{path}: it is in format {version}, and this hf-bsed reads up to {FORMAT_VERSION}. Upgrade hf-bsed."
         )
-    if version < 3 and state["recipe"].get("keep_labels"):  # such runs had no decay, whatever their plan said
-        state["recipe"]["weight_decay"] = 0.0
+    if version < 3:
+        _migrate(state)
     names = sorted((state["requested"].keys() | requested.keys()) - FREE_SETTINGS)
     changed = [name for name in names if state["requested"].get(name, ...) != requested.get(name, ...)]
     if changed or state["data"] != data:
@@ -68,14 +68,18 @@ def load(folder: Path, requested: dict[str, Any], data: str) -> dict[str, Any] |
     return state
 
 
-def check_audio(folder: Path, state: dict[str, Any] | None, contents: list[list[str]]) -> None:
+def _migrate(state: dict[str, Any]) -> None:
+    """Bring formats 1 and 2 up to date. What else they lack has a default."""
+    state["progress"]["first_pass_weights"] = state["progress"].pop("teacher_weights", {})
+    if state["recipe"].get("keep_labels"):  # such runs had no decay, whatever their plan said
+        state["recipe"]["weight_decay"] = 0.0
+
+
+def check_audio(folder: Path, state: dict[str, Any], contents: list[list[str]]) -> None:
     """Raise if a recording is no longer the one that the stopped run had."""
-    before, now = (
-        {(Path(name).name, digest) for name, digest in own} for own in ((state or {}).get("audio", contents), contents)
-    )
-    if before != now:
-        changed = some(sorted({name for name, _ in before ^ now}))
-        raise BsedError(f"{folder / NAME}: it belongs to a run with other audio in {changed}. {_ADVICE}")
+    before = {(Path(name).name, digest) for name, digest in state.get("audio", contents)}
+    if changed := [Path(name).name for name, digest in contents if (Path(name).name, digest) not in before]:
+        raise BsedError(f"{folder / NAME}: it belongs to a run with other audio in {some(changed)}. {_ADVICE}")
 
 
 def _parameter_names(optimizer: torch.optim.Optimizer) -> list[str]:

@@ -11,13 +11,13 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from ..core.timing import Timing
-from ..data.example import Example
-from ..inference.backend import padded
+from ..inference.backends.protocol import padded
 from ..model.modeling import BsedForSoundEventDetection
 from ..nn.losses import soft_loss, tag_loss
 from ..nn.targets import PAD_LABEL, Targets, encode_targets
-from .augment import augment
 from .plan import Plan
+from .sampling.example import Example
+from .spectral_augmentation import augment
 
 
 class Batch(NamedTuple):
@@ -109,17 +109,18 @@ class Learner(nn.Module):
         num_labels, embeddings = self.model.config.num_labels, self.embed(batch)
         ids, times = batch.labels[..., :1], batch.labels[..., 1:]
         is_target = ids < num_labels
-        own = torch.cat([ids.masked_fill(~is_target, PAD_LABEL), times], dim=-1)
-        output = self.model.head(embeddings, batch.lengths, own, None if batch.priors is None else batch.priors == 0)
+        target_events = torch.cat([ids.masked_fill(~is_target, PAD_LABEL), times], dim=-1)
+        output = self.model.head(
+            embeddings, batch.lengths, target_events, None if batch.priors is None else batch.priors == 0
+        )
         loss, presence = output.loss, output.presence
         assert loss is not None and presence is not None
         if batch.priors is not None and batch.tags is not None:
-            targets = self.targets(own, batch.lengths, num_labels)
+            targets = self.targets(target_events, batch.lengths, num_labels)
             is_open = ~targets.presence & targets.valid[..., None]
-            loss = loss + soft_loss(presence, batch.priors, is_open & (batch.priors > 0)) / (
-                ~batch.priors.isnan()
-            ).float().mean().clamp_min(1e-3)
-            loss = loss + tag_loss(presence * (is_open & (batch.priors != 0)), batch.tags)
+            known_share = (~batch.priors.isnan()).float().mean().clamp_min(1e-3)
+            loss = loss + soft_loss(presence, batch.priors, is_open & (batch.priors > 0)) / known_share
+            loss = loss + tag_loss(torch.where(is_open & (batch.priors != 0), presence, 0), batch.tags)
         if self.auxiliary is None:
             return loss
         logits = self.auxiliary(embeddings).float()

@@ -1,25 +1,20 @@
-"""What a run learns from: checked recordings, split for validation and cut into examples."""
+"""What a run learns from: checked recordings, split for validation."""
 
 import logging
 import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
-from ..audio.containers import SUFFIXES
-from ..audio.sources import read_audio
 from ..core.errors import AudioError, BsedError, LabelError, some
 from ..core.timing import Timing
-from ..data.knowledge import Knowledge
-from ..data.recordings import Recording, cut_events, recordings_of
-from ..data.scenes import SceneMixer
-from ..data.split import split_recordings
-from ..data.store import AudioStore
-from ..data.windows import RecordingWindows, count_windows
-from .plan import Plan
+from ..datasets.recordings import Recording, cut_events, recordings_of
 from .recipe import Recipe
+from .sampling.scenes import SceneMixer
+from .sampling.windows import count_windows
+from .split import split_recordings
+from .store import AudioStore
 
 logger = logging.getLogger(__name__)
 
@@ -28,94 +23,100 @@ _FEW_GROUPS = 5
 _MANY_TIMED = 200
 
 
-@dataclass
+@dataclass(frozen=True)
 class Material:
-    """`labels` are the model's; the sources say nothing of the `unsaid` ones. An epoch has `num_windows`."""
+    """`labels` are the model's. Of these, `fixed_labels` are kept from another model. An epoch has `num_windows`."""
 
     store: AudioStore
     training: list[Recording]
     validation_store: AudioStore
     validation: list[Recording]
     labels: list[str]
-    unsaid: list[str]
+    fixed_labels: list[str]
     num_windows: int
+
+    @property
+    def trained_labels(self) -> list[str]:
+        return [label for label in self.labels if label not in self.fixed_labels]
+
+    @property
+    def only_examples(self) -> bool:
+        return _are_only_examples(self.training)
 
     @property
     def summary(self) -> dict[str, Any]:
         """For the model card."""
-        kinds = Counter(recording.supervision for recording in self.training)
-        return {
+        summary: dict[str, Any] = {
             "recordings": len(self.training),
             "minutes": round(sum(recording.duration or 0 for recording in self.training) / 60, 1),
             "events": sum(len(recording.events) for recording in self.training),
-            **({"kinds": dict(kinds)} if kinds.keys() != {"events"} else {}),
         }
+        kinds = Counter(recording.supervision for recording in self.training)
+        if kinds.keys() != {"events"}:
+            summary["kinds"] = dict(kinds)
+        return summary
 
-    def audio(self, recording: Recording) -> dict[str, Any]:
-        return {"array": self.store.samples(recording), "sampling_rate": self.store.sampling_rate}
 
-    def validation_audio(self, recording: Recording) -> dict[str, Any]:
-        return {"array": self.validation_store.samples(recording), "sampling_rate": self.store.sampling_rate}
+def _are_only_examples(recordings: Sequence[Recording]) -> bool:
+    """Whether no recording has all its events or all its tags, so that there are only examples and checks."""
+    return not any(recording.supervision in ("events", "tags") for recording in recordings)
 
-    def examples(self, plan: Plan) -> Any:
-        """The endless sequence to train on."""
-        if plan.scenes:
-            rooms = load_rooms(plan.rooms, plan.sampling_rate)
-            return SceneMixer(
-                self.store, self.training, plan.timing, rooms, plan.seed, auxiliary=plan.auxiliary_weight > 0
-            )
-        names = {
-            "seed",
-            "balanced",
-            "gain_db",
-            "speed_fraction",
-            "paste_probability",
-            "mix_probability",
-            "roll_probability",
-        }
-        knowledge = Knowledge(self.training, self.labels, self.unsaid)
-        is_fixed = plan.freeze_encoder and not knowledge.assumed  # examples must be pasted to be of use
-        return RecordingWindows(
-            self.store, self.training, plan.timing, knowledge, fixed=is_fixed, **plan.model_dump(include=names)
+
+def decode(recordings: Sequence[Recording], recipe: Recipe, sampling_rate: int) -> AudioStore:
+    """The audio of those recordings that the run can learn from."""
+    if recipe.scenes and not all(recording.is_complete for recording in recordings):
+        raise BsedError("Scenes are mixed from clips with events; tags, checks and unlabelled audio cannot join them.")
+    labelled = [recording for recording in recordings if recording.supervision != "nothing"]
+    if len(labelled) < len(recordings) and not recipe.teacher and not _are_only_examples(recordings):
+        logger.warning(
+            "%d unlabelled recordings are not used. Beside events or tags they need a teacher: --set teacher=MODEL.",
+            len(recordings) - len(labelled),
         )
-
-
-def read_material(
-    recordings: Sequence[Recording],
-    held_out: Sequence[Recording] | None,
-    recipe: Recipe,
-    timing: Timing,
-    kept: list[str],
-) -> Material:
-    """Read the audio, report on the labels, and split unless `held_out` is given. `kept` labels come first."""
-    store = validation_store = AudioStore(recordings, timing.sampling_rate)
+        recordings = labelled
+    store = AudioStore(recordings, sampling_rate)
     if not store.recordings:
         raise AudioError("None of the training recordings could be read.")
-    named = _describe(store.recordings, kept)
+    return store
+
+
+def gather(
+    store: AudioStore, held_out: Sequence[Recording] | None, recipe: Recipe, timing: Timing, kept_labels: list[str]
+) -> Material:
+    """Report on the labels, and split unless `held_out` is given. `kept_labels` come first."""
+    named = _describe(store.recordings, kept_labels)
     if held_out is None:
+        validation_store = store
         training, validation = _split(store.recordings, recipe, timing)
     else:
         validation_store = AudioStore(held_out, timing.sampling_rate)
-        training, validation = store.recordings, validation_store.recordings
+        training = store.recordings
+        validation = validation_store.recordings
     validation = [r for r in validation if r.supervision in ("events", "tags") and _is_readable(validation_store, r)]
     if not any(recording.labels for recording in validation):
-        if recipe.validation_fraction and all(r.supervision != "checks" for r in store.recordings):
-            logger.warning("There is too little data to hold any out: no validation scores, and thresholds of 0.5.")
-        training, validation = store.recordings, []
+        if recipe.validation_fraction and all(recording.supervision != "checks" for recording in store.recordings):
+            logger.warning("There is too little data to hold any out: no validation scores, and untuned thresholds.")
+        training = store.recordings
+        validation = []
     logger.info("Training on %d recordings, validating on %d.", len(training), len(validation))
-    num_windows = sum(count_windows(recording, timing) for recording in training)
     if recipe.scenes:
         num_windows = math.ceil(sum(recording.duration or 0 for recording in training) / timing.window_length)
+    else:
+        num_windows = sum(count_windows(recording, timing) for recording in training)
     if recipe.scenes and validation:
-        mixer = SceneMixer(validation_store, validation, timing, augment=False)
-        scenes = (mixer[number] for number in range(recipe.validation_scenes))
-        rows = [
-            {"audio": {"array": s.samples, "sampling_rate": timing.sampling_rate}, "events": s.events} for s in scenes
-        ]
-        validation_store = AudioStore(recordings_of(rows), timing.sampling_rate)
+        validation_store = _mixed(validation_store, validation, timing, recipe.validation_scenes)
         validation = validation_store.recordings
-    labels, unsaid = kept + [k for k in named if k not in kept], [label for label in kept if label not in named]
-    return Material(store, training, validation_store, validation, labels, unsaid, num_windows)
+    labels = kept_labels + [label for label in named if label not in kept_labels]
+    fixed_labels = [label for label in kept_labels if label not in named]
+    return Material(store, training, validation_store, validation, labels, fixed_labels, num_windows)
+
+
+def _mixed(store: AudioStore, clips: Sequence[Recording], timing: Timing, count: int) -> AudioStore:
+    mixer = SceneMixer(store, clips, timing, augment=False)
+    rows = []
+    for number in range(count):
+        scene = mixer[number]
+        rows.append({"audio": {"array": scene.samples, "sampling_rate": timing.sampling_rate}, "events": scene.events})
+    return AudioStore(recordings_of(rows), timing.sampling_rate)
 
 
 def _is_readable(store: AudioStore, recording: Recording) -> bool:
@@ -131,23 +132,18 @@ def _split(recordings: list[Recording], recipe: Recipe, timing: Timing) -> tuple
 
     The split ignores the seed, so that runs with different seeds are validated on the same recordings.
     """
-    timed, tagged = ([r for r in recordings if r.supervision == kind] for kind in ("events", "tags"))
+    timed = [recording for recording in recordings if recording.supervision == "events"]
+    tagged = [recording for recording in recordings if recording.supervision == "tags"]
     kind = "tags" if len(timed) < min(len(tagged), _MANY_TIMED) else "events"
-    pool = tagged if kind == "tags" else timed if recipe.scenes else _enough_groups(timed, recipe, timing)
+    pool = tagged if kind == "tags" else timed
+    if kind == "events" and not recipe.scenes:
+        pool = _enough_groups(timed, recipe, timing)
     others = [recording for recording in recordings if recording.supervision != kind]
     if any(recording.supervision == "checks" for recording in others) and len(pool) < 2 * _FEW_GROUPS:
         return recordings, []
     training, validation = split_recordings(pool, recipe.validation_fraction)
     groups = {recording.group for recording in validation}
     return training + [r for r in others if r.group not in groups], validation
-
-
-def load_rooms(folder: str | None, sampling_rate: int) -> list[Any]:
-    """The impulse responses in a folder."""
-    paths = sorted(path for path in Path(folder).glob("*") if path.suffix.lower() in SUFFIXES) if folder else []
-    if folder and not paths:
-        raise BsedError(f"{folder}: there are no impulse responses (audio files) here.")
-    return [read_audio(path, sampling_rate) for path in paths]
 
 
 def _enough_groups(recordings: list[Recording], recipe: Recipe, timing: Timing) -> list[Recording]:
@@ -178,18 +174,22 @@ def _describe(recordings: Sequence[Recording], kept: list[str]) -> list[str]:
     refuted = {event["label"] for recording in recordings for event in recording.absent} - counts.keys()
     if unseen := sorted(refuted - set(kept)):
         raise LabelError(
-            f"Only false alarms are given for {some(unseen)}. Add right events, or mend a model that has these "
+            f"Only false alarms are given for {some(unseen)}. Add right events, or correct a model that has these "
             "labels with --from MODEL --keep-labels."
         )
     if not counts and not refuted:
         raise LabelError("The training recordings hold no events or tags.")
-    labels, kinds = sorted(counts.keys() | refuted), Counter(recording.supervision for recording in recordings)
+    labels = sorted(counts.keys() | refuted)
+    kinds = Counter(recording.supervision for recording in recordings)
+    by_kind = some(f"{count} with {kind}" for kind, count in kinds.items())
     logger.info(
         "%d recordings%s, %.1f minutes, %d %s of %d labels: %s",
         len(recordings),
-        f" ({some(f'{count} with {kind}' for kind, count in kinds.items())})" * (kinds.keys() != {"events"}),
+        "" if kinds.keys() == {"events"} else f" ({by_kind})",
         sum(recording.duration or 0 for recording in recordings) / 60,
-        *(counts.total(), "events and tags" if "tags" in kinds else "events", len(labels)),
+        counts.total(),
+        "events and tags" if "tags" in kinds else "events",
+        len(labels),
         some((f"{label} ({counts[label]})" for label in labels), 30),
     )
     if "checks" not in kinds and (few := [label for label in labels if counts[label] < _FEW_EVENTS]):

@@ -56,6 +56,7 @@ class Recipe(BaseModel):
     validation_fraction: Share = 0.15
     balanced: bool = False
     teacher: Text | None = None
+    short_labels: list[str] | None = None
     scenes: bool = False
     rooms: Text | None = None
     validation_scenes: Count = 300

@@ -9,27 +9,35 @@ from typing import Any
 
 import torch
 
-from ..backends.pytorch import choose_device
 from ..core.errors import BsedError
 from ..core.extras import require
 from ..core.files import PathLike
-from ..data.classes import select_classes
-from ..data.loading import load_dataset
-from ..data.recordings import Recording, recordings_of
-from ..data.sources import as_examples, combine, unlabelled_recordings
+from ..datasets.classes import select_classes
+from ..datasets.recordings import Recording
+from ..datasets.sources import read_sources
 from ..encoders import checked_options
 from ..hub.saving import save_model
+from ..inference.backends.pytorch import TorchBackend, choose_device
+from ..inference.detector import Detector
+from ..model.configuration import BsedConfig
 from ..model.modeling import BsedForSoundEventDetection
-from ..outputs.places import Outputs
+from ..saving.places import Outputs, Place
 from . import checkpoint, tuning
 from .accelerator import accelerator_for
-from .hooks import hooks_for
+from .coverage import check_coverage
+from .labelled import Labelled
+from .labellers.choice import fill_in
+from .labellers.lengths import short_labels
+from .labellers.second_pass import FIRST_PASS, needs_second_pass, with_timed_tags
 from .learner import Learner
 from .loop import Loop
-from .material import Material, read_material
-from .plan import Plan, choose_timing, encoder_name, resolve
+from .material import Material, decode, gather
+from .plan import Plan, choose_rate, choose_timing, encoder_name, resolve
 from .recipe import Recipe, load_recipe
-from .start import build_model, card_facts, hold_still, load_start
+from .sampling.choice import examples_for
+from .sampling.example import Examples
+from .start import build_model, card_facts, freeze_for_fixed_labels, load_start
+from .validation import Validation
 
 logger = logging.getLogger(__name__)
 
@@ -53,27 +61,18 @@ def train(
     return run(dataset, Path(output_dir), recipe, settings, time.monotonic())
 
 
-def _recordings(sources: Any, examples: bool = False, unlabelled: Any = ()) -> list[Recording]:
-    is_several = isinstance(sources, list | tuple) and sources and not isinstance(sources[0], Mapping)
-    datasets = [
-        load_dataset(s) if isinstance(s, str | os.PathLike) else s for s in (sources if is_several else [sources])
-    ]
-    labelled = [as_examples(own) if examples else own for own in map(recordings_of, datasets)]
-    folders = [unlabelled] if isinstance(unlabelled, str | os.PathLike) else unlabelled or []
-    return combine([*labelled, *map(unlabelled_recordings, folders)])
-
-
 def run(
     dataset: Any,
     folder: Path,
     recipe_name: PathLike | None,
     settings: dict[str, Any],
     began: float,
-    make_learner: Callable[..., Learner] = Learner,
+    make_learner: Callable[[BsedForSoundEventDetection, Plan, int, int], Learner] = Learner,
 ) -> BsedForSoundEventDetection:
     """`train`, with `minutes` counted from `began`, and perhaps another kind of learner."""
     require("train", "accelerate")
-    about = {name: settings.pop(name) for name in ("examples", "unlabelled") if name in settings}
+    as_examples = settings.pop("examples", False)
+    unlabelled = settings.pop("unlabelled", None)
     recipe = load_recipe(recipe_name, **settings)
     requested = checkpoint.request_of(recipe_name, settings, recipe)
     splits = dataset if isinstance(dataset, Mapping) else {"train": dataset}
@@ -82,66 +81,126 @@ def run(
     with Outputs() as outputs, torch.random.fork_rng(devices=[]):
         place = outputs.folder(folder) if os.environ.get("RANK", "0") == "0" else None
         recipe, base = load_start(recipe)
-        name = encoder_name(recipe, base and base.config)
-        checked_options(name, recipe.encoder_options)
-        device = choose_device(recipe.device, name)
-        given = _recordings(splits["train"], **about)
+        base_config = base.config if base else None
+        encoder = encoder_name(recipe, base_config)
+        checked_options(encoder, recipe.encoder_options)
+        device = choose_device(recipe.device, encoder)
+
+        # Sources
+        given = read_sources(splits["train"], as_examples, unlabelled)
         recordings = select_classes(given, recipe.classes)
-        held_out = select_classes(_recordings(splits["validation"]), recipe.classes) if "validation" in splits else None
-        identity: dict[str, Any] = {
-            "requested": requested,
-            "data": checkpoint.fingerprint(recordings + (held_out or [])),
-        }
-        state = None if recipe.restart else checkpoint.load(folder, **identity)
-        if recipe.finish and not state:
-            raise BsedError(f"{folder}: there is no stopped run to finish.")
-        if place and recipe.restart and (folder / checkpoint.NAME).exists():
-            place.back_up([place.folder / checkpoint.NAME])
+        held_out = (
+            select_classes(read_sources(splits["validation"]), recipe.classes) if "validation" in splits else None
+        )
+        data = checkpoint.fingerprint(recordings + (held_out or []))
+        stopped = _stopped_run(folder, place, recipe, requested, data)
+
         with accelerator_for(recipe, device, folder) as accelerator:
-            plan, material = _plan(recipe, state, recordings, held_out, base, device)
-            checkpoint.check_audio(folder, state, material.store.contents)
+            if stopped:
+                plan, material = _resumed_plan(recipe, stopped, recordings, held_out, base_config)
+                checkpoint.check_audio(folder, stopped, material.store.contents)
+            else:
+                plan, material = _new_plan(recipe, recordings, held_out, base_config, device)
             logger.info("%s on %s.", plan.in_words(), accelerator.device)
-            identity |= {"recipe": plan.model_dump(), "audio": material.store.contents}
+
+            # Labellers and sampling
+            labelled = fill_in(material, plan, base)
+            examples = examples_for(plan, material, labelled)
+
+            # Steps
             torch.manual_seed(plan.seed)
             model = build_model(plan, material.labels, base)
-            model.config.card = card_facts(plan, material.summary, given, base)
-            examples = material.examples(plan)
-            hooks = hooks_for(plan, material, examples, base)
-            auxiliary = getattr(examples, "auxiliary_labels", [])
-            learner = make_learner(model, plan, len(auxiliary), len(examples.slots) if examples.fixed else 0)
-            hold_still(learner.model, base, material.unsaid)
+            model.config.card = card_facts(plan, material.summary, given, base_config)
+            learner = make_learner(model, plan, len(examples.auxiliary_labels), examples.num_fixed_windows)
+            if base and material.fixed_labels:
+                freeze_for_fixed_labels(model, base)
             del base
-            loop = Loop(accelerator, learner, examples, material.labels + auxiliary, folder, identity, hooks)
-            if state:
-                loop.restore(state)
-            if plan.report_to:
-                accelerator.init_trackers("hf-bsed", {k: v for k, v in plan if isinstance(v, int | float | str)})
-            model = loop.run(began).requires_grad_(True)
+            audio = material.store.contents
+            identity = {"requested": requested, "data": data, "recipe": plan.model_dump(), "audio": audio}
+            validate = (lambda model: Validation(model, material).score()) if material.validation else None
+            loop = Loop(accelerator, learner, folder, identity, validate, began)
+            if stopped:
+                loop.restore(stopped)
+            _take_steps(loop, material, labelled, examples)
+
+            # Thresholds and saving
+            model = loop.best_model()
             if place:
-                model.config.card["settings"]["steps"] = loop.progress.step
-                model.config.card["settings"]["weights_from_step"] = loop.progress.best_step or loop.progress.step
-                tuning.finish(model, material, plan)
-                save_model(model, place)
-                (folder / checkpoint.NAME).unlink(missing_ok=True)
-                if plan.push_to_hub:
-                    model.push_to_hub(plan.push_to_hub, private=plan.private, commit_message="End of training")
+                _finish(model, loop, material, place)
             accelerator.wait_for_everyone()
     return model if place else BsedForSoundEventDetection.from_pretrained(folder)
 
 
-def _plan(
+def _stopped_run(
+    folder: Path, place: Place | None, recipe: Recipe, requested: dict[str, Any], data: str
+) -> dict[str, Any] | None:
+    state = None if recipe.restart else checkpoint.load(folder, requested, data)
+    if recipe.finish and not state:
+        raise BsedError(f"{folder}: there is no stopped run to finish.")
+    if place and recipe.restart and (folder / checkpoint.NAME).exists():
+        place.back_up([place.folder / checkpoint.NAME])
+    return state
+
+
+def _new_plan(
     recipe: Recipe,
-    state: dict[str, Any] | None,
     recordings: Sequence[Recording],
     held_out: Sequence[Recording] | None,
-    base: Any,
+    base: BsedConfig | None,
     device: torch.device,
 ) -> tuple[Plan, Material]:
-    config = base and base.config
-    kept = config.labels if recipe.keep_labels else []
-    if state:  # the choices stay those that the run began with, whatever this version would choose
-        plan = Plan.of({**state["recipe"], **recipe.model_dump(include=set(checkpoint.FREE_SETTINGS))})
-        return plan, read_material(recordings, held_out, plan, plan.timing, kept)
-    timing = choose_timing(recipe, recordings, config)
-    material = read_material(recordings, held_out, recipe, timing, kept)
-    return resolve(recipe, timing, material.store, config, material.num_windows, device.type == "cpu"), material
+    store = decode(recordings, recipe, choose_rate(recipe, recordings, base))
+    if not recipe.scenes:
+        check_coverage(store, store.recordings)
+    if recipe.short_labels is None:
+        recipe = recipe.model_copy(update={"short_labels": short_labels(store)})
+    timing = choose_timing(recipe, store.recordings, store.sampling_rate, base)
+    material = gather(store, held_out, recipe, timing, _kept_labels(recipe, base))
+    return resolve(recipe, timing, material, base, on_cpu=device.type == "cpu"), material
+
+
+def _resumed_plan(
+    recipe: Recipe,
+    state: dict[str, Any],
+    recordings: Sequence[Recording],
+    held_out: Sequence[Recording] | None,
+    base: BsedConfig | None,
+) -> tuple[Plan, Material]:
+    """The choices stay those that the run began with, whatever this version would choose."""
+    plan = Plan.of({**state["recipe"], **recipe.model_dump(include=set(checkpoint.FREE_SETTINGS))})
+    store = decode(recordings, plan, plan.sampling_rate)
+    if "short_labels" not in state["recipe"]:
+        plan = plan.model_copy(update={"short_labels": short_labels(store)})
+    return plan, gather(store, held_out, plan, plan.timing, _kept_labels(plan, base))
+
+
+def _kept_labels(recipe: Recipe, base: BsedConfig | None) -> list[str]:
+    return base.labels if base and recipe.keep_labels else []
+
+
+def _take_steps(loop: Loop, material: Material, labelled: list[Labelled], examples: Examples) -> None:
+    plan = loop.plan
+    if plan.report_to:
+        scalars = {name: value for name, value in plan if isinstance(value, int | float | str)}
+        loop.accelerator.init_trackers("hf-bsed", scalars)
+    if plan.finish:
+        loop.evaluate(f"Finishing at step {loop.progress.step}")
+        return
+    if needs_second_pass(labelled):
+        loop.train(examples, until=FIRST_PASS)
+        logger.info("The model so far now guesses the times of the tags.")
+        labelled = with_timed_tags(labelled, Detector(TorchBackend(loop.first_pass_model())), material.store)
+        examples = examples_for(plan, material, labelled)
+    loop.train(examples)
+
+
+def _finish(model: BsedForSoundEventDetection, loop: Loop, material: Material, place: Place) -> None:
+    plan = loop.plan
+    steps = {"steps": loop.progress.step, "weights_from_step": loop.progress.best_step or loop.progress.step}
+    card = model.config.card or {}
+    model.config.card = {**card, "settings": {**card["settings"], **steps}}
+    tuning.finish(model, material, plan)
+    save_model(model, place)
+    (place.folder / checkpoint.NAME).unlink(missing_ok=True)
+    if plan.push_to_hub:
+        model.push_to_hub(plan.push_to_hub, private=plan.private, commit_message="End of training")

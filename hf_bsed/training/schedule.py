@@ -14,8 +14,8 @@ from .plan import Plan
 class Progress:
     """What a checkpoint keeps of a run besides its weights: how far it is, and its best weights so far.
 
-    `share` is the part of the schedule that is done, and `seconds` all time spent. `teacher_weights` are those that
-    last labelled the data.
+    `share` is the part of the schedule that is done, and `seconds` all time spent. `first_pass_weights` are those
+    that timed the tags.
     """
 
     step: int = 0
@@ -24,7 +24,7 @@ class Progress:
     best_weights: dict[str, Tensor] = field(default_factory=dict)
     share: float = 0.0
     seconds: float = 0.0
-    teacher_weights: dict[str, Tensor] = field(default_factory=dict)
+    first_pass_weights: dict[str, Tensor] = field(default_factory=dict)
 
 
 class Schedule:
@@ -73,10 +73,8 @@ class Schedule:
 
 
 def in_words(seconds: float) -> str:
-    return (
-        f"{seconds:.0f} s"
-        if seconds < 90
-        else f"{seconds / 60:.0f} min"
-        if seconds < 5400
-        else f"{seconds / 3600:.1f} h"
-    )
+    if seconds < 90:
+        return f"{seconds:.0f} s"
+    if seconds < 5400:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.1f} h"

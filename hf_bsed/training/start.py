@@ -10,7 +10,7 @@ import torch
 import torch.nn.functional as F
 
 from ..core.errors import BsedError, some
-from ..data.recordings import Recording
+from ..datasets.recordings import Recording
 from ..encoders import encoder_class, encoder_for
 from ..hub.loading import load_model, read_config
 from ..model.configuration import BsedConfig
@@ -53,7 +53,7 @@ _DECODING = (
 )
 
 
-def load_start(recipe: Recipe) -> tuple[Recipe, Any]:
+def load_start(recipe: Recipe) -> tuple[Recipe, BsedForSoundEventDetection | None]:
     """The model that `start_from` names. If it is another library's, only its encoder is used: the recipe says so."""
     if not recipe.start_from:
         return recipe, None
@@ -63,9 +63,8 @@ def load_start(recipe: Recipe) -> tuple[Recipe, Any]:
         return recipe.model_copy(update={"head": base.config.head} if recipe.keep_labels else {}), base
     if recipe.keep_labels:
         raise BsedError(f"{recipe.start_from} is no sound event detector, so it has no labels to keep.")
-    return recipe.model_copy(
-        update={"encoder": encoder_for(kind, recipe.start_from), "encoder_weights": recipe.start_from}
-    ), None
+    foreign = {"encoder": encoder_for(kind, recipe.start_from), "encoder_weights": recipe.start_from}
+    return recipe.model_copy(update=foreign), None
 
 
 def build_model(plan: Plan, labels: list[str], base: BsedForSoundEventDetection | None) -> BsedForSoundEventDetection:
@@ -95,15 +94,13 @@ def build_model(plan: Plan, labels: list[str], base: BsedForSoundEventDetection 
     return model
 
 
-def _new_branches(part: Any, old: Any) -> list[torch.nn.Module]:
+def _new_branches(part: torch.nn.Module | None, old: torch.nn.Module | None) -> list[torch.nn.Module]:
     """Those that an encoder or a proposal network has gained."""
     return list(getattr(part, "branches", []))[len(getattr(old, "branches", [])) :]
 
 
-def hold_still(model: BsedForSoundEventDetection, base: Any, unsaid: Sequence[str]) -> None:
-    """Let only the other labels' outputs and new branches learn, so that the `unsaid` ones stay exactly as they are."""
-    if not unsaid:
-        return
+def freeze_for_fixed_labels(model: BsedForSoundEventDetection, base: BsedForSoundEventDetection) -> None:
+    """Let only the heads and new branches learn, so that the labels without a loss stay exactly as they are."""
     model.encoder.requires_grad_(False)
     if model.config.proposal_network in ("shared", "single"):
         model.get_submodule("proposals").requires_grad_(False)
@@ -113,16 +110,23 @@ def hold_still(model: BsedForSoundEventDetection, base: Any, unsaid: Sequence[st
         branch.requires_grad_(True)
 
 
-def card_facts(plan: Plan, summary: dict[str, Any], recordings: Sequence[Recording], base: Any) -> dict[str, Any]:
+def card_facts(
+    plan: Plan, summary: dict[str, Any], recordings: Sequence[Recording], base: BsedConfig | None
+) -> dict[str, Any]:
     """What the card says of a run. `recordings` have their labels as given, before any `classes`."""
-    inherited = (base.config.card or {}) if base else {}
+    inherited = (base.card or {}) if base else {}
     facts: dict[str, Any] = {name: inherited[name] for name in INHERITED_FACTS if name in inherited}
     if source := plan.start_from or plan.encoder_weights:
         facts["base_model"] = Path(source).resolve().name if Path(source).exists() else source
     if plan.classes:
         facts["source_labels"] = sorted({label for recording in recordings for label in recording.labels})
     # Some of these may be local paths.
-    hidden = checkpoint.FREE_SETTINGS - {"target_precision"} | {"rooms", "start_from", "encoder_weights", "teacher"}
+    hidden = checkpoint.FREE_SETTINGS - {"target_precision", "gradient_accumulation"} | {
+        "rooms",
+        "start_from",
+        "encoder_weights",
+        "teacher",
+    }
     settings = plan.model_dump(exclude=set(hidden), exclude_none=True)
     return {**facts, "training_data": summary, "settings": settings, **copy.deepcopy(plan.card or {})}
 
@@ -149,21 +153,32 @@ def _inherit(model: BsedForSoundEventDetection, base: BsedForSoundEventDetection
         )
         return
     old_ids = {label: index for index, label in enumerate(old.labels)}
-    shared = [(index, old_ids[label]) for index, label in enumerate(new.labels) if label in old_ids]
+    shared = {index: old_ids[label] for index, label in enumerate(new.labels) if label in old_ids}
+    _inherit_heads(model, base, shared)
+    _inherit_proposals(model, base, shared, plan)
 
+
+def _inherit_heads(model: BsedForSoundEventDetection, base: BsedForSoundEventDetection, shared: dict[int, int]) -> None:
+    """`shared` gives the old id of each label that both have."""
     # A frame-wise logit z is the start logit z with the end logit -z.
     known = {"red": [("start_head", 1), ("end_head", 1)], "frame": [("frame_head", 1), ("frame_head", -1)]}
     wanted = {"red": ["start_head", "end_head"], "frame": ["frame_head"]}
-    for name, (source, sign) in zip(wanted.get(new.head, []), known.get(old.head, []), strict=False):
+    for name, (source, sign) in zip(wanted.get(model.config.head, []), known.get(base.config.head, []), strict=False):
         for ours, theirs in zip(getattr(model, name).parameters(), getattr(base, source).parameters(), strict=True):
             widened = F.pad(theirs, (0, ours.shape[1] - theirs.shape[1])) if ours.ndim > 1 else theirs
-            ours[[i for i, _ in shared]] = sign * widened[[j for _, j in shared]]
+            ours[list(shared)] = sign * widened[list(shared.values())]
 
     if model.tagger is not None and base.tagger is not None:  # the kept labels come first; a branch's inputs come last
         model.tagger.hidden.weight.zero_()
         for ours, theirs in zip(model.tagger.parameters(), base.tagger.parameters(), strict=True):
             ours[tuple(map(slice, theirs.shape))] = theirs
 
+
+def _inherit_proposals(
+    model: BsedForSoundEventDetection, base: BsedForSoundEventDetection, shared: dict[int, int], plan: Plan
+) -> None:
+    new = model.config
+    old = base.config
     if model.proposals is None or base.proposals is None:
         return
     if plan.keep_labels and new.proposal_network == "single" and new.labels != old.labels:
@@ -175,7 +190,6 @@ def _inherit(model: BsedForSoundEventDetection, base: BsedForSoundEventDetection
             network.load_state_dict(base.proposals.state_dict(), strict=False)
     elif new.proposal_network == "per_class":
         for part in ("grus", "outputs"):
-            for i, j in shared:
-                model.proposals.get_submodule(f"{part}.{i}").load_state_dict(
-                    base.proposals.get_submodule(f"{part}.{j}").state_dict()
-                )
+            for new_id, old_id in shared.items():
+                weights = base.proposals.get_submodule(f"{part}.{old_id}").state_dict()
+                model.proposals.get_submodule(f"{part}.{new_id}").load_state_dict(weights)

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from ..backends.pytorch import TorchBackend
 from ..core.errors import some
+from ..evaluation.models import score_parts
+from ..inference.backends.pytorch import TorchBackend
 from ..inference.detector import Detector, or_raise
 from ..inference.options import Options
 from ..metrics import matching
-from ..publishing.cards import result_facts
-from ..scoring.models import score_parts
+from ..model.cards import result_facts
 from .material import Material
 from .plan import Plan
 from .validation import THRESHOLDS, Counts, Validation
@@ -60,7 +60,7 @@ def _from_checks(model: Any, material: Material) -> dict[str, float]:
     detector = Detector(TorchBackend(model), Options(threshold=0), raw)
     scores = defaultdict(list)
     checked = [recording for recording in material.training if recording.events][:300]
-    for recording, result in zip(checked, detector.detect(map(material.audio, checked)), strict=True):
+    for recording, result in zip(checked, detector.detect(map(material.store.audio, checked)), strict=True):
         for true in recording.events:
             near = [e for e in or_raise(result).events if e["start"] < true["end"] and e["end"] > true["start"]]
             scores[true["label"]].append(max((e["score"] for e in near if e["label"] == true["label"]), default=0))
@@ -83,12 +83,11 @@ def finish(model: Any, material: Material, plan: Plan) -> None:
         for decoder in ("csebb", "median"):
             validation.tune(decoder)
             decoders.append(decoder)
-    if config.proposal_network is None and not material.unsaid:
+    if config.proposal_network is None and not material.fixed_labels:
         config.decoder = max(decoders, key=validation.score)
-    labels = [label for label in config.labels if label not in material.unsaid]
     for decoder in decoders:
         counts = validation.counts(decoder, plan.collar)
-        thresholds = _choose(counts, labels, plan.target_precision, warn=decoder == config.decoder)
+        thresholds = _choose(counts, material.trained_labels, plan.target_precision, warn=decoder == config.decoder)
         config.set_operating_points(decoder, thresholds)
     report = score_parts(validation.detector(), material.validation, validation.parts, plan.collar)
     config.card = {**(config.card or {}), "results": [result_facts(report, "validation split")]}

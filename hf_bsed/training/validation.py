@@ -4,15 +4,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..backends.pytorch import TorchBackend
 from ..decoding import median
 from ..decoding.csebb import Settings
+from ..evaluation.models import filtered_curves, outputs_of
+from ..inference.backends.pytorch import TorchBackend
 from ..inference.detector import Detector, or_raise
 from ..inference.options import Options
 from ..metrics import matching
 from ..metrics.comparison import Comparison, Output
 from ..metrics.tags import score_tags, top_scores
-from ..scoring.models import filtered_curves, outputs_of
 from .material import Material
 
 THRESHOLDS = np.arange(2, 49) / 50
@@ -55,7 +55,7 @@ class Validation:
         self.config, self._backend, self.recordings = model.config, TorchBackend(model), material.validation
         self._reference = [recording.events for recording in self.recordings]
         self._is_timed = all(recording.is_complete for recording in self.recordings)
-        sources = map(material.validation_audio, self.recordings)
+        sources = map(material.validation_store.audio, self.recordings)
         self.parts = [or_raise(parts) for parts in self.detector().analyse(sources)]
 
     def detector(self, decoder: str | None = None, **settings: Any) -> Detector:

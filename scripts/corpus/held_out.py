@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from hf_bsed.data.effects import noise
-from hf_bsed.data.recordings import recordings_of
-from hf_bsed.data.scenes import SceneMixer
-from hf_bsed.data.store import AudioStore
+from hf_bsed.datasets.recordings import recordings_of
 from hf_bsed.metrics.tags import average_precision
+from hf_bsed.training.sampling.effects import noise
+from hf_bsed.training.sampling.scenes import SceneMixer
+from hf_bsed.training.store import AudioStore
 from hf_bsed.training.validation import THRESHOLDS
 
 from .clip import RATE

@@ -12,9 +12,9 @@ from hf_bsed import BsedForSoundEventDetection
 from hf_bsed.nn import red
 from hf_bsed.nn.losses import soft_loss
 from hf_bsed.nn.targets import PAD_LABEL
-from hf_bsed.training.augment import augment
 from hf_bsed.training.learner import Batch, Learner
 from hf_bsed.training.plan import Plan
+from hf_bsed.training.spectral_augmentation import augment
 
 from .collage import Collages
 from .labels import ALARM, YAMNET_CLASSES

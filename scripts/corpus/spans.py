@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import find_peaks
 
-from hf_bsed.data.clips import sounding_spans
+from hf_bsed.datasets.clips import sounding_spans
 
 from .clip import RATE, Samples, Span
 from .labels import ALARM, BARK, BIRD, BLENDER, DISHES, FRYING, GUNSHOT, PHONE, STEPS, TAP, WAVES

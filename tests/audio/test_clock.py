@@ -10,8 +10,8 @@ from support import chunk, encode
 
 import hf_bsed
 from hf_bsed.audio.clock import Clock, with_times
-from hf_bsed.audio.containers import encode_wav
 from hf_bsed.audio.real_time import RealTime
+from hf_bsed.audio.wav import encode_wav
 from hf_bsed.core.bundled import EXAMPLE
 
 SILENCE = np.zeros(801, np.float32)

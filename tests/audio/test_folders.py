@@ -4,9 +4,9 @@ import sys
 import numpy as np
 import pytest
 
-from hf_bsed.audio.containers import encode_wav
 from hf_bsed.audio.folders import audio_files
 from hf_bsed.audio.sources import read_audio
+from hf_bsed.audio.wav import encode_wav
 from hf_bsed.core.errors import AudioError
 from hf_bsed.core.files import BACKUPS
 

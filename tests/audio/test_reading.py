@@ -16,8 +16,9 @@ import soxr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hf_bsed.audio.containers import encode_wav, header
+from hf_bsed.audio.containers import header
 from hf_bsed.audio.sources import is_recording, measure, native_rate, read_audio, read_blocks
+from hf_bsed.audio.wav import encode_wav
 from hf_bsed.core.errors import AudioError
 
 RATE = 48_000

@@ -6,9 +6,9 @@ from support import RATE, assert_same_events, event, render, two_processes, writ
 
 import hf_bsed
 from hf_bsed.audio.sources import measure
+from hf_bsed.inference.archive.journal import Journal
 from hf_bsed.inference.detector import Detector
 from hf_bsed.labels.writing import FORMATS
-from hf_bsed.outputs.journal import Journal
 
 EVENTS = [event("beep", 0.5, 1.5), event("beep", 2.2, 3.0)]
 

@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 from support import python
 
-from hf_bsed.backends.onnx import import_onnxruntime
-from hf_bsed.cli import detect_job
 from hf_bsed.core import files
+from hf_bsed.inference.archive import listing
+from hf_bsed.inference.backends.onnx import import_onnxruntime
 
 
 @pytest.fixture(autouse=True)
@@ -53,7 +53,7 @@ def test_a_table_that_stays_open_costs_no_results(held, cli):
 
 def test_two_memory_cards_with_equal_names(monkeypatch):
     monkeypatch.setattr(os, "path", ntpath)
-    stems = detect_job._stems({name: Path(name) for name in ("D:/a.wav", "E:/a.wav")})
+    stems = listing.stems_of({name: Path(name) for name in ("D:/a.wav", "E:/a.wav")})
     monkeypatch.undo()
     assert stems == {"D:/a.wav": Path("D/a"), "E:/a.wav": Path("E/a")}
 

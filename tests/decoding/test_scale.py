@@ -16,7 +16,7 @@ from hf_bsed.decoding.fillers import without_fillers
 from hf_bsed.decoding.scale import to_raw, to_reported
 from hf_bsed.hub.loading import load_detector
 from hf_bsed.inference.detector import Detector
-from hf_bsed.page.models import save_thresholds
+from hf_bsed.web.models import save_thresholds
 
 SHARES = st.floats(0, 1)
 

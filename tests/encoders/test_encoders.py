@@ -24,7 +24,7 @@ from hf_bsed.core.timing import Timing
 from hf_bsed.encoders import encoder_class, encoder_names
 from hf_bsed.encoders.beats import buckets
 from hf_bsed.hub.convert import convert_checkpoint
-from hf_bsed.training.augment import augment
+from hf_bsed.training.spectral_augmentation import augment
 
 
 @pytest.fixture(scope="module", params=[*encoder_names(), "branched"])

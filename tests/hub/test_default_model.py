@@ -9,10 +9,10 @@ from transformers import pipeline
 import hf_bsed
 from hf_bsed.audio.sources import read_audio
 from hf_bsed.core.bundled import DEFAULT_GRAPH, DEFAULT_MODEL, EXAMPLE
-from hf_bsed.data.audioset import class_names
+from hf_bsed.datasets.audioset import class_names
 from hf_bsed.hub.named import release_config
 from hf_bsed.hub.releases import RELEASES
-from hf_bsed.publishing.cards import card_text
+from hf_bsed.model.cards import card_text
 
 
 @pytest.fixture(scope="module")

@@ -18,8 +18,8 @@ from hf_bsed.core.settings import show_notice
 from hf_bsed.hub import named
 from hf_bsed.hub.export import export
 from hf_bsed.hub.releases import RELEASES
-from hf_bsed.publishing import push
-from hf_bsed.publishing.cards import card_text
+from hf_bsed.model import push
+from hf_bsed.model.cards import card_text
 
 
 @pytest.fixture(scope="module")

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from support import RATE, assert_same_events, event, python, render
 
 from hf_bsed import BsedError
-from hf_bsed.audio.containers import encode_wav
 from hf_bsed.audio.sources import read_audio
+from hf_bsed.audio.wav import encode_wav
 from hf_bsed.core.bundled import EXAMPLE
 from hf_bsed.hub.loading import load_detector
 from hf_bsed.inference.streaming import push_changes

@@ -222,5 +222,5 @@ def test_a_textgrid_with_exponents_and_no_final_line_break(tmp_path):
 @pytest.mark.slow
 def test_labels_need_no_heavy_imports():
     heavy = {"torch", "transformers", "datasets", "praatio", "pympi", "charset_normalizer"}
-    imports = "import sys, hf_bsed.labels.writing, hf_bsed.labels.scores, hf_bsed.data.loading"
+    imports = "import sys, hf_bsed.labels.writing, hf_bsed.labels.scores, hf_bsed.datasets.loading"
     assert python("-c", f"{imports}; print(sys.modules.keys() & {heavy})").strip() == "set()"

@@ -6,8 +6,8 @@ from transformers import AutoModel
 
 import hf_bsed
 from hf_bsed.core.bundled import DEFAULT_MODEL
-from hf_bsed.publishing.cards import card_text
-from hf_bsed.publishing.licences import hub_licence
+from hf_bsed.model.cards import card_text
+from hf_bsed.model.licences import hub_licence
 
 
 def saved_config(model, folder):

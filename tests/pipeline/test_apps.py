@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from support import RATE, ROOT, assert_same_events, event, render
 
 import hf_bsed
-from hf_bsed.audio.containers import encode_wav
-from hf_bsed.backends import pytorch
+from hf_bsed.audio.wav import encode_wav
 from hf_bsed.core.bundled import EXAMPLE
 from hf_bsed.core.events import merge_events
+from hf_bsed.inference.backends import pytorch
 from hf_bsed.inference.joining import Joiner
 
 EVENTS = [event("beep", 0.5, 1.5), event("buzz", 1.0, 1.8), event("beep", 2.2, 3.0)]

@@ -9,7 +9,7 @@ from support import TINY, corpus
 
 import hf_bsed
 from hf_bsed.cli.common import parse_settings
-from hf_bsed.data import store
+from hf_bsed.training import store
 from hf_bsed.training.recipe import load_recipe
 
 BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}, *a{n - 1}]\n" for n in range(1, 60))

@@ -3,6 +3,7 @@
 import json
 import logging
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from support import (
     WHISPER,
     corpus,
     event,
+    machines,
     render,
     write_corpus,
     write_wav,
@@ -24,14 +26,15 @@ from transformers import AutoConfig, AutoModel
 
 import hf_bsed
 from hf_bsed.core.timing import Timing
-from hf_bsed.data.example import Example
-from hf_bsed.data.knowledge import Knowledge, Taught
-from hf_bsed.data.pasting import Paster
-from hf_bsed.data.recordings import recordings_of
-from hf_bsed.data.store import AudioStore
+from hf_bsed.datasets.recordings import recordings_of
 from hf_bsed.labels.scores import FrameScores
-from hf_bsed.training import schedule, teaching
+from hf_bsed.training import run, schedule
+from hf_bsed.training.labelled import Labelled
 from hf_bsed.training.loop import Loop
+from hf_bsed.training.sampling.example import Example
+from hf_bsed.training.sampling.knowledge import Knowledge
+from hf_bsed.training.sampling.pasting import Paster
+from hf_bsed.training.store import AudioStore
 
 QUICK = {**TINY, "learning_rate": 1e-2, "evaluations": 1}
 
@@ -59,20 +62,52 @@ def test_what_each_kind_of_source_says():
         {"audio": "tags", "events": None, "tags": ["a"]},
         {"audio": "checks", "events": [], "absent": [event("b", 1, 2)], "checked": True},
     ]
-    recordings, times, nan = recordings_of(rows), np.array([0.5, 1.5]), np.nan
-    knowledge = Knowledge(recordings, ["a", "b"])
-    assert knowledge.prior(recordings[0], times) is None
-    np.testing.assert_equal(knowledge.prior(recordings[1], times), [[nan, 0], [nan, 0]])
-    np.testing.assert_equal(knowledge.prior(recordings[2], times), [[nan, nan], [nan, 0]])
-    knowledge.taught[recordings[2].key] = Taught(np.array([[nan, 0.75]]), np.array([0, 2.0]))
-    np.testing.assert_equal(knowledge.prior(recordings[2], times), [[nan, 0.75], [nan, 0]])
+    events, tags, checks = map(Labelled, recordings_of(rows))
+    knowledge, times, nan = Knowledge(["a", "b"]), np.array([0.5, 1.5]), np.nan
+    assert knowledge.prior(events, times) is None
+    np.testing.assert_equal(knowledge.prior(tags, times), [[nan, 0], [nan, 0]])
+    assert knowledge.prior(replace(tags, tags_are_timed=True), times) is None
+    np.testing.assert_equal(knowledge.prior(checks, times), [[nan, nan], [nan, 0]])
+    taught = replace(checks, teacher_scores=FrameScores(np.array([[nan, 0.75]]), np.array([0, 2.0]), ["a", "b"]))
+    np.testing.assert_equal(knowledge.prior(taught, times), [[nan, 0.75], [nan, 0]])
 
 
 def test_boundaries_come_out_of_tags_alone(tmp_path):
-    model = hf_bsed.train(tagged(corpus(120)), tmp_path, **QUICK, steps=250, frame_length=0.04)
+    model = hf_bsed.train(tagged(corpus(120)), tmp_path, **QUICK, steps=250)
     assert model.config.card["results"][0]["tag_average_precision"] > 0.95 and model.config.thresholds
     assert hf_bsed.evaluate(tmp_path, corpus(20, seed=1))["average_precision"] > 0.6
     assert hf_bsed.evaluate(tmp_path, tagged(corpus(20, seed=1)))["tag_f1"] > 0.9
+
+
+def test_tags_of_a_hum_teach_the_hum_and_not_the_bursts_beside_it(tmp_path):
+    model = hf_bsed.train(tagged(machines(40)), tmp_path, **{**QUICK, "window_length": None}, steps=150)
+    assert model.config.card["settings"]["short_labels"] == []
+    report = hf_bsed.evaluate(tmp_path, machines(10, seed=1))
+    assert report["segment_f1"] > 0.85
+    assert report["average_precision"] > 0.7
+
+
+def test_tags_of_short_calls_teach_each_call(tmp_path):
+    def calls(count, seed):
+        rng = np.random.default_rng(seed)
+        for index in range(count):
+            starts = np.arange(3) + rng.uniform(0.1, 0.7, 3)
+            events = [event(("beep", "buzz")[index % 2], start, start + 0.15) for start in starts]
+            yield {"audio": {"array": render(events, 4, seed=index), "sampling_rate": RATE}, "events": events}
+
+    model = hf_bsed.train(tagged(calls(30, 0)), tmp_path, **QUICK, steps=120)
+    assert model.config.card["settings"]["short_labels"] == ["beep", "buzz"]
+    assert hf_bsed.evaluate(tmp_path, list(calls(10, 1)))["average_precision"] > 0.9
+
+
+def test_a_run_that_stops_in_its_second_pass_resumes_exactly(tmp_path, monkeypatch):
+    rows, settings = tagged(machines(8)), {**TINY, "steps": 10, "save_steps": 6, "evaluations": 1}
+    whole = hf_bsed.train(rows, tmp_path / "whole", **settings)
+    with stop_at(monkeypatch, 6):
+        hf_bsed.train(rows, tmp_path / "stopped", **settings)
+    assert torch.load(tmp_path / "stopped/checkpoint.pt", weights_only=True)["progress"]["first_pass_weights"]
+    resumed = hf_bsed.train(rows, tmp_path / "stopped", **settings)
+    torch.testing.assert_close(resumed.state_dict(), whole.state_dict(), atol=0, rtol=0)
 
 
 def test_five_examples_give_a_detector_with_thresholds(tmp_path):
@@ -86,14 +121,6 @@ def test_five_examples_give_a_detector_with_thresholds(tmp_path):
     model = hf_bsed.train(examples, tmp_path / "m", **QUICK, steps=200, examples=True, unlabelled=tmp_path / "more")
     assert model.config.thresholds["epn"].keys() == {"beep", "buzz"}
     assert hf_bsed.evaluate(tmp_path / "m", corpus(20, seed=1))["segment_f1"] > 0.7
-
-
-def test_further_examples_are_found_only_where_nobody_has_judged():
-    row = {"audio": "a.wav", "events": [event("a", 0, 0.2)], "absent": [event("a", 0.4, 0.6)], "checked": True}
-    (recording,) = recordings_of([row])
-    presence = np.array([0.9, 0.9, 0, 0, 0.8, 0, 0, 0.15, 0, 0.7, 0.5, 0])
-    table = FrameScores(np.stack([presence, presence], 1), np.arange(13) / 10, ["a", "unseen"])
-    assert teaching._with_more(recording, table).events == [event("a", 0, 0.2), event("a", 0.9, 1.1)]
 
 
 def test_a_new_label_leaves_the_others_exactly_as_they_were(trained, detect, tmp_path, caplog):
@@ -123,7 +150,10 @@ def test_a_pasted_false_alarm_says_nothing_of_other_labels():
     audio = {"array": render([event("buzz", 1, 1.5)], 4), "sampling_rate": RATE}
     rows = [{"audio": audio, "events": [], "absent": [event("beep", 1, 1.5)], "checked": True}]
     store, timing = AudioStore(recordings_of(rows), RATE), Timing(RATE, 4.0, 0.04)
-    paster, quiet = Paster(store, store.recordings, timing, 0, {"beep": 0, "buzz": 1}), np.zeros(4 * RATE, np.float32)
+    paster, quiet = (
+        Paster(store, [Labelled(*store.recordings)], timing, 0, {"beep": 0, "buzz": 1}),
+        np.zeros(4 * RATE, np.float32),
+    )
     pasted = paster.paste(Example(quiet, []), np.random.default_rng(1))
     sounds = pasted.samples.reshape(timing.num_frames, -1).any(1)
     assert sounds.any() and not pasted.events and (pasted.prior[:, 0] == 0).all()
@@ -167,7 +197,8 @@ def desed(tmp_path):
 def test_three_kinds_train_together_and_resume_exactly(desed, tmp_path, cli, monkeypatch):
     flags = [*desed, "--steps=10", "--set=save_steps=4", "--set=evaluations=1", "--set=mix_probability=0.5"]
     status, _, errors = cli(*flags, "--output", tmp_path / "whole")
-    assert status == 0 and "18 recordings (4 with events, 10 with tags, 4 with nothing)" in errors
+    assert status == 0 and "14 recordings (4 with events, 10 with tags)" in errors
+    assert "4 unlabelled recordings are not used" in errors
     stop_at(monkeypatch, 4)
     assert [cli(*flags, "--output", tmp_path / "stopped")[0] for _ in range(2)] == [130, 0]
     assert len({(tmp_path / name / "model.safetensors").read_bytes() for name in ("whole", "stopped")}) == 1
@@ -182,17 +213,20 @@ def test_contradictions_and_missing_files_are_named(desed, tmp_path, cli):
 
 def test_any_models_frame_scores_can_teach(desed, trained, tmp_path, cli, monkeypatch):
     cli("detect", tmp_path / "unlabelled", "--model", trained, "--scores", tmp_path / "scores")
-    taught, teach = [], teaching.teach
-    monkeypatch.setattr(
-        teaching,
-        "teach",
-        lambda windows, teacher: (taught.append(windows.knowledge.taught), teach(windows, teacher))[1],
-    )
+    taught, fill_in = [], run.fill_in
+
+    def spy(*arguments):
+        labelled = fill_in(*arguments)
+        taught.append([item.teacher_scores.scores for item in labelled if item.teacher_scores])
+        return labelled
+
+    monkeypatch.setattr(run, "fill_in", spy)
     for teacher in (tmp_path / "scores", trained):
         assert cli(*desed[:2], *desed[3:], "--steps=2", f"--set=teacher={teacher}", "--output", tmp_path / "m")[0] == 0
-    assert len(taught[0]) == 4 and max(own.scores.max() for own in taught[0].values()) > 0.9
-    for tables, model in zip(*(own.values() for own in taught), strict=True):
-        np.testing.assert_allclose(tables.scores, model.scores, atol=0.021)
+    assert len(taught[0]) == 4
+    assert max(scores.max() for scores in taught[0]) > 0.9
+    for from_tables, from_model in zip(*taught, strict=True):
+        np.testing.assert_allclose(from_tables, from_model, atol=0.021)
 
 
 def test_given_validation_labels_replace_the_split(tmp_path, cli):

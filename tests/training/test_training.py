@@ -24,15 +24,15 @@ from support import (
 )
 
 import hf_bsed
-from hf_bsed.data.recordings import recordings_of
-from hf_bsed.data.store import AudioStore
-from hf_bsed.training.by_sound import choose_by_sound
+from hf_bsed.datasets.recordings import recordings_of
 from hf_bsed.training.learner import Learner
 from hf_bsed.training.loop import Loop
 from hf_bsed.training.optimizer import build_optimizer
+from hf_bsed.training.pitch import differ_only_in_pitch
 from hf_bsed.training.plan import choose_timing
 from hf_bsed.training.recipe import Recipe, load_recipe, recipe_names
 from hf_bsed.training.schedule import Progress, Schedule
+from hf_bsed.training.store import AudioStore
 from hf_bsed.training.tuning import _choose
 from hf_bsed.training.validation import Counts
 
@@ -94,18 +94,19 @@ def test_no_validation_mixed_precision_and_a_bad_file(folder, tmp_path, caplog):
 def test_the_best_evaluation_is_kept_and_trackers_see_it(tmp_path, monkeypatch):
     from accelerate import Accelerator
 
-    scores, weights, logged = iter([0.2, 0.9, 0.3]), [], []
-    original = Loop._evaluate
+    scores, weights, logged = iter([0.2, 0.9, 0.89]), [], []
+    original = Loop.evaluate
 
     def evaluate(self, *arguments):
-        self.hooks = self.hooks._replace(validate=lambda model: next(scores))
+        self.validate = lambda model: next(scores)
         weights.append(self.learner.model.start_head.weight.detach().clone())
         original(self, *arguments)
 
-    monkeypatch.setattr(Loop, "_evaluate", evaluate)
+    monkeypatch.setattr(Loop, "evaluate", evaluate)
     monkeypatch.setattr(Accelerator, "log", lambda self, values, step: logged.append(values))
     model = hf_bsed.train(corpus(16), tmp_path, **TINY, steps=6, evaluations=3, ema_decay=0)
     assert torch.equal(model.start_head.weight, weights[1]) and {"validation_psds1": 0.9} in logged
+    assert model.config.card["settings"]["weights_from_step"] == 4
 
 
 def test_fine_tuning_keeps_known_labels_and_shortens_frames(trained, tmp_path):
@@ -123,18 +124,56 @@ def test_fine_tuning_keeps_known_labels_and_shortens_frames(trained, tmp_path):
 
 def test_fixed_frames_that_are_too_long_are_reported(caplog):
     recordings = recordings_of([{"audio": "a.wav", "events": [event("a", 0, 0.03)]}])
-    assert choose_timing(Recipe(encoder="beats"), recordings, None).frame_length == 0.04
+    assert choose_timing(Recipe(encoder="beats"), recordings, 16_000, None).frame_length == 0.04
     assert "Boundaries will be coarse" in caplog.text
 
 
-def test_band_and_pitch_changes_follow_the_sounds():
-    def chosen(*labels):
-        rows = [{"audio": render([event(k, 0, 1)], 0.6, noise=0), "events": [event(k, 0, 0.6)]} for k in labels]
-        return choose_by_sound(AudioStore(recordings_of(rows), 16_000), {}, is_long=True)
+@pytest.mark.parametrize(("pitches", "expected"), [((1000, 1100), True), ((1000, 3000), False), ((1000, None), False)])
+def test_near_tones_are_not_varied_in_pitch(pitches, expected):
+    time, rows = np.arange(3200) / 16_000, []
+    for number in range(8):
+        pitch = pitches[number % 2] or 900 + 60 * number
+        rows.append({"audio": np.sin(2 * np.pi * pitch * time), "events": [event(str(number % 2), 0, 0.2)]})
+    assert differ_only_in_pitch(AudioStore(recordings_of(rows), 16_000)) == expected
 
-    low, both = chosen("beep"), chosen("beep", "buzz")
-    assert 600 < low["encoder_options"]["max_frequency"] < 2000 and "max_frequency" not in both["encoder_options"]
-    assert low["speed_fraction"] and "speed_fraction" not in both
+
+def test_a_given_weight_decay_acts_on_new_branches_and_spares_kept_labels():
+    kept = plan(keep_labels=True, weight_decay=0.3)
+    groups = build_optimizer(Learner(tiny_model(), kept), kept).param_groups
+    decays = {name: group["weight_decay"] for group in groups for name in group["param_names"]}
+    assert (decays["model.encoder.widen.weight"], decays["model.start_head.weight"]) == (0.3, 0)
+
+
+def test_a_stopped_run_resumes_with_more_accumulation(tmp_path, monkeypatch):
+    settings, save = {**TINY, "steps": 4, "save_steps": 2, "evaluations": 1}, Loop._save
+
+    def stop(self):
+        save(self)
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Loop, "_save", stop)
+        hf_bsed.train(corpus(6), tmp_path, **settings)
+    model = hf_bsed.train(corpus(6), tmp_path, **settings, gradient_accumulation=2)
+    assert model.config.card["settings"]["gradient_accumulation"] == 2
+
+
+def test_a_tracker_that_is_not_installed_is_an_error(tmp_path, monkeypatch):
+    monkeypatch.setattr("accelerate.tracking.get_available_trackers", list)
+    with pytest.raises(hf_bsed.BsedError, match="pip install tensorboard"):
+        hf_bsed.train(corpus(2), tmp_path, report_to="tensorboard")
+
+
+@pytest.mark.parametrize("names", [("a", "b"), ("a", "a")])
+def test_all_audio_folders_count(tmp_path, cli, names):
+    flags = []
+    for site, name in zip(("pond", "wood"), names, strict=True):
+        write_wav(tmp_path / site / f"{name}.wav", render([event("beep", 1, 2)], 3))
+        hf_bsed.write_labels({f"{name}.wav": [event(site, 1, 2)]}, tmp_path / f"{site}.tsv")
+        flags = [tmp_path / f"{site}.tsv", *flags[:1], f"--audio-dir={tmp_path / site}", *flags[1:]]
+    status, _, errors = cli("train", *flags, *TINY_FLAGS, "--steps=1", "--output", tmp_path / "m")
+    assert status == 0
+    assert "pond (1), wood (1)" in errors
 
 
 def test_a_frozen_encoder_runs_once_for_each_window(trained, tmp_path, monkeypatch):
@@ -233,7 +272,7 @@ def test_workers_survive_the_garbage_that_decoding_leaves(tmp_path):
 import gc, signal, sys
 import hf_bsed
 from hf_bsed.core.bundled import EXAMPLE
-from hf_bsed.data.windows import RecordingWindows
+from hf_bsed.training.sampling.windows import RecordingWindows
 
 def collecting(self, number, get=RecordingWindows.__getitem__):
     signal.alarm(60)  # ends a worker that hangs

@@ -1,0 +1,19 @@
+from . import nn as nn
+from .audio.clock import start_time as start_time
+from .core.errors import BsedError as BsedError
+from .datasets.clips import load_clips as load_clips
+from .datasets.loading import load_dataset as load_dataset
+from .evaluation.models import evaluate as evaluate
+from .evaluation.models import load_metric as load_metric
+from .labels.reading import read_labels as read_labels
+from .labels.writing import write_labels as write_labels
+from .model.configuration import BsedConfig as BsedConfig
+from .model.feature_extraction import BsedFeatureExtractor as BsedFeatureExtractor
+from .model.modeling import BsedForSoundEventDetection as BsedForSoundEventDetection
+from .pipeline.task import load as load
+from .plots.plotting import plot as plot
+from .survey.summarising import summary as summary
+from .training.run import train as train
+from .training.sampling.mixing import mix_scenes as mix_scenes
+
+__version__: str

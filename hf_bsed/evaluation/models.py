@@ -1,0 +1,162 @@
+"""Scoring a model on labelled recordings."""
+
+import logging
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from tqdm.auto import tqdm
+
+from ..core.errors import AudioError, LabelError, some
+from ..core.events import Event
+from ..core.extras import require
+from ..core.settings import Settings
+from ..datasets import audioset
+from ..datasets.classes import class_of_label, select_classes
+from ..datasets.loading import load_dataset
+from ..datasets.recordings import Recording, excerpts, recordings_of
+from ..decoding import median, scale
+from ..hub.loading import load_detector
+from ..inference.detector import Detector
+from ..inference.windows import Part, join
+from ..metrics.comparison import Output
+from ..metrics.curves import NO_FLOOR, Curves
+from ..metrics.report import Report, score
+from ..metrics.tags import score_tags
+from .mapping import LabelMap, Renaming
+
+logger = logging.getLogger(__name__)
+
+_MANY_CURVES = 1_000_000  # recordings times labels, beyond which near-zero scores are dropped to bound memory
+_FLOOR = 1e-3
+
+
+def evaluate(
+    model: Any,
+    dataset: Any,
+    collar: float = 0.2,
+    bootstrap: int = 0,
+    *,
+    label_map: LabelMap | None = None,
+    errors: bool = False,
+    **options: Any,
+) -> Report:
+    """Score a model: `psds1`, `collar_f1`, `per_class` and the other fields of `docs/evaluate.md`.
+
+    Args:
+        model: a pipeline, or anything that `load` takes.
+        dataset: rows with `audio` and `events` (or `tags`), or anything that `load_dataset` takes.
+        collar: how far a boundary may be off, in seconds, for the F1 score.
+        bootstrap: resample the recordings this many times for 95% intervals.
+        label_map: what the reference's labels count as: a dict, a file of two columns, or `"audioset"`.
+        errors: add `errors`, every mistake as an event, by recording; `write_labels` takes it.
+        options: the pipeline's. `threshold` affects all scores but PSDS; `labels` limits the reference too.
+
+    Recordings that cannot be read are left out, logged, and listed in `failed`.
+    """
+    detector = load_detector(model, **options)
+    dataset = load_dataset(dataset, split="test") if isinstance(dataset, str | os.PathLike) else dataset
+    recordings, failed = recordings_of(dataset), []
+    if label_map is None:
+        recordings = _in_model_terms(recordings, detector.settings)
+    else:
+        names = Renaming(label_map, {label for r in recordings for label in r.labels}, set(detector.labels))
+        recordings = [replace(r, events=names.events(r.events), tags=r.tags and names.tags(r.tags)) for r in recordings]
+    if partial := [recording.name for recording in recordings if recording.supervision in ("checks", "nothing")]:
+        raise LabelError(f"Scoring needs all events or all tags of a recording, and these lack them: {some(partial)}")
+
+    def outputs() -> Iterator[list[Part] | None]:
+        sources = excerpts(recordings, detector.timing.sampling_rate, detector.options.channel)
+        bar = tqdm(recordings, desc="Analysing", unit="file", leave=False, disable=None)
+        for recording, parts in zip(bar, detector.analyse(sources), strict=True):
+            if isinstance(parts, AudioError):
+                logger.error("%s", parts)
+                failed.append(recording.name)
+            yield None if isinstance(parts, AudioError) else parts
+
+    return {**score_parts(detector, recordings, outputs(), collar, bootstrap, errors), "failed": failed}
+
+
+def load_metric(**options: Any) -> Any:
+    """PSDS and F1 as an `evaluate.Metric`, whose `compute` takes `predictions`, `references` and `durations`."""
+    require("train", "evaluate", "datasets")
+    from .metric import SoundEventDetection
+
+    return SoundEventDetection(**options)
+
+
+def _in_model_terms(recordings: list[Recording], settings: Settings) -> list[Recording]:
+    """Apply the `classes` of the model's recipe, if this is the kind of data that it was trained on."""
+    card = settings.card or {}
+    classes, source = card.get("settings", {}).get("classes"), set(card.get("source_labels", ()))
+    if not classes:
+        return recordings
+    names, present = class_of_label(classes), {label for r in recordings for label in r.labels}
+    if all(recording.duration == audioset.CLIP_LENGTH for recording in recordings) and present & names.keys():
+        logger.warning("As in its recipe, the model is scored on the AudioSet clips that hold one of its classes.")
+        return select_classes(recordings, classes)
+    if source:
+        is_own = present <= source and 2 * len(present) >= len(source) and bool(present & names.keys())
+    else:  # older cards do not say what the labels were
+        is_own = bool(present & names.keys() - set(settings.labels)) and names.keys() <= present
+    if not is_own or present <= set(settings.labels):
+        return recordings
+    logger.warning(
+        "These are the labels that the model was trained on, so its recipe's classes apply: %s. Others are left out.",
+        some(f"{label} counts as {name}" for label, name in names.items()),
+    )
+    return [recording.renamed(names) for recording in recordings]
+
+
+def filtered_curves(parts: Sequence[Part], detector: Detector) -> Curves:
+    """A recording's presence after the decoder's median filter, on the scale of its events' scores."""
+    decoder = detector.decoder
+    presence = join(parts, decoder.frame_length)
+    filtered = median.median_filter(presence, decoder.median_lengths, decoder.frame_length)
+    reported = scale.to_reported(filtered.astype(np.float64), decoder.pivots)
+    return Curves(reported, decoder.edges(len(presence), parts[-1].end), decoder.labels)
+
+
+def outputs_of(detector: Detector, outputs: Iterable[Sequence[Part] | None], floor: float = 0.0) -> Iterator[Any]:
+    """Decode each recording for scoring, as an `Output`: every scored event, or the median decoder's curves."""
+    is_median = detector.decoder.name == "median"
+    detector = detector if is_median else detector.with_options(threshold=floor)
+    for parts in outputs:
+        yield parts and Output(
+            parts[-1].end, detector.events(parts), filtered_curves(parts, detector) if is_median else None
+        )
+
+
+def score_parts(
+    detector: Detector,
+    recordings: Sequence[Recording],
+    outputs: Iterable[Sequence[Part] | None],
+    collar: float = 0.2,
+    bootstrap: int = 0,
+    errors: bool = False,
+) -> Report:
+    """Score the network's outputs for each recording: against events if all have them, else against tags."""
+    decoder = detector.decoder
+    if detector.options.labels is not None:
+        wanted = {decoder.labels[index]: decoder.labels[index] for index in decoder.wanted}
+        recordings = [recording.renamed(wanted) for recording in recordings]
+    floor = _FLOOR if len(recordings) * len(decoder.labels) > _MANY_CURVES else NO_FLOOR
+    thresholds = dict(zip(decoder.labels, decoder.thresholds.tolist(), strict=True))
+    decoded = outputs_of(detector, outputs, max(floor, 0))
+    if any(recording.supervision == "tags" for recording in recordings):
+        report = score_tags([recording.labels for recording in recordings], decoded, thresholds, errors)
+    else:
+        reference, names = [r.events for r in recordings], [r.name for r in recordings]
+        report = score(reference, decoded, thresholds, collar, bootstrap, floor, names, errors)
+    if errors:
+        by_name: dict[str, list[Event]] = {}
+        for recording, own in zip(recordings, report["errors"], strict=True):
+            origin = recording.region[0] if recording.region else 0.0
+            for event in own:
+                span = {key: round(origin + event[key], 6) for key in ("start", "end")}
+                by_name.setdefault(recording.name, []).append(event | span)
+        report["errors"] = by_name
+    report["settings"]["decoder"] = decoder.name
+    return report

@@ -1,0 +1,48 @@
+"""The training loss of a model's prediction."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from ..nn import RedOutput, Targets, boundary_loss, hsm3, iou_loss, presence_loss
+from .configuration import BsedConfig
+
+#: For so many labels a window, on average, the shared proposal network trains. More take longer than the encoder.
+_PROPOSED_LABELS = 2
+
+
+class Prediction(NamedTuple):
+    """`frames` are the head's, and `scaled` the same after any tagger. `posterior` is the HSM3 head's."""
+
+    frames: RedOutput
+    scaled: RedOutput
+    durations: Tensor | None
+    posterior: hsm3.Posterior | None
+
+
+def labels_to_propose(config: BsedConfig, targets: Targets) -> Tensor:
+    """Those whose durations a training step learns, `(batch_size, num_labels)`."""
+    present = targets.presence.any(1)
+    most = _PROPOSED_LABELS * len(present)
+    if config.proposal_network != "shared" or present.sum() <= most:
+        return present
+    draws = torch.rand(present.shape, device=present.device) + present
+    return draws >= draws.flatten().topk(most).values[-1]
+
+
+def training_loss(
+    config: BsedConfig, prediction: Prediction, targets: Targets, known: Tensor | None, proposed: Tensor | None
+) -> Tensor:
+    """`known` is as in `head`, and `proposed` from `labels_to_propose`."""
+    if prediction.posterior is not None:
+        return hsm3.segment_loss(prediction.posterior, targets)
+    if known is not None:
+        known = known | targets.presence
+    loss = presence_loss(prediction.scaled, targets, known)
+    if config.boundary_loss_weight:
+        loss = loss + config.boundary_loss_weight * boundary_loss(prediction.frames, targets, known=known)
+    if prediction.durations is not None:
+        counted = None if proposed is None else proposed[:, None]
+        loss = loss + config.iou_loss_weight * iou_loss(prediction.durations, targets, counted)
+    return loss

@@ -1,0 +1,151 @@
+"""The recordings on a page and their detections. Requests name a recording by its id, never by a path."""
+
+import itertools
+import math
+import os
+import threading
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..audio.folders import recordings_in
+from ..core.errors import AudioError, BsedError, LabelError
+from ..core.events import Event, sort_events
+from ..core.files import digest
+from ..labels.names import NameIndex
+from ..labels.text import printable
+
+Thresholds = Mapping[str, float]
+_OWN_KEYS = ("label", "start", "end", "score")
+
+
+class UnknownRecording(BsedError):
+    """An id that this server did not give out."""
+
+
+class Detections(NamedTuple):
+    """One recording's events in order of their starts. `label` holds codes, and `score` is NaN where there is none."""
+
+    start: NDArray[np.float64]
+    end: NDArray[np.float64]
+    score: NDArray[np.float64]
+    label: NDArray[np.int32]
+    #: The further columns of each event; empty if no event has any.
+    further: Sequence[dict[str, Any]] = ()
+
+
+NOTHING = Detections(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0, np.int32))
+
+
+@dataclass(eq=False)
+class ListedRecording:
+    """`detections` is None until it is analysed. `own` holds the events of the user's label files."""
+
+    id: str
+    name: str
+    path: Path
+    duration: float | None = None
+    problem: str | None = None
+    detections: Detections | None = None
+    own: list[Event] = field(default_factory=list)
+
+    def fail(self, error: Exception) -> AudioError:
+        """Note what is wrong, without the server's path."""
+        cause = str(error).removeprefix(f"{self.path}: ").removeprefix(f"{self.name}: ")
+        self.problem = printable(f"{self.name}: {cause.replace(str(self.path), self.name)}")
+        return AudioError(self.problem)
+
+
+class Catalogue:
+    """The recordings in `folder`. `revision` changes whenever the page has something new to show."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = Path(os.path.realpath(folder))
+        self.recordings: dict[str, ListedRecording] = {}
+        #: By code. It only grows, so that a code keeps its meaning.
+        self.labels: list[str] = []
+        self.notes: list[str] = []
+        self.revision = 0
+        self._codes: dict[str, int] = {}
+        self._lock, self._counter = threading.Lock(), itertools.count(1)
+        self._by_name: dict[str, ListedRecording | None] = {}
+        self.index = NameIndex([])
+
+    @classmethod
+    def of_folder(cls, folder: Path) -> "Catalogue":
+        if not folder.is_dir():
+            raise BsedError(f"{folder}: this is no folder. Name the folder that holds the recordings.")
+        self = cls(folder)
+        for path in recordings_in(self.folder):
+            name = path.relative_to(self.folder).as_posix()
+            self._by_name[name] = self.recordings[digest(name)] = ListedRecording(digest(name), name, path)
+        if not self.recordings:
+            raise BsedError(f"{folder}: there are no audio files in this folder.")
+        self.index = NameIndex(self._by_name, root=self.folder.name)
+        return self
+
+    def changed(self) -> None:
+        self.revision = next(self._counter)
+
+    def get(self, id: str) -> ListedRecording:
+        if (recording := self.recordings.get(id)) is None:
+            raise UnknownRecording("The server no longer has this recording. Was it restarted? Open it again.")
+        return recording
+
+    def named(self, name: str) -> ListedRecording | None:
+        """The recording that a table means by `name`, if that is clear."""
+        if name not in self._by_name:
+            try:
+                found = self.index.find(name)
+            except LabelError:
+                found = None
+            self._by_name[name] = self._by_name[found] if found else None
+        return self._by_name[name]
+
+    def holds(self, path: Path) -> bool:
+        """Whether `path` is a plain file that, links followed, lies in the folder."""
+        return Path(os.path.realpath(path)).is_relative_to(self.folder) and path.is_file()
+
+    def source(self, recording: ListedRecording) -> Path:
+        """The file to read. It is checked each time, as it may have gone or become a link."""
+        if self.holds(recording.path):
+            return recording.path
+        cause = "it is no file inside the folder." if recording.path.exists() else "the file is gone."
+        raise recording.fail(AudioError(cause))
+
+    def code(self, label: str) -> int:
+        with self._lock:
+            if label not in self._codes:
+                self._codes[label] = len(self.labels)
+                self.labels.append(label)
+            return self._codes[label]
+
+    def pack(self, events: Iterable[Event]) -> Detections:
+        ordered = sort_events(events)
+        start, end, score = (np.array([e.get(key, np.nan) for e in ordered], float) for key in _OWN_KEYS[1:])
+        further = [{key: value for key, value in e.items() if key not in _OWN_KEYS} for e in ordered]
+        codes = np.array([self.code(e["label"]) for e in ordered], np.int32)
+        return Detections(start.round(6), end.round(6), score, codes, further if any(further) else ())
+
+    def unpack(self, found: Detections, rows: NDArray[np.intp]) -> list[Event]:
+        """The chosen rows as events, with their further columns under `further`."""
+        events = []
+        for row, start, end, score, code in zip(rows.tolist(), *(a[rows].tolist() for a in found[:4]), strict=True):
+            event: Event = {"label": self.labels[code], "start": start, "end": end}
+            if not math.isnan(score):
+                event["score"] = score
+            if found.further and found.further[row]:
+                event["further"] = found.further[row]
+            events.append(event)
+        return events
+
+    def limits(self, thresholds: Thresholds, codes: NDArray[np.int32]) -> NDArray[np.float64]:
+        """The threshold of each detection. A label without one shows everything."""
+        return np.array([thresholds.get(label, -np.inf) for label in self.labels], float)[codes]
+
+    def shown(self, found: Detections, thresholds: Thresholds) -> NDArray[np.bool_]:
+        return ~(found.score < self.limits(thresholds, found.label))

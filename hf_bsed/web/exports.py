@@ -1,0 +1,57 @@
+"""Events as a download in any label format. The server keeps no copy."""
+
+import contextlib
+import io
+import zipfile
+from collections.abc import Mapping
+from pathlib import PurePosixPath
+
+from ..audio.containers import header
+from ..audio.sources import measure
+from ..core.errors import AudioError, check_names
+from ..core.events import Event
+from ..labels.names import output_stems
+from ..labels.text import printable
+from ..labels.writing import FORMATS, SINGLE, Entry, format_labels, further_keys
+from .catalogue import Catalogue, ListedRecording
+
+
+def _entry(catalogue: Catalogue, recording: ListedRecording, events: list[Event], needs_header: bool) -> Entry:
+    flat = [{**e.get("further", {}), **{k: e[k] for k in ("label", "start", "end", "score") if k in e}} for e in events]
+    if needs_header:
+        with contextlib.suppress(AudioError):
+            stated, rate = header(path := catalogue.source(recording))
+            return Entry(recording.name, flat, recording.duration or stated or measure(path), rate / 2, path=path)
+    return Entry(recording.name, flat, recording.duration)
+
+
+def export(
+    catalogue: Catalogue, events: Mapping[ListedRecording, list[Event]], format: str, paths: bool = False
+) -> tuple[str, bytes]:
+    """A file's name and contents: a ZIP archive if the format holds one recording and there are several.
+
+    With `paths`, a Raven table says where the audio is.
+    """
+    check_names("format", [format], FORMATS)
+    entries = [_entry(catalogue, *pair, format in ("raven", "textgrid")) for pair in events.items()]
+    scores = any("score" in event for entry in entries for event in entry.events)
+    further = [] if format in SINGLE else further_keys({entry.filename: entry.events for entry in entries})
+    stems = output_stems((entry.filename for entry in entries), FORMATS[format])
+
+    def content(own: list[Entry]) -> bytes:
+        return "".join(format_labels(own, format, scores, further=further, paths=paths)).encode(
+            "utf-8", "backslashreplace"
+        )
+
+    def name(entry: Entry) -> str:
+        return printable(stems[entry.filename].as_posix()) + FORMATS[format]
+
+    if len(entries) == 1:
+        return PurePosixPath(name(entries[0])).name, content(entries)
+    if format not in SINGLE:
+        return "events" + FORMATS[format], content(entries)
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        for entry in entries:
+            archive.writestr(name(entry), content([entry]))
+    return f"events-{format}.zip", buffer.getvalue()

@@ -1,0 +1,60 @@
+"""The model under review: where new ones go, and saving thresholds with it."""
+
+import itertools
+import json
+import shutil
+from pathlib import Path
+
+from ..core.bundled import DEFAULT_MODEL
+from ..core.errors import BsedError, check_names, check_number
+from ..decoding.scale import to_raw
+from ..hub.loading import MODEL_FILES, is_onnx, locate
+from ..inference.detector import Detector
+from ..saving.ledger import content_of
+from ..saving.places import Outputs
+from .catalogue import Thresholds
+
+
+def new_folder(beside: Path) -> Path:
+    """An empty folder, made just now, for a model that belongs with the checks file `beside`."""
+    for number in itertools.count(1):
+        folder = beside.absolute().parent / "hf-bsed-models" / f"model-{number}"
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            continue
+        return folder
+    raise AssertionError
+
+
+def save_thresholds(model: str, detector: Detector, thresholds: Thresholds, beside: Path) -> Path:
+    """Save them in the user's own model folder, or in a copy of any other model. Returns the folder."""
+    check_names("label", thresholds, detector.labels)
+    for value in thresholds.values():
+        check_number("A threshold", value, 1)
+    if is_onnx(model):
+        flags = " ".join(f'--threshold "{label}={value:g}"' for label, value in thresholds.items())
+        raise BsedError(f"An ONNX file cannot be changed. Review the model's folder, or detect with {flags}.")
+    source = Path(locate(model))
+    is_own = source == Path(model) and source.is_dir() and source.resolve() != DEFAULT_MODEL.resolve()
+    if not source.is_dir():
+        from huggingface_hub import snapshot_download
+
+        source = Path(snapshot_download(model, allow_patterns=[*MODEL_FILES, "README.md"]))
+    config = json.loads((source / "config.json").read_bytes())
+    saved = config["thresholds"] = config.get("thresholds") or {}
+    pivots = dict(zip(detector.labels, detector.decoder.pivots.tolist(), strict=True))
+    raw = {label: round(to_raw(value, pivots[label]), 15) for label, value in thresholds.items()}
+    saved[detector.decoder.name] = {**saved.get(detector.decoder.name, {}), **raw}
+    text, folder = json.dumps(config, indent=2, sort_keys=True) + "\n", source if is_own else new_folder(beside)
+    with Outputs() as outputs:
+        place = outputs.folder(folder)
+        if is_own:
+            place.write(folder / "config.json", text, content_of(folder / "config.json"))
+            return folder
+        with place.together() as scratch:
+            for file in (file for pattern in (*MODEL_FILES, "README.md") for file in source.glob(pattern)):
+                shutil.copyfile(file, scratch / file.name)
+            (scratch / "config.json").write_text(text, encoding="utf-8")
+    return folder
