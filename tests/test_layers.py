@@ -28,8 +28,10 @@ FILES = [path.relative_to(ROOT) for path in sorted(ROOT.glob("hf_bsed/*/**/*.py"
 
 
 def imports(path):
-    """Every dotted name that a module imports, inside functions too."""
-    for node in ast.walk(ast.parse((ROOT / path).read_text("utf-8"))):
+    """Every dotted name that a module imports, inside functions too. Those for annotations alone do not count."""
+    tree = ast.parse((ROOT / path).read_text("utf-8"))
+    tree.body = [node for node in tree.body if not ast.unparse(node).startswith("if TYPE_CHECKING:")]
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -48,7 +50,8 @@ def test_imports_point_one_way_and_spare_private_names():
             is_foreign = top == "hf_bsed" and package not in (own, "__version__")
             if is_foreign and (RANK.get(package, 99) >= RANK[own] or any(part.startswith("_") for part in rest)):
                 faults.append(f"{path} imports {name}")
-    assert len(FILES) > 100 and not faults
+    assert len(FILES) > 100
+    assert not faults
 
 
 def test_no_package_uses_the_private_attributes_of_another():

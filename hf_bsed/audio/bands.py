@@ -29,10 +29,12 @@ class _Measurement:
     """One event's summed spectrum and its surroundings, gathered as the recording passes. Times count columns."""
 
     def __init__(self, event: Event, columns_per_second: float) -> None:
-        self.event, self.first = event, round(event["start"] * columns_per_second)
+        self.event = event
+        self.first = round(event["start"] * columns_per_second)
         self.stop = max(round(event["end"] * columns_per_second), self.first + 1)
         reach = round(_SURROUNDINGS * columns_per_second)
-        self.begins, self.ends = self.first - reach, self.stop + reach
+        self.begins = self.first - reach
+        self.ends = self.stop + reach
         self._sums: list[Spectra] = []
         self._around: list[Spectra] = []
         self._count = 0
@@ -41,15 +43,17 @@ class _Measurement:
         """Take in the columns from `position` on, and their means over each `cell` columns."""
         inside = power[max(self.first - position, 0) : max(self.stop - position, 0)]
         if len(inside):
-            self._sums, self._count = [sum(self._sums, inside.sum(0))], self._count + len(inside)
+            self._sums = [sum(self._sums, inside.sum(0))]
+            self._count = self._count + len(inside)
         for first, stop in ((self.begins, self.first - 1), (self.stop + 1, self.ends)):
-            if len(own := cells[max(-((position - first) // cell), 0) : max((stop - position) // cell, 0)]):
-                self._around.append(own)
+            if len(around := cells[max(-((position - first) // cell), 0) : max((stop - position) // cell, 0)]):
+                self._around.append(around)
 
     def band(self, nyquist: float) -> tuple[float, float]:
         if not self._count or not self._sums[0].any():
             return 0.0, nyquist
-        spectrum, found = self._sums[0] / self._count, None
+        spectrum = self._sums[0] / self._count
+        found = None
         if sum(map(len, self._around)) > 1:
             around = np.sort(np.concatenate(self._around).T.copy())
             found = _standing_out(spectrum, around[:, (around.shape[1] - 1) // 2], self._count)
@@ -77,7 +81,8 @@ def _standing_out(spectrum: Spectra, background: Spectra, num_columns: int) -> t
 
 def _windows(blocks: Iterable[Samples], size: int, multiple: int) -> Iterator[NDArray[np.float32]]:
     """Half-overlapping windows, the first centred on the first sample. All batches but the last hold a `multiple`."""
-    hop, held = size // 2, np.zeros(size // 2, np.float32)
+    hop = size // 2
+    held = np.zeros(size // 2, np.float32)
     for block in blocks:
         held = np.concatenate([held, block])
         if len(held) >= _SAMPLES_AT_ONCE and (count := (len(held) // hop - 1) // multiple * multiple):
@@ -98,14 +103,16 @@ def with_bands(
     """
     size = 2 ** round(math.log2(min(resolution, _LONGEST_WINDOW) * sampling_rate))
     size = min(max(size, 32), _MAX_WINDOW_SAMPLES)
-    per_second, taper = 2 * sampling_rate / size, hann(size, size).astype(np.float32)
-    cell, result = max(round(_CELL * per_second), 1), [dict(event) for event in events]
+    per_second = 2 * sampling_rate / size
+    taper = hann(size, size).astype(np.float32)
+    cell = max(round(_CELL * per_second), 1)
+    result = [dict(event) for event in events]
     waiting = deque(sorted(result, key=lambda event: event["start"]))
     under_way: list[_Measurement] = []
 
     def finish(measurements: Iterable[_Measurement]) -> None:
-        for own in measurements:
-            own.event["low"], own.event["high"] = own.band(sampling_rate / 2)
+        for measurement in measurements:
+            measurement.event["low"], measurement.event["high"] = measurement.band(sampling_rate / 2)
 
     position = 0
     for windows in _windows(blocks, size, cell) if events else ():
@@ -117,8 +124,9 @@ def with_bands(
             cells = power[: len(power) // cell * cell].reshape(-1, cell, power.shape[1]).mean(1)
             for measurement in under_way:
                 measurement.add(position, power, cells, cell)
-        finish(own for own in under_way if own.ends <= reached)
-        under_way, position = [own for own in under_way if own.ends > reached], reached
+        finish(begun for begun in under_way if begun.ends <= reached)
+        under_way = [begun for begun in under_way if begun.ends > reached]
+        position = reached
         if not (waiting or under_way):
             break
     finish([*under_way, *(_Measurement(event, per_second) for event in waiting)])

@@ -17,13 +17,14 @@ class View:
     """The rest of a seekable file, as if it began at the current position."""
 
     def __init__(self, file: Any, name: str) -> None:
-        self._file, self._start = file, file.tell()
+        self._file = file
+        self._start = file.tell()
         file.seek(0, os.SEEK_END)
         self.size: int = file.tell() - self._start
         file.seek(self._start)
         suffix = os.path.splitext(name)[1]
         #: FFmpeg takes the suffix as a hint of the format. The rest of a name may not be valid text.
-        self.name = "audio" + suffix * (suffix.isascii() and suffix[1:].isalnum())
+        self.name = f"audio{suffix}" if suffix.isascii() and suffix[1:].isalnum() else "audio"
 
     def read(self, count: int) -> bytes:
         return self._file.read(count)
@@ -32,7 +33,7 @@ class View:
         return self._file.tell() - self._start
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        target = offset + (self.tell() if whence == os.SEEK_CUR else self.size if whence == os.SEEK_END else 0)
+        target = offset + {os.SEEK_CUR: self.tell(), os.SEEK_END: self.size}.get(whence, 0)
         try:
             self._file.seek(self._start + target if target >= 0 else -1)
         except (OSError, ValueError, OverflowError):
@@ -63,7 +64,8 @@ def opened(source: Any, name: str) -> Iterator[View]:
             file: Any = source
             empty = "the file is empty"
             if isinstance(source, bytes | bytearray | memoryview):
-                file, empty = io.BytesIO(source), "it is empty"
+                file = io.BytesIO(source)
+                empty = "it is empty"
             elif isinstance(source, str | os.PathLike):
                 if "\0" in str(source):
                     raise AudioError(f"{name!r}: not a file name. Pass a file's contents as bytes.")
@@ -78,7 +80,8 @@ def opened(source: Any, name: str) -> Iterator[View]:
                 if position:
                     empty = "the file is at its end. Call seek(0) first"
             if not _can_seek(file):
-                pipe, file = file, stack.enter_context(tempfile.SpooledTemporaryFile(_IN_MEMORY))
+                pipe = file
+                file = stack.enter_context(tempfile.SpooledTemporaryFile(_IN_MEMORY))
                 shutil.copyfileobj(pipe, file)
                 file.seek(0)
             view = View(file, name)
@@ -86,5 +89,5 @@ def opened(source: Any, name: str) -> Iterator[View]:
                 raise AudioError(f"{name}: {empty}.")
             yield view
     except OSError as error:
-        advice = " Download it first: addresses are not fetched." * ("://" in name)
+        advice = " Download it first: addresses are not fetched." if "://" in name else ""
         raise AudioError(f"{name}: {error.strerror or f'it cannot be read ({error})'}.{advice}") from error

@@ -27,7 +27,8 @@ SUFFIXES = frozenset(_SUFFIXES.split())
 _BLOCK = 1 << 16
 #: Seconds by which a stated length may differ from that of intact audio, through codec delay and padding.
 _PADDING = 0.3
-_DEFAULT_TRACK, _COVER_PICTURE = 0x1, 0x400
+_DEFAULT_TRACK = 0x1
+_COVER_PICTURE = 0x400
 #: Before version 19, PyAV refuses tags that are not UTF-8 unless told otherwise; since then it has no such option.
 ANY_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
 
@@ -68,7 +69,8 @@ def decode(
         yield from wav.blocks(file, layout)
     else:
         with audio_track(file, name, layout) as (container, stream):
-            kind, stated = container.format.name, _stated_duration(container, stream)
+            kind = container.format.name
+            stated = _stated_duration(container, stream)
             # The length of joined MP3 files is a guess that cannot be told from a statement.
             if stated and kind != "mp3" and max_duration is not None and stated > max_duration + _PADDING:
                 check_duration(stated, max_duration, name)
@@ -125,7 +127,8 @@ def _origin(container: Any) -> float | None:
 
 def _stated_duration(container: Any, stream: Any) -> float | None:
     """When the track ends, for formats that record this; for the others FFmpeg only estimates it."""
-    kind, origin = container.format.name.split(",")[0], _origin(container)
+    kind = container.format.name.split(",")[0]
+    origin = _origin(container)
     start = float((stream.start_time or 0) * stream.time_base)
     if kind == "matroska":
         if clock := re.fullmatch(r"(\d{1,6}):(\d\d):(\d\d(?:\.\d+)?)", stream.metadata.get("DURATION", "")):
@@ -157,7 +160,9 @@ def _blocks(placed: Iterator[av.AudioFrame | float], name: str) -> Iterator[tupl
         for left in range(round(pause * rate), 0, -_BLOCK):
             yield np.zeros((min(left, _BLOCK), channels), np.float32), rate
 
-    converter, kind, pause = None, None, 0.0
+    converter = None
+    kind = None
+    pause = 0.0
     for frame in placed:
         if isinstance(frame, float):
             pause += frame
@@ -166,7 +171,9 @@ def _blocks(placed: Iterator[av.AudioFrame | float], name: str) -> Iterator[tupl
             _check_layout(*new_kind[:2], name)
             yield from convert(None)
             yield from silence(*(kind or new_kind)[:2])
-            converter, kind, pause = av.AudioResampler(format="flt", frame_size=_BLOCK), new_kind, 0.0
+            converter = av.AudioResampler(format="flt", frame_size=_BLOCK)
+            kind = new_kind
+            pause = 0.0
         frame.pts = None
         yield from convert(frame)
     yield from convert(None)

@@ -28,7 +28,8 @@ def event_audio(
         yield from (
             (event, np.concatenate(parts)) for event, parts in under_way if event["end"] * sampling_rate <= reached
         )
-        under_way, position = [item for item in under_way if item[0]["end"] * sampling_rate > reached], reached
+        under_way = [item for item in under_way if item[0]["end"] * sampling_rate > reached]
+        position = reached
         if not (waiting or under_way):
             return
     yield from ((event, np.concatenate(parts)) for event, parts in under_way)

@@ -25,7 +25,8 @@ def files_below(folder: Path, suffixes: Collection[str]) -> list[Path]:
     def skip(error: OSError) -> None:
         logger.warning("%s: the folder was skipped (%s).", error.filename, error.strerror)
 
-    found, seen = [], set()
+    found = []
+    seen = set()
     for parent, folders, names in os.walk(folder, onerror=skip, followlinks=True):
         seen.add(os.path.realpath(parent))
         folders[:] = sorted(

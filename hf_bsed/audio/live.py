@@ -93,7 +93,8 @@ def _decoded(pipe: Any, format: str | None) -> tuple[int, Blocks]:
         raise AudioError("standard input: no audio in it can be decoded. An MP4 file cannot be piped: use detect.")
 
     def blocks() -> Blocks:
-        converter, kind = None, None
+        converter = None
+        kind = None
         for frame in itertools.chain([first], frames):
             if converter is None or kind != (frame.rate, frame.layout.name, frame.format.name):
                 kind = (frame.rate, frame.layout.name, frame.format.name)

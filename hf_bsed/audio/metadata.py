@@ -14,7 +14,8 @@ from .zones import parse_offset
 #: A recorder whose clock was never set counts from 1970.
 FIRST_YEAR = 1971
 _MAX_CHUNK_SIZE = 1 << 22
-_WAMD_START, _WAMD_EXPANSION = 0x05, 0x0F
+_WAMD_START = 0x05
+_WAMD_EXPANSION = 0x0F
 # metamoth refuses the comments of newer firmware, and takes UTC-3:30 for UTC-2:30.
 _AUDIOMOTH = re.compile(r"Recorded at (\d\d:\d\d:\d\d(?:\.\d+)?) (\d\d)/(\d\d)/(\d{4})(?: \((UTC[-+\d:]*)\))?")
 _TRIGGER = re.compile(r"Amplitude threshold|Frequency trigger")

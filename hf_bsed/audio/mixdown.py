@@ -13,10 +13,13 @@ _SEGMENT_SECONDS = 0.1
 _FADE_SECONDS = 0.005
 #: The correlation with the first channel at which a segment counts as evidence, and that of its sample-to-sample
 #: changes. The second keeps wind, which is too slow to average out within a segment, from counting.
-_CLEAR, _CLEAR_IN_CHANGES = 0.5, 0.05
+_CLEAR = 0.5
+_CLEAR_IN_CHANGES = 0.05
 #: A channel's balance rises by 1 with each segment that opposes the first channel, and falls by more with each that
 #: agrees. Spaced microphones give both kinds, and must stay as they are.
-_AGREEMENT, _INVERTED_FROM, _BALANCE_LIMIT = 4, 2, 20
+_AGREEMENT = 4
+_INVERTED_FROM = 2
+_BALANCE_LIMIT = 20
 
 
 class Mixdown:

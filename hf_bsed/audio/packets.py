@@ -13,7 +13,8 @@ from .binary import View
 BARE = {"mp3": 2_000, "aac": 8_192, "ac3": 4_096, "eac3": 8_192}
 _ATTEMPTS = 20
 _TAGS = (b"ID3", b"TAG", b"APETAGEX", b"LYRICS")
-_OGG_PAGE, _LAST_PAGE = 65_307, 0x4
+_OGG_PAGE = 65_307
+_LAST_PAGE = 0x4
 
 
 @dataclass(slots=True)
@@ -41,7 +42,8 @@ def pieces(container: Any, stream: Any, file: View) -> Iterator[Piece]:
 
 def _from_flac_start(decoded: Iterator[Piece], file: View) -> Iterator[Piece]:
     """Mark a loss if the first frame does not follow the metadata. A clip cut from a longer file also starts late."""
-    end, block = 4, b"\0"
+    end = 4
+    block = b"\0"
     while file.at(0, 4) == b"fLaC" and block and block[0] < 0x80 and end < file.size:
         block = file.at(end, 4)
         end += 4 + int.from_bytes(block[1:], "big")
@@ -52,17 +54,22 @@ def _from_flac_start(decoded: Iterator[Piece], file: View) -> Iterator[Piece]:
 
 
 def _decoded(container: Any, stream: Any, file: View) -> Iterator[Piece]:
-    largest, tick = BARE.get(container.format.name), float(stream.time_base)
-    good_bytes, good_seconds = 0, 0.0
+    largest = BARE.get(container.format.name)
+    tick = float(stream.time_base)
+    good_bytes = 0
+    good_seconds = 0.0
     for packet in _packets(container, stream, file):
         if packet is None:
             yield Piece(None, None, 0.0, None, damaged=True)
             continue
         try:
-            frames, failed = packet.decode(), False
+            frames = packet.decode()
+            failed = False
         except av.FFmpegError:
-            frames, failed = [], True
-        duration, position = (packet.duration or 0) * tick, packet.pos
+            frames = []
+            failed = True
+        duration = (packet.duration or 0) * tick
+        position = packet.pos
         if failed or (largest and packet.size > largest):
             is_tag = bool(largest) and bytes(packet).lstrip(b"\0").startswith(_TAGS)  # as between joined files
             lost = min(duration, 10) if failed else 0.0
@@ -73,7 +80,8 @@ def _decoded(container: Any, stream: Any, file: View) -> Iterator[Piece]:
                     lost = (round(estimate / duration) - (not failed)) * duration
             yield Piece(None, None, lost, position, damaged=not is_tag)
         else:
-            good_bytes, good_seconds = good_bytes + packet.size, good_seconds + duration
+            good_bytes = good_bytes + packet.size
+            good_seconds = good_seconds + duration
         for frame in frames:
             time = None if largest or frame.pts is None else frame.pts * tick
             yield Piece(frame, time, frame.samples / (frame.rate or 1), position)
@@ -81,7 +89,8 @@ def _decoded(container: Any, stream: Any, file: View) -> Iterator[Piece]:
 
 def _packets(container: Any, stream: Any, file: View) -> Iterator[Any]:
     """The packets, with None where FFmpeg lost its place. It searches only so far each time, so it is asked again."""
-    reached, attempts = -1, 0
+    reached = -1
+    attempts = 0
     while attempts < _ATTEMPTS:
         try:
             yield from container.demux(stream)
@@ -99,16 +108,20 @@ def _by_ogg_page(decoded: Iterator[Piece], file: View) -> Iterator[Piece]:
     held back and dated by the one that follows.
     """
     held: list[Piece] = []
-    serial, number, count = b"", 0, 0
+    serial = b""
+    number = 0
+    count = 0
     for position, page in _pages(decoded):
         head = file.at(position, 27) if position >= 0 else b""
         lost = False
         if head.startswith(b"OggS"):
-            previous, number = number, int.from_bytes(head[18:22], "little")
+            previous = number
+            number = int.from_bytes(head[18:22], "little")
             count = count + 1 if head[14:18] == serial and number > previous else 0
             lost = count > 0 and number > previous + 1 if serial else _audio_precedes(file, position)
             serial = head[14:18]
-            page[0].after_loss, page[0].restarts = lost, count < 2 and not lost
+            page[0].after_loss = lost
+            page[0].restarts = count < 2 and not lost
         if held and count and not lost and page[0].time is not None:
             time = page[0].time
             for piece in reversed(held):
@@ -133,7 +146,8 @@ def _page_size(page: bytes) -> int:
 
 def _audio_precedes(file: View, position: int) -> bool:
     """Whether anything but pages of headers lies before the first page that could be read."""
-    first, serial = 0, file.at(position + 14, 4)
+    first = 0
+    serial = file.at(position + 14, 4)
     while first < position:
         page = file.at(first, 27 + 255)
         if not page.startswith(b"OggS"):

@@ -18,7 +18,8 @@ from .sources import native_rate, read_blocks
 
 #: A pause is written as one block of so many samples. The first 32 are +1 or -1, and spell the number of blocks that
 #: it stands for, lowest bit first. The rest are 0.
-_BLOCK, _BITS = 256, 32
+_BLOCK = 256
+_BITS = 32
 _STEP = 2.0**-15  # of 16-bit samples
 _TRIGGERED_NAME = re.compile(r"(?<!\d)\d{6}T\.\w+$", re.IGNORECASE)
 
@@ -63,7 +64,8 @@ def _pauses(blocks: Iterator[Samples]) -> Iterator[tuple[int, int]]:
     for block in blocks:
         held = np.concatenate([held, block])
         count = max(len(held) - _BLOCK + 1, 0)
-        is_bit, is_zero = np.abs(held) == _STEP, held == 0
+        is_bit = np.abs(held) == _STEP
+        is_zero = held == 0
         likely = is_bit[:count] & is_bit[_BITS - 1 :][:count] & is_zero[_BITS:][:count] & is_zero[_BLOCK - 1 :][:count]
         for first in np.flatnonzero(likely).tolist():
             if is_bit[first : first + _BITS].all() and is_zero[first + _BITS : first + _BLOCK].all():

@@ -35,7 +35,8 @@ class Replay(contextlib.ExitStack):
                 while data := file.read(_IN_MEMORY):
                     copy.write(data)
                 copy.seek(0)
-                self.source, copy.name = copy, name
+                self.source = copy
+                copy.name = name
 
     def read(self, array_rate: int, channel: int | None) -> tuple[Iterator[Samples], int]:
         """Mono blocks at the recording's own rate, and that rate. A bare array has `array_rate`."""

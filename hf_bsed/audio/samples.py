@@ -11,7 +11,8 @@ from ..core.errors import AudioError
 
 Samples = NDArray[np.float32]
 
-MIN_RATE, MAX_RATE = 1_000, 768_000
+MIN_RATE = 1_000
+MAX_RATE = 768_000
 MAX_CHANNELS = 64
 
 
@@ -55,16 +56,15 @@ class Resampler:
     """Resamples block by block, with the same result as all at once."""
 
     def __init__(self, source_rate: int, target_rate: int) -> None:
-        self.source_rate, self.target_rate = source_rate, target_rate
+        self.source_rate = source_rate
+        self.target_rate = target_rate
         self._stream = soxr.ResampleStream(source_rate, target_rate, 1) if source_rate != target_rate else None
 
     @functools.cached_property
     def latency(self) -> float:
         """The most audio, in seconds, that the filter holds back; found by trying, as it works in blocks."""
-        trial, block = (
-            Resampler(self.source_rate, self.target_rate),
-            np.zeros(self.source_rate // 1000, dtype=np.float32),
-        )
+        trial = Resampler(self.source_rate, self.target_rate)
+        block = np.zeros(self.source_rate // 1000, dtype=np.float32)
         produced = np.cumsum([len(trial.push(block)) for _ in range(3000)]) / self.target_rate
         return (
             float((np.arange(1, 3001) * len(block) / self.source_rate - produced).max() + 0.002)

@@ -71,7 +71,8 @@ def _native_blocks(
                 check_duration(seconds, max_duration, name, known=False)
                 yield columns, rate
     elif hasattr(source, "shape"):
-        columns, rate = as_columns(source, name), check_rate(array_rate, name)
+        columns = as_columns(source, name)
+        rate = check_rate(array_rate, name)
         check_duration(len(columns) / rate, max_duration, name)
         for first in range(0, len(columns), _BLOCK):
             yield columns[first : first + _BLOCK], rate

@@ -26,9 +26,12 @@ def mel_filters(
         places = np.log1p(places / 700)
     else:
         corners = 700 * np.expm1(corners)
-    left, peak, right = corners[:-2], corners[1:-1], corners[2:]
+    left = corners[:-2]
+    peak = corners[1:-1]
+    right = corners[2:]
     filters = np.minimum((places - left) / (peak - left), (right - places) / (right - peak)).clip(0)
-    filters[:, -1] *= not kaldi
+    if kaldi:
+        filters[:, -1] = 0
     return filters
 
 
@@ -36,14 +39,15 @@ def power_columns(
     blocks: Iterable[Samples], size: int, hop: int, fft_size: int
 ) -> Iterator[tuple[NDArray[np.floating], int]]:
     """Spectra, `(num_columns, fft_size // 2 + 1)`, centred on every `hop`-th sample; with the samples read so far."""
-    window, silence = hann(size, size).astype(np.float32), np.zeros(size // 2, dtype=np.float32)
-    held, count, remaining = silence, 0, iter(blocks)
+    window = hann(size, size).astype(np.float32)
+    silence = np.zeros(size // 2, dtype=np.float32)
+    held = silence
+    count = 0
+    remaining = iter(blocks)
     while True:
         block = next(remaining, None)
-        held, count = (
-            np.concatenate([held, silence if block is None else block]),
-            count + (0 if block is None else len(block)),
-        )
+        held = np.concatenate([held, silence if block is None else block])
+        count = count + (0 if block is None else len(block))
         starts = np.arange(0, len(held) - size + 1, hop)
         spectra = np.fft.rfft(held[starts[:, None] + np.arange(size)] * window, fft_size)
         yield spectra.real**2 + spectra.imag**2, count

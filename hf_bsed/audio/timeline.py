@@ -8,7 +8,9 @@ import av
 from .packets import Piece
 
 #: Seconds by which the timestamps of intact files stray: through rounding, and at the start through codec delays.
-_JITTER, _START_JITTER, _EXACT = 0.1, 0.25, 0.005
+_JITTER = 0.1
+_START_JITTER = 0.25
+_EXACT = 0.005
 #: Seconds of silence that may be added beyond the length of the audio itself.
 _MAX_SILENCE = 3600.0
 #: In broadcast streams a longer step is a change of clock, as where two are joined.
@@ -40,16 +42,21 @@ class Timeline:
             if piece.frame is None:
                 if piece.damaged and self.damaged_at is None:
                     self.damaged_at = self.length
-                self.joined |= not piece.damaged
-                suspect, gap = True, piece.duration if self._affords(piece.duration) else 0.0
-                self._missing += gap * piece.damaged
+                if not piece.damaged:
+                    self.joined = True
+                suspect = True
+                gap = piece.duration if self._affords(piece.duration) else 0.0
+                if piece.damaged:
+                    self._missing += gap
             else:
                 suspect, gap = False, self._gap_before(piece, following, suspect or piece.after_loss)
             if gap:
-                self.length, self._silence = self.length + gap, self._silence + gap
+                self.length = self.length + gap
+                self._silence = self._silence + gap
                 yield gap
             if piece.frame is not None:
-                self.length, self.has_audio = self.length + piece.duration, True
+                self.length = self.length + piece.duration
+                self.has_audio = True
                 yield piece.frame
 
     def _affords(self, gap: float) -> bool:
@@ -62,7 +69,8 @@ class Timeline:
             self._origin = piece.time - self.length
         step = piece.time - self._origin - self.length
         starting = self.length < _START_JITTER and self._jitter > _EXACT
-        if abs(step) <= (_EXACT if suspect else _START_JITTER if starting else self._jitter):
+        jitter = _START_JITTER if starting else self._jitter
+        if abs(step) <= (_EXACT if suspect else jitter):
             if starting and not suspect:
                 self._origin += step
             return 0.0
@@ -83,8 +91,8 @@ class Timeline:
         """What was wrong with the track, once all is placed."""
         if places := [time for time in (self.damaged_at, self._gap_at) if time is not None]:
             kind = "missing" if self.damaged_at is None and self._jitter > _EXACT else "damaged"
-            silence = f"; {self._missing:.2f} s in all were read as silence" * (self._missing > 0)
-            doubt = " The format has no timestamps, so later times may be off." * (not has_timestamps)
+            silence = f"; {self._missing:.2f} s in all were read as silence" if self._missing else ""
+            doubt = "" if has_timestamps else " The format has no timestamps, so later times may be off."
             yield f"audio is {kind}, first at {min(places):.2f} s{silence}.{doubt}"
         if self._leap_at is not None:
             yield f"the timestamps leap at {self._leap_at:.2f} s, too far to be believed. The gap was left out."

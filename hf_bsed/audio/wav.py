@@ -75,7 +75,8 @@ def layout(file: View) -> WavLayout | None:
         bytes_per_second = rate * align
     if not bytes_per_second:
         return None
-    start, stated = chunk.start, chunk.size
+    start = chunk.start
+    stated = chunk.size
     if subtype == "PCM_16" and any(map(file.at(start, 4096).__contains__, _DISGUISES)):
         subtype = None
     held = file.size - start

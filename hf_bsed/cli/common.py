@@ -29,7 +29,8 @@ class _Handler(logging.Handler):
 def configure_logging() -> None:
     """Show the package's progress messages and warnings, and none of transformers' bars."""
     logger = logging.getLogger("hf_bsed")
-    logger.handlers, logger.propagate = [_Handler()], False
+    logger.handlers = [_Handler()]
+    logger.propagate = False
     logger.setLevel(logging.INFO)
     wrapt.register_post_import_hook(lambda module: module.disable_progress_bar(), "transformers.utils.logging")
 
@@ -69,4 +70,5 @@ def detector_of(args: argparse.Namespace, **changes: Any) -> "Detector":
 
     usual, by_label = thresholds_of(args)
     detector = load_detector(args.model, **{**model_options(args), **changes})
-    return detector.with_options(threshold={**dict.fromkeys(detector.labels * (usual is not None), usual), **by_label})
+    for_all = {} if usual is None else dict.fromkeys(detector.labels, usual)
+    return detector.with_options(threshold=for_all | by_label)

@@ -39,9 +39,11 @@ def _report(args: argparse.Namespace) -> Report:
     reading = {"label_column": args.label_column, "encoding": args.encoding, "min_score": args.min_score}
     asked = {"label_map": args.map, "errors": bool(args.errors)}
     if args.model:
-        detector, dataset = detector_of(args), load_dataset(args.labels, args.audio_dir, "test", **reading)
+        detector = detector_of(args)
+        dataset = load_dataset(args.labels, args.audio_dir, "test", **reading)
         return evaluate(detector, dataset, args.collar, args.bootstrap, **asked)
-    if unusable := model_options(args).keys() - {"labels", *["decoder"] * bool(args.scores)}:
+    usable = {"labels", "decoder"} if args.scores else {"labels"}
+    if unusable := model_options(args).keys() - usable:
         raise BsedError(f"These options need --model: {', '.join(sorted(unusable))}.")
     usual, by_label = thresholds_of(args)
     return evaluate_files(
@@ -71,15 +73,17 @@ def run(args: argparse.Namespace) -> int:
         if args.plot:
             require("app", "matplotlib")
         place, table = (path and outputs.file(path) for path in (args.plot, args.errors))
-        report, inputs = _report(args), digest("evaluate", [stamp(s) for s in (*sources, args.model) if s])
+        report = _report(args)
+        inputs = digest("evaluate", [stamp(s) for s in (*sources, args.model) if s])
         if table:
             entries = (Entry(name, events) for name, events in report["errors"].items())
             text = format_labels(entries, format, scores=True, further=["error", "confused_with"])
             table.write(args.errors, "".join(text), inputs)
         shown = {key: value for key, value in report.items() if key not in ("psd_roc", "errors")}
         print(json.dumps(shown, indent=2) if args.json else describe(report))
-        for note in report.get("notes", []) * args.json:
-            logger.warning("%s", note)
+        if args.json:
+            for note in report.get("notes", []):
+                logger.warning("%s", note)
         if place and "psd_roc" not in report:
             raise BsedError(f"{args.plot}: tags have no times, so there is no PSD-ROC to draw.")
         if place:
@@ -101,7 +105,9 @@ def _table(report: Report) -> list[str]:
     width = max(len(label) for label in ["Label", *report["per_class"]])
 
     def cell(key: str, value: float | None) -> str:
-        return "-" if value is None else f"{value:.0f}" if key.endswith("_ms") or key == count else f"{value:.3f}"
+        if value is None:
+            return "-"
+        return f"{value:.0f}" if key.endswith("_ms") or key == count else f"{value:.3f}"
 
     lines = ["  ".join(["Label".ljust(width), *columns.values()])]
     for label, row in rows:
@@ -111,7 +117,8 @@ def _table(report: Report) -> list[str]:
 
 def describe(report: Report) -> str:
     """The report as a table, with its settings."""
-    lines, settings = _table(report), report["settings"]
+    lines = _table(report)
+    settings = report["settings"]
     lines += [line for note in report.get("notes", []) for line in ("", note)]
     if "psds1" not in report:
         about = "A recording's score for a label is that of its best event."

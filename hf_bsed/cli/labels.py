@@ -20,15 +20,21 @@ Labels = dict[str, list[Event]]
 
 
 def run(args: argparse.Namespace) -> None:
-    format, to_folder = args.format or format_of(args.output), args.output and is_folder(args.output)
+    format = args.format or format_of(args.output)
+    to_folder = args.output and is_folder(args.output)
     converts = bool(args.output or args.format)  # the plain table keeps its four columns, for programs that read it
     with Outputs() as outputs:
         place = args.output and (outputs.folder if to_folder else outputs.file)(args.output)
         labels = read_labels(args.file, args.label_column, args.encoding, converts, args.audio_dir)
         if args.min_score is not None:
-            labels = {name: [e for e in own if e.get("score", 1) >= args.min_score] for name, own in labels.items()}
+            labels = {
+                name: [e for e in events if e.get("score", 1) >= args.min_score] for name, events in labels.items()
+            }
         if not args.output and format in ("tsv", "csv", "json"):
-            labels = {name: [{k: e[k] for k in e if k != "score"} for e in own] or own for name, own in labels.items()}
+            labels = {
+                name: [{k: e[k] for k in e if k != "score"} for e in events] or events
+                for name, events in labels.items()
+            }
         durations = read_durations(args.durations) if args.durations else {}
         audio: dict[str, Path] = {}
         if format in ("textgrid", "raven"):

@@ -18,13 +18,15 @@ logger = logging.getLogger(__name__)
 
 def convert(args: argparse.Namespace) -> None:
     with Outputs() as outputs:
-        place, model = outputs.folder(args.output), convert_checkpoint(args.checkpoint)
+        place = outputs.folder(args.output)
+        model = convert_checkpoint(args.checkpoint)
         save_model(model, place)
     logger.info("Saved a %s model in %s. %s", model.config.encoder, args.output, model.config.notice)
 
 
 def push(args: argparse.Namespace) -> None:
-    model, readme = load_model(args.model), Path(args.model, "README.md")
+    model = load_model(args.model)
+    readme = Path(args.model, "README.md")
     card = readme.read_text(encoding="utf-8") if readme.is_file() else None
     if card == card_text(model.config, readme.resolve().parent.name):  # unedited, so it can name the repository instead
         card = None

@@ -19,8 +19,10 @@ logger = logging.getLogger(__name__)
 
 
 def run(args: argparse.Namespace) -> int:
-    clock, format = Clock(args.clock_pattern, args.timezone), args.format or format_of(args.output)
-    format, failures = format if format in FORMATS else "tsv", []
+    clock = Clock(args.clock_pattern, args.timezone)
+    format = args.format or format_of(args.output)
+    format = format if format in FORMATS else "tsv"
+    failures = []
     if args.plot:
         require("app", "matplotlib")
 
@@ -31,12 +33,15 @@ def run(args: argparse.Namespace) -> int:
     check_apart([args.output, args.plot], [args.events, path_beside(args.events), args.durations])
     with Outputs() as outputs:
         table, picture = (path and outputs.file(path) for path in (args.output, args.plot))
-        sources = args.events, args.audio_dir, args.durations, clock if args.per != "file" or args.plot else None
+        needs_dates = args.per != "file" or args.plot
+        sources = args.events, args.audio_dir, args.durations, clock if needs_dates else None
         reading = {"label_column": args.label_column, "encoding": args.encoding}
         survey = Survey(*sources, args.only_labels, args.min_score, fail, **reading)
         if not survey.recordings:
-            raise BsedError("No recording could be used." + " --per file needs no dates." * bool(sources[-1]))
-        lines, inputs = format_counts(survey.count(args.per), format), digest("summary", stamp(args.events))
+            advice = " --per file needs no dates." if needs_dates else ""
+            raise BsedError(f"No recording could be used.{advice}")
+        lines = format_counts(survey.count(args.per), format)
+        inputs = digest("summary", stamp(args.events))
         if picture:
             picture.write(args.plot, survey.picture(args.plot), inputs)
         if table:

@@ -22,7 +22,8 @@ _SETTINGS = (
 
 
 def run(args: argparse.Namespace) -> None:
-    began, is_main = time.monotonic(), os.environ.get("RANK", "0") == "0"
+    began = time.monotonic()
+    is_main = os.environ.get("RANK", "0") == "0"
     settings = {name: getattr(args, name) for name in _SETTINGS.split() if getattr(args, name) is not None}
     settings |= parse_settings(args.set)
     if is_clip_table(Path(args.sources[0])):

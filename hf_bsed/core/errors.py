@@ -27,7 +27,7 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> BsedError:
     if close:
         return BsedError(f"Unknown {kind} {name!r}. Did you mean {by_lower[close[0]]!r}?")
     choices = [repr(choice) for choice in by_lower.values()]
-    return BsedError(f"Unknown {kind} {name!r}. Choose from {', '.join(choices[:30])}{', ...' * (len(choices) > 30)}.")
+    return BsedError(f"Unknown {kind} {name!r}. Choose from {some(choices, 30)}.")
 
 
 def check_names(kind: str, names: Iterable[object], known: Iterable[str]) -> None:
@@ -61,4 +61,4 @@ def invalid(error: Any) -> BsedError:
 def some(names: Iterable[object], most: int = 5) -> str:
     """The first few names, for a message."""
     listed = list(map(str, names))
-    return ", ".join(listed[:most]) + ", ..." * (len(listed) > most)
+    return ", ".join(listed if len(listed) <= most else [*listed[:most], "..."])

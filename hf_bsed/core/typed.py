@@ -9,7 +9,8 @@ import yaml
 from .errors import BsedError
 
 MAX_BYTES = 200_000
-_MAX_DEPTH, _MAX_VALUES = 20, 100_000
+_MAX_DEPTH = 20
+_MAX_VALUES = 100_000
 
 
 class _Loader(yaml.SafeLoader):

@@ -74,11 +74,13 @@ def find_table(path: Path, split: str) -> Path | None:
 
 def read_table(table: Path) -> dict[str, list[Event]]:
     """Events by segment id, under the classes' names, with duplicates and overlaps merged."""
-    names, clips = class_names(), parse_file(table).events
+    names = class_names()
+    clips = parse_file(table).events
     known = {
-        clip: [{**e, "label": names[e["label"]]} for e in own if e["label"] in names] for clip, own in clips.items()
+        clip: [{**e, "label": names[e["label"]]} for e in events if e["label"] in names]
+        for clip, events in clips.items()
     }
-    merged = {clip: merge_events(own) for clip, own in known.items()}
+    merged = {clip: merge_events(events) for clip, events in known.items()}
     rows, kept, events = (sum(map(len, table.values())) for table in (clips, known, merged))
     logger.info(
         "%s: %d rows; %d are outside the 447 classes, and %d merge with an event of their class.",
@@ -98,7 +100,8 @@ def index(table: Path, folder: Path) -> list[dict[str, Any]]:
             if match := _FILE_NAME.fullmatch(stem):
                 starts = [round(float(match[2]) * unit) for unit in (1, 1000)] if match[2] else [None]
                 files.update({(match[1], start): path for start in starts})
-    clips, rows = read_table(table), []
+    clips = read_table(table)
+    rows = []
     for clip, events in clips.items():
         video, _, start = clip.rpartition("_")
         if found := files.get((video, int(start) if start.isdecimal() else None)) or files.get((video, None)):

@@ -11,7 +11,8 @@ def column_kinds() -> dict[str, Any]:
     """The features of our columns that are not text. The audio's is the plain form of `datasets.Audio`."""
     import datasets
 
-    text, number = datasets.Value("string"), datasets.Value("float64")
+    text = datasets.Value("string")
+    number = datasets.Value("float64")
     span = {"start": number, "end": number}
     return {
         "audio": {"bytes": datasets.Value("binary"), "path": text},
@@ -40,7 +41,7 @@ def make_dataset(rows: list[dict[str, Any]]) -> Any:
     columns = {name: [row.get(name) for row in rows] for name in dict.fromkeys(key for row in rows for key in row)}
     for name in columns.keys() & {"events", "absent"}:
         columns[name] = [
-            own and [{key: e[key] for key in ("label", "start", "end")} for e in own] for own in columns[name]
+            cell and [{key: e[key] for key in ("label", "start", "end")} for e in cell] for cell in columns[name]
         ]
     columns["filename"] = [printable(row["filename"]) for row in rows]
     columns["audio"] = [_audio(row["audio"], printable(row["filename"])) for row in rows]

@@ -26,7 +26,11 @@ _PAPER_CLASSES = {
 
 def class_of_label(classes: Mapping[str, str | list[str]]) -> dict[str, str]:
     """A recipe's `classes` the other way round."""
-    return {str(k): str(name) for name, own in classes.items() for k in (own if isinstance(own, list) else [own])}
+    return {
+        str(k): str(name)
+        for name, members in classes.items()
+        for k in (members if isinstance(members, list) else [members])
+    }
 
 
 def select_classes(recordings: Sequence[Recording], classes: Mapping[str, Any] | None) -> list[Recording]:
@@ -36,16 +40,17 @@ def select_classes(recordings: Sequence[Recording], classes: Mapping[str, Any] |
     """
     if not classes:
         return list(recordings)
-    names, labels = class_of_label(classes), {label for recording in recordings for label in recording.labels}
+    names = class_of_label(classes)
+    labels = {label for recording in recordings for label in recording.labels}
     by_strong_name = {strong_name(label): name for label, name in names.items()}
     wanted = ", ".join(names)
-    names = {own: name for own in labels if (name := names.get(own) or by_strong_name.get(strong_name(own)))}
+    names = {label: name for label in labels if (name := names.get(label) or by_strong_name.get(strong_name(label)))}
     kept = [r for r in (recording.renamed(names) for recording in recordings) if r.events or not r.is_complete]
     if not kept:
         raise LabelError(f"No recording has any of the labels that the recipe's classes name: {wanted}.")
     if empty := [str(name) for name in classes if str(name) not in names.values()]:
         logger.warning("No recording has a label of these classes of the recipe: %s.", ", ".join(empty))
-    paper = " The paper has 15829 for training and 2394 for evaluation." * (set(classes) == _PAPER_CLASSES)
+    paper = " The paper has 15829 for training and 2394 for evaluation." if set(classes) == _PAPER_CLASSES else ""
     logger.info(
         "The recipe's %d classes select %d of %d recordings.%s", len(classes), len(kept), len(recordings), paper
     )

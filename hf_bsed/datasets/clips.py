@@ -26,14 +26,16 @@ logger = logging.getLogger(__name__)
 ROLES = ("event", "background", "other")
 _BACKGROUND_FOLDERS = ("background", "backgrounds", "background_noise", "noise", "silence")
 _OTHER_FOLDERS = ("other", "others", "negative", "negatives", "nocall")
-_RATE, _HOP = 16_000, 160
+_RATE = 16_000
+_HOP = 160
 
 
 def sounding_spans(samples: Samples) -> list[Span]:
     """Where a clip at 16 kHz is within 25 dB of its peak and clear of its own noise; gaps under 0.2 s are bridged."""
     hops = np.pad(samples, (0, -len(samples) % _HOP)).reshape(-1, _HOP)
     level = 10 * np.log10(hops.var(1) + 1e-12)
-    peak, floor = level.max(), np.percentile(level, 10)
+    peak = level.max()
+    floor = np.percentile(level, 10)
     threshold = max(peak - 25, floor + 6 if peak - floor > 15 else -np.inf, -100)
     edges = np.flatnonzero(np.diff(level > threshold, prepend=False, append=False)).reshape(-1, 2) * _HOP
     return merge_spans(((start, end) for start, end in (edges.clip(0, len(samples)) / _RATE).tolist()), 0.2)
@@ -63,7 +65,8 @@ def load_clips(source: PathLike, audio_dir: PathLike | Sequence[PathLike] | None
 
     Event times come from `spans.tsv` beside the table if it lists the clip, else from the clip's energy.
     """
-    path, spans = Path(source), {}
+    path = Path(source)
+    spans = {}
     if path.is_dir():
         folders = [path]
         records = []
@@ -85,7 +88,8 @@ def load_clips(source: PathLike, audio_dir: PathLike | Sequence[PathLike] | None
         spans = read_labels(path.with_name("spans.tsv")) if path.with_name("spans.tsv").exists() else {}
     rows = []
     for record in records:
-        name, role = record["filename"], record.get("role", "").lower() or "event"
+        name = record["filename"]
+        role = record.get("role", "").lower() or "event"
         folder = next((folder for folder in folders if os.path.isfile(folder / name)), folders[0])
         check_names(f"role in {path}:", [role], ROLES)
         events = spans.get(name, []) if role == "event" else []

@@ -119,7 +119,7 @@ def _audio_folder(addresses: Sequence[str], name: str, label_column: str | None)
             if not (path := Path(local)).is_dir():
                 files[address] = path
                 continue
-            for file in files_below(path, {*SUFFIXES, *(Path(own).suffix for own in _METADATA)}):
+            for file in files_below(path, {*SUFFIXES, *(Path(table_name).suffix for table_name in _METADATA)}):
                 files[posixpath.join(posixpath.dirname(address), file.relative_to(path).as_posix())] = file
         return files
 
@@ -138,17 +138,25 @@ def _audio_folder(addresses: Sequence[str], name: str, label_column: str | None)
     tables = metadata(fetch([address for address in addresses if posixpath.basename(address) in _METADATA]))
     others = [address for address in addresses if address not in tables]
     files = fetch(others) if tables or not all(map(is_audio_name, others)) else {}
-    parts, missing = [], []
+    parts = []
+    missing = []
     for address, table in (tables | metadata(files)).items():
-        column = next((own for own in table.column_names if own.endswith("file_name")), None)
+        column = next((heading for heading in table.column_names if heading.endswith("file_name")), None)
         if column is None:
             raise LabelError(f"{name}: {posixpath.basename(address)} has no column file_name.")
-        names, folder = [str(own).replace("\\", "/") for own in table[column]], posixpath.dirname(address)
-        paths = [files.get(f"{folder}/{posixpath.normpath(own)}") for own in names]
-        missing += [own for own, path in zip(names, paths, strict=True) if path is None]
-        table = table.remove_columns([own for own in {column, "audio", "filename"} if own in table.column_names])
-        below = posixpath.relpath(folder, posixpath.commonpath([posixpath.dirname(own) for own in addresses]))
-        table = table.add_column("filename", [posixpath.normpath(posixpath.join(below, own)) for own in names])
+        names = [str(cell).replace("\\", "/") for cell in table[column]]
+        folder = posixpath.dirname(address)
+        paths = [files.get(f"{folder}/{posixpath.normpath(file_name)}") for file_name in names]
+        missing += [file_name for file_name, path in zip(names, paths, strict=True) if path is None]
+        table = table.remove_columns(
+            [heading for heading in {column, "audio", "filename"} if heading in table.column_names]
+        )
+        below = posixpath.relpath(
+            folder, posixpath.commonpath([posixpath.dirname(file_address) for file_address in addresses])
+        )
+        table = table.add_column(
+            "filename", [posixpath.normpath(posixpath.join(below, file_name)) for file_name in names]
+        )
         table = table.add_column("audio", [str(path) for path in paths]).cast_column(
             "audio", datasets.Audio(decode=False)
         )

@@ -73,24 +73,29 @@ def _label(value: Any, feature: Any) -> str | None:
 
 def find_layout(features: Mapping[str, Any], source: str, label_column: str | None = None) -> DatasetLayout:
     """Recognise a layout from a dataset's features, or raise."""
-    columns, found = list(features), meanings(features)
+    columns = list(features)
+    found = meanings(features)
     named = [columns[column.position] for column in found.get("filename", [])]
-    name = next((own for own in named if getattr(features[own], "dtype", "") in ("string", "large_string")), None)
-    decoded = [own for own in columns if type(features[own]).__name__ == "Audio"]
-    audio = next((own for own in ("audio", "mp3_bytes", *decoded, name) if own in features), None)
+    name = next(
+        (column for column in named if getattr(features[column], "dtype", "") in ("string", "large_string")), None
+    )
+    decoded = [column for column in columns if type(features[column]).__name__ == "Audio"]
+    audio = next((column for column in ("audio", "mp3_bytes", *decoded, name) if column in features), None)
     lists = [
-        own for own in columns if own != "absent" and own != "regions" and has_times(meanings(_members(features[own])))
+        column
+        for column in columns
+        if column != "absent" and column != "regions" and has_times(meanings(_members(features[column])))
     ]
     if audio is not None:
         labels = [columns[column.position] for column in found.get("label", [])]
-        classes = next((own for own in labels if hasattr(_item(features[own]), "names")), None)
+        classes = next((column for column in labels if hasattr(_item(features[column]), "names")), None)
         about = source, features, audio, name, label_column or classes
         if "events" in features or lists:
             return DatasetLayout(*about, nested="events" if "events" in features else lists[0])
         if has_times(found) and ("label" in found or label_column in features):
             fields = [columns[c.position] for m in ("start", "end", "duration", "label") for c in found.get(m, [])]
             is_list = hasattr(features[fields[0]], "feature")
-            fields = [own for own in fields if hasattr(features[own], "feature") or not is_list]
+            fields = [column for column in fields if hasattr(features[column], "feature") or not is_list]
             fields += [label_column] if label_column is not None and label_column in features else []
             return DatasetLayout(*about, fields=tuple(fields), row_per_event=not is_list)
         if "tags" in features:
@@ -110,16 +115,18 @@ def _events(row: Row, layout: DatasetLayout) -> list[Event] | None:
     features = _members(layout.features[layout.nested]) if layout.nested else layout.features
     where = f"{layout.source}, {row.get(layout.name or '') or 'a row'}"
     if isinstance(value, Mapping) and not layout.row_per_event:
-        lists = {key: own or [] for key, own in value.items()}
-        if len({len(own) for own in lists.values()}) > 1:
+        lists = {key: cell or [] for key, cell in value.items()}
+        if len({len(cell) for cell in lists.values()}) > 1:
             raise LabelError(f"{where}: the lists {', '.join(lists)} differ in length.")
         value = [dict(zip(lists, values, strict=True)) for values in zip(*lists.values(), strict=True)]
     events = []
     for item in value if isinstance(value, list) else [value]:
         try:
-            key, span = _label_key(item, layout.label_column), _span(item)
+            key = _label_key(item, layout.label_column)
+            span = _span(item)
             labels = [
-                _label(own, features.get(key)) for own in (item[key] if isinstance(item[key], list) else [item[key]])
+                _label(entry, features.get(key))
+                for entry in (item[key] if isinstance(item[key], list) else [item[key]])
             ]
             if span is None and layout.row_per_event:
                 return None if any(labels) else []
@@ -141,7 +148,8 @@ def _label_key(item: Row, wanted: str | None) -> str:
 
 def _span(item: Row) -> Span | None:
     """An event's start and end in seconds; `None` if it has no start."""
-    values, seconds = list(item.values()), {}
+    values = list(item.values())
+    seconds = {}
     for meaning, (column, *_) in meanings(item).items():
         if meaning in TIMES and values[column.position] is not None:
             if column.scale == SAMPLES and meaning == "start":
@@ -161,7 +169,10 @@ def _new_cells(row: Row, layout: DatasetLayout, folder: Path | None) -> dict[str
         cells["events"] = _events(row, layout)
     if "tags" in layout.features and _changes_tags(layout):
         tags = decode_cell(row["tags"]) if isinstance(row["tags"], str) else row["tags"]
-        tags = tags.split(",") if isinstance(tags, str) else [tags] if isinstance(tags, int) else tags
+        if isinstance(tags, str):
+            tags = tags.split(",")
+        elif isinstance(tags, int):
+            tags = [tags]
         names = (_label(tag, layout.features["tags"]) for tag in tags or [])
         is_unknown = tags is None and (layout.nested or layout.fields)
         cells["tags"] = None if is_unknown else [name.strip() for name in names if name and name.strip()]
@@ -268,9 +279,9 @@ def _rewrite(dataset: Any, layout: DatasetLayout, folder: Path | None) -> Any:
     for index, row in enumerate(rows):
         key = _recording_key(row, layout) if layout.row_per_event else index
         by_recording.setdefault(key, []).append((index, _new_cells(row, layout, folder)))
-    cells = {own[0][0]: own[0][1] for own in by_recording.values()}
+    cells = {members[0][0]: members[0][1] for members in by_recording.values()}
     if layout.row_per_event:
-        joined = {own[0][0]: _joined(row for _, row in own) for own in by_recording.values()}
+        joined = {members[0][0]: _joined(row for _, row in members) for members in by_recording.values()}
         cells = {index: row for index, row in joined.items() if row is not None}
         if len(cells) < len(joined):
             logger.warning(

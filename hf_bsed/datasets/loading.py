@@ -101,7 +101,8 @@ def _parse_folder(folder: Path, split: str, label_column: str | None, encoding: 
     if "train" in by_stem and split in by_stem and by_stem.keys() & {"test", "eval", "validation", "val"}:
         logger.warning("%s holds tables for several splits; only %s is used.", folder, by_stem[split].name)
         return [parse_file(by_stem[split], label_column, encoding)]
-    files, errors = [], []
+    files = []
+    errors = []
     for path in paths:
         if (path.parent / "config.json").exists() and (path.parent / "model.safetensors").exists():
             continue  # a model that was saved inside the folder
@@ -121,7 +122,8 @@ def _parse_folder(folder: Path, split: str, label_column: str | None, encoding: 
 
 def _apply_scores(files: list[Collected], min_score: float | None) -> None:
     """Drop the rows below `min_score`; without one, report those that may not be events."""
-    limit, counts = _DOUBTFUL_SCORE if min_score is None else min_score, {}
+    limit = _DOUBTFUL_SCORE if min_score is None else min_score
+    counts = {}
     for file in files:
         if min_score is None and not file.checked and (run := analysed.read_analysed(file.path)):
             _keep_reported(file, run)
@@ -135,7 +137,8 @@ def _apply_scores(files: list[Collected], min_score: float | None) -> None:
             counts[str(file.path)] = count
         if min_score is not None:
             file.events = kept
-    total, names = sum(counts.values()), some(list(counts))
+    total = sum(counts.values())
+    names = some(list(counts))
     if counts and min_score is None:
         logger.warning("%s: %d rows scored under %g count as events. --min-score drops such rows.", names, total, limit)
     elif counts:

@@ -46,7 +46,8 @@ def pair(files: list[Collected], source: Path, folders: Sequence[Path]) -> list[
                 if os.path.realpath(first.path) != os.path.realpath(folder / path):
                     raise InSeveralFolders(f"{source}: {name or path} could be {first.path} or {folder / path}.")
     rows: dict[tuple[_Audio, str], Row] = {}
-    missing, moved = [], []
+    missing = []
+    moved = []
     for file, found, near in zip(files, located, places, strict=True):
         paths = _paths(file, near)
         to_seconds(file, {name: audio.path for name, audio in found.items()})
@@ -101,7 +102,7 @@ def _prefer_plain_names(
     guessed = [
         UNNAMED in found
         and not file.media
-        and not any(index.find_whole(own, near) for own in recording_names(file.path))
+        and not any(index.find_whole(name, near) for name in recording_names(file.path))
         for file, found, near in zip(files, located, places, strict=True)
     ]
     sure = {

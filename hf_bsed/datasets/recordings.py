@@ -66,8 +66,8 @@ class Recording:
     def renamed(self, names: Mapping[str, str]) -> "Recording":
         """With only the labels in `names`, under their new names."""
         events, absent = (
-            [{**e, "label": names[e["label"]]} for e in own if e["label"] in names]
-            for own in (self.events, self.absent)
+            [{**e, "label": names[e["label"]]} for e in rows if e["label"] in names]
+            for rows in (self.events, self.absent)
         )
         tags = None if self.tags is None else sorted({names[tag] for tag in self.tags if tag in names})
         return replace(self, events=events, absent=absent, tags=tags)
@@ -136,7 +136,8 @@ def recordings_of(dataset: Any) -> list[Recording]:
     if hasattr(dataset, "features"):
         rows = dataset.remove_columns("audio") if "filename" in columns else dataset
         dataset = dataset.select_columns("audio")
-    recordings, points = [], 0
+    recordings = []
+    points = 0
     for index, row in enumerate(rows):
         name = row.get("filename") or source_name(row.get("audio"), f"row {index}")
         events, absent = (event_list(row.get(column), name) for column in ("events", "absent"))
@@ -144,7 +145,8 @@ def recordings_of(dataset: Any) -> list[Recording]:
         events = widen_points(events)
         group = name if row.get("group") in (None, "") else str(row["group"])
         whole = Recording(dataset, index, name, events, group, None, row.get("duration"))
-        whole.role, whole.kind = row.get("role") or "event", row.get("source_label") or ""
+        whole.role = row.get("role") or "event"
+        whole.kind = row.get("source_label") or ""
         whole.weight = float(row.get("weight") or 1)
         regions = merge_spans((region["start"], region["end"]) for region in row.get("regions") or [])
         recordings += [replace(whole, events=cut_events(events, *span), region=span, duration=None) for span in regions]
@@ -161,11 +163,13 @@ def recordings_of(dataset: Any) -> list[Recording]:
 
 def excerpts(recordings: Iterable[Recording], sampling_rate: int, channel: int | None = None) -> Iterator[Any]:
     """Each recording's audio source, cut to its region. Successive regions of one file share one decoding."""
-    latest, whole = None, np.zeros(0, dtype=np.float32)
+    latest = None
+    whole = np.zeros(0, dtype=np.float32)
     for recording in recordings:
         try:
             if recording.region is not None and latest != recording.key:
-                latest, whole = recording.key, read_audio(recording.source, sampling_rate, channel)
+                latest = recording.key
+                whole = read_audio(recording.source, sampling_rate, channel)
         except AudioError:  # whoever reads the source meets the error again, and reports it
             latest = None
         if recording.region is None or latest is None:

@@ -33,7 +33,8 @@ def unlabelled_recordings(folder: PathLike) -> list[Recording]:
     paths = recordings_in(Path(folder)) if Path(folder).is_dir() else []
     if not paths:
         raise BsedError(f"{folder}: this is no folder with audio files in it.")
-    rows, names = [{"audio": path} for path in paths], [path.relative_to(folder).as_posix() for path in paths]
+    rows = [{"audio": path} for path in paths]
+    names = [path.relative_to(folder).as_posix() for path in paths]
     return [Recording(rows, index, name, [], name, is_complete=False) for index, name in enumerate(names)]
 
 
@@ -56,8 +57,8 @@ def combine(sources: Sequence[list[Recording]]) -> list[Recording]:
 
 def _covered(event: Event, others: Iterable[Event]) -> float:
     """The share of an event that events of its label cover."""
-    own = merge_events(other for other in others if other["label"] == event["label"])
-    common = sum(max(0, min(event["end"], e["end"]) - max(event["start"], e["start"])) for e in own)
+    label_events = merge_events(other for other in others if other["label"] == event["label"])
+    common = sum(max(0, min(event["end"], e["end"]) - max(event["start"], e["start"])) for e in label_events)
     return common / (event["end"] - event["start"])
 
 

@@ -42,11 +42,13 @@ def bounding_boxes(scores: NDArray[Any], edges: NDArray[Any], settings: Settings
         frames = np.stack([edges.searchsorted(begins + 1e-7, "right") - 1, edges.searchsorted(stops - 1e-7)], axis=1)
         return reduce.reduceat(padded, frames.ravel())[::2]
 
-    peaks, troughs = extreme(np.maximum, starts, ends), extreme(np.minimum, ends[:-1], starts[1:])
+    peaks = extreme(np.maximum, starts, ends)
+    troughs = extreme(np.minimum, ends[:-1], starts[1:])
     higher = np.maximum(peaks[:-1], peaks[1:])
     merged = (higher - troughs < (settings.abs or np.inf)) & (
         (higher + 1e-3) / (troughs + 1e-3) < (settings.rel or np.inf)
     )
-    starts, ends = starts[np.append(True, ~merged)], ends[np.append(~merged, True)]
+    starts = starts[np.append(True, ~merged)]
+    ends = ends[np.append(~merged, True)]
     means = (np.interp(ends, edges, area) - np.interp(starts, edges, area)) / (ends - starts)
     return list(zip(starts.tolist(), ends.tolist(), means.tolist(), strict=True))

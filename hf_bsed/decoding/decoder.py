@@ -43,12 +43,16 @@ class Decoder:
             raise BsedError(
                 "The 'epn' decoder needs a proposal network, and this model has none. Use 'csebb' or 'median'."
             )
-        self.labels, self.frame_length = settings.labels, settings.timing.frame_length
-        self.max_events, self.max_classes = max_events or settings.max_events, max_classes
+        self.labels = settings.labels
+        self.frame_length = settings.timing.frame_length
+        self.max_events = max_events or settings.max_events
+        self.max_classes = max_classes
         self.refinement = settings.refinement
         self.drops_fillers = settings.drop_fillers
 
-        wanted = [labels] if isinstance(labels, str) else list(self.labels if labels is None else labels)
+        if isinstance(labels, str):
+            labels = [labels]
+        wanted = list(self.labels if labels is None else labels)
         check_names("label", wanted, self.labels)
         self.wanted = np.flatnonzero(np.isin(np.array(self.labels, dtype=object), wanted))
 
@@ -93,7 +97,8 @@ class Decoder:
             found = median.runs_above(filtered, edges, self.raw_thresholds[ids])
         else:
             found = self.bounding_boxes(presence, edges, ids)
-        id_list, least = ids.tolist(), floors[ids].tolist()
+        id_list = ids.tolist()
+        least = floors[ids].tolist()
         return [(id_list[column], start, end, score) for column, start, end, score in found if score >= least[column]]
 
     def _proposed(self, presence: NDArray[Any], durations: NDArray[Any], length: float) -> list[Detection]:
@@ -107,7 +112,7 @@ class Decoder:
     def bounding_boxes(self, scores: NDArray[Any], edges: NDArray[Any], ids: Iterable[int]) -> list[Detection]:
         """The cSEBB events, by column, of scores whose columns are the labels `ids`."""
         boxes = (csebb.bounding_boxes(curve, edges, self.csebb[i]) for curve, i in zip(scores.T, ids, strict=True))
-        return [(column, *box) for column, own in enumerate(boxes) for box in own]
+        return [(column, *box) for column, label_boxes in enumerate(boxes) for box in label_boxes]
 
     def event(self, detection: Detection) -> Event:
         """A detection as users see it, with times rounded down to the microsecond."""

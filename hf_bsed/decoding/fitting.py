@@ -23,13 +23,16 @@ def fit_events(
 ) -> list[Detection]:
     """Like `select_events`. The fitted events of a label lie at least a frame apart."""
     is_weak = presence.max(0) < _WEAK
-    weak, found = np.flatnonzero(is_weak).tolist(), []
+    weak = np.flatnonzero(is_weak).tolist()
+    found = []
     if weak:
         plain = select_events(presence[:, weak], durations[:, weak], frame_length, max_events, length=length)
         found = [(weak[column], start, end, score) for column, start, end, score in plain]
     for label in np.flatnonzero(~is_weak).tolist():
-        own = _fit(presence[:, label].astype(np.float64), durations[:, label], frame_length, max_events, length)
-        found += [(label, *event) for event in own]
+        label_events = _fit(
+            presence[:, label].astype(np.float64), durations[:, label], frame_length, max_events, length
+        )
+        found += [(label, *event) for event in label_events]
     return sorted(found)
 
 
@@ -40,7 +43,9 @@ def _fit(
     centres = (np.arange(len(presence)) + 0.5) * frame_length
     proposals = centres[:, None] + durations * [-1, 1]
     starts, ends = proposals.clip(0, length).T
-    rank, weights, allowed = np.where(starts < ends, presence, -1), presence**4 + 1e-12, _MOST_OVERLAP * (ends - starts)
+    rank = np.where(starts < ends, presence, -1)
+    weights = presence**4 + 1e-12
+    allowed = _MOST_OVERLAP * (ends - starts)
     events: list[tuple[float, float, float]] = []
 
     def frames(start: float, end: float, best: int) -> slice:
@@ -52,14 +57,16 @@ def _fit(
         latest = min((start - frame_length for start, _, _ in events if start >= centres[best]), default=length)
         voters = frames(max(starts[best], earliest), min(ends[best], latest), best)
         start, end = (weights[voters] @ proposals[voters] / weights[voters].sum()).tolist()
-        start, end = max(start, earliest), min(end, latest)
+        start = max(start, earliest)
+        end = min(end, latest)
         if start >= end:
             continue
         inside = frames(start, end, best)
         score = min(float(presence[inside].mean()), 1.0)
         if end - start > _LONG:
             off = np.flatnonzero(presence < _STILL_ON * score)
-            first, stop = off[off <= inside.start].max(initial=-1) + 1, off[off >= inside.stop - 1].min(initial=10**9)
+            first = off[off <= inside.start].max(initial=-1) + 1
+            stop = off[off >= inside.stop - 1].min(initial=10**9)
             start = max(min(start, int(first) * frame_length), earliest)
             end = min(max(end, int(stop) * frame_length), latest)
         events.append((start, end, score))

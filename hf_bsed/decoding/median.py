@@ -26,7 +26,8 @@ def median_filter(scores: NDArray[Any], lengths: Sequence[float], frame_length: 
 def runs_above(scores: NDArray[Any], edges: NDArray[Any], thresholds: NDArray[Any] | float) -> list[Detection]:
     """Runs of frames strictly above their label's threshold, scored by their mean. `edges` has one more time."""
     change = np.diff((scores > thresholds).T.astype(np.int8), prepend=0, append=0)
-    (label, first), stop = (change == 1).nonzero(), (change == -1).nonzero()[1]
+    label, first = (change == 1).nonzero()
+    stop = (change == -1).nonzero()[1]
     running = np.pad(scores.cumsum(0, dtype=np.float64), ((1, 0), (0, 0)))
     score = (running[stop, label] - running[first, label]) / (stop - first)
     return list(zip(label.tolist(), edges[first].tolist(), edges[stop].tolist(), score.tolist(), strict=True))

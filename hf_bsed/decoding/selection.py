@@ -39,7 +39,8 @@ def select_events(
     presence, durations = (
         x.detach().float().cpu().numpy() if hasattr(x, "detach") else x for x in (presence, durations)
     )
-    num_frames, labels = len(presence), most_active(presence, max_classes)
+    num_frames = len(presence)
+    labels = most_active(presence, max_classes)
     length = num_frames * frame_length if length is None else length
     centres = (np.arange(num_frames) + 0.5) * frame_length
     rank = presence.T[labels]
@@ -60,7 +61,8 @@ def select_events(
         rank[(starts < ends[rows, best, None]) & (ends > starts[rows, best, None])] = -1
 
     row, frame = chosen.nonzero()
-    start, end = starts[row, frame], ends[row, frame]
+    start = starts[row, frame]
+    end = ends[row, frame]
     first = np.minimum(centres.searchsorted(start, "left"), frame)
     stop = np.maximum(centres.searchsorted(end, "right"), frame + 1)
     score = ((running[row, stop] - running[row, first]) / (stop - first)).clip(0, 1)

@@ -17,7 +17,8 @@ def tighten(event: Detection, presence: NDArray[Any], durations: NDArray[Any], f
     An event never grows, so it cannot come to overlap another.
     """
     label, start, end, score = event
-    first, stop = math.ceil(start / frame_length - 0.5), min(int(end / frame_length + 0.5), len(presence))
+    first = math.ceil(start / frame_length - 0.5)
+    stop = min(int(end / frame_length + 0.5), len(presence))
     if score < _LEAST_SCORE or stop - first < 2:
         return event
     weights = presence[first:stop, label].astype(np.float64) ** 4 + 1e-12

@@ -60,13 +60,15 @@ class Encoder(nn.Module):
 
     def _to_frames(self, tokens: Tensor) -> Tensor:
         """Average or stretch `(batch_size, num_tokens, width)` to the window's frames."""
-        count, num_frames = int(tokens.shape[1]), self.timing.num_frames
+        count = int(tokens.shape[1])
+        num_frames = self.timing.num_frames
         if count == num_frames:
             return tokens
         if count < num_frames:
             return F.interpolate(tokens.transpose(1, 2), size=num_frames, mode="linear").transpose(1, 2)
         # Adaptive average pooling, as a matrix because ONNX and MPS lack it for uneven ratios.
-        frames, places = torch.arange(num_frames)[:, None], torch.arange(count)
+        frames = torch.arange(num_frames)[:, None]
+        places = torch.arange(count)
         inside = ((places + 1) * num_frames > frames * count) & (places * num_frames < (frames + 1) * count)
         return (inside / inside.sum(1, keepdim=True)).to(tokens) @ tokens
 

@@ -36,8 +36,11 @@ class MelSpectrogram:
         magnitude: bool = False,
         prepare: NDArray[Any] | None = None,
     ) -> None:
-        self.window, self.hop, self.filters = window, hop, filters
-        self.magnitude, self.prepare = magnitude, prepare
+        self.window = window
+        self.hop = hop
+        self.filters = filters
+        self.magnitude = magnitude
+        self.prepare = prepare
         self.fft_size = 2 * (filters.shape[1] - 1)
 
     def __call__(self, waveforms: Tensor, filters: NDArray[Any] | None = None) -> Tensor:
@@ -72,9 +75,12 @@ class MelSpectrogram:
         Sample `n` of a frame is in strand `n % _RADIX`. A grouped convolution transforms each strand, and a matrix
         product combines them. Only half of those bins are needed, as the rest mirror them.
         """
-        size, hop = self.fft_size, self.hop
-        taps, count = -(-len(self.window) // hop), (waveforms.shape[1] - len(self.window)) // hop + 1
-        coarse, strands = np.arange(size // _RADIX // 2 + 1), np.arange(_RADIX)
+        size = self.fft_size
+        hop = self.hop
+        taps = -(-len(self.window) // hop)
+        count = (waveforms.shape[1] - len(self.window)) // hop + 1
+        coarse = np.arange(size // _RADIX // 2 + 1)
+        strands = np.arange(_RADIX)
 
         window = np.pad(self.window, (0, taps * hop - len(self.window)))
         waves = window * np.exp(-2j * np.pi * np.outer(coarse, np.arange(taps * hop)) / size)

@@ -15,7 +15,8 @@ from . import _wrapped
 from ._contract import Encoder
 from ._mel import MelSpectrogram, kaldi_preparation
 
-_MEAN, _SPREAD = -4.2677393, 4.5689974  # of AudioSet's features, by which the published models normalise
+_MEAN = -4.2677393
+_SPREAD = 4.5689974  # of AudioSet's features, by which the published models normalise
 _HOP = 160
 
 
@@ -28,16 +29,16 @@ class AstEncoder(Encoder):
     def __init__(self, timing: Timing, config: Mapping[str, Any] | None = None) -> None:
         super().__init__(timing)
         self.wrapped = _wrapped.build({**(config or {}), "model_type": self.model_types[0]})
-        own = self.wrapped.config
-        if own.max_length * _HOP < timing.window_samples - 400:
-            raise BsedError(
-                f"This AST takes {own.max_length / 100:g} s of audio, and windows last {timing.window_length:g} s."
-            )
-        filters = mel_filters(16_000, 512, own.num_mel_bins, 20, 8000, kaldi=True)
+        wrapped_config = self.wrapped.config
+        if wrapped_config.max_length * _HOP < timing.window_samples - 400:
+            seconds = wrapped_config.max_length / 100
+            raise BsedError(f"This AST takes {seconds:g} s of audio, and windows last {timing.window_length:g} s.")
+        filters = mel_filters(16_000, 512, wrapped_config.num_mel_bins, 20, 8000, kaldi=True)
         self.mel = MelSpectrogram(hann(400, 399), _HOP, filters, prepare=kaldi_preparation(400))
-        self.width, count = own.hidden_size, (own.max_length - own.patch_size) // own.time_stride + 1
+        self.width = wrapped_config.hidden_size
+        count = (wrapped_config.max_length - wrapped_config.patch_size) // wrapped_config.time_stride + 1
         # Each frame lies between the centres of two columns of patches.
-        centres = (np.arange(count) * own.time_stride + (own.patch_size - 1) / 2) * _HOP + 200
+        centres = (np.arange(count) * wrapped_config.time_stride + (wrapped_config.patch_size - 1) / 2) * _HOP + 200
         frames = (np.arange(timing.num_frames) + 0.5) * timing.frame_samples
         self._spread = np.stack([np.interp(frames, centres, column) for column in np.eye(count)], axis=1)
 

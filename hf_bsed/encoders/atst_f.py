@@ -9,13 +9,15 @@ from ..core.timing import Timing
 from ._contract import Encoder, parameters_of
 from ._mel import MelSpectrogram, reflect
 
-_WIDTH, _HEADS = 768, 12
+_WIDTH = 768
+_HEADS = 12
 
 
 class _Attention(nn.Module):
     def __init__(self) -> None:
         super().__init__()
-        self.qkv, self.proj = nn.Linear(_WIDTH, 3 * _WIDTH, bias=False), nn.Linear(_WIDTH, _WIDTH)
+        self.qkv = nn.Linear(_WIDTH, 3 * _WIDTH, bias=False)
+        self.proj = nn.Linear(_WIDTH, _WIDTH)
 
     def forward(self, tokens: Tensor) -> Tensor:
         parts = self.qkv(tokens).reshape(-1, int(tokens.shape[1]), 3, _HEADS, _WIDTH // _HEADS).permute(2, 0, 3, 1, 4)
@@ -25,8 +27,11 @@ class _Attention(nn.Module):
 class _Block(nn.Module):
     def __init__(self) -> None:
         super().__init__()
-        self.norm1, self.attn, self.norm2 = nn.LayerNorm(_WIDTH, 1e-6), _Attention(), nn.LayerNorm(_WIDTH, 1e-6)
-        self.fc1, self.fc2 = nn.Linear(_WIDTH, 4 * _WIDTH), nn.Linear(4 * _WIDTH, _WIDTH)
+        self.norm1 = nn.LayerNorm(_WIDTH, 1e-6)
+        self.attn = _Attention()
+        self.norm2 = nn.LayerNorm(_WIDTH, 1e-6)
+        self.fc1 = nn.Linear(_WIDTH, 4 * _WIDTH)
+        self.fc2 = nn.Linear(4 * _WIDTH, _WIDTH)
 
     def forward(self, tokens: Tensor) -> Tensor:
         tokens = tokens + self.attn(self.norm1(tokens))

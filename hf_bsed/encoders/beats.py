@@ -14,7 +14,8 @@ from ..core.timing import Timing
 from ._contract import Encoder, parameters_of
 from ._mel import MelSpectrogram, kaldi_preparation
 
-_WIDTH, _HEADS = 768, 12
+_WIDTH = 768
+_HEADS = 12
 _DEEP_NORM = 24**0.25  # belongs to the trained depth of 12, however many layers are kept
 
 
@@ -22,7 +23,8 @@ def buckets(offsets: Tensor) -> Tensor:
     """The row of the bias table for each key position minus query position."""
     distance = offsets.abs()
     far = 80 + (80 * (distance.clamp_min(80).double() / 80).log() / math.log(10)).long()
-    return 160 * (offsets > 0) + torch.where(distance < 80, distance, far.clamp_max(159))
+    bucket = torch.where(distance < 80, distance, far.clamp_max(159))
+    return torch.where(offsets > 0, bucket + 160, bucket)
 
 
 class _Attention(nn.Module):
@@ -48,9 +50,12 @@ class _Attention(nn.Module):
 class _Layer(nn.Module):
     def __init__(self, dropout: float) -> None:
         super().__init__()
-        self.self_attn, self.self_attn_layer_norm = _Attention(dropout), nn.LayerNorm(_WIDTH)
-        self.fc1, self.fc2 = nn.Linear(_WIDTH, 4 * _WIDTH), nn.Linear(4 * _WIDTH, _WIDTH)
-        self.final_layer_norm, self.dropout = nn.LayerNorm(_WIDTH), nn.Dropout(dropout)
+        self.self_attn = _Attention(dropout)
+        self.self_attn_layer_norm = nn.LayerNorm(_WIDTH)
+        self.fc1 = nn.Linear(_WIDTH, 4 * _WIDTH)
+        self.fc2 = nn.Linear(4 * _WIDTH, _WIDTH)
+        self.final_layer_norm = nn.LayerNorm(_WIDTH)
+        self.dropout = nn.Dropout(dropout)
 
     def forward(self, tokens: Tensor, bias: Tensor) -> Tensor:
         tokens = self.self_attn_layer_norm(_DEEP_NORM * tokens + self.dropout(self.self_attn(tokens, bias)))
@@ -87,11 +92,14 @@ class BeatsEncoder(Encoder):
         filters = mel_filters(16_000, 512, 128, 20, 8000, kaldi=True)
         self.mel = MelSpectrogram(hann(400, 399) ** 0.85, 160, filters, prepare=kaldi_preparation(400))
         self.patch_embedding = nn.Conv2d(1, 512, 16, stride=16, bias=False)
-        self.layer_norm, self.post_extract_proj = nn.LayerNorm(512), nn.Linear(512, _WIDTH)
-        self.pos_conv, self.input_norm = _PositionConvolution(), nn.LayerNorm(_WIDTH)
+        self.layer_norm = nn.LayerNorm(512)
+        self.post_extract_proj = nn.Linear(512, _WIDTH)
+        self.pos_conv = _PositionConvolution()
+        self.input_norm = nn.LayerNorm(_WIDTH)
         self.relative_attention_bias = nn.Embedding(320, _HEADS)
         self.layers = nn.ModuleList(_Layer(dropout) for _ in range(num_layers))
-        self.dropout, self.layer_drop = nn.Dropout(dropout), layer_drop
+        self.dropout = nn.Dropout(dropout)
+        self.layer_drop = layer_drop
         self.width = _WIDTH
 
     def front_end(self, waveforms: Tensor) -> Tensor:

@@ -18,7 +18,8 @@ class _Stage(nn.Module):
         self.conv = nn.Conv2d(inputs, outputs, 3, padding=1)
         self.norm = nn.BatchNorm2d(outputs, eps=1e-3, momentum=0.99)
         self.gate = nn.Linear(outputs, outputs)
-        self.dropout, self.pool = nn.Dropout(dropout), nn.AvgPool2d((time_pool, 2))
+        self.dropout = nn.Dropout(dropout)
+        self.pool = nn.AvgPool2d((time_pool, 2))
 
     def forward(self, maps: Tensor) -> Tensor:
         maps = self.norm(self.conv(maps)).permute(0, 2, 3, 1)
@@ -41,13 +42,15 @@ class CrnnEncoder(Encoder):
             _Stage(inputs, outputs, 2 if index < 2 else 1, dropout)
             for index, (inputs, outputs) in enumerate(zip((1, *_WIDTHS), _WIDTHS, strict=False))
         )
-        self.gru, self.dropout = BiGru(128, 128, 2), nn.Dropout(dropout)
+        self.gru = BiGru(128, 128, 2)
+        self.dropout = nn.Dropout(dropout)
         self.width = 256
 
     def front_end(self, waveforms: Tensor) -> Tensor:
         half = self.mel.fft_size // 2
         decibels = (20 * self.mel(reflect(waveforms, half, half)).clamp_min(1e-5).log10()).clamp(-50, 80)
-        low, high = decibels.amin((1, 2), keepdim=True), decibels.amax((1, 2), keepdim=True)
+        low = decibels.amin((1, 2), keepdim=True)
+        high = decibels.amax((1, 2), keepdim=True)
         return 2 * (decibels - low) / (high - low + 1e-8) - 1
 
     def trunk(self, features: Tensor) -> Tensor:

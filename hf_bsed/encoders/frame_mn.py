@@ -36,7 +36,7 @@ _RELU_STAGES = 6
 
 def _rounded(channels: float) -> int:
     nearest = max(8, int(channels + 4) // 8 * 8)
-    return nearest + 8 * (nearest < 0.9 * channels)
+    return nearest + 8 if nearest < 0.9 * channels else nearest
 
 
 def _unit(
@@ -55,7 +55,8 @@ class _Excitation(nn.Module):
     def __init__(self, channels: int) -> None:
         super().__init__()
         squeezed = _rounded(channels // 4)
-        self.fc1, self.fc2 = nn.Linear(channels, squeezed), nn.Linear(squeezed, channels)
+        self.fc1 = nn.Linear(channels, squeezed)
+        self.fc2 = nn.Linear(squeezed, channels)
 
     def forward(self, maps: Tensor) -> Tensor:
         return maps * self.fc2(self.fc1(maps.mean((2, 3))).relu()).sigmoid()[..., None, None]
@@ -65,7 +66,8 @@ class _Stage(nn.Module):
     def __init__(self, index: int, inputs: int, width: float) -> None:
         super().__init__()
         kernel, stride, expanded, outputs, excite = _STAGES[index]
-        expanded, self.outputs = _rounded(width * expanded), _rounded(width * outputs)
+        expanded = _rounded(width * expanded)
+        self.outputs = _rounded(width * outputs)
         activation = nn.ReLU if index < _RELU_STAGES else nn.Hardswish
         self.block = nn.Sequential(
             *([_unit(inputs, expanded, activation)] if expanded != inputs else []),

@@ -47,7 +47,8 @@ class _Dense(nn.Module):
 
     def __init__(self, inputs: int, outputs: int) -> None:
         super().__init__()
-        self.linear, self.norm = nn.Linear(inputs, outputs, bias=False), nn.BatchNorm1d(outputs)
+        self.linear = nn.Linear(inputs, outputs, bias=False)
+        self.norm = nn.BatchNorm1d(outputs)
 
     def forward(self, frames: Tensor) -> Tensor:
         rows = self.norm(self.linear(frames.flatten(0, 1))).relu_()
@@ -98,7 +99,8 @@ class LightEncoder(Encoder):
         super().__init__(timing)
         if num_bands % 16 or num_bands < 16:
             raise BsedError(f"num_bands must be a multiple of 16, not {num_bands}.")
-        hop, self.level_exponent = timing.hop_samples(4), level_exponent
+        hop = timing.hop_samples(4)
+        self.level_exponent = level_exponent
         fft_size = fft_size or max(1 << (3 * hop - 1).bit_length(), 4 * num_bands)
         high = min(max_frequency or timing.sampling_rate, 0.475 * timing.sampling_rate)  # resamplers differ above
         filters = mel_filters(timing.sampling_rate, fft_size, num_bands, min_frequency, high)
@@ -123,13 +125,16 @@ class LightEncoder(Encoder):
 
     def needed_samples(self, num_samples: Any) -> Any:
         # Beyond their reach the convolutions give one value all through the padding, so `_restore` repeats it.
-        size, pair = self.timing.window_samples, 2 * self.timing.frame_samples
+        size = self.timing.window_samples
+        pair = 2 * self.timing.frame_samples
         spare = size - (2 * self._reach + 2) * pair - num_samples
-        return size if self.training else size - spare * (spare > 0) // pair * pair
+        spare = (spare + abs(spare)) // 2  # at least 0; a traced graph would freeze a branch or `max`
+        return size if self.training else size - spare // pair * pair
 
     def _restore(self, frames: Tensor, per_pair: int) -> Tensor:
         """`(batch_size, count, width)` of a window that `needed_samples` shortened, as if it were whole."""
-        whole, count = -(-self.timing.num_frames * per_pair // 2), frames.shape[1]
+        whole = -(-self.timing.num_frames * per_pair // 2)
+        count = frames.shape[1]
         if not torch.jit.is_tracing() and count == whole:
             return frames
         places = torch.arange(whole, device=frames.device)

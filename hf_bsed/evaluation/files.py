@@ -52,7 +52,8 @@ def evaluate_files(
 ) -> Report:
     """Score another system's event table (`predictions`) or folder of `scores`; no audio is needed with `durations`."""
     reference, is_tags = _read_reference(Path(labels), min_score, audio_dir, **reading)
-    names, folder = NameIndex(reference), Path(scores or "")
+    names = NameIndex(reference)
+    folder = Path(scores or "")
     if predictions is not None:
         found = _by_reference(_read_events(Path(predictions), audio_dir).items(), names, f"{predictions}", labels)
         known = {event["label"] for events in found.values() for event in events}
@@ -72,7 +73,8 @@ def evaluate_files(
     if analysed and threshold is None:
         thresholds |= analysed.thresholds
     thresholds |= by_label or {}
-    failed, notes = [], []
+    failed = []
+    notes = []
     if predictions is not None:
         if analysed:
             lengths = _analysed_lengths(analysed, names)
@@ -94,14 +96,18 @@ def evaluate_files(
         given = _durations(reference, {}, durations, folder) if durations else {}
         outputs = _score_outputs(paths, given, decoder, thresholds, usual)
         if only is not None:
-            outputs = (own._replace(events=[e for e in own.events if e["label"] in only]) for own in outputs)
+            outputs = (output._replace(events=[e for e in output.events if e["label"] in only]) for output in outputs)
     if is_tags:
-        report = score_tags([{e["label"] for e in own} for own in reference.values()], outputs, thresholds, errors)
+        report = score_tags(
+            [{e["label"] for e in true_events} for true_events in reference.values()], outputs, thresholds, errors
+        )
     else:
         truth = [widen_points(events) for events in reference.values()]
         report = score(truth, outputs, thresholds, collar, bootstrap, names=list(reference), errors=errors)
     if errors:
-        report["errors"] = {name: own for name, own in zip(reference, report["errors"], strict=True) if own}
+        report["errors"] = {
+            name: mistakes for name, mistakes in zip(reference, report["errors"], strict=True) if mistakes
+        }
     report["settings"]["decoder"] = decoder
     report["notes"] = [*notes, *report.get("notes", [])]
     report["failed"] = failed
@@ -155,9 +161,11 @@ def _read_reference(
     except LabelError:
         if not (path.is_file() and (tags := parse_file(path, **reading).tags)):
             raise
-        return {name: [{"label": tag, "start": 0.0, "end": 0.0} for tag in own] for name, own in tags.items()}, True
+        return {
+            name: [{"label": tag, "start": 0.0, "end": 0.0} for tag in file_tags] for name, file_tags in tags.items()
+        }, True
     least = -np.inf if min_score is None else min_score
-    return {name: [e for e in own if e.get("score", 1) >= least] for name, own in by_name.items()}, False
+    return {name: [e for e in events if e.get("score", 1) >= least] for name, events in by_name.items()}, False
 
 
 def _score_tables(folder: Path, names: NameIndex, reference: Collection[str], labels: PathLike) -> dict[str, Path]:
@@ -195,17 +203,16 @@ def _durations(
     """Each recording's length: from a table, else from its audio, else from its last event."""
     given = read_durations(table) if table else {}
     known = NameIndex(given if table else (path.relative_to(folder).as_posix() for path in audio_files(folder)))
-    lengths, guessed = {}, 0
+    lengths = {}
+    guessed = 0
     for name, events in reference.items():
         if match := known.find(name):
             lengths[name] = given[match] if table else measure(folder / match)
         elif table:
             raise LabelError(f"{table}: it gives no duration for {name}.")
         else:
-            lengths[name], guessed = (
-                max([1.0, *(event["end"] for event in [*events, *found.get(name, [])])]),
-                guessed + 1,
-            )
+            lengths[name] = max([1.0, *(event["end"] for event in [*events, *found.get(name, [])])])
+            guessed = guessed + 1
     if guessed and not quiet:
         logger.warning(
             "%d recordings have no audio in %s and are taken to end with their last event, which can only lower PSDS. "
@@ -224,7 +231,8 @@ def _score_outputs(
 ) -> Iterator[Output]:
     for recording, path in paths.items():
         curves = Curves(*read_scores(path))
-        duration, frame_length = durations.get(recording, curves.edges[-1]), float(np.median(np.diff(curves.edges)))
+        duration = durations.get(recording, curves.edges[-1])
+        frame_length = float(np.median(np.diff(curves.edges)))
         settings = Settings(id2label=dict(enumerate(curves.labels)), median_length=median.DEFAULT_FRAMES * frame_length)
         decoder = Decoder(settings, name or "median", threshold=0)
         if name == "csebb":

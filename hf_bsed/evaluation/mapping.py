@@ -26,8 +26,11 @@ class Renaming:
 
     def __init__(self, label_map: LabelMap, present: Collection[str], known: Collection[str]) -> None:
         if label_map == AUDIOSET:
-            own = {strong_name(label): label for label in known}
-            names = {label: [own[name] for name in _nearest(strong_name(label), own)] for label in present}
+            by_strong_name = {strong_name(label): label for label in known}
+            names = {
+                label: [by_strong_name[name] for name in _nearest(strong_name(label), by_strong_name)]
+                for label in present
+            }
             self._names = {label: new for label, new in names.items() if new and label not in known}
             changes = some((f"{label} as {' and '.join(new)}" for label, new in sorted(self._names.items())), 8)
             logger.info("By AudioSet's ontology, these count as other labels: %s", changes or "none")
@@ -69,7 +72,7 @@ def _read(path: Path, present: Collection[str]) -> dict[str, list[str]]:
         if len(cells) == 2 and all(cells):
             names.setdefault(cells[0], []).append(cells[1])
         elif cells[0] in present or len(cells) > 1 and not cells[0].startswith("#"):
-            advice = f" Put quotes around labels that hold {separator!r}." * (len(cells) > 2)
+            advice = f" Put quotes around labels that hold {separator!r}." if len(cells) > 2 else ""
             raise LabelError(
                 f"{path}, {row.place}: a row needs two cells, the reference's label and the model's, and this one "
                 f"has {sum(map(bool, cells))}.{advice}"
@@ -80,10 +83,10 @@ def _read(path: Path, present: Collection[str]) -> dict[str, list[str]]:
 
 def _check_use(source: str, meant: list[str], names: Mapping[str, list[str]], present: Collection[str]) -> None:
     if not any(label in present for label in names):
-        is_swapped = any(new in present for own in names.values() for new in own)
+        is_swapped = any(new in present for new_names in names.values() for new in new_names)
         raise LabelError(
             f"{source}: its first column holds no label of the reference, which has {some(map(repr, sorted(present)))}."
-            + " Are the columns swapped?" * is_swapped
+            + (" Are the columns swapped?" if is_swapped else "")
         )
     if unused := [label for label in meant if label not in present]:
         logger.warning("%s: the reference lacks %d of its labels: %s", source, len(unused), some(map(repr, unused)))

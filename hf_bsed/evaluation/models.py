@@ -58,7 +58,8 @@ def evaluate(
     """
     detector = load_detector(model, **options)
     dataset = load_dataset(dataset, split="test") if isinstance(dataset, str | os.PathLike) else dataset
-    recordings, failed = recordings_of(dataset), []
+    recordings = recordings_of(dataset)
+    failed = []
     if label_map is None:
         recordings = _in_model_terms(recordings, detector.settings)
     else:
@@ -90,10 +91,12 @@ def load_metric(**options: Any) -> Any:
 def _in_model_terms(recordings: list[Recording], settings: Settings) -> list[Recording]:
     """Apply the `classes` of the model's recipe, if this is the kind of data that it was trained on."""
     card = settings.card or {}
-    classes, source = card.get("settings", {}).get("classes"), set(card.get("source_labels", ()))
+    classes = card.get("settings", {}).get("classes")
+    source = set(card.get("source_labels", ()))
     if not classes:
         return recordings
-    names, present = class_of_label(classes), {label for r in recordings for label in r.labels}
+    names = class_of_label(classes)
+    present = {label for r in recordings for label in r.labels}
     if all(recording.duration == audioset.CLIP_LENGTH for recording in recordings) and present & names.keys():
         logger.warning("As in its recipe, the model is scored on the AudioSet clips that hold one of its classes.")
         return select_classes(recordings, classes)
@@ -148,13 +151,14 @@ def score_parts(
     if any(recording.supervision == "tags" for recording in recordings):
         report = score_tags([recording.labels for recording in recordings], decoded, thresholds, errors)
     else:
-        reference, names = [r.events for r in recordings], [r.name for r in recordings]
+        reference = [r.events for r in recordings]
+        names = [r.name for r in recordings]
         report = score(reference, decoded, thresholds, collar, bootstrap, floor, names, errors)
     if errors:
         by_name: dict[str, list[Event]] = {}
-        for recording, own in zip(recordings, report["errors"], strict=True):
+        for recording, mistakes in zip(recordings, report["errors"], strict=True):
             origin = recording.region[0] if recording.region else 0.0
-            for event in own:
+            for event in mistakes:
                 span = {key: round(origin + event[key], 6) for key in ("start", "end")}
                 by_name.setdefault(recording.name, []).append(event | span)
         report["errors"] = by_name

@@ -108,18 +108,18 @@ def _encoder_weights(weights: Weights) -> tuple[str, Weights]:
         prefixes = [key.removesuffix(marker) for key in weights if key.endswith(marker)]
         if len(prefixes) != 1:
             continue
-        own = {}
+        renamed = {}
         for key, value in weights.items():
             if gru := re.search(r"seq_model\.(?:rnn|0\.gru)\.(.*)", key):
-                own[f"gru.{gru[1]}"] = value
+                renamed[f"gru.{gru[1]}"] = value
             elif "seq_model." in key:
                 raise BsedError(f"its sequence model ({key}) is not implemented; only the GRU is.")
             elif key.startswith(prefixes[0]) and "_head." not in key:
                 key = key.removeprefix(prefixes[0])
                 for pattern, replacement in renamings.items():
                     key = re.sub(pattern, replacement, key)
-                own[key] = value
-        return encoder, own
+                renamed[key] = value
+        return encoder, renamed
     sample = ", ".join(list(weights)[:3]) or "none"
     raise BsedError(f"not a checkpoint of BEATs, ATST-F or frame_mn. Its first tensors: {sample}.")
 
@@ -145,11 +145,11 @@ def converted_config(encoder: str, options: dict[str, Any], is_strong: bool) -> 
 
 
 def _convert(weights: Weights, may_be_strong: bool) -> BsedForSoundEventDetection:
-    encoder, own = _encoder_weights(weights)
+    encoder, encoder_weights = _encoder_weights(weights)
     options: dict[str, Any] = {}
     if encoder == "frame_mn":
-        gru_size = own["gru.weight_hh_l0"].shape[1] if "gru.weight_hh_l0" in own else 0
-        options = {"width": round(len(own["features.16.0.weight"]) / 960, 2), "gru_size": gru_size}
+        gru_size = encoder_weights["gru.weight_hh_l0"].shape[1] if "gru.weight_hh_l0" in encoder_weights else 0
+        options = {"width": round(len(encoder_weights["features.16.0.weight"]) / 960, 2), "gru_size": gru_size}
     head = {key.rpartition(".")[2]: value for key, value in weights.items() if "strong_head." in key}
     is_strong = may_be_strong and len(head.get("weight", ())) == len(class_names())
     config = converted_config(encoder, options, is_strong)
@@ -158,7 +158,7 @@ def _convert(weights: Weights, may_be_strong: bool) -> BsedForSoundEventDetectio
     expected = model.state_dict()
     state = {
         f"encoder.{key}": value
-        for key, value in own.items()
+        for key, value in encoder_weights.items()
         if f"encoder.{key}" in expected or not _UNUSED.fullmatch(key)
     }
     if not is_strong:

@@ -34,7 +34,7 @@ class _Graph(nn.Module):
 
 def export(model: BsedForSoundEventDetection, int8: bool = False) -> tuple[bytes, float | None]:
     """The file's contents, and how far its presence is from torch's on a test signal; `None` without onnxruntime."""
-    require("onnx", "onnx", *["onnxruntime"] * int8)
+    require("onnx", "onnx")
     import onnx
 
     model.drop_outdated_facts()
@@ -43,7 +43,7 @@ def export(model: BsedForSoundEventDetection, int8: bool = False) -> tuple[bytes
         raise BsedError("The HSM3 baseline cannot be exported; models with a red or frame head can.")
     model = copy.deepcopy(model).float().cpu().eval().requires_grad_(False)
     model.config.name_or_path = ""  # a local path is nobody else's business
-    names = ["presence", *["durations"] * config.proposes_events, "onset", "offset"]
+    names = ["presence", "durations", "onset", "offset"] if config.proposes_events else ["presence", "onset", "offset"]
     graph = onnx.load_from_string(_trace(model, names))
     graph = _quantise(graph) if int8 else graph
     metadata = {

@@ -4,7 +4,7 @@ import importlib.util
 import json
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..core.bundled import DEFAULT_GRAPH, DEFAULT_MODEL
 from ..core.errors import BsedError, unknown_name
@@ -15,6 +15,9 @@ from ..inference.backends.protocol import Backend
 from ..inference.detector import Detector
 from ..inference.options import Options
 from .releases import RELEASES
+
+if TYPE_CHECKING:
+    from ..model.modeling import BsedForSoundEventDetection
 
 HUB_OPTIONS = ("revision", "token", "cache_dir", "local_files_only")
 #: Patterns of the files that make up a saved model, without its card.
@@ -32,8 +35,8 @@ def _is_default(name: object) -> bool:
 def model_files(name: PathLike | None) -> list[Path]:
     """The local files of a model, which no output may replace."""
     path = DEFAULT_MODEL if _is_default(name) else Path(name or "")
-    own = [file for pattern in (*MODEL_FILES, "README.md") for file in path.glob(pattern)] if path.is_dir() else []
-    return [path, DEFAULT_GRAPH, *own]
+    files = [file for pattern in (*MODEL_FILES, "README.md") for file in path.glob(pattern)] if path.is_dir() else []
+    return [path, DEFAULT_GRAPH, *files]
 
 
 def locate(name: PathLike | None) -> str:
@@ -84,7 +87,7 @@ def read_settings(name: PathLike | None, **hub_options: Any) -> Settings:
         raise BsedError(f"{name}: cannot load the model's config.json: {error}") from error
 
 
-def load_model(name: PathLike | None, dtype: Any = "float32", **hub_options: Any) -> Any:
+def load_model(name: PathLike | None, dtype: Any = "float32", **hub_options: Any) -> "BsedForSoundEventDetection":
     """The torch model in a folder or Hub repository, or with a short name."""
     source = locate(name)
     read_settings(source, **hub_options)

@@ -27,8 +27,10 @@ def release_config(name: str) -> BsedConfig:
 
 def converted_folder(name: str) -> Path:
     """The cached folder of a named model, which is fetched and converted if need be."""
-    release, cache = RELEASES[name], cache_folder()
-    folder, file = cache / name, cache / release.file
+    release = RELEASES[name]
+    cache = cache_folder()
+    folder = cache / name
+    file = cache / release.file
     if (folder / "config.json").exists():
         return folder
     cache.mkdir(parents=True, exist_ok=True)

@@ -1,13 +1,12 @@
 """Saving a model, with its card, where a command was told to."""
 
-from typing import Any
-
 from ..model.cards import write_card
+from ..model.modeling import BsedForSoundEventDetection
 from ..saving.places import Place
 from .loading import MODEL_FILES
 
 
-def save_model(model: Any, place: Place) -> None:
+def save_model(model: BsedForSoundEventDetection, place: Place) -> None:
     """A model that is there already is moved, whole, to a backup."""
     with place.together([*MODEL_FILES, "model.onnx"]) as scratch:
         model.save_pretrained(scratch)

@@ -66,8 +66,12 @@ class Detector:
     """
 
     def __init__(self, backend: Backend, options: Options | None = None, settings: Settings | None = None) -> None:
-        self.backend, self.options, self.settings = backend, options or Options(), settings or backend.settings
-        self.timing, self.labels, given = self.settings.timing, self.settings.labels, self.options
+        self.backend = backend
+        self.options = options or Options()
+        self.settings = settings or backend.settings
+        self.timing = self.settings.timing
+        self.labels = self.settings.labels
+        given = self.options
         self.decoder = Decoder(
             self.settings, given.decoder, given.threshold, given.labels, given.max_events, given.max_classes
         )
@@ -131,7 +135,8 @@ class Detector:
 
     def _windows(self, sources: Iterable[Any]) -> Iterator[Window | AudioError]:
         """A source ends with a last window or with its error."""
-        given, rate = self.options, self.timing.sampling_rate
+        given = self.options
+        rate = self.timing.sampling_rate
         has_warned = False
         for index, source in enumerate(sources):
             name = source_name(source, f"audio item {index}")
@@ -155,25 +160,32 @@ class Detector:
     def _parts(
         self, sources: Iterable[Any], read_ahead: bool = False, embed: bool = False
     ) -> Iterator[Part | AudioError]:
-        size, windows = self.options.batch_size or self.backend.batch_size, self._windows(sources)
+        size = self.options.batch_size or self.backend.batch_size
+        windows = self._windows(sources)
         windows = prefetch(windows, 2 * size) if read_ahead else windows
         return run_all(self.backend.embed if embed else self.backend.run, windows, self.timing, size)
 
     def _results(self, parts: Iterable[Part | AudioError], keep: bool = False) -> Iterator[Result | AudioError]:
-        stitcher, events, kept = Stitcher(), [], []
+        stitcher = Stitcher()
+        events = []
+        kept = []
         for part in parts:
             if isinstance(part, AudioError):
                 yield part
             else:
                 events += self.decoder.report(stitcher.take(part.start))
                 stitcher.add(decode_window(part, self.decoder), part.start, part.end, part.seam)
-                kept += [part] * keep
+                if keep:
+                    kept.append(part)
                 if not part.is_last:
                     continue
                 yield Result(self._tidy(events + self.decoder.report(stitcher.take())), part.end, kept)
-            stitcher, events, kept = Stitcher(), [], []
+            stitcher = Stitcher()
+            events = []
+            kept = []
 
     def _tidy(self, events: list[Event]) -> list[Event]:
-        gap, shortest = self.options.merge_gap, (self.options.min_length or 0) - 1e-9
+        gap = self.options.merge_gap
+        shortest = (self.options.min_length or 0) - 1e-9
         events = sort_events(events if gap is None else merge_events(events, gap))
         return [event for event in events if event["end"] - event["start"] >= shortest]

@@ -13,7 +13,8 @@ class Joiner:
     """Holds an ended event back until no other can begin within `gap` of it. Every start still gets one ending."""
 
     def __init__(self, gap: float | None, shortest: float) -> None:
-        self._gap, self._shortest = gap, shortest - 1e-9
+        self._gap = gap
+        self._shortest = shortest - 1e-9
         self.held: dict[str, Event] = {}
         self._unannounced: Counter[str] = Counter()  # starts passed over, as they seemed to continue a held event
 
@@ -25,26 +26,37 @@ class Joiner:
         """The changes to report, given that no new event can start before `settled`."""
         result: list[Change] = []
         for state, event in changes:
-            label = event["label"]
-            if state == "started":
-                self._unannounced[label] += self.continues(event)
-                result += [(state, event)] * (not self.continues(event))
-                continue
-            is_announced = not self._unannounced[label]
-            self._unannounced[label] -= not is_announced
-            if state == "ended" and not self.continues(event):
-                result += self._release(label) + [("started", {**event, "end": None})] * (not is_announced)
-                self.held[label] = dict(event)
-                result += self._release(label) if self._gap is None else []
-                continue
-            result += [("withdrawn", event)] * is_announced
-            if state == "ended":
-                self.held[label].update(end=event["end"], score=max(self.held[label]["score"], event["score"]))
+            if state != "started":
+                result += self._end(state, event)
+            elif self.continues(event):
+                self._unannounced[event["label"]] += 1
+            else:
+                result.append((state, event))
         waiting = {event["label"] for event in under_way if self.continues(event)}
-        for label in [k for k, held in self.held.items() if k not in waiting and held["end"] + self._gap < settled]:
-            result += self._release(label)
+        for label, held in list(self.held.items()):
+            if label not in waiting and held["end"] + self._gap < settled:
+                result += self._release(label)
         return result
+
+    def _end(self, state: str, event: Event) -> list[Change]:
+        label = event["label"]
+        was_announced = not self._unannounced[label]
+        if not was_announced:
+            self._unannounced[label] -= 1
+        if state == "ended" and not self.continues(event):
+            result = self._release(label)
+            if not was_announced:
+                result.append(("started", {**event, "end": None}))
+            self.held[label] = dict(event)
+            if self._gap is None:
+                result += self._release(label)
+            return result
+        if state == "ended":
+            self.held[label].update(end=event["end"], score=max(self.held[label]["score"], event["score"]))
+        return [("withdrawn", event)] if was_announced else []
 
     def _release(self, label: str) -> list[Change]:
         event = self.held.pop(label, None)
-        return [("ended" if event["end"] - event["start"] >= self._shortest else "withdrawn", event)] if event else []
+        if event is None:
+            return []
+        return [("ended" if event["end"] - event["start"] >= self._shortest else "withdrawn", event)]

@@ -64,7 +64,8 @@ def _combine(old: list[Candidate], new: list[Candidate], shared: Candidate, seam
         if max(earlier.end, later.end) > seam:
             share = max(later.end - seam, 0) / (later.end - earlier.start)
             earlier.score += share * (later.score - earlier.score)
-            earlier.end, earlier.recent_score = later.end, later.score
+            earlier.end = later.end
+            earlier.recent_score = later.score
     reach = max((candidate.end for candidate in kept), default=0.0)
     contested = kept + [c for c in new if c.end > seam and c.start < reach]
     clear = [c for c in new if c.end > seam and c.start >= reach]
@@ -72,12 +73,14 @@ def _combine(old: list[Candidate], new: list[Candidate], shared: Candidate, seam
 
 
 def _same_event(earlier: Candidate, new: list[Candidate], shared: Candidate) -> Candidate | None:
-    best, most = None, 0.0
+    best = None
+    most = 0.0
     for later in new:
         if later.start < earlier.end and (common := overlap(earlier, later)) > most:
             low, high = sorted((earlier.recent_score, later.score))
             if low >= SIMILAR * high and 2 * common >= min(overlap(earlier, shared), overlap(later, shared)):
-                best, most = later, common
+                best = later
+                most = common
     return best
 
 

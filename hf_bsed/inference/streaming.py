@@ -39,11 +39,14 @@ class Stream:
     """
 
     def __init__(self, backend: Backend, timing: Timing, decoder: Decoder, options: Options, delay: float) -> None:
-        self._backend, self._timing, self._decoder = backend, timing, decoder
+        self._backend = backend
+        self._timing = timing
+        self._decoder = decoder
         rate = check_rate(options.sampling_rate or timing.sampling_rate, _NAME)
         self._to_mono = Mixdown(rate, options.channel, _NAME)
         self._resampler = Resampler(rate, timing.sampling_rate)
-        self._joiner, self._odd_byte = Joiner(options.merge_gap, options.min_length or 0), b""
+        self._joiner = Joiner(options.merge_gap, options.min_length or 0)
+        self._odd_byte = b""
         shortest = 2 * timing.frame_length + self._resampler.latency
         if not shortest <= delay < float("inf"):
             raise BsedError(f"The delay must be at least {shortest:.3f} s for this model and rate, not {delay}.")
@@ -76,7 +79,7 @@ class Stream:
         return _finals(close_changes(self))
 
     def _under_way(self) -> list[Event]:
-        return [self._event(label, a.candidate) for label, own in self._announced.items() for a in own]
+        return [self._event(label, a.candidate) for label, announced in self._announced.items() for a in announced]
 
     def _advance(self, samples: Samples) -> list[Change]:
         self._held = np.concatenate([self._held, samples])
@@ -87,17 +90,22 @@ class Stream:
 
     def _update(self, end: int, is_last: bool = False) -> list[Change]:
         """Run the model on the window that ends at sample `end`, and settle what is due."""
-        timing, rate = self._timing, self._timing.sampling_rate
+        timing = self._timing
+        rate = self._timing.sampling_rate
         first = max(0, -((timing.window_samples - end) // timing.frame_samples) * timing.frame_samples)
-        self._held, self._base, self._analysed = self._held[first - self._base :], first, end
-        now, seam = end / rate, min(2 * first, first + margin_frames(timing) * timing.frame_samples) / rate
+        self._held = self._held[first - self._base :]
+        self._base = first
+        self._analysed = end
+        now = end / rate
+        seam = min(2 * first, first + margin_frames(timing) * timing.frame_samples) / rate
         window = Window(self._held[: end - first], first / rate, now, seam, is_last)
         (frames,) = run_batch(self._backend.run, [window], timing)
         found = [part for event in decode_window(frames, self._decoder) if (part := self._still_open(event, now))]
         self._stitcher.add(found, frames.start, now, seam)
         due = float("inf") if is_last else now - self._lookahead
         changes: list[Change] = []
-        announced, self._announced = self._announced, defaultdict(list)
+        announced = self._announced
+        self._announced = defaultdict(list)
         for label, candidates in self._stitcher.pending.items():
             changes += self._settle(label, candidates, announced.get(label, []), now, due)
         return self._joiner.apply(changes, self._under_way(), due if is_last else now - self._delay)
@@ -117,7 +125,9 @@ class Stream:
     def _settle(
         self, label: int, candidates: list[Candidate], announced: list[_Announced], now: float, due: float
     ) -> list[Change]:
-        changes, threshold, oldest = [], self._decoder.raw_thresholds[label], now - self._delay
+        changes = []
+        threshold = self._decoder.raw_thresholds[label]
+        oldest = now - self._delay
         earliest: dict[int, float] = {}
         for earlier in announced:
             free = [c for c in candidates if id(c) not in earliest and overlap(c, earlier.candidate) > 0]
@@ -136,10 +146,12 @@ class Stream:
             candidate.end = candidate.end if is_new else max(candidate.end, oldest)
             event = self._event(label, candidate)
             if event["start"] >= event["end"]:
-                changes += [] if is_new else [("withdrawn", event)]
+                if not is_new:
+                    changes.append(("withdrawn", event))
                 continue
             reached = candidate.end
-            changes += [("started", {**event, "end": None})] * is_new
+            if is_new:
+                changes.append(("started", {**event, "end": None}))
             if candidate.end > due:
                 self._announced[label].append(_Announced(candidate, floor))
                 remaining.append(candidate)
@@ -161,7 +173,8 @@ def push_changes(stream: Stream, samples: Any) -> list[Change]:
         raise BsedError("The stream is closed.")
     if isinstance(samples, bytes | bytearray | memoryview):
         data = stream._odd_byte + bytes(samples)  # a network may cut a sample in two
-        samples, stream._odd_byte = np.frombuffer(data, "<i2", len(data) // 2), data[len(data) // 2 * 2 :]
+        samples = np.frombuffer(data, "<i2", len(data) // 2)
+        stream._odd_byte = data[len(data) // 2 * 2 :]
     mono = stream._to_mono(as_columns(samples, _NAME, rows_first=True))
     return stream._advance(stream._resampler.push(mono))
 
@@ -171,7 +184,8 @@ def close_changes(stream: Stream) -> list[Change]:
     if stream._closed:
         return []
     stream._closed = True
-    changes, end = stream._advance(stream._resampler.flush()), stream._base + len(stream._held)
+    changes = stream._advance(stream._resampler.flush())
+    end = stream._base + len(stream._held)
     return changes + stream._update(end, is_last=True) if end else changes
 
 

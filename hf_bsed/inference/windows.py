@@ -47,14 +47,17 @@ def margin_frames(timing: Timing) -> int:
 
 def split(blocks: Iterable[Samples], timing: Timing) -> Iterator[Window]:
     """Windows on the frame grid that overlap by a fifth. The last one moves back to stay full."""
-    size, frame, rate = timing.window_samples, timing.frame_samples, timing.sampling_rate
+    size = timing.window_samples
+    frame = timing.frame_samples
+    rate = timing.sampling_rate
     hop = size - 2 * margin_frames(timing) * frame
     held = np.zeros(0, dtype=np.float32)
     base = covered = 0  # where `held` begins, and where the latest window ended
 
     def cut(first: int, is_last: bool) -> Window:
         nonlocal held, base, covered
-        held, base = held[first - base :], first
+        held = held[first - base :]
+        base = first
         seam = (first + covered) // (2 * frame) * frame
         covered = first + min(size, len(held))
         return Window(held[:size], first / rate, covered / rate, seam / rate, is_last)

@@ -16,7 +16,9 @@ from .rows import read_records
 from .text import guard, parse_number, quote
 
 ENDING = ".analysed.tsv"
-ANALYSED, FAILED, WAITING = "analysed", "failed", "waiting"
+ANALYSED = "analysed"
+FAILED = "failed"
+WAITING = "waiting"
 _COLUMNS = ("filename", "status", "duration", "began", "thresholds")
 
 

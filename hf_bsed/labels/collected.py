@@ -78,7 +78,7 @@ class Collected:
         """Add an event, or raise if its times are impossible. `more` holds its score, verdict and further keys."""
         limit = _MAX_SAMPLES if self.in_samples else MAX_SECONDS
         if not (0 <= start <= limit and abs(end) <= limit):
-            advice = " If they count samples, name the columns start_sample and end_sample." * (start >= 0)
+            advice = " If they count samples, name the columns start_sample and end_sample." if start >= 0 else ""
             raise self.error(place, f"times must be from 0 to {MAX_SECONDS:g} s, not {start:g} and {end:g}.{advice}")
         if end < start:
             raise self.error(place, f"offset {end:g} s is before onset {start:g} s. Are the columns swapped?")

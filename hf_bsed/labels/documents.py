@@ -66,13 +66,14 @@ def records_in_cells(rows: list[Row], out: Collected) -> list[dict[str, Any]]:
             if len(above.cells) >= len(row.cells) and time_pair(above.cells) is None
         ]
         if headers:
-            names, records = rows[headers[0]].cells, []
-            for own in rows[headers[0] + 1 :]:
-                cell = own.cell(nested[0])
+            names = rows[headers[0]].cells
+            records = []
+            for data_row in rows[headers[0] + 1 :]:
+                cell = data_row.cell(nested[0])
                 if isinstance(events := decode_cell(cell or "[]"), str):
-                    raise out.error(own.place, f"expected a list of events as JSON, found {cell[:60]!r}.")
+                    raise out.error(data_row.place, f"expected a list of events as JSON, found {cell[:60]!r}.")
                 records.append(
-                    {**dict(zip(names, map(decode_cell, own.cells), strict=False)), names[nested[0]]: events}
+                    {**dict(zip(names, map(decode_cell, data_row.cells), strict=False)), names[nested[0]]: events}
                 )
             return records
     return []
@@ -105,13 +106,15 @@ def _seconds(value: Any, place: str, out: Collected) -> float:
 def _jams(document: dict[str, Any], out: Collected) -> None:
     out.add_recording(UNNAMED)
     for number, annotation in enumerate(document["annotations"], 1):
-        place, data = f"annotation {number}", annotation["data"]
+        place = f"annotation {number}"
+        data = annotation["data"]
         for item in [] if isinstance(data, dict) else data:
             value = item["value"]
             if isinstance(value, dict) and value.get("role") == "background":
                 out.warn(place, "Scaper's backgrounds are not events and are left out.")
                 continue
-            start, label = _seconds(item["time"], place, out), value["label"] if isinstance(value, dict) else value
+            start = _seconds(item["time"], place, out)
+            label = value["label"] if isinstance(value, dict) else value
             end = round(start + _seconds(item["duration"], place, out), 9)
             out.add(place, UNNAMED, "" if label is None else str(label), start, end)
         if isinstance(data, dict):
@@ -126,14 +129,15 @@ def _is_task(item: Any) -> bool:
     if not isinstance(item, dict) or has_times(meanings(item)):
         return False
     if "annotations" in item:
-        return ("data" in item and not item["annotations"]) or any("result" in own for own in _regions(item))
+        return ("data" in item and not item["annotations"]) or any("result" in region for region in _regions(item))
     is_export = "annotation_id" in item or "annotator" in item
     return is_export and ("lead_time" in item or any("labels" in region for region in _regions(item)))
 
 
 def _label_studio(tasks: list[dict[str, Any]], out: Collected) -> None:
     for number, task in enumerate(tasks, 1):
-        place, data = f"task {task.get('id', number)}", task.get("data", task)
+        place = f"task {task.get('id', number)}"
+        data = task.get("data", task)
         address = (
             data.get("audio") or data.get("url") or [value for value in data.values() if isinstance(value, str)][0]
         )

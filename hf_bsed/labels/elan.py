@@ -17,15 +17,21 @@ def parse_eaf(out: Collected) -> None:
         raise LabelError(
             f"{out.path}: there is no tier {out.label_column!r}. The tiers are: {', '.join(document.tiers)}."
         )
-    media = sorted(document.media_descriptors, key=lambda own: not own.get("MIME_TYPE", "").startswith("audio"))
+    media = sorted(
+        document.media_descriptors, key=lambda descriptor: not descriptor.get("MIME_TYPE", "").startswith("audio")
+    )
     origin = media[0].get("TIME_ORIGIN", "") if media else ""
     shift = int(origin) if origin.isdecimal() else 0  # where in the recording the document's time begins
     out.media = unquote(media[0].get("RELATIVE_MEDIA_URL") or media[0].get("MEDIA_URL", "")) if media else ""
     out.add_recording(UNNAMED)
-    slots = {key: own[:2] for aligned, *_ in document.tiers.values() for key, own in aligned.items()}
-    parents = {key: own[0] for _, referring, *_ in document.tiers.values() for key, own in referring.items()}
+    slots = {key: annotation[:2] for aligned, *_ in document.tiers.values() for key, annotation in aligned.items()}
+    parents = {
+        key: annotation[0] for _, referring, *_ in document.tiers.values() for key, annotation in referring.items()
+    }
     for tier, (aligned, referring, *_) in document.tiers.items():
-        values = {key: own[2] for key, own in aligned.items()} | {key: own[1] for key, own in referring.items()}
+        values = {key: annotation[2] for key, annotation in aligned.items()} | {
+            key: annotation[1] for key, annotation in referring.items()
+        }
         for key, label in values.items() if out.label_column in (None, tier) else ():
             place = f"tier {tier}, annotation {key}"
             for _ in document.tiers:

@@ -104,7 +104,8 @@ def _with_repeated_times(rows: list[Row], start: int, out: Collected) -> TableLa
                 return None
             layout.columns["filename"] = Column(last)
         elif start and (start == notations == 1 or is_audio_name(rows[0].cells[0])):
-            layout.columns["filename"], out.may_be_tiers = Column(0), not is_audio_name(rows[0].cells[0])
+            layout.columns["filename"] = Column(0)
+            out.may_be_tiers = not is_audio_name(rows[0].cells[0])
         if start and layout.columns.get("filename") != Column(0):
             layout.further["tier"] = 0
         return layout
@@ -113,7 +114,8 @@ def _with_repeated_times(rows: list[Row], start: int, out: Collected) -> TableLa
 
 def _check_third_number(rows: list[Row], start: int, out: Collected) -> None:
     """Three numbers are a start, an end and a label only if they can be nothing else."""
-    ends, thirds = _numbers(rows, start + 1), _numbers(rows, start + 2)
+    ends = _numbers(rows, start + 1)
+    thirds = _numbers(rows, start + 2)
     if not (ends and thirds):
         return
     if [all(_AUDACITY_TIME.fullmatch(row.cell(start + i)) for row in rows) for i in range(3)] == [True, True, False]:

@@ -53,7 +53,7 @@ class TableLayout:
 def flag_columns(rows: Sequence[Row], positions: Sequence[int]) -> list[int]:
     """Those of the columns that only say whether something is present."""
     values = {position: {cell.lower() for cell in filled(rows, position)} for position in positions}
-    return [position for position, own in values.items() if own <= _FLAGS and own - MISSING]
+    return [position for position, cells in values.items() if cells <= _FLAGS and cells - MISSING]
 
 
 def find_names(found: dict[str, list[Column]], rows: Sequence[Row]) -> dict[str, Column]:
@@ -89,7 +89,8 @@ def recording_of(row: Row, columns: dict[str, Column], out: Collected) -> str:
 
 def find_layout(header: Row, rows: list[Row], out: Collected) -> TableLayout:
     """The layout of a table whose header names its times."""
-    found, names = meanings(header.cells), [plain(cell) for cell in header.cells]
+    found = meanings(header.cells)
+    names = [plain(cell) for cell in header.cells]
     for meaning in ("start", "end", "filename"):
         options = found.get(meaning, [])
         if len(options) > 1 and options[0][1:] == options[1][1:]:
@@ -106,7 +107,7 @@ def find_layout(header: Row, rows: list[Row], out: Collected) -> TableLayout:
     is_elan = start.unit in ELAN_UNITS or header.cells[start.position].lower().startswith("begin time - ")
     is_raven = "begintime" in names[start.position] and not is_elan and "tier" not in names
     layout = TableLayout(columns, [], header=header.cells, is_raven=is_raven)
-    taken = {c.position for m, own in found.items() if m != "folder" for c in own}
+    taken = {c.position for m, candidates in found.items() if m != "folder" for c in candidates}
     taken |= {c.position for c in columns.values()}
     spare = [i for i, name in enumerate(names) if i not in taken and not _RAVEN_OWN.fullmatch(name)]
     if rows:
@@ -171,7 +172,8 @@ def _choose_labels(
     texts = [i for i in spare if any(parse_number(cell) is None for cell in filled(rows, i))]
     named = [i for i in known if filled(rows, i)]
     if is_elan and not any(name.startswith("tier") for name in names):  # a column for each tier
-        layout.labels, layout.mode = sorted(named + spare), "each"
+        layout.labels = sorted(named + spare)
+        layout.mode = "each"
         return
     flags = flag_columns(rows, [i for i in spare if not _COUNTER.fullmatch(names[i]) and names[i] != "isbox"])
     telling = [i for i in texts if i not in flags and not _ASIDE.fullmatch(names[i])]
@@ -180,7 +182,8 @@ def _choose_labels(
     is_stated = any(cell.upper() in ("POS", "NEG") for i in classes for cell in filled(rows, i))
     is_likely = flags and not telling and (len(classes) > 1 or not (layout.is_raven or set(texts) - set(flags)))
     if set(named) <= set(classes) and (is_stated or is_likely):
-        layout.labels, layout.mode = classes, "flags"
+        layout.labels = classes
+        layout.mode = "flags"
         if not is_stated and len(classes) == 1:
             out.warn(header.place, f"{header.cells[classes[0]]!r} is taken as a class that each row has or lacks.")
     elif named:

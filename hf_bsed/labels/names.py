@@ -52,9 +52,11 @@ def recording_names(path: Path) -> list[str]:
 
 def shorter_names(name: str) -> list[str]:
     """`name` without more and more of what tools add: `a.BirdNET.results` gives `a.BirdNET` and `a`."""
-    names, base = [], base_name(name)
+    names = []
+    base = base_name(name)
     while not is_audio_name(base) and len(base) < 1000 and (addition := _ADDITION.search(base)):
-        base, name = base[: addition.start()], name[: -len(addition[0])]
+        base = base[: addition.start()]
+        name = name[: -len(addition[0])]
         names.append(name)
     return names
 
@@ -69,7 +71,9 @@ def _key(name: str) -> tuple[tuple[str, ...], str]:
 def _sites(folders: Iterable[str]) -> list[str]:
     """What folders say about where a recording is from: `labels/siteA_audio` gives `sitea`."""
     words = (re.findall(r"[^\W_]+", folder) for folder in folders)
-    return [site for own in words if (site := " ".join(word for word in own if not _KIND.fullmatch(word)))]
+    return [
+        site for folder_words in words if (site := " ".join(word for word in folder_words if not _KIND.fullmatch(word)))
+    ]
 
 
 def _are_siblings(first: str, second: str) -> bool:
@@ -98,12 +102,15 @@ class NameIndex:
             stems = {parts[-1], parts[-1].strip(), UPLOAD_PREFIX.sub("", parts[-1])}
             for stem in stems | ({_key(_shorten(PurePosixPath(name).stem))[0][-1]} if len(name) > 50 else set()):
                 self._by_stem[stem][parts].append(name)
-        self._known_sites, self._root = set(_sites(folders)), _sites(_key(root)[0])
+        self._known_sites = set(_sites(folders))
+        self._root = _sites(_key(root)[0])
         self._asked_sites = set(_sites({folder for name in asked for folder in _key(name)[0][:-1]}))
 
     def find(self, name: str, folder: str = "") -> str | None:
         """The known name that `name`, given in a file in `folder`, means. Equally good ones are an error."""
-        return next(filter(None, (self.find_whole(own, folder) for own in [name, *shorter_names(name)])), None)
+        return next(
+            filter(None, (self.find_whole(spelling, folder) for spelling in [name, *shorter_names(name)])), None
+        )
 
     def find_whole(self, name: str, folder: str = "") -> str | None:
         """As `find`, but nothing is taken off the end of the name."""
@@ -115,7 +122,7 @@ class NameIndex:
         places = self._by_stem.get(parts[-1]) or self._by_stem.get(parts[-1].strip(), {})
         sites = _sites(parts[:-1])
         options = places.get(parts) or [
-            option for other, own in places.items() if not self._is_elsewhere(sites, other[:-1]) for option in own
+            option for other, names in places.items() if not self._is_elsewhere(sites, other[:-1]) for option in names
         ]
 
         def likeness(option: str) -> tuple[int, int, bool, bool]:
@@ -133,7 +140,8 @@ class NameIndex:
         known = _sites(folders)
         if known and known == asked[-len(known) :]:
             return False
-        only_asked, only_known = set(asked) - {*known, *self._root}, set(known or self._root) - set(asked)
+        only_asked = set(asked) - {*known, *self._root}
+        only_known = set(known or self._root) - set(asked)
         if only_asked & self._known_sites or (only_asked and only_known & self._asked_sites):
             return True
         return bool(known) and any(_are_siblings(first, second) for first in only_asked for second in only_known)
@@ -141,7 +149,7 @@ class NameIndex:
 
 def in_other_folders(name: str, found: str) -> bool:
     """Whether two paths each name a folder that may be a site, and share none."""
-    first, second = (set(_sites(_key(own)[0][:-1])) for own in (name, found))
+    first, second = (set(_sites(_key(path)[0][:-1])) for path in (name, found))
     return bool(first and second) and not first & second
 
 
@@ -159,10 +167,12 @@ def output_stems(filenames: Iterable[str], ending: str = ".selections.txt") -> d
     def fit(name: str, room: int = _MAX_NAME_BYTES - len(ending)) -> str:
         return name if len(name.encode(errors="replace")) <= room else _shorten(name)
 
-    stems, taken = {}, set()
+    stems = {}
+    taken = set()
     for name, path in {name: PureWindowsPath(name) for name in filenames}.items():
         folders = [] if path.anchor or ".." in path.parts else [fit(part, _MAX_NAME_BYTES) for part in path.parts[:-1]]
-        base, extension = path.name.strip(".") or "recording", path.suffix
+        base = path.name.strip(".") or "recording"
+        extension = path.suffix
         stem = base.removesuffix(extension) if extension.lower() in SUFFIXES else base
         numbered = (f"{stem}-{number}" for number in itertools.count(2))
         options = (Path(*folders, fit(option)) for option in itertools.chain((stem, base), numbered))

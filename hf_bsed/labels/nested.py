@@ -30,7 +30,7 @@ def parse_records(document: Any, out: Collected) -> None:
     names = list(dict.fromkeys(key for record in records for key in record))[:_MAX_COLUMNS]
     if names == ["filename"]:
         names += ["start", "end"]
-    rows = [Row("item 0", names)] * bool(names)
+    rows = [Row("item 0", names)] if names else []
     for number, record in enumerate(records, 1):
         if any(cells := [printable(str(record.get(name, ""))) for name in names]):
             values = {key: value for key, value in record.items() if not isinstance(value, str)}
@@ -56,10 +56,10 @@ def _fields(record: Record) -> Record:
 
 def _events(fields: Record, around: Record) -> list[Record]:
     """A record with what it inherits, once for each of its labels."""
-    own = {meaning_of(key) for key in fields}
+    meanings = {meaning_of(key) for key in fields}
     if any(isinstance(v, str) and parse_number(v) is None and not meaning_of(k) for k, v in fields.items()):
-        own.add("label")  # its own text is more likely the label than a name further out
-    record = {**{key: value for key, value in around.items() if meaning_of(key) not in own}, **fields}
+        meanings.add("label")  # its own text is more likely the label than a name further out
+    record = {**{key: value for key, value in around.items() if meaning_of(key) not in meanings}, **fields}
     key = next((key for key, value in record.items() if isinstance(value, list) and meaning_of(key) == "label"), None)
     if key is None or "label" in record.keys() - {key}:
         return [record]
@@ -91,12 +91,12 @@ def _flatten(value: Any, around: Record, out: Collected, is_top: bool = False) -
         out.media = str(inner.pop("filename"))
     parts_by_key = {}
     for key in ["events"] if isinstance(value.get("events"), list | dict) else value:
-        own = inner | ({"filename": key} if is_audio_name(key) else {})
-        own |= {"unit": _UNIT_OF_KEY[key]} if key in _UNIT_OF_KEY else {}
-        if part := _flatten(value[key], own, out):
+        context = inner | ({"filename": key} if is_audio_name(key) else {})
+        context |= {"unit": _UNIT_OF_KEY[key]} if key in _UNIT_OF_KEY else {}
+        if part := _flatten(value[key], context, out):
             parts_by_key[key] = part
         elif value[key] == [] and not has_times(found) and (is_audio_name(key) or _EVENT_LIST.search(key)):
-            parts_by_key[key] = [{"filename": own["filename"]} if own.get("filename") else {}]
+            parts_by_key[key] = [{"filename": context["filename"]} if context.get("filename") else {}]
     if sum(any(part) for part in parts_by_key.values()) > 1 and all(isinstance(v, dict | list) for v in value.values()):
         _name_by_keys(parts_by_key, out)
     records = [record for part in parts_by_key.values() for record in part]
@@ -120,6 +120,7 @@ def _name_by_keys(parts: dict[str, list[Record]], out: Collected) -> None:
     for key, part in parts.items():
         for record in part:
             if record and "filename" not in record and "label" in meanings(record):
-                record["filename"], out.may_be_tiers = key, True
+                record["filename"] = key
+                out.may_be_tiers = True
             elif record.keys() - {"filename"} and "label" not in meanings(record):
                 record["label"] = key

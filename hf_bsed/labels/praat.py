@@ -15,8 +15,11 @@ _TOKEN = re.compile(r'"((?:[^"]|"")*)"|![^\n]*|\[[^\]\n]{0,20}\]|([^\s"=\[]+)')
 class _Tokens:
     # praatio's reader refuses times such as 1e-05, and silently loses the last interval without a final line break.
     def __init__(self, text: str, out: Collected) -> None:
-        self._text, self._out, self._matches = text, out, _TOKEN.finditer(text)
-        self._line, self._seen = 1, 0
+        self._text = text
+        self._out = out
+        self._matches = _TOKEN.finditer(text)
+        self._line = 1
+        self._seen = 0
 
     @property
     def place(self) -> str:
@@ -53,7 +56,8 @@ class _Tokens:
 
 def parse_textgrid(text: str, out: Collected) -> None:
     """Read the labelled intervals and points of all tiers, or of one."""
-    tokens, tier = _Tokens(text, out), out.label_column
+    tokens = _Tokens(text, out)
+    tier = out.label_column
     if (tokens.text(), tokens.text().lower())[1] != "textgrid":
         raise out.error(tokens.place, "this Praat file is not a TextGrid.")
     tokens.number(), tokens.number()
@@ -81,20 +85,27 @@ def format_textgrid(events: Sequence[Event], duration: float) -> str:
 
     layers: dict[tuple[str, bool, int], list[tuple[float, float]]] = {}
     for event in sort_events(events):
-        start, end, layer = round(float(event["start"]), 6), round(float(event["end"]), 6), 0
-        while (own := layers.setdefault((printable(event["label"]), start == end, layer), [])) and (
-            own[-1][1] > start or own[-1] == (start, end)
+        start = round(float(event["start"]), 6)
+        end = round(float(event["end"]), 6)
+        layer = 0
+        while (tier := layers.setdefault((printable(event["label"]), start == end, layer), [])) and (
+            tier[-1][1] > start or tier[-1] == (start, end)
         ):
             layer += 1
-        own.append((start, end))
+        tier.append((start, end))
     extent = {"xmin": 0, "xmax": round(float(duration), 6)}
     tiers = [
         {
             "class": "TextTier" if is_point else "IntervalTier",
-            "name": label + " points" * is_point + f" {layer + 1}" * bool(layer),
+            "name": _tier_name(label, is_point, layer),
             "entries": [(start, label) if is_point else (start, end, label) for start, end in spans],
             **extent,
         }
         for (label, is_point, layer), spans in sorted((layers or {("events", False, 0): []}).items())
     ]
     return str(getTextgridAsStr({**extent, "tiers": tiers}, "long_textgrid", includeBlankSpaces=True))
+
+
+def _tier_name(label: str, is_point: bool, layer: int) -> str:
+    name = f"{label} points" if is_point else label
+    return f"{name} {layer + 1}" if layer else name

@@ -35,7 +35,8 @@ def parse_file(
     path: Path, label_column: str | None = None, encoding: str | None = None, further: bool = False
 ) -> Collected:
     """Everything in one label file, without a look at its audio."""
-    text, out = read_text(path, encoding), Collected(path, label_column, further)
+    text = read_text(path, encoding)
+    out = Collected(path, label_column, further)
     head = text[:5000].lstrip()
     if "ootextfile" in head[:100].lower():
         parse_textgrid(text, out)
@@ -83,22 +84,24 @@ def read_labels(
             f"{path}: it holds tags without times (weak labels), not events. Such a table is for train and evaluate."
         )
     audio = _find_audio(file, None if audio_dir is None else Path(audio_dir))
-    if file.in_samples and (lost := [name for name, own in file.events.items() if own and name not in audio]):
+    if file.in_samples and (lost := [name for name, events in file.events.items() if events and name not in audio]):
         raise LabelError(
             f"{path}: its times count samples, and the audio of {lost[0] or path.stem}, which gives their rate, was "
             "not found. Give --audio-dir, or add a column sample_rate."
         )
     to_seconds(file, audio)
     if further:
-        file.events |= {name: NoEvents(own) for name, own in file.groups.items() if file.events.get(name) == []}
+        file.events |= {name: NoEvents(group) for name, group in file.groups.items() if file.events.get(name) == []}
     if file.checked and not further:
         _drop_verdicts(file)
     if UNNAMED in file.events:
-        own = _beside(path, path.parent)
+        beside = _beside(path, path.parent)
         fallback = base_name(file.media) if is_audio_name(file.media) else recording_names(path)[-1]
-        file.short_names[UNNAMED] = own.name if own else fallback
+        file.short_names[UNNAMED] = beside.name if beside else fallback
     uses = Counter(file.short_names.get(name, name) for name in file.events)
-    short = {name: own for name, own in file.short_names.items() if uses[own] == 1 or name == UNNAMED}
+    short = {
+        name: short_name for name, short_name in file.short_names.items() if uses[short_name] == 1 or name == UNNAMED
+    }
     return {short.get(name, name): events for name, events in file.events.items()}
 
 
@@ -124,8 +127,8 @@ def _find_audio(file: Collected, audio_dir: Path | None) -> dict[str, Path]:
     folder = audio_dir or default_audio_dir(file.path)
     if list(file.events) == [UNNAMED]:
         places = [folder] if audio_dir else [file.path.parent, folder, file.path.absolute().parent.parent / "audio"]
-        if own := next(filter(None, (_beside(file.path, place) for place in places)), None):
-            return {UNNAMED: own}
+        if beside := next(filter(None, (_beside(file.path, place) for place in places)), None):
+            return {UNNAMED: beside}
         if not (file.in_samples or file.media or audio_dir):
             return {}
     names = []

@@ -76,7 +76,8 @@ def split_rows(text: str, path: Path, has_times: bool = True) -> tuple[list[Row]
     """The rows that are not empty, and the separator."""
     lines = text.split("\n")
     if stated := re.fullmatch(r'"?sep=([\t;|,])"?', lines[0]):  # Excel's hint
-        separator, lines[0] = stated[1], ""
+        separator = stated[1]
+        lines[0] = ""
     elif not has_times:
         separator = _separator_of_words(lines)
     else:
@@ -92,7 +93,8 @@ def split_rows(text: str, path: Path, has_times: bool = True) -> tuple[list[Row]
         parsed = [(number, _cells(line, separator)) for number, line in enumerate(_join_quoted(lines, separator), 1)]
     else:  # here a quoted cell may span lines
         reader = csv.reader(io.StringIO("\n".join(lines)), delimiter=separator, skipinitialspace=True)
-        parsed, ended = [], 0
+        parsed = []
+        ended = 0
         try:
             for cells in reader:
                 if reader.line_num > ended + 1 and not _quotes_close(lines[ended : reader.line_num], separator):

@@ -13,7 +13,8 @@ SIGNATURE = re.compile(
 def parse_rttm(text: str, out: Collected) -> None:
     """Read the SPEAKER lines."""
     for number, line in enumerate(text.split("\n"), 1):
-        fields, place = line.split(), f"line {number}"
+        fields = line.split()
+        place = f"line {number}"
         if not fields or fields[0].startswith((";;", "#")):
             continue
         if fields[0].upper() != "SPEAKER":

@@ -38,18 +38,23 @@ def read_scores(path: PathLike) -> FrameScores:
     index = next((i for i, row in enumerate(rows) if has_times(meanings(row.cells))), len(rows))
     if index + 1 >= len(rows):
         raise LabelError(f"{path}: expected rows under a header with onset, offset, and a column for each label.")
-    header, found = rows[index], meanings(rows[index].cells)
-    start, end = found["start"][0], (found.get("end") or found["duration"])[0]
+    header = rows[index]
+    found = meanings(rows[index].cells)
+    start = found["start"][0]
+    end = (found.get("end") or found["duration"])[0]
     labels = _label_columns(header, rows[index + 1 :], {start.position, end.position})
     if not labels or SAMPLES in (start.scale, end.scale):
         raise LabelError(f"{path}, {header.place}: expected times in seconds, and a column of scores for each label.")
     names = [clean_label(header.cells[position]) for position in labels]
     if len(set(names)) < len(names):
         raise LabelError(f"{path}, {header.place}: two columns are called {max(names, key=names.count)!r}.")
-    positions, first = [start.position, end.position, *labels], int(header.place.split()[1])
+    positions = [start.position, end.position, *labels]
+    first = int(header.place.split()[1])
     values, places = _quickly(lines, first, separator, positions) or _by_cell(text, path, header, positions)
     order = np.argsort(values[:, 0], kind="stable")
-    starts, ends, scores = values[order, 0] * start.scale, values[order, 1] * end.scale, values[order, 2:]
+    starts = values[order, 0] * start.scale
+    ends = values[order, 1] * end.scale
+    scores = values[order, 2:]
     ends = ends if "end" in found else starts + ends
     edges = np.append(starts, ends[-1])
     if (wrong := np.flatnonzero((np.diff(edges) <= 0) | (np.abs(edges[1:] - ends) > 1e-4))).size:
@@ -62,7 +67,8 @@ def read_scores(path: PathLike) -> FrameScores:
 
 
 def _label_columns(header: Row, rows: list[Row], times: set[int]) -> list[int]:
-    rows, labels = [row for row in rows if row.cells != header.cells], []
+    rows = [row for row in rows if row.cells != header.cells]
+    labels = []
     for position, name in enumerate(header.cells):
         cells = filled(rows, position)
         is_text = not any(parse_number(cell) is not None or cell.lower() in MISSING for cell in cells)
@@ -100,11 +106,12 @@ def _by_cell(text: str, path: Path, header: Row, positions: list[int]) -> tuple[
     values = np.array([[parse_number(row.cell(i)) for i in positions] for row in rows], dtype=np.float64)
     if not rows:
         raise LabelError(f"{path}: there are no rows under the header.")
-    for row, own in zip(rows, np.isfinite(values), strict=True):
+    for row, is_number in zip(rows, np.isfinite(values), strict=True):
         if len(row.cells) > len(header.cells):
             raise LabelError(f"{path}, {row.place}: {len(row.cells)} cells under a header of {len(header.cells)}.")
-        if not own.all():
-            name, cell = header.cells[positions[own.argmin()]], row.cell(positions[own.argmin()])
+        if not is_number.all():
+            name = header.cells[positions[is_number.argmin()]]
+            cell = row.cell(positions[is_number.argmin()])
             raise LabelError(f"{path}, {row.place}: expected a number under {name!r}, found {cell[:60]!r}.")
     return values, [row.place for row in rows]
 

@@ -22,7 +22,8 @@ _NO_CALL = re.compile(r"no[ _-]?call", re.IGNORECASE)
 
 def parse_rows(rows: list[Row], out: Collected, separator: str = "\t") -> None:
     """Find the header, or the columns' meaning if there is none, and collect the events or tags."""
-    rows, first = _attach_frequencies(rows), None
+    rows = _attach_frequencies(rows)
+    first = None
     if not rows:
         out.add_recording(UNNAMED)
         return
@@ -66,7 +67,8 @@ def _no_times(rows: list[Row], out: Collected) -> LabelError:
 
 def _with_header(header: Row, rows: list[Row], out: Collected, separator: str) -> None:
     rows = [row for row in rows if row.cells != header.cells and not is_comment(row)]
-    layout, width = find_layout(header, rows, out), len(header.cells)
+    layout = find_layout(header, rows, out)
+    width = len(header.cells)
     for index, row in enumerate(rows):
         if len(row.cells) > width:
             if separator != " " or layout.labels != [width - 1]:
@@ -85,7 +87,8 @@ def _without_weak_rows(rows: list[Row], layout: TableLayout, out: Collected) -> 
     column = next((name for name in ("type", "annotationtype", "labeltype", "kind", "isbox") if name in others), None)
     if column is None:
         return rows
-    marks, kept = ("0", "false") if column == "isbox" else ("weak",), []
+    marks = ("0", "false") if column == "isbox" else ("weak",)
+    kept = []
     for row in rows:
         if row.cell(others[column]).lower() in marks and not parse_number(row.cell(layout.columns["start"].position)):
             out.warn(row.place, "WEAK rows tag a whole recording and are left out, as is a recording with no others.")
@@ -108,7 +111,8 @@ def _check_decimal_marks(rows: list[Row], positions: list[int], out: Collected) 
 
 
 def _collect(rows: list[Row], layout: TableLayout, out: Collected) -> None:
-    columns, out.checked = layout.columns, "verdict" in layout.columns
+    columns = layout.columns
+    out.checked = "verdict" in layout.columns
     _check_decimal_marks(rows, [columns[m].position for m in ("start", "end", "duration") if m in columns], out)
     scored_labels = (
         "score" not in columns
@@ -160,7 +164,8 @@ def _span(cell: dict[str, str], name: str, layout: TableLayout, row: Row, out: C
     """A row's start and end, from the start of its own recording."""
 
     def time(meaning: str) -> float:
-        value, scale = parse_number(cell[meaning]), layout.columns[meaning].scale
+        value = parse_number(cell[meaning])
+        scale = layout.columns[meaning].scale
         if value is None:
             raise out.error(row.place, f"the {meaning} {cell[meaning][:60]!r} is not a time in seconds or as mm:ss.f.")
         if scale == SAMPLES:

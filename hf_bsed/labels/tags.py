@@ -40,7 +40,8 @@ def parse_tags(rows: list[Row], out: Collected, separator: str) -> bool:
 
 
 def _layout(header: Row, rows: list[Row], out: Collected) -> TableLayout | None:
-    found, names = meanings(header.cells), [plain(cell) for cell in header.cells]
+    found = meanings(header.cells)
+    names = [plain(cell) for cell in header.cells]
     columns = find_names(found, rows)
     if "start" in found or "end" in found or not columns or len(names) < 2:
         return None
@@ -71,12 +72,15 @@ def _collect(rows: list[Row], layout: TableLayout, is_list: bool, out: Collected
     # Lists that use semicolons do so because their tags hold commas.
     mark = ";" if is_list and any(";" in cell for cell in filled(rows, layout.labels[0])) else ","
     for row in rows:
-        name, tags = recording_of(row, layout.columns, out), layout.labels_of(row, out)
+        name = recording_of(row, layout.columns, out)
+        tags = layout.labels_of(row, out)
         if is_list:
             is_printed = tags[0].startswith("[") and tags[0].endswith("]")
             quoted = re.findall(r"""'([^']*)'|"([^"]*)\"""", tags[0]) if is_printed else []
             tags = ["".join(pair) for pair in quoted] or (tags[0][1:-1] if is_printed else tags[0]).split(mark)
-        own = out.tags.setdefault(name, [])
-        own += [tag for tag in dict.fromkeys(map(clean_label, tags)) if tag.lower() not in MISSING and tag not in own]
+        file_tags = out.tags.setdefault(name, [])
+        file_tags += [
+            tag for tag in dict.fromkeys(map(clean_label, tags)) if tag.lower() not in MISSING and tag not in file_tags
+        ]
         if "group" in layout.columns and (group := row.cell(layout.columns["group"].position)):
             out.groups[name] = group

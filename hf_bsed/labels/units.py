@@ -27,7 +27,7 @@ def check_units(source: PathLike, events: Mapping[str, Sequence[Event]], audio: 
         events: by recording.
         audio: each recording's file, or its length in seconds. Recordings that are missing or unreadable do not count.
     """
-    names = [name for name, own in events.items() if own and name in audio]
+    names = [name for name, file_events in events.items() if file_events and name in audio]
     lengths: dict[str, float] = {}
     rates: dict[str, int] = {}
     for name in names[:: len(names) // _MAX_RECORDINGS + 1]:
@@ -36,7 +36,8 @@ def check_units(source: PathLike, events: Mapping[str, Sequence[Event]], audio: 
             continue
         with contextlib.suppress(AudioError):
             stated = header(given)
-            lengths[name], rates[name] = stated.duration or measure(given), stated.sampling_rate
+            lengths[name] = stated.duration or measure(given)
+            rates[name] = stated.sampling_rate
     spans = [(name, e["start"], e["end"]) for name in lengths for e in events[name] if not is_region(e)]
 
     def far() -> list[tuple[str, float, float]]:
@@ -47,8 +48,10 @@ def check_units(source: PathLike, events: Mapping[str, Sequence[Event]], audio: 
     for name in dict.fromkeys(name for name, _, _ in far() if name in rates):
         if confirmed < _CONFIRMATIONS:
             with contextlib.suppress(AudioError):
-                believed, lengths[name] = lengths[name], measure(audio[name])
-                confirmed += lengths[name] < 1.1 * believed
+                believed = lengths[name]
+                lengths[name] = measure(audio[name])
+                if lengths[name] < 1.1 * believed:
+                    confirmed += 1
     if late := far():
         name, _, end = late[0]
         where = Path(given).name if not isinstance(given := audio[name], int | float) else name
@@ -63,8 +66,8 @@ def _advice(spans: list[tuple[str, float, float]], lengths: dict[str, float], ra
     if len(rates) == len(lengths) and all(start % 1 == end % 1 == 0 for _, start, end in spans):
         scales["samples"] = {name: 1 / rate for name, rate in rates.items() if rate}
     reach = {
-        unit: max(end * own.get(name, 1) / max(lengths[name], 1e-9) for name, _, end in spans)
-        for unit, own in scales.items()
+        unit: max(end * scale.get(name, 1) / max(lengths[name], 1e-9) for name, _, end in spans)
+        for unit, scale in scales.items()
     }
     fitting = sorted((unit for unit in reach if 0.005 < reach[unit] < 1.1), key=lambda unit: -reach[unit])
     fitting = [unit for unit in fitting if 20 * reach[unit] > reach[fitting[0]]]
@@ -73,8 +76,8 @@ def _advice(spans: list[tuple[str, float, float]], lengths: dict[str, float], ra
         return f"Is this the right audio{units}?"
     endings = {**{unit: ending for unit, (_, ending) in _UNITS.items()}, "samples": "sample"}
     headers = " or ".join(f"start_{endings[unit]} and end_{endings[unit]}" for unit in fitting if endings[unit])
-    mend = f", or call their columns {headers} in a header" * bool(headers)
-    return f"The times would fit as {' or '.join(fitting)}. Convert them to seconds{mend}."
+    advice = f", or call their columns {headers} in a header" if headers else ""
+    return f"The times would fit as {' or '.join(fitting)}. Convert them to seconds{advice}."
 
 
 def to_seconds(file: Collected, audio: Mapping[str, Path]) -> None:

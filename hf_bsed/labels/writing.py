@@ -80,8 +80,8 @@ def _about(events: Sequence[Event]) -> dict[str, Any]:
     return {"group": events.group} if isinstance(events, NoEvents) else {}
 
 
-def _header(own: list[str], further: Sequence[str]) -> list[str]:
-    return own + [guard(key) + "_2" * (key in own) for key in further]
+def _header(fixed: list[str], further: Sequence[str]) -> list[str]:
+    return fixed + [f"{key}_2" if key in fixed else guard(key) for key in further]
 
 
 def _line(cells: Iterable[str], separator: str) -> str:
@@ -95,23 +95,25 @@ def _length(entry: Entry) -> float:
 def _table(
     entries: Iterable[Entry], separator: str, scores: bool, list_empty: bool, further: Sequence[str]
 ) -> Iterator[str]:
-    header = _header(["filename", "onset", "offset", "event_label"] + ["score"] * scores, further)
-    yield _line(header, separator)
+    columns = ["onset", "offset", "event_label", "score"] if scores else ["onset", "offset", "event_label"]
+    yield _line(_header(["filename", *columns], further), separator)
     for entry in entries:
-        rows = [
-            [_time(e["start"]), _time(e["end"]), guard(e["label"].strip())]
-            + [_score(e)] * scores
-            + [_cell(e.get(key)) for key in further]
-            for e in entry.events
-        ]
-        rows = rows or [[""] * (3 + scores) + [_cell(_about(entry.events).get(key)) for key in further]] * list_empty
+        rows = []
+        for event in entry.events:
+            cells = [_time(event["start"]), _time(event["end"]), guard(event["label"].strip()), _score(event)]
+            rows.append(cells[: len(columns)] + [_cell(event.get(key)) for key in further])
+        if list_empty and not rows:
+            rows.append([""] * len(columns) + [_cell(_about(entry.events).get(key)) for key in further])
         yield "".join(_line([guard(entry.filename), *row], separator) for row in rows)
 
 
 def _json(entries: Iterable[Entry], scores: bool, list_empty: bool) -> Iterator[str]:
     opening = "["
     for entry in entries:
-        for event in entry.events or [dict.fromkeys(("label", "start", "end")) | _about(entry.events)] * list_empty:
+        events = entry.events
+        if list_empty and not events:
+            events = [dict.fromkeys(("label", "start", "end")) | _about(events)]
+        for event in events:
             fields = {key: value for key, value in event.items() if scores or key != "score"}
             text = json.dumps({"filename": entry.filename, **fields}, ensure_ascii=False, default=_plain_value)
             yield f"{opening}\n  {printable(text)}"
@@ -140,7 +142,9 @@ def _raven(entries: Iterable[Entry], scores: bool, further: Sequence[str], paths
         columns.append(_PATH_COLUMN)
         further = [key for key in further if key != _PATH_COLUMN]
     yield "\t".join(_header(columns, further)) + "\n"
-    number, origin, guessed = 0, 0.0, None
+    number = 0
+    origin = 0.0
+    guessed = None
     for entry in entries:
         if guessed:
             logger.warning(
@@ -150,7 +154,8 @@ def _raven(entries: Iterable[Entry], scores: bool, further: Sequence[str], paths
         name = quote(name, "\t") if name.startswith(" ") else name
         for event in entry.events:
             number += 1
-            channel, low = int(_number(event, "channel", entry.channel or 0)) + 1, _number(event, "low", 0.0)
+            channel = int(_number(event, "channel", entry.channel or 0)) + 1
+            low = _number(event, "low", 0.0)
             high = _number(event, "high", max(low, round(float(entry.high_frequency), 1)))
             box = [
                 _time(origin + event["start"]),
@@ -159,7 +164,9 @@ def _raven(entries: Iterable[Entry], scores: bool, further: Sequence[str], paths
                 str(round(high, 6)),
             ]
             cells = [str(number), "Spectrogram 1", str(channel), *box, name, _time(event["start"])]
-            cells += [guard(event["label"].strip())] + [_score(event)] * scores
+            cells.append(guard(event["label"].strip()))
+            if scores:
+                cells.append(_score(event))
             if paths:
                 cells.append(guard(os.path.abspath(entry.path)) if entry.path else "")
             yield "\t".join(cells + [_cell(event.get(key)) for key in further]) + "\n"
@@ -252,9 +259,11 @@ def label_files(
     format = format or format_of(path)
     check_names("format", [format], FORMATS)
     by_name = labels if isinstance(labels, Mapping) else {Path(path).stem: labels}
-    durations, audio = durations or {}, audio or {}
+    durations = durations or {}
+    audio = audio or {}
     entries = [Entry(name, events, durations.get(name), path=audio.get(name)) for name, events in by_name.items()]
-    scores, further = any("score" in event for entry in entries for event in entry.events), further_keys(by_name)
+    scores = any("score" in event for entry in entries for event in entry.events)
+    further = further_keys(by_name)
     _report_lost(format, further)
     further = [] if format in SINGLE else further
     parts = {Path(path): entries}
@@ -262,8 +271,8 @@ def label_files(
         stems = output_stems(by_name, FORMATS[format])
         parts = {Path(path, f"{stems[entry.filename]}{FORMATS[format]}"): [entry] for entry in entries}
     return {
-        file: "".join(format_labels(own, format, scores, further=further, paths=bool(audio)))
-        for file, own in parts.items()
+        file: "".join(format_labels(file_entries, format, scores, further=further, paths=bool(audio)))
+        for file, file_entries in parts.items()
     }
 
 

@@ -71,18 +71,25 @@ class Comparison:
         self.criteria = list(criteria)
         self._from_curves: dict[tuple[psds.Criteria, int], list[psds.Tally]] = defaultdict(list)
 
-        durations, found, reported, candidates, grades, unscored = [], [], [], [], [], []
+        durations = []
+        found = []
+        reported = []
+        candidates = []
+        grades = []
+        unscored = []
         nothing = np.zeros((0, 4))
         other_ids: dict[str, int] = {}
         self.others: Counter[str] = Counter()
         self.heard: set[str] = set()
-        self.recordings, self.has_curves = len(reference), False
+        self.recordings = len(reference)
+        self.has_curves = False
         lacking: set[str] = set()
         waiting: list[Scored] = []
-        for file, (own, output) in enumerate(zip(true, outputs, strict=True)):
+        for file, (true_rows, output) in enumerate(zip(true, outputs, strict=True)):
             if output is None:
-                true[file] = own[:0]
-                output, self.recordings = Output(0.0, []), self.recordings - 1
+                true[file] = true_rows[:0]
+                output = Output(0.0, [])
+                self.recordings = self.recordings - 1
             self.heard.update(output.curves.labels if output.curves else (e["label"] for e in output.events))
             lacking.update(ids.keys() - output.curves.labels if output.curves else ())
             strays = [
@@ -98,11 +105,11 @@ class Comparison:
             above = rows[rows[:, 3] >= self.thresholds[rows[:, 0].astype(int)]]
             ranked = graded = nothing  # stand in for `rows` where those cannot serve PSDS
             if output.curves is not None:
-                waiting.append(Scored(file, output.curves, own, floor))
+                waiting.append(Scored(file, output.curves, true_rows, floor))
                 self.has_curves = True
                 rows, ranked, graded = nothing, rows, segment_peaks(output.curves, ids, floor)
             elif _overlap_each_other(rows):  # such events fuse as the threshold falls, like frame scores
-                waiting.append(Scored(file, curves_of_events(rows, self.labels), own, NO_FLOOR))
+                waiting.append(Scored(file, curves_of_events(rows, self.labels), true_rows, NO_FLOOR))
                 rows, ranked, graded, above = nothing, rows, rows, _fuse(above)
             durations.append(output.duration)
             found.append(rows)
@@ -113,18 +120,22 @@ class Comparison:
             if waiting and (len(waiting) == _RECORDINGS_AT_ONCE or file + 1 == len(true)):
                 self._add_curves(waiting)
                 waiting = []
-        self.hours, self._segments = np.array(durations) / 3600, np.ceil(np.round(durations, 6)).astype(np.intp)
+        self.hours = np.array(durations) / 3600
+        self._segments = np.ceil(np.round(durations, 6)).astype(np.intp)
         self.origins = origins_of(true, found, candidates, grades, unscored)
         spans = lay_out(len(ids), self.origins, true, found, reported, candidates, grades)
-        self._ids = [index for index, own in enumerate(spans[0]) if len(own.start)]
+        self._ids = [index for index, true_spans in enumerate(spans[0]) if len(true_spans.start)]
         if not self._ids:
             raise LabelError("No recording with events could be read, so there is nothing to score.")
         self.unscored = dict(zip(other_ids, lay_out(len(other_ids), self.origins, unscored)[0], strict=False))
-        self.unscored |= {self.labels[i]: own for i, own in enumerate(spans[2]) if not len(spans[0][i].start)}
+        self.unscored |= {
+            self.labels[i]: label_spans for i, label_spans in enumerate(spans[2]) if not len(spans[0][i].start)
+        }
         self.true, self.found, self.reported, self._ranked, self._graded = (
-            [own[i] for i in self._ids] for own in spans
+            [by_label[i] for i in self._ids] for by_label in spans
         )
-        self.labels, self.thresholds = [self.labels[index] for index in self._ids], self.thresholds[self._ids]
+        self.labels = [self.labels[index] for index in self._ids]
+        self.thresholds = self.thresholds[self._ids]
         self.missing = [label for label in self.labels if label in lacking or label not in self.heard]
 
     def _add_curves(self, recordings: list[Scored]) -> None:
@@ -142,7 +153,7 @@ class Comparison:
         weights = psds.cross_weights(np.bincount(owners, everything.end - everything.start).astype(float), criteria)
         result = []
         for label, (found, true) in enumerate(zip(self.found, self.true, strict=True)):
-            others = psds.Others(everything, owners, weights * (np.arange(len(weights)) != label))
+            others = psds.Others(everything, owners, np.where(np.arange(len(weights)) == label, 0, weights))
             from_curves = self._from_curves[criteria, self._ids[label]]
             result.append(psds.join([psds.event_tally(found, true, criteria, others), *from_curves]))
         return result
@@ -158,9 +169,10 @@ class Comparison:
 
     def rankings(self) -> Iterator[dict[str, float]]:
         """For each label, how well the scores rank events, recordings and one-second segments."""
-        ends, num_segments = self.origins.astype(np.intp) + self._segments, int(self._segments.sum())
+        ends = self.origins.astype(np.intp) + self._segments
+        num_segments = int(self._segments.sum())
         for index, (true, found) in enumerate(zip(self.true, self.found, strict=True)):
-            ranked, graded = (concatenate([found, own[index]]) for own in (self._ranked, self._graded))
+            ranked, graded = (concatenate([found, by_label[index]]) for by_label in (self._ranked, self._graded))
             hits = matching.iou_matches(ranked, true) >= 0
             by_tag = ranking.recording_average_precision(graded, true, self.recordings)
             yield {

@@ -41,9 +41,11 @@ def curves_of_events(rows: Floats, labels: Sequence[str]) -> Curves:
 
 def segment_peaks(curves: Curves, ids: Mapping[str, int], floor: float) -> Floats:
     """Rows of label id, start, end and highest score, for each one-second segment in which that reaches `floor`."""
-    edges, columns = curves.edges.round(6), [i for i, label in enumerate(curves.labels) if label in ids]
+    edges = curves.edges.round(6)
+    columns = [i for i, label in enumerate(curves.labels) if label in ids]
     starts = np.arange(np.floor(edges[0]), edges[-1])
-    first, stop = (edges.searchsorted(starts, "right") - 1).clip(0), edges[:-1].searchsorted(starts + 1)
+    first = (edges.searchsorted(starts, "right") - 1).clip(0)
+    stop = edges[:-1].searchsorted(starts + 1)
     scores = curves.scores[:, columns]
     peaks = np.maximum(np.maximum.reduceat(scores, first), scores[stop - 1])  # a frame may lie in two segments
     segment, column = np.nonzero(peaks >= floor)
@@ -91,7 +93,9 @@ def curve_tallies(
 
 def _runs(recordings: Sequence[Scored], label: str, origins: Floats) -> tuple[Spans, Floats]:
     """Every run that is a detection at some threshold, scored by the highest such; and the score at which it grows."""
-    score_parts, start_parts, file_parts = [np.array([-np.inf])], [np.zeros(1)], [np.zeros(1, np.intp)]
+    score_parts = [np.array([-np.inf])]
+    start_parts = [np.zeros(1)]
+    file_parts = [np.zeros(1, np.intp)]
     for file, (_, curves, _, floor) in enumerate(recordings):
         if label in curves.labels:
             column = curves.scores[:, list(curves.labels).index(label)].astype(np.float64)
@@ -108,7 +112,9 @@ def _runs(recordings: Sequence[Scored], label: str, origins: Floats) -> tuple[Sp
     before = _previous_lower(scores)[steps]
     after = len(scores) - 1 - _previous_lower(scores[::-1])[::-1][steps]
     distinct = np.unique(before * len(scores) + after, return_index=True)[1]
-    steps, before, after = steps[distinct], before[distinct], after[distinct]
+    steps = steps[distinct]
+    before = before[distinct]
+    after = after[distinct]
     runs = Spans(starts[before + 1], starts[after], scores[steps], files[steps])
     return runs, np.maximum(scores[before], scores[after])
 
@@ -138,7 +144,8 @@ def _hits(runs: Spans, ended: Floats, true: Spans, share: float) -> Tally:
     score = np.concatenate([runs.score[run], ended[run]])
     event = np.tile(event, 2)
     order = np.lexsort((-score, event))
-    score, event = score[order], event[order]
+    score = score[order]
+    event = event[order]
     coverage = np.concatenate([common, -common])[order].cumsum()  # each event's changes add up to nothing
     is_hit = covers(coverage, share, (true.end - true.start)[event])
     nothing = np.zeros(len(score))

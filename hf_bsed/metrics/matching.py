@@ -63,7 +63,8 @@ def match_pairs(found: Spans, true: Spans, i: Indices, j: Indices) -> Indices:
     iou = (common / ((found.end - found.start)[i] + (true.end - true.start)[j] - common)).round(6)
     order = np.lexsort((-iou, -found.score[i]))
     order = order[iou[order] >= MIN_IOU]
-    matches, taken = np.full(len(found.score), -1), set()
+    matches = np.full(len(found.score), -1)
+    taken = set()
     for detection, reference in zip(i[order].tolist(), j[order].tolist(), strict=True):
         if reference not in taken and matches[detection] < 0:
             matches[detection] = reference

@@ -28,7 +28,7 @@ class _Part(NamedTuple):
 
 def _part(kind: str, several: Sequence[Spans]) -> _Part:
     """From the spans of each label id."""
-    label = np.repeat(np.arange(len(several)), [len(own.start) for own in several])
+    label = np.repeat(np.arange(len(several)), [len(spans.start) for spans in several])
     return _Part(kind, concatenate(several), label, np.full(len(label), -1))
 
 
@@ -40,10 +40,14 @@ def _within_label(found: Spans, true: Spans) -> tuple[Spans, Spans, Spans, Spans
     """The missed, false, split and merging events of one label."""
     i, j, common = intersections(found, true)
     is_piece = common >= _PIECE * np.minimum((found.end - found.start)[i], (true.end - true.start)[j]) - 1e-6
-    i, j = i[is_piece], j[is_piece]
-    merging, split = np.bincount(i, minlength=len(found.start)) > 1, np.bincount(j, minlength=len(true.start)) > 1
-    matches, involved = matching.iou_matches(found, true), merging[i] | split[j]
-    false, missed = matches < 0, np.ones(len(true.start), bool)
+    i = i[is_piece]
+    j = j[is_piece]
+    merging = np.bincount(i, minlength=len(found.start)) > 1
+    split = np.bincount(j, minlength=len(true.start)) > 1
+    matches = matching.iou_matches(found, true)
+    involved = merging[i] | split[j]
+    false = matches < 0
+    missed = np.ones(len(true.start), bool)
     false[i[involved]] = missed[j[involved]] = missed[matches[matches >= 0]] = False
     true = true._replace(score=np.full(len(true.start), np.nan))
     np.fmax.at(true.score, j[split[j]], found.score[i[split[j]]])
@@ -59,11 +63,14 @@ class Mistakes:
     """
 
     def __init__(self, comparison: Comparison) -> None:
-        self._labels, self._origins = [*comparison.labels, *comparison.unscored], comparison.origins
+        self._labels = [*comparison.labels, *comparison.unscored]
+        self._origins = comparison.origins
         missed, false, split, merging = zip(*map(_within_label, comparison.reported, comparison.true), strict=True)
-        misses, alarms = _part(MISS, missed), _part(FALSE_ALARM, [*false, *comparison.unscored.values()])
+        misses = _part(MISS, missed)
+        alarms = _part(FALSE_ALARM, [*false, *comparison.unscored.values()])
         misses = _where(misses, misses.spans.start.argsort(kind="stable"))
-        true, found = misses.spans, alarms.spans
+        true = misses.spans
+        found = alarms.spans
         nearest = true.start.searchsorted(found.start)
         earliest = true.start.searchsorted(found.end - (found.end - found.start) / matching.MIN_IOU - 1e-6)
         stop = np.minimum(true.start.searchsorted(found.end), nearest + _NEIGHBOURS)
@@ -92,8 +99,8 @@ class Mistakes:
         for kind, spans, label, other in self._parts:
             start, end = ((times - self._origins[spans.file]).round(6) for times in (spans.start, spans.end))
             columns = (column.tolist() for column in (spans.file, label, start, end, spans.score, other))
-            for file, own, onset, offset, score, true in zip(*columns, strict=True):
-                event = {"label": self._labels[own], "start": onset, "end": offset, "score": score, "error": kind}
+            for file, label_id, onset, offset, score, true in zip(*columns, strict=True):
+                event = {"label": self._labels[label_id], "start": onset, "end": offset, "score": score, "error": kind}
                 if kind == MISS:
                     del event["score"]
                 events[file].append(event | ({"confused_with": self._labels[true]} if true >= 0 else {}))

@@ -94,12 +94,15 @@ def event_tally(found: Spans, true: Spans, criteria: Criteria, others: Others | 
     # A reference event is hit by the detection, in order of score, that completes its coverage.
     order = np.flatnonzero(relevant[i])
     order = order[np.lexsort((-found.score[i[order]], j[order]))]
-    i, j, common = i[order], j[order], common[order]
+    i = i[order]
+    j = j[order]
+    common = common[order]
     running = common.cumsum()
     enough = covers(running - (running - common)[j.searchsorted(j)], criteria.gtc, (true.end - true.start)[j])
     hitters = i[enough][np.unique(j[enough], return_index=True)[1]]
     is_hit = np.repeat([1.0, 0.0], [len(hitters), len(cross)])
-    score, file = np.append(found.score[hitters], false.score), np.append(found.file[hitters], false.file)
+    score = np.append(found.score[hitters], false.score)
+    file = np.append(found.file[hitters], false.file)
     return join([Tally(score, is_hit, 1 - is_hit, np.append(np.zeros(len(hitters)), cross), file)])
 
 

@@ -28,8 +28,10 @@ def partial_auc(scores: Floats, hits: NDArray[np.bool_], num_true: int, num_fals
 
 def segment_auc(graded: Spans, true: Spans, ends: Indices, num_segments: int) -> float:
     """`partial_auc` over one-second segments, each with its best score. `ends` holds each recording's last edge."""
-    (owner, segment), (true_owner, active) = segments(graded), segments(true)
-    inside, active = segment < ends[graded.file[owner]], np.unique(active[active < ends[true.file[true_owner]]])
+    owner, segment = segments(graded)
+    true_owner, active = segments(true)
+    inside = segment < ends[graded.file[owner]]
+    active = np.unique(active[active < ends[true.file[true_owner]]])
     scored, place = np.unique(segment[inside], return_inverse=True)
     best = np.full(len(scored), -np.inf)
     np.maximum.at(best, place, graded.score[owner[inside]])
@@ -40,7 +42,8 @@ def segment_auc(graded: Spans, true: Spans, ends: Indices, num_segments: int) ->
 def recording_average_precision(graded: Spans, true: Spans, num_recordings: int) -> float:
     """`average_precision` of recordings, each with its best score. Those without one tie for the last place."""
     scored, place = np.unique(graded.file, return_inverse=True)
-    best, tagged = np.full(len(scored), -np.inf), np.unique(true.file)
+    best = np.full(len(scored), -np.inf)
+    tagged = np.unique(true.file)
     np.maximum.at(best, place, graded.score)
     hits = np.isin(scored, tagged, assume_unique=True)
     return average_precision(best, hits, len(tagged)) + float(len(tagged) - hits.sum()) / num_recordings

@@ -50,7 +50,8 @@ def score(
         )
     pairs = list(zip(comparison.reported, comparison.true, strict=True))
     hits = [matching.collar_hits(found, true, collar) for found, true in pairs]
-    rankings, mistakes = list(comparison.rankings()), Mistakes(comparison)
+    rankings = list(comparison.rankings())
+    mistakes = Mistakes(comparison)
     offsets = [matching.boundary_errors(found, true) for found, true in pairs]
     per_class: dict[str, dict[str, Any]] = {
         label: {
@@ -143,7 +144,8 @@ def _median_errors(errors: Floats) -> dict[str, float | None]:
 
 def _intervals(comparison: Comparison, hits: Sequence[np.ndarray], count: int) -> dict[str, list[float]]:
     """95% intervals from resampling the recordings. Labels that a sample lacks are left out of its mean."""
-    size, rng = len(comparison.hours), np.random.default_rng(0)
+    size = len(comparison.hours)
+    rng = np.random.default_rng(0)
     has_events = np.bincount(np.concatenate([true.file for true in comparison.true]), minlength=size) > 0
     draws = (np.bincount(rng.integers(size, size=size), minlength=size) for _ in itertools.count())
     samples = np.array(list(itertools.islice((draw for draw in draws if draw[has_events].any()), count)))

@@ -33,14 +33,16 @@ def score_tags(
     """
     every = [out and (tags, top_scores(out), out.duration) for tags, out in zip(reference, outputs, strict=True)]
     rows = list(filter(None, every))
-    labels, heard = sorted({tag for tags, _, _ in rows for tag in tags}), {k for _, top, _ in rows for k in top}
+    labels = sorted({tag for tags, _, _ in rows for tag in tags})
+    heard = {k for _, top, _ in rows for k in top}
     if not labels:
         raise LabelError("The reference holds no tags, so there is nothing to score.")
     warn_of_missing([label for label in labels if label not in heard], heard - set(labels))
     per_class: dict[str, dict[str, Any]] = {}
     for label in labels:
         scores = np.array([top.get(label, -1e9) for _, top, _ in rows])
-        true, threshold = np.array([label in tags for tags, _, _ in rows]), thresholds.get(label, 0.5)
+        true = np.array([label in tags for tags, _, _ in rows])
+        threshold = thresholds.get(label, 0.5)
         found = scores >= threshold
         per_class[label] = {
             "tag_average_precision": average_precision(scores, true, true.sum()) if label in heard else 0.0,
@@ -53,8 +55,10 @@ def score_tags(
     names = ("tag_average_precision", "tag_f1", "precision", "recall")
     means = {name: float(np.mean([row[name] for row in per_class.values()])) for name in names}
     settings = {"recordings": len(rows), "hours": sum(duration for _, _, duration in rows) / 3600}
-    listed = {"errors": [_mistakes(*row, per_class) if row else [] for row in every]} if errors else {}
-    return {**means, "per_class": per_class, **listed, "settings": settings}
+    report: dict[str, Any] = {**means, "per_class": per_class, "settings": settings}
+    if errors:
+        report["errors"] = [_mistakes(*row, per_class) if row else [] for row in every]
+    return report
 
 
 def _mistakes(

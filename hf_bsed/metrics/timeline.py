@@ -40,7 +40,7 @@ def origins_of(*systems: Sequence[Floats]) -> Floats:
 
     Recordings begin on whole seconds, so a grid of one-second segments is the same as in each alone.
     """
-    extents = np.max([[rows[:, 2].max(initial=0) if len(rows) else 0 for rows in own] for own in systems], axis=0)
+    extents = np.max([[rows[:, 2].max(initial=0) if len(rows) else 0 for rows in system] for system in systems], axis=0)
     sizes = np.ceil(extents) + 1
     return np.cumsum(sizes) - sizes
 
@@ -51,10 +51,11 @@ def lay_out(num_labels: int, origins: Floats, *systems: Sequence[Floats]) -> lis
     for system in systems:
         file = np.repeat(np.arange(len(system)), [len(rows) for rows in system])
         label, start, end, score = np.concatenate(system).T
-        start, end = start + origins[file], end + origins[file]
+        start = start + origins[file]
+        end = end + origins[file]
         order = np.lexsort((start, label))
-        own = np.split(order, label[order].searchsorted(np.arange(1, num_labels)))
-        result.append([Spans(start[i], end[i], score[i], file[i]) for i in own])
+        rows_by_label = np.split(order, label[order].searchsorted(np.arange(1, num_labels)))
+        result.append([Spans(start[i], end[i], score[i], file[i]) for i in rows_by_label])
     return result
 
 

@@ -11,6 +11,7 @@ from huggingface_hub import EvalResult, ModelCardData
 from ..core.files import PathLike, write_text
 from ..decoding.decoder import Decoder
 from ..metrics.report import Report
+from .configuration import BsedConfig
 from .licences import hub_licence
 
 TEMPLATE = Path(__file__).with_name("card_template.md")
@@ -38,7 +39,7 @@ def _as_text(value: object) -> str:
     return re.sub(r"([\\`*\[\]|#~$!]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", text)
 
 
-def card_text(config: Any, name: str) -> str:
+def card_text(config: BsedConfig, name: str) -> str:
     """The card of the model that users load as `name`."""
     facts = dict(config.card or {})
     if isinstance(facts.get("limits"), str):
@@ -67,6 +68,6 @@ def card_text(config: Any, name: str) -> str:
     return f"---\n{header.to_yaml()}\n---\n\n{body}"
 
 
-def write_card(config: Any, folder: PathLike, name: str | None = None) -> None:
+def write_card(config: BsedConfig, folder: PathLike, name: str | None = None) -> None:
     """Write the card as the folder's README."""
     write_text(Path(folder) / "README.md", card_text(config, name or Path(folder).resolve().name))

@@ -82,7 +82,8 @@ class BsedConfig(InstalledCode, PreTrainedConfig):
             raise BsedError(f"The {self.encoder} encoder works only with {encoder.default_timing}, not {self.timing}.")
         check_names("head", [self.head], ["red", "frame", "hsm3"])
         if self.head != "red":
-            self.proposal_network, self.boundary_loss_weight = None, 0.0
+            self.proposal_network = None
+            self.boundary_loss_weight = 0.0
         if self.proposal_network is not None:
             check_names("proposal network", [self.proposal_network], ["shared", "per_class", "single"])
         self.decoder = self.decoder or ("epn" if self.proposes_events else "median")

@@ -115,12 +115,14 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
         if input_values.ndim != 2 or not (torch.jit.is_tracing() or input_values.numel()):
             raise BsedError(f"input_values must be (batch_size, num_samples), not {tuple(input_values.shape)}.")
         timing = self.config.timing
-        size, (batch_size, num_samples) = timing.window_samples, input_values.shape
+        size = timing.window_samples
+        batch_size, num_samples = input_values.shape
         count = (num_samples + size - 1) // size
         if attention_mask is None:
             lengths = torch.zeros_like(input_values[:, 0], dtype=torch.long) + num_samples
         else:
-            lengths, input_values = attention_mask.long().sum(1), input_values * attention_mask
+            lengths = attention_mask.long().sum(1)
+            input_values = input_values * attention_mask
         firsts = torch.arange(count, device=input_values.device) * size
         # A lone, short window keeps only as much of its padding as the encoder needs.
         kept = self.encoder.needed_samples(num_samples)
@@ -167,7 +169,8 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
             known: booleans, `(batch_size, num_frames, num_labels)`, false where the absence of an event in `labels`
                 says nothing. Those places count in no loss.
         """
-        config, timing = self.config, self.config.timing
+        config = self.config
+        timing = self.config.timing
         if lengths is None:
             lengths = torch.full((len(embeddings),), timing.window_samples, device=embeddings.device)
         if known is not None and config.head == "hsm3":

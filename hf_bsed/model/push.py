@@ -2,7 +2,7 @@
 
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from huggingface_hub import HfApi
 
@@ -10,10 +10,13 @@ from ..core.errors import BsedError, check_names
 from ..core.files import write_text
 from .cards import write_card
 
+if TYPE_CHECKING:
+    from .modeling import BsedForSoundEventDetection
+
 _COMMIT_OPTIONS = ("commit_message", "commit_description", "revision", "create_pr")
 
 
-def push_model(model: Any, repo_id: str, card: str | None = None, **options: Any) -> str:
+def push_model(model: "BsedForSoundEventDetection", repo_id: str, card: str | None = None, **options: Any) -> str:
     """Upload a model in one commit, with `card` or a generated one, and return the commit's address."""
     check_names("option", options, ("private", "token", *_COMMIT_OPTIONS))
     api = HfApi(token=options.get("token"))

@@ -34,8 +34,8 @@ def run_together(grus: Sequence[BiGru], inputs: Tensor) -> Tensor:
     if torch.jit.is_tracing():
         return torch.stack([gru(inputs[index])[0] for index, gru in enumerate(grus)])
     count, batch_size, num_frames, _ = inputs.shape
-    own = next(grus[0].parameters()).dtype
-    dtype = torch.promote_types(own, torch.float32)
+    weight_dtype = next(grus[0].parameters()).dtype
+    dtype = torch.promote_types(weight_dtype, torch.float32)
     states = inputs.to(dtype).transpose(1, 2)
     with torch.autocast(inputs.device.type, enabled=False):
         for layer in range(grus[0].num_layers):
@@ -49,7 +49,7 @@ def run_together(grus: Sequence[BiGru], inputs: Tensor) -> Tensor:
             gates = torch.baddbmm(b_ih[:, None], both_ways, w_ih.mT).view(2 * count, num_frames, batch_size, -1)
             forwards, backwards = _Recurrence.apply(gates.transpose(0, 1), w_hh, b_hh).transpose(0, 1).chunk(2)
             states = torch.cat([forwards, backwards.flip(1)], dim=-1)
-    return states.transpose(1, 2).to(own)
+    return states.transpose(1, 2).to(weight_dtype)
 
 
 class _Recurrence(torch.autograd.Function):

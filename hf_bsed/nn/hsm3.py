@@ -39,7 +39,8 @@ def _sweep(enter: Tensor, leave: Tensor, duration: Tensor) -> tuple[Tensor, Tens
     total = torch.zeros_like(enter[0, ..., 0])
     inactive = torch.full_like(total, _IMPOSSIBLE)
     recent = total.new_zeros(*total.shape, 0)
-    totals, actives = [total], [inactive]
+    totals = [total]
+    actives = [inactive]
     steps = (enter[0, ..., :-1], enter[1, ..., :-1], leave[0, ..., 1:], leave[1, ..., 1:])
     for enter_off, enter_on, leave_off, leave_on in zip(*(step.unbind(-1) for step in steps), strict=True):
         inactive = torch.logaddexp(inactive, total + enter_off)  # uniform durations need only a running sum
@@ -99,7 +100,8 @@ def best_segments(posterior: Posterior, count: int) -> Tensor:
     They are returned as proposals, `(batch_size, num_frames, num_labels, 2)`: frames from each frame's
     centre to the ends of its segment, and zero outside all segments.
     """
-    num_frames, longest = posterior.presence.shape[1], posterior.duration.shape[-1]
+    num_frames = posterior.presence.shape[1]
+    longest = posterior.duration.shape[-1]
     closes = F.pad(posterior.closes[1, ..., 1:], (0, longest - 1), value=_IMPOSSIBLE).unfold(-1, longest, 1)
     opens = posterior.opens[1, ..., :-1, None]
     score = torch.stack(
@@ -110,7 +112,8 @@ def best_segments(posterior: Posterior, count: int) -> Tensor:
     proposals = score.new_zeros(*score.shape[:3], 2)
     for _ in range(count):
         top, index = score.flatten(2).max(-1, keepdim=True)
-        first, stop = index // longest, stops.flatten()[index]
+        first = index // longest
+        stop = stops.flatten()[index]
         inside = (frames >= first) & (frames < stop) & (top > _IMPOSSIBLE / 2)
         proposals += inside[..., None] * torch.stack([frames + 0.5 - first, stop - frames - 0.5], dim=-1)
         score.masked_fill_((frames < stop)[..., None] & (stops > first[..., None]), _IMPOSSIBLE)
@@ -147,9 +150,10 @@ class Hsm3Head(nn.Module):
         attention = self.attention(embeddings).masked_fill(~valid[..., None], -1e4).softmax(1)
         mixture = self.mixture((attention * embeddings).sum(1)).float().unflatten(-1, self.shape).log_softmax(-1)
         lengths = torch.arange(1, self.max_frames + 1, device=embeddings.device)
-        shape, scale = self.log_shape.exp()[..., None], self.log_scale.exp()[..., None]
+        shape = self.log_shape.exp()[..., None]
+        scale = self.log_scale.exp()[..., None]
         gamma = ((shape - 1) * lengths.log() - lengths / scale).log_softmax(-1)
         longest = self.longest_logit[..., None]
-        at_longest = F.logsigmoid(longest) + _IMPOSSIBLE * (lengths < self.max_frames)
+        at_longest = F.logsigmoid(longest) + torch.where(lengths < self.max_frames, _IMPOSSIBLE, 0)
         duration = torch.logaddexp(F.logsigmoid(-longest) + gamma, at_longest)
         return forward_backward(ratio.permute(0, 2, 3, 1), self.first_logit.float(), duration.float(), mixture)

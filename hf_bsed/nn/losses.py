@@ -50,7 +50,8 @@ def iou_loss(durations: Tensor, targets: Targets, known: Tensor | None = None) -
     `durations` is `(batch_size, num_frames, num_labels, 2)`, in seconds.
     """
     active = targets.presence if known is None else targets.presence & known
-    found, true = durations[active], targets.durations[active]
+    found = durations[active]
+    true = targets.durations[active]
     iou = torch.minimum(found, true).sum(-1) / torch.maximum(found, true).sum(-1).clamp_min(1e-8)
     return ((1 - iou) / true.sum(-1).clamp_min(_SHORTEST)).sum() / max(len(true), 1)
 

@@ -85,6 +85,8 @@ class SharedProposalNetwork(ProposalNetwork):
         logits = logits.reshape(-1, num_labels, num_frames, 2).transpose(1, 2)
         for first, branch in zip(self._firsts, self.branches, strict=True):
             is_first = torch.arange(num_labels, device=inputs.device) == first  # a graph cannot run a GRU on no rows
-            own = branch._logits(inputs[:, :, first:], None if needed is None else (needed | is_first)[:, first:])
-            logits = torch.cat([logits[:, :, :first], own], dim=2)
+            branch_logits = branch._logits(
+                inputs[:, :, first:], None if needed is None else (needed | is_first)[:, first:]
+            )
+            logits = torch.cat([logits[:, :, :first], branch_logits], dim=2)
         return logits

@@ -39,7 +39,8 @@ def red(start_logits: Tensor, end_logits: Tensor) -> RedOutput:
             f"got {tuple(start_logits.shape)} and {tuple(end_logits.shape)}."
         )
     dtype = torch.promote_types(start_logits.dtype, torch.float32)
-    start_logits, end_logits = start_logits.to(dtype), end_logits.to(dtype)
+    start_logits = start_logits.to(dtype)
+    end_logits = end_logits.to(dtype)
     if torch.jit.is_tracing():
         return _outputs(*_forward(start_logits, end_logits)[1:])
     return RedOutput(*_Red.apply(start_logits, end_logits))
@@ -66,7 +67,8 @@ def _scan(start: Tensor, stay_off: Tensor, end: Tensor, stay_on: Tensor, length:
     if length == 1:
         return start, stay_off
     if _steps_are_cheap(start):
-        on, off = start.clone(), stay_off.clone()
+        on = start.clone()
+        off = stay_off.clone()
         frames = list(zip(on.unbind(1), off.unbind(1), end.unbind(1), stay_on.unbind(1), strict=True))
         for (was_on, was_off, _, _), (is_on, is_off, ends, stays) in zip(frames, frames[1:], strict=False):
             is_on.mul_(was_off).addcmul_(stays, was_on)
@@ -77,12 +79,17 @@ def _scan(start: Tensor, stay_off: Tensor, end: Tensor, stay_on: Tensor, length:
         steps = [torch.cat([step, step[:, -1:]], dim=1) for step in steps]
     s0, n0, e0, k0 = (step[:, 0::2] for step in steps)
     s1, n1, e1, k1 = (step[:, 1::2] for step in steps)
-    s, n = s1 * n0 + k1 * s0, n1 * n0 + e1 * s0
-    e, k = n1 * e0 + e1 * k0, s1 * e0 + k1 * k0
-    from_off, from_on = s + n, e + k
+    s = s1 * n0 + k1 * s0
+    n = n1 * n0 + e1 * s0
+    e = n1 * e0 + e1 * k0
+    k = s1 * e0 + k1 * k0
+    from_off = s + n
+    from_on = e + k
     on, off = _scan(s / from_off, n / from_off, e / from_on, k / from_on, (length + 1) // 2)
-    was_on, was_off = previous(on, 0.0), previous(off, 1.0)
-    on, off = _interleave(s0 * was_off + k0 * was_on, on), _interleave(n0 * was_off + e0 * was_on, off)
+    was_on = previous(on, 0.0)
+    was_off = previous(off, 1.0)
+    on = _interleave(s0 * was_off + k0 * was_on, on)
+    off = _interleave(n0 * was_off + e0 * was_on, off)
     return on[:, :length], off[:, :length]
 
 
@@ -92,12 +99,16 @@ def _reverse_scan(carry: Tensor, values: Tensor) -> Tensor:
     if length == 1:
         return values
     if _steps_are_cheap(values):
-        xs, carries = values.unbind(1), carry.unbind(1)
+        xs = values.unbind(1)
+        carries = carry.unbind(1)
         for t in range(length - 1, 0, -1):
             xs[t - 1].addcmul_(carries[t], xs[t])
         return values
     pairs = length // 2
-    even, odd, into_even, into_odd = values[:, 0::2], values[:, 1::2], carry[:, 0::2], carry[:, 1::2]
+    even = values[:, 0::2]
+    odd = values[:, 1::2]
+    into_even = carry[:, 0::2]
+    into_odd = carry[:, 1::2]
     even[:, :pairs].addcmul_(into_odd, odd)
     joined = into_even.clone()
     joined[:, 1:] *= into_odd[:, : length - pairs - 1]
@@ -108,9 +119,12 @@ def _reverse_scan(carry: Tensor, values: Tensor) -> Tensor:
 
 def _forward(start_logits: Tensor, end_logits: Tensor) -> tuple[tuple[Tensor, Tensor], Tensor, Tensor, Tensor, Tensor]:
     limit = -0.46 * math.log(torch.finfo(start_logits.dtype).tiny)
-    start_logits, end_logits = start_logits.clamp(-limit, limit), end_logits.clamp(-limit, limit)
-    start, end = start_logits.sigmoid(), end_logits.sigmoid()
-    stay_off, stay_on = start_logits.neg_().sigmoid_(), end_logits.neg_().sigmoid_()
+    start_logits = start_logits.clamp(-limit, limit)
+    end_logits = end_logits.clamp(-limit, limit)
+    start = start_logits.sigmoid()
+    end = end_logits.sigmoid()
+    stay_off = start_logits.neg_().sigmoid_()
+    stay_on = end_logits.neg_().sigmoid_()
     on, off = _scan(start, stay_off, end, stay_on, int(start.shape[1]))
     total = on + off
     return (stay_off, stay_on), start, end, on / total, off / total

@@ -5,7 +5,9 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 #: In frames: the length of a stretch, the hop between stretches, and how far the best one nearby is sought.
-_STRETCH, _HOP, _REACH = 25, 5, 25
+_STRETCH = 25
+_HOP = 5
+_REACH = 25
 
 
 class _Vote(nn.Linear):
@@ -21,7 +23,8 @@ class Tagger(nn.Module):
 
     def __init__(self, width: int, hidden_size: int, num_labels: int) -> None:
         super().__init__()
-        self.hidden, self.output = nn.Linear(width, hidden_size), _Vote(hidden_size, num_labels)
+        self.hidden = nn.Linear(width, hidden_size)
+        self.output = _Vote(hidden_size, num_labels)
 
     @staticmethod
     def stretches(embeddings: Tensor) -> Tensor:
@@ -34,6 +37,7 @@ class Tagger(nn.Module):
 
     def forward(self, embeddings: Tensor) -> Tensor:
         """Probabilities, `(batch_size, num_frames, num_labels)`."""
-        logits, reach = self.logits(self.stretches(embeddings)), _REACH // _HOP
+        logits = self.logits(self.stretches(embeddings))
+        reach = _REACH // _HOP
         nearby = F.max_pool1d(logits.transpose(1, 2), 2 * reach + 1, 1, reach).transpose(1, 2)
         return nearby.sigmoid().index_select(1, torch.arange(int(embeddings.shape[1]), device=logits.device) // _HOP)

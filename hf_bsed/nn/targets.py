@@ -54,8 +54,8 @@ def encode_targets(
                 and (end > 0 or start == 0)
             ):
                 spans[int(label)].append((max(start, 0.0), min(end, seconds[clip])))
-        for label, own in spans.items():
-            for first, stop, start, end in _to_frames(merge_spans(own), frame_length, counts[clip]):
+        for label, label_spans in spans.items():
+            for first, stop, start, end in _to_frames(merge_spans(label_spans), frame_length, counts[clip]):
                 places.append((clip, label, first, stop))
                 times.append((start, end))
 
@@ -90,7 +90,8 @@ def _to_frames(spans: list[Span], frame_length: float, count: int) -> Iterator[t
             if first - 1 > held[0]:
                 yield held[0], min(held[1], first - 1), held[2], held[3]
             else:  # it has no frame to spare: at this resolution the two are one event
-                first, start = held[0], held[2]
+                first = held[0]
+                start = held[2]
         held = (first, stop, start, end)
     if held is not None:
         yield held

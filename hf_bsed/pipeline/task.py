@@ -19,6 +19,7 @@ from ..inference.options import Options
 from ..inference.streaming import Stream
 from ..inference.windows import join
 from ..model.feature_extraction import BsedFeatureExtractor
+from ..model.modeling import BsedForSoundEventDetection
 from .onnx_model import OnnxModel
 
 TASK = "sound-event-detection"
@@ -44,8 +45,8 @@ class SoundEventDetectionPipeline(Pipeline):
 
     _load_processor = _load_image_processor = _load_video_processor = _load_feature_extractor = _load_tokenizer = False
 
-    def __init__(self, model: Any, **kwargs: Any) -> None:
-        extractor = kwargs.pop("feature_extractor", None) or BsedFeatureExtractor(model.config.sampling_rate)
+    def __init__(self, model: BsedForSoundEventDetection | OnnxModel, **kwargs: Any) -> None:
+        extractor = kwargs.pop("feature_extractor", None) or BsedFeatureExtractor(model.config.timing.sampling_rate)
         if kwargs.get("device") is not None or (model.device.type == "cpu" and torch.backends.mps.is_available()):
             kwargs["device"] = choose_device(kwargs.get("device"), model.config.encoder)
         super().__init__(model.eval(), feature_extractor=extractor, **kwargs)
@@ -72,9 +73,9 @@ class SoundEventDetectionPipeline(Pipeline):
     # The three stages pass iterators, so that a recording of any length is never held whole.
 
     def preprocess(self, inputs: Any) -> Iterable[Any]:
-        return (
-            _audio_column(inputs) if hasattr(inputs, "column_names") else [inputs] if is_recording(inputs) else inputs
-        )
+        if hasattr(inputs, "column_names"):
+            return _audio_column(inputs)
+        return [inputs] if is_recording(inputs) else inputs
 
     def _forward(self, sources: Iterable[Any], **options: Any) -> Iterator[Any]:
         return self.detector(**options).detect(sources)
@@ -90,7 +91,8 @@ class SoundEventDetectionPipeline(Pipeline):
     def embed(self, audio: Any, **options: Any) -> NDArray[np.float32]:
         """The encoder's embedding of each frame, `(num_frames, width)`."""
         detector = self.detector(**options)
-        outputs, length = detector.analyse(self.preprocess(audio), embed=True), detector.timing.frame_length
+        outputs = detector.analyse(self.preprocess(audio), embed=True)
+        length = detector.timing.frame_length
         return _shaped_like(audio, (join(or_raise(parts), length, "embeddings") for parts in outputs))
 
     def stream(self, sampling_rate: int | None = None, delay: float = 1.0, **options: Any) -> Stream:
@@ -112,7 +114,8 @@ def load(model: Any = None, **options: Any) -> SoundEventDetectionPipeline:
     """
     loading = {name: options.pop(name) for name in (*HUB_OPTIONS, "dtype") if name in options}
     if is_onnx(model):
-        model, options = OnnxModel(model, options.get("device")), {**options, "device": "cpu"}
+        model = OnnxModel(model, options.get("device"))
+        options = {**options, "device": "cpu"}
     elif model is None or isinstance(model, str | os.PathLike):
         model = load_model(model, **loading)
     return SoundEventDetectionPipeline(model, task=TASK, **options)

@@ -12,7 +12,8 @@ from .plotting import _figure, _printable, _short
 
 logger = logging.getLogger(__name__)
 
-_MAX_SITES, _MAX_LABELS = 8, 4
+_MAX_SITES = 8
+_MAX_LABELS = 4
 _UNRECORDED = "0.85"
 
 
@@ -31,13 +32,15 @@ def plot_activity(
     sites, site = np.unique([site for site, _ in hours], return_inverse=True)
     wall = np.array([time[:13] for _, time in hours], "datetime64[h]")
     day, hour = np.divmod(wall.astype(np.int64), 24)
-    first, day = int(day.min()), day - day.min()
+    first = int(day.min())
+    day = day - day.min()
     shown_sites = np.sort(np.argsort(-np.bincount(site, events.sum(1)), kind="stable")[:_MAX_SITES])
     shown_labels = np.argsort(-events.sum(0), kind="stable")[:_MAX_LABELS]
 
     def grid(index: int, values: NDArray[Any]) -> NDArray[Any]:
-        size, own = day.max() + 1, site == index
-        return np.bincount(hour[own] * size + day[own], values[own], 24 * size).reshape(24, size)
+        size = day.max() + 1
+        is_at_site = site == index
+        return np.bincount(hour[is_at_site] * size + day[is_at_site], values[is_at_site], 24 * size).reshape(24, size)
 
     figure = _figure(max(8, 1 + 3.8 * len(shown_labels)), 1.7 + 2.1 * len(shown_sites))
     panels = figure.subplots(len(shown_sites), len(shown_labels), sharex=True, sharey=True, squeeze=False)
@@ -46,7 +49,8 @@ def plot_activity(
         # An hour that holds a recording's last seconds would otherwise turn one event into hundreds.
         least = np.median(minutes) / 2
         rates = [
-            grid(i, events[:, label]) / np.ma.maximum(own, least) for i, own in zip(shown_sites, recorded, strict=True)
+            grid(i, events[:, label]) / np.ma.maximum(site_minutes, least)
+            for i, site_minutes in zip(shown_sites, recorded, strict=True)
         ]
         style = {"vmin": 0, "vmax": max(rate.max() for rate in rates) or 1, "origin": "lower", "aspect": "auto"}
         for axes, rate in zip(column, rates, strict=True):
@@ -55,7 +59,8 @@ def plot_activity(
         column[0].set_title(_short(_printable(labels[label])))
         figure.colorbar(image, ax=column, location="bottom", aspect=30, pad=0.02, label="Events a recorded minute")
     for axes, index in zip(panels[:, 0], shown_sites, strict=True):
-        axes.set_ylabel(f"{_short(_printable(sites[index]))}\n" * (sites[index] != ".") + "Time of day")
+        site_line = "" if sites[index] == "." else f"{_short(_printable(sites[index]))}\n"
+        axes.set_ylabel(f"{site_line}Time of day")
     _mark_axes(panels[0, 0], first, int(day.max()) + 1)
     zones = sorted({f"UTC{time[19:]}" if time[19:] else "no stated zone" for _, time in hours})
     left_out = [
@@ -63,7 +68,7 @@ def plot_activity(
         for kind, every, shown in (("sites", sites, shown_sites), ("labels", labels, shown_labels))
         if len(every) > len(shown)
     ]
-    note = f" Not shown: {' and '.join(left_out)}." * bool(left_out)
+    note = f" Not shown: {' and '.join(left_out)}." if left_out else ""
     figure.suptitle(f"Grey hours were not recorded. Times: {', '.join(zones[:4])}.{note}", fontsize=10)
     if left_out:
         logger.warning("The picture leaves out %s. Choose labels with --label.", " and ".join(left_out))

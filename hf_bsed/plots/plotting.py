@@ -81,14 +81,18 @@ def _pool(values: NDArray[Any]) -> tuple[NDArray[Any], int]:
 
 def _spectrogram(blocks: Iterable[Samples], timing: Timing, start: float, end: float) -> tuple[NDArray[Any], float]:
     """Decibels, `(num_columns, num_bands)`, from `start` to `end` or to the end of the audio, which is returned too."""
-    rate, hop = timing.sampling_rate, max(1, timing.frame_samples // 4)
+    rate = timing.sampling_rate
+    hop = max(1, timing.frame_samples // 4)
     size = max(256, 1 << (3 * hop - 1).bit_length())
     filters = mel_filters(rate, 2 * size, _BANDS, 0, rate / 2).T.astype(np.float32)
-    columns, count, duration = [], 0, 0.0
+    columns = []
+    count = 0
+    duration = 0.0
     for power, num_samples in power_columns(blocks, size, hop, 2 * size):
         times = (count + np.arange(len(power))) * hop / rate
         columns.append((power[(times >= start) & (times < end)] @ filters).clip(1e-12))
-        count, duration = count + len(power), num_samples / rate
+        count = count + len(power)
+        duration = num_samples / rate
         if count * hop / rate >= end:
             break
     if not sum(map(len, columns)):
@@ -120,13 +124,19 @@ def plot(
         max_labels: the labels with the most, and the surest, events get a lane.
     """
     require("app", "matplotlib")
-    timing, channel, rate, frames = Timing(), None, None, None
+    timing = Timing()
+    channel = None
+    rate = None
+    frames = None
     audio = audio.read() if hasattr(audio, "read") else audio  # it is read twice
     if model is not None or events is None:
         detector = load_detector(model)
         parts = or_raise(next(detector.analyse([audio])))
-        timing, channel, rate = detector.timing, detector.options.channel, detector.options.sampling_rate
-        events, frames = detector.events(parts) if events is None else events, detector.frames(parts)
+        timing = detector.timing
+        channel = detector.options.channel
+        rate = detector.options.sampling_rate
+        events = detector.events(parts) if events is None else events
+        frames = detector.frames(parts)
     blocks = read_blocks(audio, timing.sampling_rate, channel, array_rate=rate, quiet=frames is not None)
     figure = draw(
         Path(source_name(audio, "Audio")).name, blocks, timing, events, frames, reference, start, end, max_labels
@@ -153,7 +163,7 @@ def draw(
     shown = slice(int(start / timing.frame_length), math.ceil(end / timing.frame_length))
     names = frames.labels if frames else []
     curves = {name: getattr(frames, name)[shown] for name in ("presence", "onset", "offset") if frames}
-    found, true = ([e for e in own or [] if e["end"] >= start and e["start"] <= end] for own in (events, reference))
+    found, true = ([e for e in given or [] if e["end"] >= start and e["start"] <= end] for given in (events, reference))
 
     weights: Counter[str] = Counter()
     for event in found + true:
@@ -169,11 +179,11 @@ def draw(
     for event in (e for e in found if "low" in e and "high" in e and e["label"] in labels):
         band = np.log1p(np.minimum([event["low"], event["high"]], timing.sampling_rate / 2) / 700)
         top.fill_between([event["start"], event["end"]], *band, facecolor="none", edgecolor="cyan", linewidth=0.8)
-    more = f"; {len(weights) - len(labels)} more labels not shown" * (len(weights) > len(labels))
+    more = f"; {len(weights) - len(labels)} more labels not shown" if len(weights) > len(labels) else ""
     top.set_title(f"{_printable(title)}: {len(found)} events{more}", loc="left", parse_math=False)
     for lane, label in zip(lanes, labels, strict=True):
-        own = {name: curve[:, names.index(label)] for name, curve in curves.items() if label in names}
-        _draw_lane(lane, label, own, timing.frame_length, start // timing.frame_length * timing.frame_length)
+        label_curves = {name: curve[:, names.index(label)] for name, curve in curves.items() if label in names}
+        _draw_lane(lane, label, label_curves, timing.frame_length, start // timing.frame_length * timing.frame_length)
         for kind, among, bottom in (("detected", found, -0.26), ("reference", true, -0.5)):
             bars = [(e["start"], e["end"] - e["start"]) for e in among if e["label"] == label]
             if bars:
@@ -188,7 +198,8 @@ def draw(
 
 
 def _draw_spectrogram(axes: Any, decibels: NDArray[Any], rate: int, start: float, end: float) -> None:
-    top, loudest = np.log1p(rate / 2 / 700), max(decibels.max(), _QUIETEST_TOP)
+    top = np.log1p(rate / 2 / 700)
+    loudest = max(decibels.max(), _QUIETEST_TOP)
     axes.imshow(
         decibels.T,
         origin="lower",
@@ -206,7 +217,8 @@ def _draw_spectrogram(axes: Any, decibels: NDArray[Any], rate: int, start: float
 def _draw_lane(axes: Any, label: str, curves: dict[str, NDArray[Any]], frame_length: float, origin: float) -> None:
     axes.set_label(label)
     axes.set_ylabel(_short(label), rotation=0, ha="right", va="center")
-    axes.set_yticks([0, 1] * bool(curves), ["0", "1"] * bool(curves), fontsize=7)
+    ticks = [0, 1] if curves else []
+    axes.set_yticks(ticks, list(map(str, ticks)), fontsize=7)
     axes.spines[["top", "right"]].set_visible(False)
     for name, curve in curves.items():
         values, size = _pool(curve)
@@ -231,7 +243,8 @@ def _named_curves(report: Report, count: int) -> Iterator[tuple[str | None, list
 def plot_roc(report: Report) -> Any:
     """Draw the PSD-ROC behind a report's PSDS1."""
     figure = _figure(9, 5)
-    axes, rates = figure.subplots(), report["psd_roc"]["false_per_hour"]
+    axes = figure.subplots()
+    rates = report["psd_roc"]["false_per_hour"]
     for name, recall in _named_curves(report, 10):
         style = {"label": name, "linewidth": 1.2} if name else {"color": "0.8", "linewidth": 0.5, "zorder": 1}
         axes.step(rates, recall, where="post", **style)

@@ -56,7 +56,9 @@ class Outputs(ExitStack):
 
     def __init__(self, protected: Iterable[PathLike] = (), process: int = 0, num_processes: int = 1) -> None:
         super().__init__()
-        self._protected, self._process, self._is_alone = set(map(_real, protected)), process, num_processes == 1
+        self._protected = set(map(_real, protected))
+        self._process = process
+        self._is_alone = num_processes == 1
         self._places: dict[Path, Place] = {}
 
     def check(self, path: PathLike) -> None:
@@ -116,7 +118,9 @@ class Place:
 
     def __init__(self, folder: Path, state: Path, check: Callable[[PathLike], None]) -> None:
         self._check = check
-        self.folder, self.state, self.ledger = folder, state, Ledger(state.with_suffix(".written"))
+        self.folder = folder
+        self.state = state
+        self.ledger = Ledger(state.with_suffix(".written"))
         self._backups: Path | None = None
         self._fresh: set[str] = set()
 
@@ -139,7 +143,8 @@ class Place:
             target = _real(path)
             with scratch_beside(target, exclusive=True) as scratch:
                 scratch.write_bytes(data)
-                name, content = self._name(target), content_of(scratch)
+                name = self._name(target)
+                content = content_of(scratch)
                 is_new = target.is_file() and content_of(target) != content
                 if is_new and not self._is_own(target, [inputs, *earlier]):
                     if Path(path).suffix != ".wav" or Path(path).is_symlink():  # only a clip may displace audio
@@ -186,7 +191,7 @@ class Place:
         if self._backups is None:
             name = time.strftime("%Y-%m-%d_%H-%M-%S")
             for number in itertools.count(1):
-                self._backups = self.folder / BACKUPS / (name + f"_{number}" * (number > 1))
+                self._backups = self.folder / BACKUPS / (name if number == 1 else f"{name}_{number}")
                 with suppress(FileExistsError):
                     self._backups.mkdir(parents=True)
                     break

@@ -62,14 +62,16 @@ def _pieces(recording: SurveyedRecording, length: int, per: str) -> Iterator[tup
 def count(recordings: Sequence[SurveyedRecording], labels: Sequence[str], per: str) -> Counts:
     """An event counts in the period where it begins; its seconds go where they fall, and overlaps count once."""
     lengths = np.array([max(round(r.duration * _SECOND), 1) for r in recordings], np.int64)
-    origins, total = lengths.cumsum() - lengths, lengths.sum()
+    origins = lengths.cumsum() - lengths
+    total = lengths.sum()
     pieces = [
         (origin + position, period)
         for recording, origin, length in zip(recordings, origins.tolist(), lengths.tolist(), strict=True)
         for position, period in _pieces(recording, length, per)
     ]
     periods = {period: index for index, period in enumerate(sorted({period for _, period in pieces}))}
-    edges, owner = np.array([*(edge for edge, _ in pieces), total]), np.array([periods[p] for _, p in pieces], np.intp)
+    edges = np.array([*(edge for edge, _ in pieces), total])
+    owner = np.array([periods[p] for _, p in pieces], np.intp)
 
     ids = {label: index for index, label in enumerate(labels)}
     file = np.repeat(np.arange(len(recordings)), [len(recording.events) for recording in recordings])
@@ -78,7 +80,8 @@ def count(recordings: Sequence[SurveyedRecording], labels: Sequence[str], per: s
     if (late := start > lengths[file]).any():
         names = some(recordings[index].name for index in np.unique(file[late]))
         logger.warning("%d events begin after their recording ends, and are counted at its end: %s", late.sum(), names)
-    start, end = origins[file] + np.minimum(start, lengths[file] - 1), origins[file] + np.minimum(end, lengths[file])
+    start = origins[file] + np.minimum(start, lengths[file] - 1)
+    end = origins[file] + np.minimum(end, lengths[file])
 
     def table(piece: NDArray[Any], label: NDArray[Any], weights: NDArray[Any] | None = None) -> NDArray[Any]:
         sums = np.bincount(owner[piece] * len(labels) + label, weights, len(periods) * len(labels))
@@ -86,7 +89,9 @@ def count(recordings: Sequence[SurveyedRecording], labels: Sequence[str], per: s
 
     events = table(edges.searchsorted(start, "right") - 1, label)
     order = np.lexsort((start, label))
-    label, start, end = label[order], start[order], end[order]
+    label = label[order]
+    start = start[order]
+    end = end[order]
     covered = np.maximum.accumulate(end + label * total)  # each label has a stretch of its own
     start[1:] = np.maximum(start[1:], covered[:-1] - label[1:] * total)
     event, piece = expand(edges.searchsorted(start, "right") - 1, edges.searchsorted(end))

@@ -96,7 +96,8 @@ def _match(
     names: list[str], known: list[str], folder: Path, where: str, fail: Callable[[BsedError], None]
 ) -> dict[str, str]:
     """The known recording that each name means."""
-    index, exact = NameIndex(known, names, folder.absolute().name), set(known)
+    index = NameIndex(known, names, folder.absolute().name)
+    exact = set(known)
     matches = {}
     for name in dict.fromkeys(names):
         below = relative_name(name, folder) if os.path.isabs(name) and name not in exact else name

@@ -43,14 +43,15 @@ def _read_own(path: Path) -> dict[str, list[Event]]:
         for row in csv.reader(file, delimiter=header[1], strict=True):
             name, start, end, label, score = row[:5]
             event: Event = {"label": labels.setdefault(label, label), "start": float(start), "end": float(end)}
-            event["score"], own = float(score), events[name]
+            event["score"] = float(score)
+            file_events = events[name]
             if not (
                 len(row) == width and 0 <= event["start"] <= event["end"] <= MAX_SECONDS and 0 < event["score"] <= 1
             ):
                 raise ValueError
-            if header[3] and not own:
+            if header[3] and not file_events:
                 event["time"] = row[-1]
-            own.append(event)
+            file_events.append(event)
     if not all(map(_PLAIN.fullmatch, [*events, *labels])) or any(label != clean_label(label) for label in labels):
         raise ValueError
     return dict(events)

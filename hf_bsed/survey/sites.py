@@ -4,7 +4,9 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable
 
-_YEAR, _MONTH, _DAY = r"(?:19|20)\d\d", r"(?:0[1-9]|1[0-2])", r"(?:0[1-9]|[12]\d|3[01])"
+_YEAR = r"(?:19|20)\d\d"
+_MONTH = r"(?:0[1-9]|1[0-2])"
+_DAY = r"(?:0[1-9]|[12]\d|3[01])"
 _DATE = re.compile(
     rf"""(?<!\d)(?:{_YEAR}(?P<mark>[-_./]?){_MONTH}(?P=mark){_DAY}(?:[T_ -]\d{{6}})?
     |(?:[0-3]\d[-_.]){{2}}{_YEAR}|{_YEAR}[-/]{_MONTH}(?=/|$))(?!\d)""",

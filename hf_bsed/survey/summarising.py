@@ -86,15 +86,20 @@ class Survey:
         if audio_dir is not None and not os.path.isdir(audio_dir):
             raise BsedError(f"{audio_dir}: there is no such folder.")
         lengths = read_durations(durations) if isinstance(durations, str | os.PathLike) else durations
-        folder, source, analysed = Path(audio_dir or "."), "", None
+        folder = Path(audio_dir or ".")
+        source = ""
+        analysed = None
         if not isinstance(events, Mapping):
-            folder, source = Path(audio_dir or default_audio_dir(Path(events))), f"{events}: "
+            folder = Path(audio_dir or default_audio_dir(Path(events)))
+            source = f"{events}: "
             analysed = read_analysed(events)
             events = read_events(Path(events), audio_dir=audio_dir, **reading)
         present = {event["label"] for found in events.values() for event in found}
         if any(is_region({"label": label}) for label in present):
             raise LabelError(f"{source}partly labelled recordings cannot be summarised, as the rest is not silent.")
-        wanted = {labels} if isinstance(labels, str) else set(present if labels is None else labels)
+        if isinstance(labels, str):
+            labels = [labels]
+        wanted = set(present if labels is None else labels)
         if analysed and (unsought := sorted(wanted - present - analysed.thresholds.keys())):
             raise LabelError(f"{source}detect did not look for {some(unsought)}, so nothing is known of it.")
         if unheard := sorted(wanted - present):

@@ -25,7 +25,8 @@ FREE_SETTINGS = frozenset(
 
 def request_of(recipe: PathLike | None, settings: dict[str, Any], loaded: Recipe) -> dict[str, Any]:
     """What the user asked for. Defaults and the insides of built-in recipes are left out, as releases change them."""
-    full, defaults = loaded.model_dump(), {**Recipe().model_dump(), "freeze_encoder": loaded.freeze_encoder and None}
+    full = loaded.model_dump()
+    defaults = {**Recipe().model_dump(), "freeze_encoder": loaded.freeze_encoder and None}
     if recipe is None or recipe in recipe_names():
         return {"recipe": recipe, **{name: full[name] for name in settings}}
     return {name: value for name, value in full.items() if value != defaults[name]}
@@ -95,5 +96,5 @@ def optimizer_state(optimizer: torch.optim.Optimizer) -> dict[str, dict[str, Any
 def restore_optimizer(optimizer: torch.optim.Optimizer, by_name: dict[str, dict[str, Any]]) -> None:
     """The inverse of `optimizer_state`."""
     names = _parameter_names(optimizer)
-    state = {names.index(name): own for name, own in by_name.items()}
+    state = {names.index(name): saved for name, saved in by_name.items()}
     optimizer.load_state_dict({**optimizer.state_dict(), "state": state})

@@ -69,7 +69,8 @@ class Learner(nn.Module):
         self, model: BsedForSoundEventDetection, plan: Plan, num_auxiliary: int = 0, num_slots: int = 0
     ) -> None:
         super().__init__()
-        self.model, self.plan = model, plan
+        self.model = model
+        self.plan = plan
         model.encoder.requires_grad_(not plan.freeze_encoder)
         self.auxiliary = nn.Linear(model.encoder.width, num_auxiliary) if num_auxiliary else None
         if self.auxiliary is not None:
@@ -106,14 +107,17 @@ class Learner(nn.Module):
         )
 
     def forward(self, batch: Batch) -> Tensor:
-        num_labels, embeddings = self.model.config.num_labels, self.embed(batch)
-        ids, times = batch.labels[..., :1], batch.labels[..., 1:]
+        num_labels = self.model.config.num_labels
+        embeddings = self.embed(batch)
+        ids = batch.labels[..., :1]
+        times = batch.labels[..., 1:]
         is_target = ids < num_labels
         target_events = torch.cat([ids.masked_fill(~is_target, PAD_LABEL), times], dim=-1)
         output = self.model.head(
             embeddings, batch.lengths, target_events, None if batch.priors is None else batch.priors == 0
         )
-        loss, presence = output.loss, output.presence
+        loss = output.loss
+        presence = output.presence
         assert loss is not None and presence is not None
         if batch.priors is not None and batch.tags is not None:
             targets = self.targets(target_events, batch.lengths, num_labels)

@@ -154,10 +154,12 @@ def _enough_groups(recordings: list[Recording], recipe: Recipe, timing: Timing) 
     longest = max(sum(r.duration or 0 for r in recordings) / 14, 2 * timing.window_length)
     pieces = []
     for recording in recordings:
-        duration, origin = recording.duration or 0, recording.region[0] if recording.region else 0
+        duration = recording.duration or 0
+        origin = recording.region[0] if recording.region else 0
         count = max(1, int(duration / longest))
         for start, end in ((duration * i / count, duration * (i + 1) / count) for i in range(count)):
-            events, group = cut_events(recording.events, start, end), f"{recording.name} {origin + start}"
+            events = cut_events(recording.events, start, end)
+            group = f"{recording.name} {origin + start}"
             pieces.append(
                 replace(
                     recording, events=events, group=group, region=(origin + start, origin + end), duration=end - start

@@ -6,6 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from .learner import Learner
 from .plan import Plan
 
 
@@ -39,9 +40,10 @@ class Optimizer(torch.optim.AdamW):
         return super().step(closure)
 
 
-def build_optimizer(learner: Any, plan: Plan) -> Optimizer:
+def build_optimizer(learner: Learner, plan: Plan) -> Optimizer:
     """Separate rates for the encoder's layer groups, the heads and the proposal network. Vectors get no decay."""
-    model, base_rate = learner.model, plan.learning_rate
+    model = learner.model
+    base_rate = plan.learning_rate
     layers = model.encoder.layer_groups()
     rates = {p: base_rate * plan.layer_decay ** (len(layers) - i) for i, layer in enumerate(layers) for p in layer}
     hidden = set(rates) if plan.optimizer == "muon" else set()
@@ -49,7 +51,7 @@ def build_optimizer(learner: Any, plan: Plan) -> Optimizer:
         rates.update(dict.fromkeys(model.proposals.parameters(), plan.proposal_learning_rate))
     # Decay would change the outputs of kept labels, which share their tensors with those that learn.
     label_free = set(model.encoder.parameters())
-    if model.config.proposal_network == "shared":
+    if model.proposals is not None and model.config.proposal_network == "shared":
         label_free.update(model.proposals.parameters())
     groups: dict[tuple[float, bool, bool], list[tuple[str, nn.Parameter]]] = {}
     for name, weight in learner.named_parameters():

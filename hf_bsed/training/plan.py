@@ -23,7 +23,9 @@ from .recipe import Recipe
 
 logger = logging.getLogger(__name__)
 
-_SHORT_GUESS, _LONG_GUESS = 0.1, 2.0  # seconds, for events whose lengths nobody gave
+#: Seconds, for events whose lengths nobody gave.
+_SHORT_GUESS = 0.1
+_LONG_GUESS = 2.0
 _LEARNING_RATES = {"light": 3e-3, "crnn": 3e-3, "frame_mn": 1e-3}
 _FRAME_LENGTHS = (0.02, 0.01, 0.005, 0.0025)
 _RATES = (8_000, 16_000, 24_000, 32_000, 192_000)

@@ -144,9 +144,8 @@ def load_recipe(recipe: PathLike | None = None, **settings: Any) -> Recipe:
 
 
 def _read(recipe: PathLike, inside: tuple[Path, ...]) -> dict[str, Any]:
-    path = (
-        RECIPES / f"{recipe}.yaml" if recipe in recipe_names() else (inside[-1].parent if inside else Path()) / recipe
-    )
+    folder = inside[-1].parent if inside else Path()
+    path = RECIPES / f"{recipe}.yaml" if recipe in recipe_names() else folder / recipe
     if not path.is_file():
         raise unknown_name("recipe", os.fspath(recipe), recipe_names())
     if path.stat().st_size > MAX_BYTES:

@@ -35,7 +35,9 @@ class Schedule:
     """
 
     def __init__(self, plan: Plan, progress: Progress, began: float) -> None:
-        self.plan, self.progress, self._origin = plan, progress, began - progress.seconds
+        self.plan = plan
+        self.progress = progress
+        self._origin = began - progress.seconds
         #: Seconds set aside for the last validation, the thresholds and saving.
         self.reserve = 2.0
         self._timed_from: tuple[float, Fraction] | None = None  # the end of the first step, which is slow
@@ -51,9 +53,11 @@ class Schedule:
         """Count a step that ended `seconds` into the run."""
         progress = self.progress
         if self.plan.minutes:
-            spent, left = seconds - progress.seconds, 60 * self.plan.minutes - self.reserve - progress.seconds
+            spent = seconds - progress.seconds
+            left = 60 * self.plan.minutes - self.reserve - progress.seconds
             progress.share = 1.0 if 2 * spent >= left else progress.share + (1 - progress.share) * spent / left
-        progress.step, progress.seconds = progress.step + 1, seconds
+        progress.step = progress.step + 1
+        progress.seconds = seconds
         self._timed_from = self._timed_from or (seconds, self.done)
 
     def left(self) -> float:
@@ -63,7 +67,9 @@ class Schedule:
 
     def rate_factor(self) -> float:
         """Linear warm-up, then a cosine down to zero."""
-        step, warmup, done = self.progress.step, self.plan.warmup_steps, float(self.done)
+        step = self.progress.step
+        warmup = self.plan.warmup_steps
+        done = float(self.done)
         if warmup is not None and step < warmup:
             return (step + 1) / warmup
         warm = 1 / 15 if warmup is None else warmup * done / max(step, 1)

@@ -10,9 +10,11 @@ from .plan import Plan
 
 def mix_style(features: Tensor) -> Tensor:
     """Freq-MixStyle: give each band a blend of its own mean and spread and those of another example."""
-    mean, spread = features.mean(2, keepdim=True), (features.var(2, keepdim=True) + 1e-6).sqrt()
+    mean = features.mean(2, keepdim=True)
+    spread = (features.var(2, keepdim=True) + 1e-6).sqrt()
     share = torch.distributions.Beta(0.4, 0.4).sample((len(features), 1, 1)).to(features)
-    share, partner = torch.maximum(share, 1 - share), torch.randperm(len(features))
+    share = torch.maximum(share, 1 - share)
+    partner = torch.randperm(len(features))
     return (features - mean) / spread * spread[partner].lerp(spread, share) + mean[partner].lerp(mean, share)
 
 
@@ -45,7 +47,8 @@ def augment(features: Tensor, encoder: Encoder, plan: Plan) -> Tensor:
     """Apply each augmentation, with its probability, to the whole batch."""
     if not encoder.has_bands:
         return features
-    draws, shape = torch.rand(4).tolist(), (features.shape[0], features.shape[1])
+    draws = torch.rand(4).tolist()
+    shape = (features.shape[0], features.shape[1])
     if draws[0] < plan.mixstyle_probability:
         features = mix_style(features)
     if draws[1] < plan.filter_probability:

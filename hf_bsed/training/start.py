@@ -69,7 +69,8 @@ def load_start(recipe: Recipe) -> tuple[Recipe, BsedForSoundEventDetection | Non
 
 def build_model(plan: Plan, labels: list[str], base: BsedForSoundEventDetection | None) -> BsedForSoundEventDetection:
     """A model for `labels` with the plan's settings, and the weights of `base` wherever they apply."""
-    settings, encoder_weights = plan.model_dump(include=set(_MODEL_SETTINGS)), None
+    settings = plan.model_dump(include=set(_MODEL_SETTINGS))
+    encoder_weights = None
     settings["score_pivots"] = {}
     if plan.encoder_weights and base is None:
         options, encoder_weights = encoder_class(plan.encoder).pretrained(plan.encoder_weights)
@@ -133,7 +134,8 @@ def card_facts(
 
 @torch.no_grad()
 def _inherit(model: BsedForSoundEventDetection, base: BsedForSoundEventDetection, plan: Plan) -> None:
-    new, old = model.config, base.config
+    new = model.config
+    old = base.config
     new.notice = new.notice or old.notice
     try:
         missing = model.encoder.load_state_dict(base.encoder.state_dict(), strict=False).missing_keys

@@ -29,10 +29,9 @@ def _content(source: Any) -> str:
     if isinstance(source, str | os.PathLike):
         with open(source, "rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()[:16]
-    is_data = isinstance(source, bytes | memoryview)
-    return hashlib.sha256(
-        source if is_data else np.asarray(source).tobytes() if hasattr(source, "__array__") else b""
-    ).hexdigest()[:16]
+    if not isinstance(source, bytes | memoryview):
+        source = np.asarray(source).tobytes() if hasattr(source, "__array__") else b""
+    return hashlib.sha256(source).hexdigest()[:16]
 
 
 class AudioStore:

@@ -2,7 +2,6 @@
 
 import logging
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -14,6 +13,7 @@ from ..inference.detector import Detector, or_raise
 from ..inference.options import Options
 from ..metrics import matching
 from ..model.cards import result_facts
+from ..model.modeling import BsedForSoundEventDetection
 from .material import Material
 from .plan import Plan
 from .validation import THRESHOLDS, Counts, Validation
@@ -27,9 +27,12 @@ _LEARNED = 0.4  # of the score of events that a model has learned by heart is as
 
 def best_f1(counts: dict[str, Counts], labels: list[str]) -> dict[str, float]:
     """Where each label's smoothed F1 peaks. Labels with few events, or none, lean on the mean curve."""
-    scores = gaussian_filter1d(np.array([matching.f1(*own) for own in counts.values()]), 2.5, axis=1, mode="nearest")
+    scores = gaussian_filter1d(
+        np.array([matching.f1(*label_counts) for label_counts in counts.values()]), 2.5, axis=1, mode="nearest"
+    )
     scores -= 1e-3 * (THRESHOLDS - 0.5) ** 2
-    sizes, mean = np.array([[own.num_true] for own in counts.values()]), scores.mean(0)
+    sizes = np.array([[label_counts.num_true] for label_counts in counts.values()])
+    mean = scores.mean(0)
     curves = dict(zip(counts, sizes * scores + _PRIOR_EVENTS * mean, strict=True))
     return {label: float(THRESHOLDS[curves.get(label, mean).argmax()]) for label in labels}
 
@@ -37,13 +40,19 @@ def best_f1(counts: dict[str, Counts], labels: list[str]) -> dict[str, float]:
 def for_precision(counts: dict[str, Counts], target: float) -> dict[str, float]:
     """Each label's lowest threshold with that precision; if there is none, the one that comes closest."""
     return {
-        k: float(THRESHOLDS[own.precision.clip(max=target).argmax()]) for k, own in counts.items() if own.hits.any()
+        k: float(THRESHOLDS[label_counts.precision.clip(max=target).argmax()])
+        for k, label_counts in counts.items()
+        if label_counts.hits.any()
     }
 
 
 def _choose(counts: dict[str, Counts], labels: list[str], target: float | None, warn: bool) -> dict[str, float]:
     thresholds = best_f1(counts, labels) | (for_precision(counts, target) if target else {})
-    reached = {k: own.precision[THRESHOLDS.searchsorted(thresholds[k])] for k, own in counts.items() if k in thresholds}
+    reached = {
+        k: label_counts.precision[THRESHOLDS.searchsorted(thresholds[k])]
+        for k, label_counts in counts.items()
+        if k in thresholds
+    }
     short = [f"{label} ({value:.2f})" for label, value in reached.items() if value < (target or _POOR)]
     if warn and target and (short := short + [f"{label} (not validated)" for label in labels if label not in counts]):
         logger.warning("No threshold gives a precision of %g on the validation data for: %s", target, some(short, 30))
@@ -54,7 +63,7 @@ def _choose(counts: dict[str, Counts], labels: list[str], target: float | None, 
     return thresholds
 
 
-def _from_checks(model: Any, material: Material) -> dict[str, float]:
+def _from_checks(model: BsedForSoundEventDetection, material: Material) -> dict[str, float]:
     """With nothing held out: a share of what the model gives the events that it was trained on."""
     raw = model.config.settings.model_copy(update={"score_pivots": None})
     detector = Detector(TorchBackend(model), Options(threshold=0), raw)
@@ -64,20 +73,23 @@ def _from_checks(model: Any, material: Material) -> dict[str, float]:
         for true in recording.events:
             near = [e for e in or_raise(result).events if e["start"] < true["end"] and e["end"] > true["start"]]
             scores[true["label"]].append(max((e["score"] for e in near if e["label"] == true["label"]), default=0))
-    usual = {label: float(np.median(own)) for label, own in scores.items()}
-    return {k: round(max(_LEARNED * (own + sum(usual.values()) / len(usual)) / 2, 0.05), 2) for k, own in usual.items()}
+    usual = {label: float(np.median(label_scores)) for label, label_scores in scores.items()}
+    return {
+        k: round(max(_LEARNED * (score + sum(usual.values()) / len(usual)) / 2, 0.05), 2) for k, score in usual.items()
+    }
 
 
-def finish(model: Any, material: Material, plan: Plan) -> None:
+def finish(model: BsedForSoundEventDetection, material: Material, plan: Plan) -> None:
     """Tune the model's decoding, and put its validation scores on its card."""
     config = model.config
     if not material.validation:
         if plan.target_precision:
             logger.warning("With nothing to validate on, the thresholds cannot be chosen for a precision.")
         if any(recording.supervision == "checks" for recording in material.training):
-            config.set_operating_points(config.decoder, _from_checks(model, material))
+            config.set_operating_points(config.settings.decoder, _from_checks(model, material))
         return
-    validation, decoders = Validation(model, material), ["epn"] * config.proposes_events
+    validation = Validation(model, material)
+    decoders = ["epn"] if config.proposes_events else []
     if plan.tune_decoders or config.proposal_network is None:
         logger.info("Tuning the median filter and cSEBB.")
         for decoder in ("csebb", "median"):

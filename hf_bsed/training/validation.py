@@ -1,5 +1,6 @@
 """A model held against the validation data."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..inference.options import Options
 from ..metrics import matching
 from ..metrics.comparison import Comparison, Output
 from ..metrics.tags import score_tags, top_scores
+from ..model.modeling import BsedForSoundEventDetection
 from .material import Material
 
 THRESHOLDS = np.arange(2, 49) / 50
@@ -51,8 +53,10 @@ def csebb_grid(frame_length: float) -> list[dict[str, Any]]:
 class Validation:
     """A model's outputs on the validation recordings, which have either all their events or all their tags."""
 
-    def __init__(self, model: Any, material: Material) -> None:
-        self.config, self._backend, self.recordings = model.config, TorchBackend(model), material.validation
+    def __init__(self, model: BsedForSoundEventDetection, material: Material) -> None:
+        self.config = model.config
+        self._backend = TorchBackend(model)
+        self.recordings = material.validation
         self._reference = [recording.events for recording in self.recordings]
         self._is_timed = all(recording.is_complete for recording in self.recordings)
         sources = map(material.validation_store.audio, self.recordings)
@@ -84,8 +88,9 @@ class Validation:
         ]
         best = {label: max(results, key=lambda result: result[1][label])[0] for label in results[0][1]}
         old = getattr(self.config, field)
-        old = old if isinstance(old, dict) else {} if old is None else dict.fromkeys(self.config.labels, old)
-        setattr(self.config, field, {**old, **best})
+        if isinstance(old, int | float):
+            old = dict.fromkeys(self.config.labels, old)
+        setattr(self.config, field, {**(old or {}), **best})
 
     def counts(self, decoder: str, collar: float) -> dict[str, Counts]:
         detector = self.detector(decoder)
@@ -93,9 +98,12 @@ class Validation:
             tops = [top_scores(output) for output in outputs_of(detector, self.parts)]
             labels = sorted({label for recording in self.recordings for label in recording.labels})
             truth = {k: np.array([k in recording.labels for recording in self.recordings]) for k in labels}
-            return {k: Counts.of(np.array([top.get(k, 0) for top in tops]), own, own.sum()) for k, own in truth.items()}
+            return {
+                k: Counts.of(np.array([top.get(k, 0) for top in tops]), has_tag, has_tag.sum())
+                for k, has_tag in truth.items()
+            }
 
-        def of_events(outputs: Any) -> dict[str, Counts]:
+        def of_events(outputs: Iterable[Output]) -> dict[str, Counts]:
             comparison = Comparison(self._reference, outputs)
             triples = zip(comparison.labels, comparison.found, comparison.true, strict=True)
             return {k: Counts.of(f.score, matching.collar_hits(f, t, collar), len(t.start)) for k, f, t in triples}
@@ -109,5 +117,8 @@ class Validation:
             of_events(Output(c.edges[-1], report(median.runs_above(c.scores, c.edges, threshold))) for c in curves)
             for threshold in THRESHOLDS
         ]
-        at = {k: np.array([(own[k].hits[i], own[k].found[i]) for i, own in enumerate(each)]).T for k in each[0]}
+        at = {
+            k: np.array([(at_threshold[k].hits[i], at_threshold[k].found[i]) for i, at_threshold in enumerate(each)]).T
+            for k in each[0]
+        }
         return {label: Counts(hits, found, each[0][label].num_true) for label, (hits, found) in at.items()}

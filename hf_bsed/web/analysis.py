@@ -32,7 +32,8 @@ class _Tap:
     """A detector's backend with another `run`."""
 
     def __init__(self, detector: Detector, run: Callable[[Sequence[Samples]], list[Arrays]]) -> None:
-        self._backend, self.run = detector.backend, run
+        self._backend = detector.backend
+        self.run = run
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._backend, name)
@@ -42,7 +43,8 @@ class _Spool:
     """Frame scores in an anonymous file, for the median decoder, whose boundaries move with the threshold."""
 
     def __init__(self) -> None:
-        self._file, self._lock = tempfile.TemporaryFile(), threading.Lock()  # noqa: SIM115
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        self._lock = threading.Lock()
 
     def write(self, presence: Any) -> int:
         with self._lock:
@@ -63,7 +65,8 @@ class Analysis:
     """Fills in the `detections` of the recordings that it is given. `thresholds` are the model's own."""
 
     def __init__(self, catalogue: Catalogue, detector: Detector, workers: int = 1) -> None:
-        self.catalogue, self.detector = catalogue, detector
+        self.catalogue = catalogue
+        self.detector = detector
         self.thresholds = dict(zip(detector.labels, detector.decoder.thresholds.tolist(), strict=True))
         self._first = self.thresholds  # those of the first decoding, whatever is saved later
         self._spool = _Spool() if detector.decoder.name == "median" else None
@@ -72,7 +75,8 @@ class Analysis:
         self._waiting: OrderedDict[str, ListedRecording] = OrderedDict()
         #: The share that is done of each recording under way.
         self.progress: dict[str, float] = {}
-        self._change, self._is_closed = threading.Condition(), False
+        self._change = threading.Condition()
+        self._is_closed = False
         self._threads = [threading.Thread(target=self._work, daemon=True) for _ in range(workers)]
         for thread in self._threads:
             thread.start()
@@ -106,15 +110,17 @@ class Analysis:
 
     def detections(self, recording: ListedRecording, thresholds: Thresholds) -> Detections | None:
         """A recording's events, of which those that reach `thresholds` are what `detect` would report."""
-        spool, spooled = self._spool, self._spooled.get(recording.id)
+        spool = self._spool
+        spooled = self._spooled.get(recording.id)
         if spool is None or spooled is None or thresholds == self._first:
             return recording.detections
         known = self._decoded.get(recording.id)
         if known is None or known[0] != thresholds:
-            positions, rate = iter(spooled[0]), self.detector.timing.sampling_rate
+            positions = iter(spooled[0])
+            rate = self.detector.timing.sampling_rate
             silence = np.broadcast_to(np.float32(0), round(spooled[1] * rate))  # it is cut into the same windows
-            own = {label: min(max(thresholds[label], 0), 1) for label in self.thresholds}
-            detector = self._tapped(lambda windows: [spool.read(next(positions)) for _ in windows], own)
+            clipped = {label: min(max(thresholds[label], 0), 1) for label in self.thresholds}
+            detector = self._tapped(lambda windows: [spool.read(next(positions)) for _ in windows], clipped)
             events = or_raise(next(detector.detect([{"array": silence, "sampling_rate": rate}]))).events
             known = self._decoded[recording.id] = (thresholds, self.catalogue.pack(events))
         return known[1]
@@ -143,8 +149,10 @@ class Analysis:
                 del self.progress[recording.id]
 
     def _analyse(self, recording: ListedRecording) -> None:
-        path, spool = self.catalogue.source(recording), self._spool
-        stated, positions = header(path).duration, list[int]()
+        path = self.catalogue.source(recording)
+        spool = self._spool
+        stated = header(path).duration
+        positions = list[int]()
 
         def run(windows: Sequence[Samples]) -> list[Arrays]:
             if self._is_closed or recording.id not in self.catalogue.recordings:
@@ -156,8 +164,9 @@ class Analysis:
             self.progress[recording.id] = min(self.progress[recording.id] + share, 0.99)
             return outputs
 
-        floors = self._first if spool else {label: min(FLOOR, own) for label, own in self._first.items()}
+        floors = self._first if spool else {label: min(FLOOR, threshold) for label, threshold in self._first.items()}
         result = or_raise(next(self._tapped(run, floors).detect([path])))
         if spool:
             self._spooled[recording.id] = (positions, result.duration)
-        recording.duration, recording.detections = result.duration, self.catalogue.pack(result.events)
+        recording.duration = result.duration
+        recording.detections = self.catalogue.pack(result.events)

@@ -51,7 +51,7 @@ class ListedRecording:
     duration: float | None = None
     problem: str | None = None
     detections: Detections | None = None
-    own: list[Event] = field(default_factory=list)
+    user_labels: list[Event] = field(default_factory=list)
 
     def fail(self, error: Exception) -> AudioError:
         """Note what is wrong, without the server's path."""
@@ -71,7 +71,8 @@ class Catalogue:
         self.notes: list[str] = []
         self.revision = 0
         self._codes: dict[str, int] = {}
-        self._lock, self._counter = threading.Lock(), itertools.count(1)
+        self._lock = threading.Lock()
+        self._counter = itertools.count(1)
         self._by_name: dict[str, ListedRecording | None] = {}
         self.index = NameIndex([])
 

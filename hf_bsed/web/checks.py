@@ -54,7 +54,8 @@ class Change(NamedTuple):
 
 def _records(text: str, separator: str) -> Iterator[tuple[str, list[str]]]:
     """Each row's text, which may span lines, and its cells."""
-    lines, position = io.StringIO(text).readlines(), 0
+    lines = io.StringIO(text).readlines()
+    position = 0
     reader = csv.reader(lines, delimiter=separator, strict=True)
     for cells in reader:
         yield "".join(lines[position : reader.line_num]).removesuffix("\n"), cells
@@ -65,7 +66,9 @@ class Checks:
     """The caller holds the file's lock. The file is read again whenever someone else has changed it."""
 
     def __init__(self, path: Path, catalogue: Catalogue) -> None:
-        self.path, self._catalogue, self._lock = path, catalogue, threading.RLock()
+        self.path = path
+        self._catalogue = catalogue
+        self._lock = threading.RLock()
         self._stamp = ""
         self._rows: list[_Row] = []
         #: A recording's tuple is replaced when, and only when, its checks change.
@@ -93,16 +96,20 @@ class Checks:
         names = [name.strip().lower() for name in names]
         if missing := [name for name in _COLUMNS[:5] if name not in names]:
             raise LabelError(f"{self.path}: it is no table of checks, as it has no column {missing[0]}. {advice}")
-        self._header, self._separator, self._width = header, separator, len(names)
+        self._header = header
+        self._separator = separator
+        self._width = len(names)
         self._positions = {name: names.index(name) for name in _COLUMNS if name in names}
         self._adopt([_Row(text, cells, self._parse(cells)) for text, cells in records])
 
     def _parse(self, cells: list[str]) -> Check | None:
         cell = {name: cells[i].strip() if i < len(cells) else "" for name, i in self._positions.items()}
         start, end, score = (parse_number(cell.get(name, "")) for name in ("onset", "offset", "score"))
-        label, verdict = clean_label(unguard(cell["event_label"])), cell["verdict"].lower()
+        label = clean_label(unguard(cell["event_label"]))
+        verdict = cell["verdict"].lower()
         if label.lower() in REGION_LABELS:
-            label, verdict = STRETCH, ""
+            label = STRETCH
+            verdict = ""
         elif not label or verdict not in ("right", "wrong"):
             return None
         if start is None or end is None or not 0 <= start <= end < float("inf"):
@@ -116,8 +123,10 @@ class Checks:
         for row in rows:
             if row.check:
                 grouped[row.check.recording].append(row.check)
-        old, new = self.by_recording, {id: tuple(own) for id, own in grouped.items()}
-        self._rows, self.by_recording = rows, {id: old[id] if old.get(id) == own else own for id, own in new.items()}
+        old = self.by_recording
+        new = {id: tuple(checks) for id, checks in grouped.items()}
+        self._rows = rows
+        self.by_recording = {id: old[id] if old.get(id) == checks else checks for id, checks in new.items()}
         self.num_foreign = sum(not row.check and bool(row.text.strip()) for row in rows)
         self.revision += 1
 
@@ -125,7 +134,8 @@ class Checks:
         """A new row, which takes over the further cells of the one that it replaces."""
         cells = list(template.cells if template else [])
         cells += [""] * (self._width - len(cells))
-        name, score = self._catalogue.get(check.recording).name, "" if check.score is None else f"{check.score:.6g}"
+        name = self._catalogue.get(check.recording).name
+        score = "" if check.score is None else f"{check.score:.6g}"
         values = (guard(name), f"{check.start:.6f}", f"{check.end:.6f}", guard(check.label), check.verdict, score)
         for column, value in zip(_COLUMNS, values, strict=True):
             if column in self._positions:
@@ -156,7 +166,8 @@ class Checks:
         with self._lock:
             self.refresh()
             places = {check.place for check in (*add, *remove)}
-            kept, removed = list[_Row](), list[_Row]()
+            kept = list[_Row]()
+            removed = list[_Row]()
             for row in self._rows:
                 (removed if row.check and row.check.place in places else kept).append(row)
             earlier = {row.check.place: row for row in removed if row.check}
@@ -188,6 +199,7 @@ class Checks:
         """A table of these checks only, for training on."""
         lines = ["\t".join(_COLUMNS[:5])]
         for check in checks:
-            name, times = self._catalogue.get(check.recording).name, (f"{check.start:.6f}", f"{check.end:.6f}")
+            name = self._catalogue.get(check.recording).name
+            times = (f"{check.start:.6f}", f"{check.end:.6f}")
             lines.append("\t".join(quote(c, "\t") for c in (guard(name), *times, guard(check.label), check.verdict)))
         return "\n".join([*lines, ""])

@@ -19,7 +19,8 @@ from .workspace import Workspace
 MAX_UPLOAD = 500_000_000
 #: In seconds. A small file can hold days of silence, which would fill the temporary space when decoded.
 MAX_DURATION = 6 * 3600
-_MAX_KEPT, _MAX_KEPT_BYTES = 50, 4 * MAX_UPLOAD
+_MAX_KEPT = 50
+_MAX_KEPT_BYTES = 4 * MAX_UPLOAD
 
 
 class TooLarge(BsedError):
@@ -33,14 +34,17 @@ class Demo(Workspace):
         folder = tempfile.TemporaryDirectory(prefix="hf-bsed-", ignore_cleanup_errors=True)
         super().__init__(Catalogue(Path(folder.name)), max_duration)
         self.enter_context(folder)
-        self.max_upload, self._sizes = max_upload, dict[str, int]()
+        self.max_upload = max_upload
+        self._sizes = dict[str, int]()
         detector = detector.with_options(max_duration=max_duration)
         self.analysis: Analysis = Analysis(self.catalogue, detector, workers=2)  # a long upload holds up nobody
 
     async def receive(self, name: str, chunks: AsyncIterable[bytes]) -> ListedRecording:
-        id, name, size = secrets.token_hex(16), base_name(name)[-255:] or "recording", 0
+        id = secrets.token_hex(16)
+        name = base_name(name)[-255:] or "recording"
+        size = 0
         suffix = os.path.splitext(name)[1].lower()
-        recording = ListedRecording(id, name, self.catalogue.folder / (id + suffix * (suffix in SUFFIXES)))
+        recording = ListedRecording(id, name, self.catalogue.folder / (id + suffix if suffix in SUFFIXES else id))
         try:
             with recording.path.open("wb") as file:
                 async for chunk in chunks:
@@ -50,7 +54,8 @@ class Demo(Workspace):
         except BaseException:
             recording.path.unlink(missing_ok=True)
             raise
-        self.catalogue.recordings[id], self._sizes[id] = recording, size
+        self.catalogue.recordings[id] = recording
+        self._sizes[id] = size
         while len(self._sizes) > _MAX_KEPT or sum(self._sizes.values()) > max(_MAX_KEPT_BYTES, size):
             self.remove(next(iter(self._sizes)))
         self.analysis.add([recording])

@@ -38,8 +38,8 @@ def export(
     further = [] if format in SINGLE else further_keys({entry.filename: entry.events for entry in entries})
     stems = output_stems((entry.filename for entry in entries), FORMATS[format])
 
-    def content(own: list[Entry]) -> bytes:
-        return "".join(format_labels(own, format, scores, further=further, paths=paths)).encode(
+    def content(file_entries: list[Entry]) -> bytes:
+        return "".join(format_labels(file_entries, format, scores, further=further, paths=paths)).encode(
             "utf-8", "backslashreplace"
         )
 

@@ -21,12 +21,15 @@ def held_out(checks: Mapping[str, Sequence[Check]], trained_on: Collection[str] 
     def examples(rows: Iterable[Check]) -> Counter[str]:
         return Counter(check.label for check in rows if check.verdict == "right")
 
-    left, chosen = examples(check for own in checks.values() for check in own), set[str]()
+    left = examples(check for file_checks in checks.values() for check in file_checks)
+    chosen = set[str]()
     for id in sorted(set(checks) - set(trained_on), key=digest):
-        own = examples(checks[id])
-        if len(chosen) + 1 <= _SHARE * len(checks) and all(left[label] - n >= _ENOUGH for label, n in own.items()):
+        file_examples = examples(checks[id])
+        if len(chosen) + 1 <= _SHARE * len(checks) and all(
+            left[label] - n >= _ENOUGH for label, n in file_examples.items()
+        ):
             chosen.add(id)
-            left -= own
+            left -= file_examples
     return chosen if sum(len(checks[id]) for id in chosen) >= _ENOUGH else set()
 
 
@@ -34,7 +37,8 @@ def outcome(catalogue: Catalogue, found: Detections, thresholds: Thresholds, che
     """How many `right` rows one recording has, how many of them are `found`, and how many detections are `wrong`."""
     shown = catalogue.shown(found, thresholds)
     found = Detections(found.start[shown], found.end[shown], found.score[shown], found.label[shown])
-    overlaps, length = Overlaps(found), found.end - found.start
+    overlaps = Overlaps(found)
+    length = found.end - found.start
     counts = Counter(wrong=int((judge(catalogue, found, checks) == WRONG).sum()))
     for check in checks:
         if check.verdict == "right":

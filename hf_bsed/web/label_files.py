@@ -23,9 +23,9 @@ def load_detections(catalogue: Catalogue, path: Path) -> list[str]:
     table = read_labels(path, further=True, audio_dir=catalogue.folder)
     events: dict[ListedRecording, list[Event]] = defaultdict(list)
     lost = []
-    for name, own in table.items():
+    for name, rows in table.items():
         if recording := catalogue.named(name):
-            events[recording] += widen_points(event for event in own if not is_region(event))
+            events[recording] += widen_points(event for event in rows if not is_region(event))
         else:
             lost.append(name)
     if lost and not events:
@@ -59,9 +59,15 @@ def _attach(catalogue: Catalogue, path: Path, name: Path) -> None:
         return
     near = name.parent.as_posix() if name.parent.parts else ""
     names = locate(file, catalogue.folder, catalogue.index, near)
-    found = {key: own for key, value in names.items() if (own := catalogue.named(value)) and catalogue.holds(own.path)}
+    found = {
+        key: recording
+        for key, value in names.items()
+        if (recording := catalogue.named(value)) and catalogue.holds(recording.path)
+    }
     file.events = {key: events for key, events in file.events.items() if key in found}
     to_seconds(file, {key: found[key].path for key in file.events})
     source = {"further": {"file": printable(name.as_posix())}}
     for key, events in file.events.items():
-        found[key].own = found[key].own + [event | source for event in widen_points(events) if not is_region(event)]
+        found[key].user_labels = found[key].user_labels + [
+            event | source for event in widen_points(events) if not is_region(event)
+        ]

@@ -47,7 +47,8 @@ def save_thresholds(model: str, detector: Detector, thresholds: Thresholds, besi
     pivots = dict(zip(detector.labels, detector.decoder.pivots.tolist(), strict=True))
     raw = {label: round(to_raw(value, pivots[label]), 15) for label, value in thresholds.items()}
     saved[detector.decoder.name] = {**saved.get(detector.decoder.name, {}), **raw}
-    text, folder = json.dumps(config, indent=2, sort_keys=True) + "\n", source if is_own else new_folder(beside)
+    text = json.dumps(config, indent=2, sort_keys=True) + "\n"
+    folder = source if is_own else new_folder(beside)
     with Outputs() as outputs:
         place = outputs.folder(folder)
         if is_own:

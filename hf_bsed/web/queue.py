@@ -21,12 +21,13 @@ class Pool:
     def __init__(
         self, catalogue: Catalogue, parts: Sequence[tuple[ListedRecording, Detections, NDArray[np.int8]]]
     ) -> None:
-        self._catalogue, self._parts = catalogue, parts
+        self._catalogue = catalogue
+        self._parts = parts
         self._edges = np.cumsum([0, *(len(verdicts) for _, _, verdicts in parts)])
-        found = [NOTHING, *(own for _, own, _ in parts)]
-        self.start = np.concatenate([own.start for own in found])
-        self.score = np.concatenate([own.score for own in found])
-        self.label = np.concatenate([own.label for own in found])
+        found = [NOTHING, *(detections for _, detections, _ in parts)]
+        self.start = np.concatenate([detections.start for detections in found])
+        self.score = np.concatenate([detections.score for detections in found])
+        self.label = np.concatenate([detections.label for detections in found])
         self.verdict = np.concatenate([np.zeros(0, np.int8), *(verdicts for _, _, verdicts in parts)])
 
     def queue(
@@ -45,8 +46,10 @@ class Pool:
         places = {recording.id: place for place, (recording, _, _) in enumerate(self._parts)}
         for id, name, start in skipped:
             if id in places:
-                own = slice(*self._edges[places[id] : places[id] + 2])
-                is_open[own] &= (self.start[own] != start) | (self.label[own] != self._catalogue.code(name))
+                file_rows = slice(*self._edges[places[id] : places[id] + 2])
+                is_open[file_rows] &= (self.start[file_rows] != start) | (
+                    self.label[file_rows] != self._catalogue.code(name)
+                )
         rows = np.flatnonzero(is_open)
         if order == "random":
             rank = self._shuffled(rows, seed)

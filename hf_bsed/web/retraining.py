@@ -36,8 +36,11 @@ class Retraining:
     def __init__(
         self, table: str, folder: Path, minutes: float, output: Path, start_from: str | None, finish: Callable[[], Any]
     ) -> None:
-        self.state, self.minutes, self.output = "training", minutes, output
-        self._began, self._is_cancelled = time.monotonic(), False
+        self.state = "training"
+        self.minutes = minutes
+        self.output = output
+        self._began = time.monotonic()
+        self._is_cancelled = False
         self._log: deque[str] = deque(maxlen=40)
         self._result: Any = None
         self._scratch = tempfile.TemporaryDirectory(prefix="hf-bsed-")
@@ -87,7 +90,8 @@ class Retraining:
             return
         self.state = "comparing"
         try:
-            self._result, self.state = finish(), "done"
+            self._result = finish()
+            self.state = "done"
             logger.info("The new model is in %s.", self.output)
         except Exception as error:  # the page must not wait for ever
             self._log.append(f"error: {error if isinstance(error, BsedError) else repr(error)}")

@@ -17,7 +17,7 @@ from ..inference.detector import Detector, or_raise
 from ..saving.places import Outputs
 from . import holdout, label_files, models, statistics
 from .analysis import Analysis
-from .catalogue import Catalogue, ListedRecording, Thresholds
+from .catalogue import Catalogue, Detections, ListedRecording, Thresholds
 from .checks import STRETCH, Check, Checks
 from .queue import Pool
 from .retraining import Retraining
@@ -34,11 +34,14 @@ class Review(Workspace):
         self, folder: Path, model: str | None = None, events: Path | None = None, checks: Path | None = None
     ) -> None:
         super().__init__(Catalogue.of_folder(folder))
-        self.model, self._table = None if events else model or "default", events
+        self.model = None if events else model or "default"
+        self._table = events
         self.retraining: Retraining | None = None
         #: The checks behind the model in use, where it was trained here.
         self._trained_on: frozenset[Check] = frozenset()
-        self._verdicts, self._lock, self._run = Verdicts(self.catalogue), threading.Lock(), secrets.token_hex(4)
+        self._verdicts = Verdicts(self.catalogue)
+        self._lock = threading.Lock()
+        self._run = secrets.token_hex(4)
         path = checks or folder / "checks.tsv"
         try:
             if events and events.resolve() == path.resolve():
@@ -64,7 +67,9 @@ class Review(Workspace):
         self._stop_analysis()
         for recording in self.catalogue.recordings.values():
             recording.detections = None
-        self.model, self._labels, self.analysis = model, detector.labels, Analysis(self.catalogue, detector)
+        self.model = model
+        self._labels = detector.labels
+        self.analysis = Analysis(self.catalogue, detector)
         self.analysis.add(self.catalogue.recordings.values())
         self.catalogue.changed()
 
@@ -72,7 +77,8 @@ class Review(Workspace):
         return self.checks.by_recording.get(recording.id, ())
 
     def status(self) -> dict[str, Any]:
-        recordings, notes = self.catalogue.recordings.values(), list(self.catalogue.notes)
+        recordings = self.catalogue.recordings.values()
+        notes = list(self.catalogue.notes)
         try:
             self.checks.refresh()
         except BsedError as error:
@@ -80,8 +86,8 @@ class Review(Workspace):
         if count := self.checks.num_foreign:
             notes.append(f"{self.checks.path.name}: {count} rows are no checks of these recordings. They are kept.")
         notes += [recording.problem for recording in recordings if recording.problem]
-        checks = [check for own in self.checks.by_recording.values() for check in own]
-        labels = {check.label for check in checks} | {event["label"] for r in recordings for event in r.own}
+        checks = [check for file_checks in self.checks.by_recording.values() for check in file_checks]
+        labels = {check.label for check in checks} | {event["label"] for r in recordings for event in r.user_labels}
         analysis = self.analysis
         remaining = analysis.remaining - sum(analysis.progress.copy().values()) if analysis else 0
         return {
@@ -103,19 +109,18 @@ class Review(Workspace):
 
     def items(self, recording: ListedRecording, thresholds: Thresholds, start: float, end: float) -> list[Event]:
         """Detections, checks and the user's own labels. A check stands in for a detection at its very place."""
-        found, checks = self.detections(recording, thresholds), self._checks_of(recording)
+        found = self.detections(recording, thresholds)
+        checks = self._checks_of(recording)
         verdicts = self._verdicts.of(recording.id, found, checks)
         rows = np.flatnonzero(self.catalogue.shown(found, thresholds) & (found.end >= start) & (found.start <= end))
         checked: dict[tuple[Any, ...], Event] = {}
         for c in checks:
             if c.end >= start and c.start <= end:
-                kind, score = (
-                    "stretch" if c.label == STRETCH else "check",
-                    {} if c.score is None else {"score": c.score},
-                )
+                kind = "stretch" if c.label == STRETCH else "check"
+                score = {} if c.score is None else {"score": c.score}
                 item = {"kind": kind, "label": c.label, "start": c.start, "end": c.end, "verdict": c.verdict}
                 checked[c.place[1:]] = item | score
-        items = [{**e, "kind": "own"} for e in recording.own if e["end"] >= start and e["start"] <= end]
+        items = [{**e, "kind": "own"} for e in recording.user_labels if e["end"] >= start and e["start"] <= end]
         for event, verdict in zip(self.catalogue.unpack(found, rows), verdicts[rows].tolist(), strict=True):
             if (place := (event["label"], event["start"], event["end"])) in checked:
                 checked[place] |= event
@@ -131,19 +136,24 @@ class Review(Workspace):
                 checks = self._checks_of(recording)
                 verdicts = self._verdicts.of(recording.id, found, checks)
                 if is_fair and (seen := [check for check in checks if check in self._trained_on]):
-                    verdicts = verdicts * (judge(self.catalogue, found, seen) == UNCHECKED)
+                    verdicts = np.where(judge(self.catalogue, found, seen) == UNCHECKED, verdicts, UNCHECKED)
                 parts.append((recording, found, verdicts))
         return Pool(self.catalogue, parts)
 
     def statistics(self, thresholds: Thresholds, precision: float) -> dict[str, Any]:
-        pool, rows = self.pool(thresholds, is_fair=True), []
-        counts = Counter((c.label, c.verdict) for own in self.checks.by_recording.values() for c in own if c.verdict)
+        pool = self.pool(thresholds, is_fair=True)
+        rows = []
+        counts = Counter(
+            (c.label, c.verdict) for file_checks in self.checks.by_recording.values() for c in file_checks if c.verdict
+        )
         labels = {self.catalogue.labels[code] for code in np.unique(pool.label)} | {label for label, _ in counts}
         for label in sorted(labels, key=str.casefold):
-            own = pool.label == self.catalogue.code(label)
+            has_label = pool.label == self.catalogue.code(label)
             rows.append(
                 {"label": label, "rows": {verdict: counts[label, verdict] for verdict in NAMES.values()}}
-                | statistics.summary(pool.score[own], pool.verdict[own], thresholds.get(label, -1e300), precision)
+                | statistics.summary(
+                    pool.score[has_label], pool.verdict[has_label], thresholds.get(label, -1e300), precision
+                )
             )
         return {"labels": rows, "trainedOn": len(self._trained_on)}
 
@@ -158,7 +168,8 @@ class Review(Workspace):
             if not (self.model and self.analysis):
                 raise BsedError("A table has no model to save thresholds with. Retrain, or review with --model.")
             folder = models.save_thresholds(self.model, self.analysis.detector, thresholds, self.checks.path)
-            self.model, self.analysis.thresholds = str(folder), {**self.analysis.thresholds, **thresholds}
+            self.model = str(folder)
+            self.analysis.thresholds = {**self.analysis.thresholds, **thresholds}
             self.catalogue.changed()
             return folder
 
@@ -169,9 +180,9 @@ class Review(Workspace):
                 raise BsedError("A model is being trained already.")
             self.checks.refresh()
             usable = {id for id, r in self.catalogue.recordings.items() if not r.problem}
-            checks = {id: own for id, own in self.checks.by_recording.items() if id in usable}
+            checks = {id: file_checks for id, file_checks in self.checks.by_recording.items() if id in usable}
             held = {id: checks[id] for id in holdout.held_out(checks, {c.recording for c in self._trained_on})}
-            training = [check for id, own in checks.items() if id not in held for check in own]
+            training = [check for id, file_checks in checks.items() if id not in held for check in file_checks]
             start = locate(self.model) if from_model and self.model and not is_onnx(self.model) else None
             if not any(check.verdict == "right" for check in training):
                 raise BsedError("There is nothing to learn from yet. Confirm some detections, or draw five examples.")
@@ -192,18 +203,22 @@ class Review(Workspace):
         if self.retraining:
             self.retraining.cancel()
 
-    def _compare(self, new: Detector, held: dict[str, tuple[Check, ...]], thresholds: Thresholds) -> Any:
-        def run(detector: Detector, recording: ListedRecording) -> Any:
+    def _compare(
+        self, new: Detector, held: dict[str, tuple[Check, ...]], thresholds: Thresholds
+    ) -> dict[str, object] | None:
+        def run(detector: Detector, recording: ListedRecording) -> Detections:
             return self.catalogue.pack(or_raise(next(detector.detect([self.catalogue.source(recording)]))).events)
 
-        before, after, count = Counter[str](), Counter[str](), 0
+        before = Counter[str]()
+        after = Counter[str]()
+        count = 0
         for id, checks in held.items():
             recording = self.catalogue.get(id)
             try:
                 old = self.detections(recording, thresholds)
                 if recording.detections is None and self.analysis:
-                    own = {label: thresholds[label] for label in self.analysis.thresholds}
-                    old = run(self.analysis.detector.with_options(threshold=own), recording)
+                    current = {label: thresholds[label] for label in self.analysis.thresholds}
+                    old = run(self.analysis.detector.with_options(threshold=current), recording)
                 after.update(holdout.outcome(self.catalogue, run(new, recording), {}, checks))
             except AudioError as error:
                 recording.fail(error)

@@ -71,18 +71,19 @@ def _download(name: str, data: bytes) -> Response:
 def _app(workspace: Workspace, page: str, routes: list[Route], is_local: bool, token: str | None) -> ASGIApp:
     get = workspace.catalogue.get
 
-    def status(message: messages.Message) -> Any:
+    def status(message: messages.Message) -> object:
         return workspace.status()
 
-    def recording(message: messages.About) -> Any:
+    def recording(message: messages.About) -> object:
         return workspace.describe(get(message.recording))
 
-    def progress(message: messages.About) -> Any:
+    def progress(message: messages.About) -> object:
         return workspace.progress(get(message.recording))
 
-    def items(message: messages.Span) -> Any:
-        own, thresholds = get(message.recording), workspace.thresholds(message.thresholds)
-        return workspace.items(own, thresholds, message.start, message.end)
+    def items(message: messages.Span) -> object:
+        listed = get(message.recording)
+        thresholds = workspace.thresholds(message.thresholds)
+        return workspace.items(listed, thresholds, message.start, message.end)
 
     def audio(message: messages.Span) -> Response:
         with workspace.sound(get(message.recording)) as sound:
@@ -120,14 +121,14 @@ def demo_app(demo: Demo, is_local: bool = True) -> ASGIApp:
         return _json(None)
 
     def export(message: messages.Export) -> Response:
-        own = demo.catalogue.get(message.recording or "")
-        if own.detections is None:
-            raise BsedError(own.problem or f"{own.name}: the analysis has not finished.")
-        events = demo.items(own, demo.thresholds(message.thresholds), 0, float("inf"))
+        listed = demo.catalogue.get(message.recording or "")
+        if listed.detections is None:
+            raise BsedError(listed.problem or f"{listed.name}: the analysis has not finished.")
+        events = demo.items(listed, demo.thresholds(message.thresholds), 0, float("inf"))
         events = [event for event in events if message.label in (None, event["label"])]
-        return _download(*exports.export(demo.catalogue, {own: events}, message.format))
+        return _download(*exports.export(demo.catalogue, {listed: events}, message.format))
 
-    routes = [Route(f"/api/{own.__name__}", own, methods=["POST"]) for own in (upload, remove)]
+    routes = [Route(f"/api/{handler.__name__}", handler, methods=["POST"]) for handler in (upload, remove)]
     return _app(demo, "demo.html", [*routes, _call(export)], is_local, None)
 
 
@@ -135,30 +136,31 @@ def review_app(review: Review, token: str | None = None) -> ASGIApp:
     """Without a `token`, it answers only to this computer's names."""
     catalogue = review.catalogue
 
-    def recordings(message: messages.Message) -> Any:
-        return [[own.id, own.name] for own in catalogue.recordings.values()]
+    def recordings(message: messages.Message) -> object:
+        return [[listed.id, listed.name] for listed in catalogue.recordings.values()]
 
-    def queue(message: messages.Queue) -> Any:
+    def queue(message: messages.Queue) -> object:
         thresholds = review.thresholds(message.thresholds)
         pool = review.pool(thresholds)
         items, left = pool.queue(message.label, message.order, thresholds, message.seed, message.skipped, message.count)
         return {"items": items, "left": left}
 
-    def changed(id: str, touched: list[Any]) -> Any:
-        start, end = min((c.start for c in touched), default=0), max((c.end for c in touched), default=0)
+    def changed(id: str, touched: list[Any]) -> object:
+        start = min((c.start for c in touched), default=0)
+        end = max((c.end for c in touched), default=0)
         return {"id": id, "start": start, "end": end, "revision": review.checks.revision}
 
-    def check(message: messages.Operation) -> Any:
+    def check(message: messages.Operation) -> object:
         id = catalogue.get(message.recording).id
         return changed(*review.checks.apply([r.check(id) for r in message.add], [r.check(id) for r in message.remove]))
 
-    def undo(message: messages.Undo) -> Any:
+    def undo(message: messages.Undo) -> object:
         return changed(*review.checks.undo(message.id))
 
-    def statistics(message: messages.Statistics) -> Any:
+    def statistics(message: messages.Statistics) -> object:
         return review.statistics(review.thresholds(message.thresholds), message.precision)
 
-    def save_thresholds(message: messages.Message) -> Any:
+    def save_thresholds(message: messages.Message) -> object:
         return {"folder": review.save_thresholds(message.thresholds)}
 
     def retrain(message: messages.Retrain) -> None:
@@ -168,16 +170,17 @@ def review_app(review: Review, token: str | None = None) -> ASGIApp:
         review.cancel()
 
     def export(message: messages.Export) -> Response:
-        thresholds, events = review.thresholds(message.thresholds), {}
-        for own in [catalogue.get(message.recording)] if message.recording else catalogue.recordings.values():
-            found = review.corrected(own, thresholds, message.only_checked)
+        thresholds = review.thresholds(message.thresholds)
+        events = {}
+        for listed in [catalogue.get(message.recording)] if message.recording else catalogue.recordings.values():
+            found = review.corrected(listed, thresholds, message.only_checked)
             found = [event for event in found if message.label in (None, event["label"])]
-            if found or not (message.only_checked or own.detections is None):  # an empty row says "nothing here"
-                events[own] = found
+            if found or not (message.only_checked or listed.detections is None):  # an empty row says "nothing here"
+                events[listed] = found
         if not events:
             raise BsedError("There are no such events to export yet.")
         if message.format == "raven" and not message.recording:  # its times run on through the whole folder
-            events = {own: events.get(own, []) for own in catalogue.recordings.values()}
+            events = {listed: events.get(listed, []) for listed in catalogue.recordings.values()}
         return _download(*exports.export(catalogue, events, message.format, paths=True))
 
     calls = (recordings, queue, check, undo, statistics, save_thresholds, retrain, cancel, export)

@@ -43,10 +43,12 @@ class Guard:
     """
 
     def __init__(self, app: ASGIApp, is_local: bool, token: str | None) -> None:
-        self._app, self._is_local, self._token = app, is_local, token
+        self._app = app
+        self._is_local = is_local
+        self._token = token
         may_be_framed = not is_local and token is None  # a public demo
         self._headers = {
-            "content-security-policy": _POLICY + "; frame-ancestors 'none'" * (not may_be_framed),
+            "content-security-policy": _POLICY if may_be_framed else f"{_POLICY}; frame-ancestors 'none'",
             "x-content-type-options": "nosniff",
             "cross-origin-resource-policy": "cross-origin" if may_be_framed else "same-origin",
             "referrer-policy": "same-origin",
@@ -63,7 +65,8 @@ class Guard:
         await (refusal or self._app)(scope, receive, send_confined)
 
     def _refusal(self, request: Request) -> Response | None:
-        (name, host), origin = _split("//" + request.headers.get("host", "")), request.headers.get("origin")
+        name, host = _split("//" + request.headers.get("host", ""))
+        origin = request.headers.get("origin")
         is_api = request.scope["path"].startswith("/api/")
         if self._is_local and not is_loopback(name):
             return JSONResponse({"error": "This server answers only to 127.0.0.1 and localhost."}, 403)

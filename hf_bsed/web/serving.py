@@ -10,7 +10,8 @@ from starlette.types import ASGIApp
 
 from ..core.errors import BsedError
 
-_FIRST_PORT, _NUM_PORTS = 7860, 100
+_FIRST_PORT = 7860
+_NUM_PORTS = 100
 
 
 def listen(host: str, port: int | None) -> socket.socket:
@@ -33,7 +34,10 @@ def listen(host: str, port: int | None) -> socket.socket:
 
 def address(listener: socket.socket) -> str:
     host, port = listener.getsockname()[:2]
-    host = socket.gethostname() if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
+    if host in ("0.0.0.0", "::"):
+        host = socket.gethostname()
+    elif ":" in host:
+        host = f"[{host}]"
     return f"http://{host}:{port}/"
 
 

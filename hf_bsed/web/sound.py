@@ -26,7 +26,8 @@ from ..core.files import stamp
 from .catalogue import Catalogue, ListedRecording
 
 MAX_EXCERPT = 30.0
-_MAX_OPEN, _MAX_SPOOLED_BYTES = 16, 4 << 30
+_MAX_OPEN = 16
+_MAX_SPOOLED_BYTES = 4 << 30
 _PATIENCE = 1.0  # seconds that a request waits for the decoder
 _MAX_JUMP = 60  # seconds that are read ahead of it
 _LOUDEST = 2.0**31
@@ -54,19 +55,24 @@ class Sound:
     """One recording as mono samples at its own `rate`."""
 
     def __init__(self, path: Path, max_duration: float | None = None) -> None:
-        self.stamp, self.spooled_bytes, self.is_dropped = stamp(path), 0, False
+        self.stamp = stamp(path)
+        self.spooled_bytes = 0
+        self.is_dropped = False
         self._stated, self.rate = header(path)
         self._change = threading.Condition()
         self._error: Exception | None = None
         file: BinaryIO = path.open("rb", buffering=0)
         view = View(file, path.name)
-        layout, self._flac = wav.layout(view), path if view.at(0, 4) == b"fLaC" else None
+        layout = wav.layout(view)
+        self._flac = path if view.at(0, 4) == b"fLaC" else None
         self._is_whole = bool(layout and layout.subtype)
         if layout is None or not self._is_whole:
             file.close()
             file = tempfile.TemporaryFile()  # noqa: SIM115
             layout = wav.WavLayout(self.rate, 1, "PCM_16", 2 * self.rate, 0, 0, 0)
-        self._file, self._layout, self._align = file, layout, layout.bytes_per_second // self.rate
+        self._file = file
+        self._layout = layout
+        self._align = layout.bytes_per_second // self.rate
         weakref.finalize(self, file.close)
         if not self._is_whole:
             threading.Thread(target=self._decode, args=[path, max_duration], daemon=True).start()
@@ -106,8 +112,11 @@ class Sound:
 
     def read(self, firsts: Iterable[int], count: int) -> Samples:
         """`(len(firsts), count)` samples, with silence outside the recording."""
-        firsts, align, pieces = list(firsts), self._align, []
-        low, high = min(firsts), max(firsts) + count
+        firsts = list(firsts)
+        align = self._align
+        pieces = []
+        low = min(firsts)
+        high = max(firsts) + count
         is_ahead = not self._is_whole and high * align > self.spooled_bytes and high - low <= _MAX_JUMP * self.rate
         if self._flac and is_ahead and (span := _flac_span(self._flac, self.rate, low, high)) is not None:
             return np.array([span[first - low : first - low + count] for first in firsts])
@@ -115,7 +124,8 @@ class Sound:
         with self._change:
             total = self._wait_for(high)
             for first in firsts:
-                begin, end = min(max(first, 0), total), min(max(first + count, 0), total)
+                begin = min(max(first, 0), total)
+                end = min(max(first + count, 0), total)
                 self._file.seek(self._layout.start + begin * align)
                 data = silence * min(max(-first, 0), count) + self._file.read((end - begin) * align)
                 pieces.append(data.ljust(count * align, silence[:1]))
@@ -138,7 +148,9 @@ class Sounds:
     """The recordings that were used last, within a bound on open files and on temporary space."""
 
     def __init__(self, catalogue: Catalogue, max_duration: float | None = None) -> None:
-        self._catalogue, self._max_duration, self._lock = catalogue, max_duration, threading.Lock()
+        self._catalogue = catalogue
+        self._max_duration = max_duration
+        self._lock = threading.Lock()
         self._open: OrderedDict[str, Sound] = OrderedDict()
 
     def get(self, recording: ListedRecording) -> Sound:

@@ -12,7 +12,8 @@ _Z = 1.959964  # for 95 %
 _BANDS = 10
 #: No precision is given on fewer checks, or if more than this share of the detections lies in bands without any,
 #: or under the lowest score that was checked.
-MIN_CHECKS, _MAX_UNSEEN = 5, 0.1
+MIN_CHECKS = 5
+_MAX_UNSEEN = 0.1
 
 
 class Estimate(NamedTuple):
@@ -29,7 +30,8 @@ class Estimate(NamedTuple):
 def wilson(share: float, count: float) -> tuple[float, float]:
     """The 95 % interval of a share seen in `count` trials (Wilson, 1927)."""
     spread = _Z**2 / count
-    centre, half = share + spread / 2, math.sqrt(spread * share * (1 - share) + spread**2 / 4)
+    centre = share + spread / 2
+    half = math.sqrt(spread * share * (1 - share) + spread**2 / 4)
     return max((centre - half) / (1 + spread), 0.0), min((centre + half) / (1 + spread), 1.0)
 
 
@@ -47,13 +49,14 @@ class _Bands:
 
     def __init__(self, scores: NDArray[np.float64], verdicts: NDArray[np.int8]) -> None:
         scores, verdicts = scores[np.isfinite(scores)], verdicts[np.isfinite(scores)]
-        self.sorted = [np.sort(own) for own in (scores, scores[verdicts != UNCHECKED], scores[verdicts == RIGHT])]
-        self.low, self.high = float(scores.min(initial=0)), float(scores.max(initial=1))
+        self.sorted = [np.sort(subset) for subset in (scores, scores[verdicts != UNCHECKED], scores[verdicts == RIGHT])]
+        self.low = float(scores.min(initial=0))
+        self.high = float(scores.max(initial=1))
         self._edges = np.append(np.linspace(self.low, self.high, _BANDS + 1)[:-1].round(6), np.inf)
         self._edges[0] = -np.inf
 
     def estimate(self, threshold: float) -> Estimate | None:
-        total, checked, right = (np.diff(own.searchsorted(self._edges.clip(threshold))) for own in self.sorted)
+        total, checked, right = (np.diff(subset.searchsorted(self._edges.clip(threshold))) for subset in self.sorted)
         seen = checked > 0
         if checked.sum() < MIN_CHECKS:
             return None
@@ -83,7 +86,8 @@ def summary(
     scores: NDArray[np.float64], verdicts: NDArray[np.int8], threshold: float, precision: float
 ) -> dict[str, Any]:
     """For the page: counts, the curve, the estimate at `threshold`, and the advice for `precision`."""
-    estimates, now = curve(scores, verdicts), estimate(scores, verdicts, threshold)
+    estimates = curve(scores, verdicts)
+    now = estimate(scores, verdicts, threshold)
     advice = threshold_for(estimates, precision)
     return {
         "detections": len(scores),

@@ -5,7 +5,8 @@ import numpy as np
 from ..audio.spectra import hann
 from .sound import Sound
 
-COLUMNS, ROWS = 256, 192
+COLUMNS = 256
+ROWS = 192
 MAX_LEVEL = 36
 #: A column that spans more windows than this shows the loudest of as many, evenly spread.
 _MAX_WINDOWS = 4
@@ -17,7 +18,8 @@ def tile(sound: Sound, level: int, index: int) -> bytes:
     Levels are tilted by 1.5 dB an octave, so that rumble does not outshine everything else.
     Column `c` of tile `index` covers the `2 ** level` samples from `(index * COLUMNS + c) * 2 ** level`.
     """
-    hop, fft_size = 1 << level, min(max(1 << round(np.log2(0.024 * sound.rate)), 128), 1024)
+    hop = 1 << level
+    fft_size = min(max(1 << round(np.log2(0.024 * sound.rate)), 128), 1024)
     size = min(max(8 * hop, fft_size // 4), fft_size)  # a close look trades pitch for time
     count = min(max(2 * hop // size, 1), _MAX_WINDOWS)
     centres = (index * COLUMNS + (np.arange(COLUMNS * count) + 0.5) / count) * hop

@@ -9,7 +9,9 @@ from ..core.events import merge_spans
 from .catalogue import Catalogue, Detections
 from .checks import STRETCH, Check
 
-WRONG, UNCHECKED, RIGHT = -1, 0, 1
+WRONG = -1
+UNCHECKED = 0
+RIGHT = 1
 NAMES = {WRONG: "wrong", RIGHT: "right"}
 MIN_IOU = 0.3
 
@@ -18,7 +20,8 @@ class Overlaps:
     """Finds the detections that a span touches."""
 
     def __init__(self, found: Detections) -> None:
-        self._found, self._reach = found, np.maximum.accumulate(found.end)
+        self._found = found
+        self._reach = np.maximum.accumulate(found.end)
 
     def of(self, start: float, end: float, code: int | None) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
         """Their rows, and the seconds that they share with it. `code` None is any label."""
@@ -37,16 +40,17 @@ def judge(catalogue: Catalogue, found: Detections, checks: Sequence[Check]) -> N
     verdicts = np.zeros(len(found.start), np.int8)
     if not (checks and len(verdicts)):
         return verdicts
-    overlaps, length = Overlaps(found), found.end - found.start
+    overlaps = Overlaps(found)
+    length = found.end - found.start
 
     def mostly_under(chosen: Iterable[Check]) -> NDArray[np.bool_]:
         spans: dict[str, list[tuple[float, float]]] = {}
         for check in chosen:
             spans.setdefault(check.label, []).append((check.start, check.end))
         covered = np.zeros(len(length))
-        for label, own in spans.items():
+        for label, label_spans in spans.items():
             code = None if label == STRETCH else catalogue.code(label)
-            for start, end in merge_spans(own):
+            for start, end in merge_spans(label_spans):
                 rows, common = overlaps.of(start, end, code)
                 covered[rows] += common
         return covered > length / 2

@@ -19,7 +19,8 @@ class Workspace(ExitStack):
 
     def __init__(self, catalogue: Catalogue, max_duration: float | None = None) -> None:
         super().__init__()
-        self.catalogue, self.sounds = catalogue, Sounds(catalogue, max_duration)
+        self.catalogue = catalogue
+        self.sounds = Sounds(catalogue, max_duration)
         self.analysis: Analysis | None = None
         self.callback(self.sounds.close)
         self.callback(self._stop_analysis)

@@ -66,11 +66,13 @@ def test_every_kind_of_input_gets_the_same_bands(tmp_path):
 
     first, bad, *others = detector.detect(sources())
     others += detector.with_options(sampling_rate=48_000).detect([samples])
-    assert "audio item 1" in str(bad) and len(others) == 5
+    assert "audio item 1" in str(bad)
+    assert len(others) == 5
     for other in others:
         assert [(e["low"], e["high"]) for e in other.events] == [(e["low"], e["high"]) for e in first.events]
     assert all(0 <= e.pop("low") < e.pop("high") <= 24_000 for e in first.events)
-    assert first.events and first.events == next(plain.detect([path])).events
+    assert first.events
+    assert first.events == next(plain.detect([path])).events
     with pytest.raises(hf_bsed.BsedError, match="stream cannot measure"):
         detector.stream()
 
@@ -83,4 +85,5 @@ def test_the_formats_hold_the_bands(cli, tmp_path):
         ]
         (events,) = hf_bsed.read_labels(tmp_path / name, further=True).values()
         bands.append([(e["low"], e["high"]) for e in events])
-    assert bands[0] and bands == bands[:1] * 4
+    assert bands[0]
+    assert bands == bands[:1] * 4

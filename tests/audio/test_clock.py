@@ -142,7 +142,9 @@ def test_detect_adds_the_time_and_goes_on_past_a_file_without_one(cli, tmp_path)
     for name in ("a.flac", "b_20240501_235959.flac"):
         shutil.copy(EXAMPLE, tmp_path / name)
     status, out, err = cli("detect", tmp_path, "--timezone", "UTC-5", "--format", "json")
-    assert status == 1 and "a.flac: no metadata" in err and "1 of 2 files failed" in err
+    assert status == 1
+    assert "a.flac: no metadata" in err
+    assert "1 of 2 files failed" in err
     start = dt.datetime.fromisoformat("2024-05-01T23:59:59-05:00")
     for event in json.loads(out):
         assert (dt.datetime.fromisoformat(event["time"]) - start).total_seconds() == round(event["start"], 3)

@@ -45,7 +45,8 @@ def test_an_unreadable_folder_is_reported(tmp_path, monkeypatch, caplog):
     (tmp_path / "locked").mkdir()
     (tmp_path / "z.wav").write_bytes(WAV)
     monkeypatch.setattr(os, "scandir", scandir)
-    assert names(tmp_path) == ["z.wav"] and "locked: the folder was skipped" in caplog.text
+    assert names(tmp_path) == ["z.wav"]
+    assert "locked: the folder was skipped" in caplog.text
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")

@@ -120,7 +120,8 @@ def test_oddities_of_intact_files_change_nothing(files, caplog):
 def test_damage_is_reported_and_later_times_stay_right(files, kind, caplog):
     samples = read_audio(zeroed(files[kind], 0.25, 0.45), RATE, name="hurt")
     assert onset(samples) == pytest.approx(onset(end_to_end(files[kind])), abs=0.03)
-    assert len(caplog.messages) == 1 and caplog.messages[0].startswith("hurt: audio is")
+    assert len(caplog.messages) == 1
+    assert caplog.messages[0].startswith("hurt: audio is")
 
 
 @pytest.mark.parametrize("kind", ["flac", "ogg", "opus"])
@@ -141,7 +142,8 @@ def test_audio_that_starts_after_the_picture_keeps_its_time(kind, caplog):
 @pytest.mark.parametrize("kind", ["webm", "m4a", "ts"])
 def test_a_gap_is_silence(kind, caplog):
     samples = read_audio(encode(kind, lambda time: None if 2 < time < 5 else time), RATE)
-    assert onset(samples) == pytest.approx(7, abs=0.05) and not samples[3 * RATE : 4 * RATE].any()
+    assert onset(samples) == pytest.approx(7, abs=0.05)
+    assert not samples[3 * RATE : 4 * RATE].any()
     assert "missing" in caplog.text
 
 
@@ -152,7 +154,8 @@ def test_a_long_gap_takes_little_memory():
         seconds, peak = measure(data), tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert seconds == pytest.approx(1009, abs=0.05) and peak < 1e7
+    assert seconds == pytest.approx(1009, abs=0.05)
+    assert peak < 1e7
 
 
 def test_an_absurd_leap_is_left_out(caplog):
@@ -175,7 +178,8 @@ def test_the_default_track_is_read():
 @pytest.mark.parametrize("kind", ["wav", "aiff", "flac", "mp3", "opus", "ogg", "webm"])
 def test_a_file_cut_in_half_is_reported(files, kind, caplog):
     read_audio(files[kind][: len(files[kind]) // 2], RATE, name="half")
-    assert "half: " in caplog.text and "cut short" in caplog.text
+    assert "half: " in caplog.text
+    assert "cut short" in caplog.text
 
 
 def wav_stating(size, tail=b""):
@@ -222,7 +226,8 @@ def test_open_files_are_read_from_their_position_and_left_there(files, kind, mak
         with pytest.raises(AudioError, match=r"seek\(0\)"):
             read_audio(file, RATE)
         file.seek(6)
-        assert is_recording(file) and native_rate(file) == RATE
+        assert is_recording(file)
+        assert native_rate(file) == RATE
         assert np.array_equal(read_audio(file, RATE), read_audio(files[kind], RATE))
         assert file.tell() == 6
 

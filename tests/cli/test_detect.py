@@ -45,11 +45,14 @@ def test_bad_files_are_named_and_a_rerun_redoes_only_them(trained, tree, tmp_pat
     (tree / "day0" / "1.wav").write_text("just text")
     arguments = ("detect", tree, "--model", trained, "--output", tmp_path / "out.tsv")
     status, _, errors = cli(*arguments)
-    assert status == 1 and "empty.wav: the file is empty" in errors and "1.wav: not a readable" in errors
+    assert status == 1
+    assert "empty.wav: the file is empty" in errors
+    assert "1.wav: not a readable" in errors
     assert len(hf_bsed.read_labels(tmp_path / "out.tsv")) == 6
     for name in ("empty.wav", "day0/1.wav"):
         write_wav(tree / name, render(EVENTS, 4))
-    assert cli(*arguments)[0] == 0 and sorted(analysed[1]) == ["1.wav", "empty.wav"]
+    assert cli(*arguments)[0] == 0
+    assert sorted(analysed[1]) == ["1.wav", "empty.wav"]
     assert [len(events) for events in hf_bsed.read_labels(tmp_path / "out.tsv").values()] == [2] * 8
     assert sorted(path.name for path in tmp_path.iterdir()) == [".hf-bsed", "out.tsv", "out.tsv.analysed.tsv", "tree"]
 
@@ -66,7 +69,8 @@ def test_a_stopped_run_resumes_with_nothing_lost_or_doubled(trained, tree, tmp_p
     with monkeypatch.context() as patch:
         patch.setattr(Journal, "add", dying)
         assert cli(*arguments)[0] == 130
-    assert cli(*arguments)[0] == 0 and analysed[1] == ["1.wav", "3.wav", "5.wav"]
+    assert cli(*arguments)[0] == 0
+    assert analysed[1] == ["1.wav", "3.wav", "5.wav"]
     for events in (found := hf_bsed.read_labels(tmp_path / "out.csv")).values():
         assert_same_events(events, EVENTS, 0.15)
     assert len(found) == 6
@@ -94,7 +98,8 @@ def test_every_format_stays_inside_the_recording(trained, tmp_path, cli, format)
     audio = write_wav(tmp_path / "a.wav", render([event("buzz", 8, 11)], 10.03))
     assert cli("detect", audio, "--model", trained, "--format", format, "--output", tmp_path / "out")[0] == 0
     ((found,),) = hf_bsed.read_labels(tmp_path / "out" / f"a{FORMATS[format]}").values()
-    assert found["label"] == "buzz" and 7.8 < found["start"] < 9.9 < found["end"] <= 10.03
+    assert found["label"] == "buzz"
+    assert 7.8 < found["start"] < 9.9 < found["end"] <= 10.03
 
 
 def test_merging_dropping_and_clips(trained, tmp_path, cli):
@@ -117,4 +122,6 @@ def test_an_onnx_file_gives_the_same_events(trained, tree, tmp_path, cli):
 def test_a_missing_extra_names_the_install_line(trained, tree, cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     status, _, errors = cli("detect", tree, "--model", trained, "--plot")
-    assert status == 1 and "pip install" in errors and "[app]" in errors
+    assert status == 1
+    assert "pip install" in errors
+    assert "[app]" in errors

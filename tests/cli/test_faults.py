@@ -43,7 +43,9 @@ def example(path):
 )
 def test_bad_values_get_a_message(cli, flags, message):
     status, _, errors = cli("detect", "--example", *flags)
-    assert status == 1 and message in errors and not os.listdir()
+    assert status == 1
+    assert message in errors
+    assert not os.listdir()
 
 
 @pytest.mark.parametrize("value", [50, "high"])
@@ -51,7 +53,9 @@ def test_a_bad_threshold_in_a_config_is_refused(cli, value):
     config = Path(shutil.copytree(STORED / "model", "m"), "config.json")
     config.write_text(json.dumps({**json.loads(config.read_text()), "thresholds": {"epn": {"beep": value}}}))
     status, _, errors = cli("detect", "--example", "--model=m")
-    assert status == 1 and "config.json" in errors and f"thresholds.epn.beep cannot be {value!r}" in errors
+    assert status == 1
+    assert "config.json" in errors
+    assert f"thresholds.epn.beep cannot be {value!r}" in errors
     with pytest.raises(ValueError, match="thresholds.epn.beep"):
         hf_bsed.BsedConfig.from_pretrained("m")
 
@@ -84,10 +88,13 @@ def test_odd_names_end_no_run(cli):
         example(f"in/{name}.flac")
     Path("in/loop.wav").symlink_to("loop.wav")
     status, _, errors = cli("detect", "in", "--output=out/", "--save-clips=clips", "--scores=scores")
-    assert status == 1 and "loop.wav" in errors and "1 of 4 files failed" in errors
+    assert status == 1
+    assert "loop.wav" in errors
+    assert "1 of 4 files failed" in errors
     assert len(list(Path("out").glob("*.tsv"))) == len(list(Path("clips/Siren").iterdir())) == 3
     cli("detect", "in", "--output=all.tsv")
-    assert "caf" in Path("all.tsv").read_text("utf-8") and len(hf_bsed.load_dataset("all.tsv", "in")) == 3
+    assert "caf" in Path("all.tsv").read_text("utf-8")
+    assert len(hf_bsed.load_dataset("all.tsv", "in")) == 3
 
 
 def test_thresholds_by_label(cli):
@@ -102,7 +109,8 @@ def test_score_tables_equal_the_frames_and_can_be_evaluated(cli):
     write_wav(Path("audio/a.wav"), np.tile(read_audio(EXAMPLE, 16_000), 3)[:-100])
     assert cli("detect", "audio", "--scores=scores", "--threshold=0.86", "--output=found.tsv")[0] == 0
     table, frames = read_scores("scores/a.tsv"), hf_bsed.load().frames("audio/a.wav")
-    assert list(table.labels) == frames.labels and table.edges[-1] == pytest.approx(27 - 100 / 16_000)
+    assert list(table.labels) == frames.labels
+    assert table.edges[-1] == pytest.approx(27 - 100 / 16_000)
     np.testing.assert_allclose(table.scores, frames.presence, atol=1e-4)
     assert json.loads(cli("evaluate", "found.tsv", "--scores=scores", "--json")[1])["psds1"] > 0.9
 

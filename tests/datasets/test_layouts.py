@@ -58,7 +58,8 @@ def test_layouts_saved_or_streamed(tmp_path, layout):
     given.to_parquet(path := str(tmp_path / "rows.parquet"))
     stream = datasets.IterableDataset.from_parquet(path, cache_dir=str(tmp_path))
     for found in (load_dataset(tmp_path / "saved"), adapt(adapt(given)), adapt(stream), adapt(adapt(stream))):
-        assert [row["events"] for row in found] == EXPECTED and all(row["audio"]["bytes"] == WAV for row in found)
+        assert [row["events"] for row in found] == EXPECTED
+        assert all(row["audio"]["bytes"] == WAV for row in found)
     assert isinstance(adapt(stream), datasets.IterableDataset)
 
 
@@ -79,7 +80,8 @@ def test_scattered_rows_of_events_with_paths_only(tmp_path):
 
 def test_tags_pass_and_other_layouts_are_refused():
     for given in (dataset({"tags": [["fox"], []]}), dataset({"tags": [[1], []]}, tags=List(NAMES))):
-        assert list(adapt(given)["tags"]) == [["fox"], []] and "events" not in adapt(given).column_names
+        assert list(adapt(given)["tags"]) == [["fox"], []]
+        assert "events" not in adapt(given).column_names
     with pytest.raises(BsedError, match="needs the columns.*'sentence'"):
         adapt(dataset({"sentence": ["hello"]}))
 
@@ -168,7 +170,9 @@ def test_the_hub_sends_only_the_split_and_only_if_it_is_usable(tmp_path):
         output = python("-c", LOAD, *server.state, "me/none", env={**env, "HF_HUB_DISABLE_TELEMETRY": "1"})
     *usable, speech, unsplit, none = map(json.loads, output.splitlines())
     assert usable == [EXPECTED] * 3
-    assert "needs the columns" in speech and "no test split" in unsplit and "neither a file" in none
+    assert "needs the columns" in speech
+    assert "no test split" in unsplit
+    assert "neither a file" in none
     assert not [name for name in server.fetched if "train" in name or "speech" in name]
     offline = python(
         "-c", LOAD, *list(server.state)[:3], env={**env, "HF_HUB_OFFLINE": "1", "HF_DATASETS_OFFLINE": "1"}

@@ -21,8 +21,10 @@ def test_a_folder_is_paired_and_what_is_left_over_is_reported(tmp_path, caplog):
     (tmp_path / "site" / "gone.txt").write_text("1\t2\tx\n")
     dataset = hf_bsed.load_dataset(tmp_path)
     assert sorted(dataset["filename"]) == [f"site/{i}.wav" for i in range(3)]
-    assert dataset[0]["events"] == [] and dataset[1]["events"][0].keys() == {"label", "start", "end"}
-    assert "lonely.wav" in caplog.text and "gone.txt" in caplog.text
+    assert dataset[0]["events"] == []
+    assert dataset[1]["events"][0].keys() == {"label", "start", "end"}
+    assert "lonely.wav" in caplog.text
+    assert "gone.txt" in caplog.text
 
 
 def test_a_table_finds_its_audio_and_groups(tmp_path):
@@ -56,7 +58,8 @@ def test_audioset_audio_under_the_usual_names(tmp_path, caplog):
     assert {r["filename"]: r["audio"]["path"] for r in dataset} == {
         clip: str(tmp_path / "audio" / name) for clip, name in names.items()
     }
-    assert dataset[0]["events"] == [event("Bark", 1, 2)] and "1 are missing" in caplog.text
+    assert dataset[0]["events"] == [event("Bark", 1, 2)]
+    assert "1 are missing" in caplog.text
 
 
 def test_the_saved_dataset_of_pretrained_sed(tmp_path):
@@ -67,7 +70,8 @@ def test_the_saved_dataset_of_pretrained_sed(tmp_path):
     part = datasets.Dataset.from_list([{"filename": "Ya.mp3", "mp3_bytes": audio, "events": events}])
     datasets.DatasetDict(balanced_train=part, unbalanced_train=part, eval=part).save_to_disk(tmp_path / "saved")
     first, _ = recordings_of(hf_bsed.load_dataset(tmp_path / "saved"))
-    assert first.events == [event("Bark", 1, 2)] and len(read_audio(first.source, RATE)) == 10 * RATE
+    assert first.events == [event("Bark", 1, 2)]
+    assert len(read_audio(first.source, RATE)) == 10 * RATE
 
 
 @needs_shared
@@ -76,7 +80,9 @@ def test_the_ten_classes_of_the_real_audioset_labels(caplog):
     table = audioset.read_table(SHARED / "audioset" / "audioset_eval_strong.top110.tsv.gz")
     recordings = recordings_of([{"audio": name, "events": events} for name, events in table.items()])
     selected = select_classes(recordings, load_recipe("as10-crnn").classes)
-    assert (len(table), len(selected)) == (15_646, 2139) and "2394" in caplog.text and "103207 rows" in caplog.text
+    assert (len(table), len(selected)) == (15_646, 2139)
+    assert "2394" in caplog.text
+    assert "103207 rows" in caplog.text
     _, validation = split_recordings(selected, 0.2)
     for label in load_recipe("as10-crnn").classes:
         held, total = (sum(e["label"] == label for r in part for e in r.events) for part in (validation, selected))

@@ -43,9 +43,11 @@ def test_files_in_the_shapes_of_real_tools(tmp_path, caplog, case):
     try:
         found = rows(load_dataset(tmp_path), "events")
     except BsedError as error:
-        assert "error" in case and all(word.lower() in f"{error}{caplog.text}".lower() for word in case["error"])
+        assert "error" in case
+        assert all(word.lower() in f"{error}{caplog.text}".lower() for word in case["error"])
         return
-    assert found.keys() == case["events"].keys() and all(word in caplog.text for word in case.get("notice", []))
+    assert found.keys() == case["events"].keys()
+    assert all(word in caplog.text for word in case.get("notice", []))
     for name, events in case["events"].items():
         assert_same_events(found[name][0], events)
 
@@ -100,8 +102,11 @@ def test_one_file_in_another_unit_stops_a_folder(tmp_path):
 
 def test_low_scores_stay_until_asked(tmp_path, caplog):
     tree(tmp_path, ["r.wav"], {"r.txt": "1\t2\tx\t0.2\n3\t4\tx\t0.6\n"})
-    assert load_dataset(tmp_path, min_score=0.6)[0]["events"] == [event("x", 3, 4)] and not caplog.text
-    assert len(load_dataset(tmp_path)[0]["events"]) == 2 and "1 rows" in caplog.text and "--min-score" in caplog.text
+    assert load_dataset(tmp_path, min_score=0.6)[0]["events"] == [event("x", 3, 4)]
+    assert not caplog.text
+    assert len(load_dataset(tmp_path)[0]["events"]) == 2
+    assert "1 rows" in caplog.text
+    assert "--min-score" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -120,7 +125,8 @@ def test_low_scores_stay_until_asked(tmp_path, caplog):
 def test_tags(tmp_path, caplog, text, tags):
     dataset = load_dataset(tree(tmp_path, ["r.wav", "q.wav"], {"t.csv": text}) / "t.csv")
     assert dataset.column_names == ["audio", "filename", "tags", "group"]
-    assert rows(dataset, "tags") == {"r.wav": (tags,), "q.wav": ([],)} and "gone.wav" in caplog.text
+    assert rows(dataset, "tags") == {"r.wav": (tags,), "q.wav": ([],)}
+    assert "gone.wav" in caplog.text
 
 
 def test_kinds_stay_apart_by_row(tmp_path):
@@ -131,7 +137,8 @@ def test_kinds_stay_apart_by_row(tmp_path):
         "about.csv": "file,description\ne.wav,windy\n",
     }
     dataset = load_dataset(tree(tmp_path, ["e.wav", "t.wav", "c.wav"], texts))
-    assert len(dataset) == 3 and rows(dataset, "events", "tags", "absent", "regions", "checked", "group") == {
+    assert len(dataset) == 3
+    assert rows(dataset, "events", "tags", "absent", "regions", "checked", "group") == {
         "e.wav": ([event("x", 1, 2)], None, None, [], None, "h"),
         "t.wav": (None, ["y"], None, None, None, "g"),
         "c.wav": ([event("x", 1, 2)], None, [event("x", 3, 4)], [{"start": 0, "end": 2}], True, None),

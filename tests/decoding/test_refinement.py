@@ -19,7 +19,8 @@ def test_voting_only_tightens(seed):
     presence, durations = rng.random((40, 2)), rng.exponential(0.2, (40, 2, 2))
     for found in hf_bsed.nn.select_events(presence, durations, 0.04):
         label, start, end, score = tighten(found, presence, durations, 0.04)
-        assert found[1] <= start < end <= found[2] and (label, score) == (found[0], found[3])
+        assert found[1] <= start < end <= found[2]
+        assert (label, score) == (found[0], found[3])
 
 
 def test_the_frames_outvote_a_stray_proposal():

@@ -76,7 +76,8 @@ def test_mixed_precision_gives_gradients(model):
     with torch.autocast("cpu"):
         loss = model(audio(3)[None], labels=torch.tensor([[[1, 1.0, 2.0]]])).loss
     gradients = torch.autograd.grad(loss, model.encoder.layer_groups()[0][0])
-    assert gradients[0].isfinite().all() and gradients[0].any()
+    assert gradients[0].isfinite().all()
+    assert gradients[0].any()
 
 
 def test_onnx_takes_raw_waveforms_of_any_length_and_batch(model, tmp_path):

@@ -41,7 +41,8 @@ def test_silence_hum_and_noise_give_nothing(default):
 
 
 def test_it_is_small_and_uses_audioset_names(default):
-    assert len(labels := default.model.config.labels) == 46 and set(labels) <= set(class_names().values())
+    assert len(labels := default.model.config.labels) == 46
+    assert set(labels) <= set(class_names().values())
     assert (DEFAULT_MODEL / "model.safetensors").stat().st_size < 5e6
     with FlopCounterMode(display=False) as counter:
         default(np.zeros(10 * RATE))
@@ -52,7 +53,8 @@ def test_it_is_small_and_uses_audioset_names(default):
 def test_the_first_command_works_offline_and_states_the_licence():
     script = "import sys; sys.stderr = sys.stdout; import hf_bsed.__main__"
     output = python("-c", script, "detect", "--example", env={"HF_HUB_OFFLINE": "1"})
-    assert output.count("CC BY-NC 4.0") == 1 and "\tSiren\t" in output
+    assert output.count("CC BY-NC 4.0") == 1
+    assert "\tSiren\t" in output
 
 
 @pytest.mark.parametrize("name", ["default", *RELEASES])

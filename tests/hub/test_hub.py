@@ -61,7 +61,9 @@ def test_other_files_are_refused_by_name(published, tmp_path, cli):
     for cause, content in files.items():
         (tmp_path / "file.pt").write_bytes(content)
         status, output, errors = cli("convert", tmp_path / "file.pt", "--output", tmp_path / "m")
-        assert (status, output) == (1, "") and "file.pt" in errors and cause in errors
+        assert (status, output) == (1, "")
+        assert "file.pt" in errors
+        assert cause in errors
     assert not (tmp_path / "m").exists()
 
 
@@ -90,7 +92,8 @@ def test_a_named_model_is_fetched_with_retry_and_converted_once(releases, tmp_pa
     show_notice.cache_clear()
     audio = write_wav(tmp_path / "a.wav", render([], 1))
     status, _, errors = cli("detect", audio, "--model", "audioset-mn06")
-    assert status == 0 and "MIT licence" in errors
+    assert status == 0
+    assert "MIT licence" in errors
     assert hf_bsed.load("audioset-mn06").model.config.num_labels == 447
     assert releases.state == {"/frame_mn06_strong_1.pt": 2}
     assert not list((tmp_path / "cache").glob("*.pt*"))
@@ -131,7 +134,8 @@ def test_training_pushes_as_it_goes_and_one_script_publishes_named_models(releas
         python("-m", "hf_bsed", "train", write_corpus(tmp_path / "data", 12), *flags, env=env)
         python(ROOT / "scripts" / "publish_models.py", "me", "--only", "audioset-mn06", env=env)
     early, final = hub.state["me/run"]
-    assert early["model.safetensors"] != final["model.safetensors"] and b"model-index" in final["README.md"]
+    assert early["model.safetensors"] != final["model.safetensors"]
+    assert b"model-index" in final["README.md"]
     assert b"authors' claim" in hub.state["me/bsed-audioset-mn06"][0]["README.md"]
 
 

@@ -119,7 +119,8 @@ def test_further_keys(tmp_path):
 
 def test_wrong_rows_are_no_events(tmp_path, caplog):
     table = "start,end,label,verdict\n1,2,x,Right\n3,4,x,WRONG\n"
-    assert read(tmp_path, table) == {"a": [event("x", 1, 2)]} and "wrong" in caplog.text
+    assert read(tmp_path, table) == {"a": [event("x", 1, 2)]}
+    assert "wrong" in caplog.text
     assert [e["verdict"] for e in read(tmp_path, table, further=True)["a"]] == ["right", "wrong"]
 
 

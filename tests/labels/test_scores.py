@@ -16,8 +16,10 @@ def test_scores_round_trip_exactly(tmp_path_factory, scores):
     path = tmp_path_factory.getbasetemp() / "scores.tsv"
     path.write_text("".join(format_scores(frames)))
     found = read_scores(path)
-    assert np.array_equal(found.scores, scores) and np.allclose(found.edges, frames.edges)
-    assert found.labels == frames.labels and "\t'=x\t" in path.read_text()
+    assert np.array_equal(found.scores, scores)
+    assert np.allclose(found.edges, frames.edges)
+    assert found.labels == frames.labels
+    assert "\t'=x\t" in path.read_text()
 
 
 @pytest.mark.parametrize(

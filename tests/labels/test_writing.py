@@ -49,7 +49,8 @@ def test_praat_tools_open_overlapping_events_and_points(tmp_path):
 def test_labels_never_become_formulas(tmp_path, format):
     write_labels({"@a.wav": [event("=cmd()\tx\ny", 1, 2)]}, tmp_path / "out.txt", format)
     row = (tmp_path / "out.txt").read_text().splitlines()[-1].split("," if format == "csv" else "\t")
-    assert "'=cmd() x y" in row and not any(cell.startswith(("=", "@")) for cell in row)
+    assert "'=cmd() x y" in row
+    assert not any(cell.startswith(("=", "@")) for cell in row)
 
 
 def test_one_raven_table_for_several_files(tmp_path):
@@ -64,7 +65,8 @@ def test_one_raven_table_for_several_files(tmp_path):
 def test_names_cannot_leave_or_clash_in_an_output_folder(tmp_path):
     write_labels(dict.fromkeys(["../a.wav", "/b/a.flac", "A.mp3", "c/a.wav"], EVENTS), tmp_path / "out", "audacity")
     written = [path for path in tmp_path.rglob("*") if path.is_file()]
-    assert len(written) == 4 and all(tmp_path / "out" in path.parents for path in written)
+    assert len(written) == 4
+    assert all(tmp_path / "out" in path.parents for path in written)
 
 
 RICH = {**event("wren", 1.0, 2.0), "low": 2100.5, "high": 6400.0, "channel": 1, "group": "p", "Notes": "far, -3 dB"}
@@ -74,7 +76,9 @@ RICH = {**event("wren", 1.0, 2.0), "low": 2100.5, "high": 6400.0, "channel": 1, 
 def test_further_keys_survive(tmp_path, format, caplog):
     path, written = tmp_path / f"t{FORMATS[format]}", {"a.wav": [{**RICH, "Peak (dB)": "-3.5"}]}
     write_labels(written, path)
-    assert read_labels(path, further=True) == written and "'-3.5" not in path.read_text() and not caplog.text
+    assert read_labels(path, further=True) == written
+    assert "'-3.5" not in path.read_text()
+    assert not caplog.text
     assert read_labels(path) == {"a.wav": [event("wren", 1, 2)]}
 
 
@@ -82,7 +86,8 @@ def test_further_keys_survive(tmp_path, format, caplog):
 def test_keys_that_a_format_cannot_hold_are_named_once(tmp_path, format, kept, caplog):
     write_labels({"a.wav": [RICH], "b.wav": [RICH]}, tmp_path, format)
     (message,) = caplog.messages
-    assert "channel, group, Notes" in message and ("low" in message) != bool(kept)
+    assert "channel, group, Notes" in message
+    assert ("low" in message) != bool(kept)
     found = read_labels(tmp_path / f"a{FORMATS[format]}", further=True)
     assert found == {"a": [event("wren", 1, 2) | {key: RICH[key] for key in kept}]}
 
@@ -103,7 +108,8 @@ def test_raven_counts_channels_from_one():
 
 def test_label_files_writes_nothing(tmp_path):
     files = label_files({"s/a.wav": EVENTS}, tmp_path / "out", "audacity")
-    assert list(files) == [tmp_path / "out/s/a.txt"] and not list(tmp_path.iterdir())
+    assert list(files) == [tmp_path / "out/s/a.txt"]
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("name", ["x.xlsx", "x.XLS", "x.ods", "x.pdf", "x.eaf", "x.tsv.gz"])
@@ -119,7 +125,8 @@ def test_odd_names_still_name_their_file(tmp_path, format):
     write_labels(dict.fromkeys(names, EVENTS), path, durations=dict.fromkeys(names, 70))
     assert "caf%E9.wav" in path.read_bytes().decode("utf-8")
     found = list(read_labels(path))
-    assert found[:3] == names[:3] and list(map(NameIndex(names).find, found)) == names
+    assert found[:3] == names[:3]
+    assert list(map(NameIndex(names).find, found)) == names
 
 
 def test_long_names_fit_and_still_pair(tmp_path):

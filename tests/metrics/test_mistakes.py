@@ -34,7 +34,9 @@ def evaluate(cli, tmp_path, monkeypatch):
 
 def test_each_kind_of_mistake_is_listed_once(evaluate, tmp_path):
     status, out, _ = evaluate("--errors=errors.tsv")
-    assert status == 0 and "Cat taken for Dog: 1" in out and "too little audio" in out
+    assert status == 0
+    assert "Cat taken for Dog: 1" in out
+    assert "too little audio" in out
     assert (tmp_path / "errors.tsv").read_text().splitlines() == [
         "filename\tonset\toffset\tevent_label\tscore\terror\tconfused_with",
         "a.wav\t3.000\t4.000\tDog\t\tmiss\t",
@@ -45,7 +47,8 @@ def test_each_kind_of_mistake_is_listed_once(evaluate, tmp_path):
         "c.wav\t2.000\t3.000\tCat\t0.6\tfalse alarm\t",
     ]
     assert sum(map(len, hf_bsed.read_labels("errors.tsv").values())) == 6
-    assert evaluate("--errors=true.tsv")[0] == 1 and hf_bsed.read_labels("true.tsv") == TRUE
+    assert evaluate("--errors=true.tsv")[0] == 1
+    assert hf_bsed.read_labels("true.tsv") == TRUE
     assert not score([TRUE["a.wav"]], [Output(3600, [])])["notes"]
 
 
@@ -76,7 +79,9 @@ def test_a_map_joins_labels(evaluate, tmp_path, text):
 def test_a_bad_map_is_named(evaluate, tmp_path, text, cause):
     (tmp_path / "map.txt").write_text(text)
     status, _, err = evaluate("--map=map.txt")
-    assert status == 1 and "map.txt" in err and cause in err
+    assert status == 1
+    assert "map.txt" in err
+    assert cause in err
 
 
 def test_audiosets_children_count_for_the_nearest_parent():

@@ -98,7 +98,8 @@ def test_segments_errors_and_intervals():
     report = score(reference, outputs, bootstrap=100)
     assert report["segment_f1"] == pytest.approx(6 / 7)
     assert (report["onset_error_ms"], report["offset_error_ms"]) == pytest.approx((50, 300))
-    assert report["intervals"] == {"psds1": [1, 1], "collar_f1": [0, 1]} and report["collar_f1"] == 0.5
+    assert report["intervals"] == {"psds1": [1, 1], "collar_f1": [0, 1]}
+    assert report["collar_f1"] == 0.5
 
 
 def evaluate_tables(cli, folder, reference, found, *options):
@@ -120,14 +121,16 @@ def test_recordings_without_events_count_and_unknown_ones_are_errors(cli, tmp_pa
     _, out, _ = evaluate_tables(cli, tmp_path, "a\t1\t2\tDog\nb\t\t\t\n", "a\t1\t2\tDog\nb\t3\t4\tDog\n", "--json")
     assert (json.loads(out)["precision"], json.loads(out)["recall"]) == (0.5, 1)
     status, _, err = evaluate_tables(cli, tmp_path, "a\t1\t2\tDog\n", "c\t3\t4\tDog\n")
-    assert status == 1 and "c is not in" in err
+    assert status == 1
+    assert "c is not in" in err
 
 
 def test_the_report_states_its_settings_and_draws(cli, tmp_path):
     _, out, _ = evaluate_tables(
         cli, tmp_path, "a\t1\t2\t$x_\n", "a\t1\t2\t$x_\n", "--collar", 0.05, "--plot", tmp_path / "roc.png"
     )
-    assert "collar 0.05 s" in out and "DTC = GTC = 0.7" in out
+    assert "collar 0.05 s" in out
+    assert "DTC = GTC = 0.7" in out
     assert (tmp_path / "roc.png").read_bytes().startswith(b"\x89PNG")
 
 

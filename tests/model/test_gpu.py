@@ -30,14 +30,16 @@ def test_a_mixed_precision_step_follows_float32(dtype, network):
     expected, exact = step(copy.deepcopy(model), False)
     model.encoder.gru.register_forward_hook(lambda module, inputs, output: states.append(output[0].dtype))
     loss, gradients = step(model, True)
-    assert loss == pytest.approx(expected, rel=0.02) and states == [torch.float32]
+    assert loss == pytest.approx(expected, rel=0.02)
+    assert states == [torch.float32]
     assert all(torch.cosine_similarity(a, b, 0) > 0.95 for a, b in zip(gradients, exact, strict=True))
 
 
 def test_detection_agrees_with_the_cpu():
     cpu, gpu = (hf_bsed.load(device=device) for device in ("cpu", "cuda"))
     clips = [EXAMPLE, render([event("buzz", 0.2, 0.9)], 1.3), render([event("beep", 5, 15)], 25)]
-    assert gpu.model.device.type == "cuda" and cpu(EXAMPLE)
+    assert gpu.model.device.type == "cuda"
+    assert cpu(EXAMPLE)
     for ours, theirs in zip(gpu(clips), cpu(clips), strict=True):
         assert_same_events(ours, theirs, 0.02, 0.01)
     assert abs(gpu.embed(io.BytesIO(EXAMPLE.read_bytes())) - cpu.embed(EXAMPLE)).mean() < 0.01
@@ -47,4 +49,5 @@ def test_detection_agrees_with_the_cpu():
 def test_training_learns(precision, tmp_path):
     settings = {"steps": 200, "evaluations": 1, "learning_rate": 1e-2, "mixed_precision": precision}
     model = hf_bsed.train(corpus(100), tmp_path, **TINY, **settings)
-    assert model.device.type == "cuda" and hf_bsed.evaluate(tmp_path, corpus(20, seed=1), device="cpu")["psds1"] > 0.7
+    assert model.device.type == "cuda"
+    assert hf_bsed.evaluate(tmp_path, corpus(20, seed=1), device="cpu")["psds1"] > 0.7

@@ -60,7 +60,8 @@ def test_the_feature_extractor_resamples():
 def test_a_newer_format_is_refused(tmp_path):
     tiny_model().save_pretrained(tmp_path)
     config = json.loads((tmp_path / "config.json").read_text())
-    assert config["format_version"] == 1 and "custom_pipelines" not in config
+    assert config["format_version"] == 1
+    assert "custom_pipelines" not in config
     (tmp_path / "config.json").write_text(json.dumps({**config, "format_version": 2}))
     with pytest.raises(BsedError, match="Upgrade"):
         AutoModel.from_pretrained(tmp_path)

@@ -54,7 +54,8 @@ def test_what_is_unknown_counts_in_no_loss():
     )
     known[..., 1] = False
     model.head(embeddings, None, labels, known).loss.backward()
-    assert model.start_head.weight.grad[0].any() and not model.start_head.weight.grad[1].any()
+    assert model.start_head.weight.grad[0].any()
+    assert not model.start_head.weight.grad[1].any()
 
 
 @pytest.mark.parametrize("network", ["shared", "per_class", "single"])
@@ -63,7 +64,8 @@ def test_recurrent_layers_stay_in_float32_under_autocast(network):
     inputs, exact = torch.randn(2, 50, 32).bfloat16(), model.proposals(*curves)
     with torch.autocast("cpu", torch.bfloat16):
         states, durations = model.encoder.gru.states(inputs), model.proposals(*curves)
-    assert states.dtype == torch.float32 and torch.equal(durations, exact)
+    assert states.dtype == torch.float32
+    assert torch.equal(durations, exact)
     assert torch.equal(states, model.encoder.gru.states(inputs.float()))
 
 
@@ -103,4 +105,5 @@ def test_with_many_labels_the_shared_proposal_network_trains_on_a_few():
     model.config.iou_loss_weight = 0
     without = model(audio, labels=labels).loss
     model.eval()(audio)
-    assert sizes == [6, 6, 18] and loss > without
+    assert sizes == [6, 6, 18]
+    assert loss > without

@@ -25,7 +25,8 @@ def test_it_scales_the_curves_and_leaves_the_proposals(tagged):
     scaled, chances = tagged(audio), tagged.tagger(tagged.embed(audio))
     tagged.tagger = None
     plain = tagged(audio)
-    assert chances.max() < 0.95 and torch.equal(scaled.durations, plain.durations)
+    assert chances.max() < 0.95
+    assert torch.equal(scaled.durations, plain.durations)
     for name in ("presence", "onset", "offset"):
         torch.testing.assert_close(scaled[name], plain[name] * chances)
 

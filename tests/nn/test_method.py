@@ -71,7 +71,9 @@ def test_losses_are_finite_when_the_model_is_certain_and_wrong():
     output, targets = nn.red(*logits), encode([[0, 0.12, 0.47]])
     loss = nn.presence_loss(output, targets) + 100 * nn.boundary_loss(output, targets)
     loss.backward()
-    assert loss.isfinite() and logits.grad.isfinite().all() and logits.grad.abs().max() > 0.01
+    assert loss.isfinite()
+    assert logits.grad.isfinite().all()
+    assert logits.grad.abs().max() > 0.01
 
 
 def test_parameter_counts_are_the_papers():
@@ -96,7 +98,8 @@ def test_the_shared_network_may_skip_labels():
     torch.testing.assert_close(*(network(*curves, n).transpose(1, 2)[needed] for n in (needed, None)))
     rows = []
     network.output.register_forward_hook(lambda _, inputs, output: rows.append(len(output)))
-    assert network(*curves, needed & False).requires_grad and rows == [1]
+    assert network(*curves, needed & False).requires_grad
+    assert rows == [1]
 
 
 def algorithm_1(presence, durations, step, k, m):

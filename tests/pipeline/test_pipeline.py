@@ -25,9 +25,11 @@ def test_a_tiny_model_learns_generated_sounds(trained):
     detect = pipeline("sound-event-detection", model=str(trained))
     events = detect(CLIP)
     assert_same_events(events, EVENTS, NEAR)
-    assert json.loads(json.dumps(events)) == events and list(events[0]) == ["label", "score", "start", "end"]
+    assert json.loads(json.dumps(events)) == events
+    assert list(events[0]) == ["label", "score", "start", "end"]
     report = hf_bsed.evaluate(detect, corpus(30, seed=1))
-    assert report["psds1"] > 0.9 and report["collar_f1"] > 0.8
+    assert report["psds1"] > 0.9
+    assert report["collar_f1"] > 0.8
 
 
 @pytest.mark.parametrize("decoder", ["csebb", "median"])
@@ -120,7 +122,8 @@ def test_batching_changes_nothing(detect):
 @pytest.mark.parametrize("decoder", ["epn", "csebb", "median"])
 def test_events_stay_inside_the_recording(detect, decoder):
     events = detect(render([event("beep", 9, 11)], 10.03), threshold=0, decoder=decoder)
-    assert events and all(0 <= e["start"] < e["end"] <= 10.03 for e in events)
+    assert events
+    assert all(0 <= e["start"] < e["end"] <= 10.03 for e in events)
 
 
 @pytest.mark.parametrize("decoder", ["epn", "csebb", "median"])

@@ -19,19 +19,23 @@ def test_a_plot_has_curves_events_and_reference(detect):
 def test_many_labels_and_long_audio_stay_small(tmp_path):
     events = [event(f"$\\bad{{ {index}$", index, index + 1, 0.5) for index in range(447)]
     figure = hf_bsed.plot(render([], 450), events, path=tmp_path / "a.png")
-    assert len(figure.axes) == 13 and "435 more labels" in figure.axes[0].get_title("left")
-    assert figure.axes[0].images[0].get_array().shape[1] <= 2400 and imread(tmp_path / "a.png").shape[0] < 1300
+    assert len(figure.axes) == 13
+    assert "435 more labels" in figure.axes[0].get_title("left")
+    assert figure.axes[0].images[0].get_array().shape[1] <= 2400
+    assert imread(tmp_path / "a.png").shape[0] < 1300
 
 
 def test_silence_is_dark_and_lanes_without_curves_have_no_axis():
     top, lane, _ = hf_bsed.plot(render([], 6, noise=0), EVENTS).axes
-    assert top.images[0].norm(top.images[0].get_array()).max() < 0.1 and not len(lane.get_yticks())
+    assert top.images[0].norm(top.images[0].get_array()).max() < 0.1
+    assert not len(lane.get_yticks())
 
 
 def test_other_scripts_get_a_font_or_one_warning(tmp_path, caplog, recwarn):
     figure = hf_bsed.plot(render([], 2), [event("ウグイス", 0, 1)], path=tmp_path / "a.png")
     has_font = len(figure.axes[1].yaxis.label.get_fontfamily()) > 1
-    assert caplog.text.count("no installed font") == (not has_font) and not [w for w in recwarn if "Glyph" in str(w)]
+    assert caplog.text.count("no installed font") == (not has_font)
+    assert not [w for w in recwarn if "Glyph" in str(w)]
 
 
 def test_the_commands_draw(trained, tmp_path, cli):

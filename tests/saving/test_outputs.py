@@ -39,11 +39,12 @@ def test_hand_made_labels_are_moved_aside_and_never_read_again(rec, cli):
     (rec / "0.txt").chmod(0o444)
     command = ("detect", rec, "--format=audacity", "--output", rec, "--reference", rec / "0.txt")
     status, _, errors = cli(*command)
-    assert (
-        status == 0 and errors.count(BACKUPS) == 1 and backups() == dict.fromkeys(["0.txt", "1.txt"], b"1\t2\tmine\n")
-    )
+    assert status == 0
+    assert errors.count(BACKUPS) == 1
+    assert backups() == dict.fromkeys(["0.txt", "1.txt"], b"1\t2\tmine\n")
     assert not any(e["label"] == "mine" for row in hf_bsed.load_dataset(rec) for e in row["events"])
-    assert BACKUPS not in cli(*command, "--threshold=0.01")[2] and len(list((rec / BACKUPS).iterdir())) == 1
+    assert BACKUPS not in cli(*command, "--threshold=0.01")[2]
+    assert len(list((rec / BACKUPS).iterdir())) == 1
 
 
 def test_corrected_tables_and_those_of_another_site_are_kept(rec, cli):
@@ -93,14 +94,17 @@ def test_training_moves_a_whole_model_and_a_readme_aside(rec, cli):
     Path("checkpoint.pt").write_text("someone else's")
     old = {path.name: path.read_bytes() for path in Path().iterdir() if path.is_file()}
     status, _, errors = cli("train", write_corpus(Path("data"), 4), "--output=.", *TINY_FLAGS, "--steps=1", "--restart")
-    assert status == 0 and errors.count(BACKUPS) == 1 and backups() == old
+    assert status == 0
+    assert errors.count(BACKUPS) == 1
+    assert backups() == old
     assert hf_bsed.load(next(Path(BACKUPS).iterdir())).model.config.labels == ["beep", "buzz"]
 
 
 def test_converting_labels_keeps_their_columns_and_the_original(rec, cli):
     table = "filename,onset,offset,label,group,Notes,low,high\na.wav,1,2,wren,north,faint,2100,6400\n"
     Path("t.csv").write_text(table)
-    assert cli("labels", "t.csv", "--output=t.csv")[0] == 0 and backups() == {"t.csv": table.encode()}
+    assert cli("labels", "t.csv", "--output=t.csv")[0] == 0
+    assert backups() == {"t.csv": table.encode()}
     cli("labels", "t.csv", "--output=t.selections.txt")
     raven = cli("labels", "t.selections.txt", "--format=raven")[1]
     assert all(word in raven for word in ("2100", "6400", "faint", "north"))
@@ -112,7 +116,10 @@ def test_a_busy_output_is_refused(rec, cli, command):
     with Outputs() as outputs:
         outputs.folder("out")
         status, _, errors = cli(*command)
-    assert status == 1 and "out" in errors and "another run" in errors and not Path("out").exists()
+    assert status == 1
+    assert "out" in errors
+    assert "another run" in errors
+    assert not Path("out").exists()
 
 
 def test_an_unwritable_output_is_named_before_the_work(rec, cli, monkeypatch):
@@ -121,7 +128,8 @@ def test_an_unwritable_output_is_named_before_the_work(rec, cli, monkeypatch):
 
     monkeypatch.setattr(Path, "write_bytes", full)
     status, _, errors = cli("detect", rec, "--model=missing", "--output=deep/out.tsv")
-    assert status == 1 and "deep/out.tsv: cannot be written (No space" in errors
+    assert status == 1
+    assert "deep/out.tsv: cannot be written (No space" in errors
 
 
 def test_a_file_that_now_fails_loses_its_table_and_old_clips_go(rec, cli):
@@ -130,7 +138,8 @@ def test_a_file_that_now_fails_loses_its_table_and_old_clips_go(rec, cli):
     Path("clips/Siren/mine.wav").write_text("kept")
     (rec / "1.wav").write_text("broken")
     assert cli(*command, "--threshold=1", "--threshold=Speech=0.5")[0] == 1
-    assert [path.name for path in Path("tables").glob("*.tsv")] == ["0.tsv"] and "1.tsv" in backups()
+    assert [path.name for path in Path("tables").glob("*.tsv")] == ["0.tsv"]
+    assert "1.tsv" in backups()
     assert sorted((p.parent.name, p.name[0]) for p in Path("clips").glob("*/*.wav")) == [
         ("Siren", "m"),
         ("Speech", "0"),
@@ -159,14 +168,18 @@ def test_a_resumed_run_trusts_only_what_is_still_its_own(rec, cli):
         shutil.rmtree("scores")
         cli(*command)
         assert Path("scores/0.tsv").exists()
-    assert "Siren" in Path("out/0.tsv").read_text() and "Siren" in Path("all.tsv").read_text() and not backups()
+    assert "Siren" in Path("out/0.tsv").read_text()
+    assert "Siren" in Path("all.tsv").read_text()
+    assert not backups()
 
 
 def test_a_link_in_an_output_folder_never_replaces_a_recording(rec, cli):
     Path("out").mkdir()
     Path("out/0.tsv").symlink_to("../rec/1.wav")
     status, _, errors = cli("detect", rec, "--output=out")
-    assert status == 1 and "is a recording" in errors and (rec / "1.wav").read_bytes().startswith(b"RIFF")
+    assert status == 1
+    assert "is a recording" in errors
+    assert (rec / "1.wav").read_bytes().startswith(b"RIFF")
     assert "already an input or output" in cli("detect", rec, "--output=s/0.tsv", "--scores=s")[2]
 
 
@@ -175,14 +188,17 @@ def test_a_table_of_errors_is_never_read_as_labels(rec, cli):
     (rec / "1.txt").write_text("0.5\t1.8\tSpeech\n")
     cli("detect", rec, "--output=found.tsv")
     first, second = (cli("evaluate", rec, "--predictions=found.tsv", "--errors=rec/errors.tsv") for _ in range(2))
-    assert first[:2] == second[:2] and first[0] == 0 and "false" in (rec / "errors.tsv").read_text()
+    assert first[:2] == second[:2]
+    assert first[0] == 0
+    assert "false" in (rec / "errors.tsv").read_text()
 
 
 def test_a_single_table_does_not_outlive_its_only_recording(rec, cli):
     cli("detect", rec / "0.wav", "--output=one.tsv")
     (rec / "0.wav").write_text("broken")
     assert cli("detect", rec / "0.wav", "--output=one.tsv")[0] == 1
-    assert len(Path("one.tsv").read_text().splitlines()) == 1 and b"Siren" in backups()["one.tsv"]
+    assert len(Path("one.tsv").read_text().splitlines()) == 1
+    assert b"Siren" in backups()["one.tsv"]
 
 
 @pytest.mark.slow
@@ -199,12 +215,15 @@ main(["detect", "{rec}", "--output=tables/"])
 """
     env = {**os.environ, "TMPDIR": str(tmp_path / "temp"), "PYTHONPATH": str(ROOT)}
     assert subprocess.run([sys.executable, "-c", code], env=env).returncode == 9
-    assert list(Path("tables").glob(".*.part")) and not list((tmp_path / "temp").glob("hf-bsed*"))
-    assert cli("detect", rec, "--output=tables/")[0] == 0 and not list(Path("tables").rglob("*.part"))
+    assert list(Path("tables").glob(".*.part"))
+    assert not list((tmp_path / "temp").glob("hf-bsed*"))
+    assert cli("detect", rec, "--output=tables/")[0] == 0
+    assert not list(Path("tables").rglob("*.part"))
 
 
 def test_a_device_is_written_to_not_replaced(rec, cli):
-    assert cli("detect", rec, "--output", os.devnull)[0] == 0 and not Path(os.devnull).is_file()
+    assert cli("detect", rec, "--output", os.devnull)[0] == 0
+    assert not Path(os.devnull).is_file()
     hf_bsed.write_labels([event("x", 1, 2)], os.devnull)
 
 

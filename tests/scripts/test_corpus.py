@@ -65,7 +65,8 @@ def test_other_licences_are_refused(stated):
 
 def test_commercial_use_needs_a_known_licence_without_nc():
     assert is_commercial("CC-BY-4.0")
-    assert not is_commercial("CC-BY-NC-3.0") and not is_commercial("CC-BY-3.0 (unverified)")
+    assert not is_commercial("CC-BY-NC-3.0")
+    assert not is_commercial("CC-BY-3.0 (unverified)")
 
 
 def test_test_recordings_are_refused_under_any_name():
@@ -96,7 +97,8 @@ def test_mod_sounds_table_gives_patterns_and_freesound_groups():
 def test_overlapping_slices_are_joined_until_one_is_missing():
     whole = np.arange(20 * RATE, dtype=np.float32)
     first, second = urbansound.join_slices({n: whole[2 * n * RATE :][: 4 * RATE] for n in (0, 1, 3, 7)})
-    assert np.array_equal(first, whole[: 10 * RATE]) and np.array_equal(second, whole[14 * RATE : 18 * RATE])
+    assert np.array_equal(first, whole[: 10 * RATE])
+    assert np.array_equal(second, whole[14 * RATE : 18 * RATE])
 
 
 @pytest.mark.parametrize(("seconds", "lengths"), [(4, [4]), (16, [8, 8]), (100, [10, 10, 10])])

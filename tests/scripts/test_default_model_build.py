@@ -54,19 +54,21 @@ def test_collages_say_which_labels_they_hold():
     ]
     torch.manual_seed(0)
     windows, holds = Collages([{**c, "group": c["role"], "weight": 1} for c in clips], ["Alarm", "Bark"], 32_000)(64)
-    assert windows.shape == (64, 32_000) and windows.abs().amax(1).min() > 0.01 and windows.abs().max() <= 1
+    assert windows.shape == (64, 32_000)
+    assert windows.abs().amax(1).min() > 0.01
+    assert windows.abs().max() <= 1
     power = torch.fft.rfft(windows)[:, 300:].abs().square()
     is_tonal = power.topk(50).values.sum(1) > 0.3 * power.sum(1)
-    assert (
-        not holds[:, 1].any() and is_tonal[holds[:, 0]].float().mean() > 0.6 > 3 * is_tonal[~holds[:, 0]].float().mean()
-    )
+    assert not holds[:, 1].any()
+    assert is_tonal[holds[:, 0]].float().mean() > 0.6 > 3 * is_tonal[~holds[:, 0]].float().mean()
 
 
 def test_dropping_a_label_leaves_the_others_as_they_were():
     model, audio = tiny_model(tagger_size=8), render([event("beep", 1, 2)], 4)
     torch.nn.init.normal_(model.tagger.output.weight)
     kept = hf_bsed.load(with_labels(model, ["buzz"]))(audio, threshold=0)
-    assert kept and kept == [pytest.approx(e, abs=1e-5) for e in hf_bsed.load(model)(audio, threshold=0, labels="buzz")]
+    assert kept
+    assert kept == [pytest.approx(e, abs=1e-5) for e in hf_bsed.load(model)(audio, threshold=0, labels="buzz")]
 
 
 def test_the_tagger_follows_the_best_of_a_label_s_classes():

@@ -83,7 +83,8 @@ def test_counts_agree_with_going_minute_by_minute(seed, zone):
 
 def test_the_command_writes_and_draws(cli, table):
     status, out, _ = cli("summary", table, "--plot", table.with_name("a.png"))
-    assert status == 0 and table.with_name("a.png").read_bytes().startswith(b"\x89PNG")
+    assert status == 0
+    assert table.with_name("a.png").read_bytes().startswith(b"\x89PNG")
     assert out.splitlines()[:2] == [
         "site\thour\tevent_label\tevents\tseconds\tminutes_recorded",
         "pond\t2024-05-01T23:00:00\t'=Frog\t0\t0.0\t0.5",
@@ -91,15 +92,20 @@ def test_the_command_writes_and_draws(cli, table):
     assert cli("summary", table, "--output", table.with_name("a.json"))[0] == 0
     assert json.loads(table.with_name("a.json").read_text()) == hf_bsed.summary(table)
     status, _, err = cli("summary", table, "--output", table)
-    assert status == 1 and "already an input" in err and table.read_text() == EVENTS
+    assert status == 1
+    assert "already an input" in err
+    assert table.read_text() == EVENTS
 
 
 def test_unusable_recordings_are_named_and_the_rest_counted(cli, table):
     write_wav(table.parent / "field" / "pond" / "dawn.wav", np.zeros(1000), 1000)
     table.write_text(EVENTS + "pond/lost.wav\t1\t2\tOwl\t1\n")
     status, out, err = cli("summary", table)
-    assert status == 1 and len(out.splitlines()) == 9
-    assert "dawn.wav: no metadata" in err and "lost.wav: it is not among" in err and "2 recordings are left out" in err
+    assert status == 1
+    assert len(out.splitlines()) == 9
+    assert "dawn.wav: no metadata" in err
+    assert "lost.wav: it is not among" in err
+    assert "2 recordings are left out" in err
     with pytest.raises(hf_bsed.BsedError, match="lost.wav"):
         hf_bsed.summary(table)
     table.write_text(HEADER + "other.wav\t1\t2\tOwl\t1\n")
@@ -116,8 +122,10 @@ def test_the_column_time_stands_in_for_metadata_and_shows_up_another_zone(tmp_pa
         (tmp_path / "e.tsv").write_text(HEADER[:-1] + f"\ttime\n{name}\t5\t6\tOwl\t1\t2024-05-01T07:00:05.000+02:00\n")
         return [row["hour"] for row in hf_bsed.summary(tmp_path / "e.tsv", durations={name: 60})]
 
-    assert hours("a.wav") == ["2024-05-01T07:00:00+02:00"] and "--timezone" not in caplog.text
-    assert hours("20240501T050000Z.wav") == ["2024-05-01T05:00:00+00:00"] and "--timezone" in caplog.text
+    assert hours("a.wav") == ["2024-05-01T07:00:00+02:00"]
+    assert "--timezone" not in caplog.text
+    assert hours("20240501T050000Z.wav") == ["2024-05-01T05:00:00+00:00"]
+    assert "--timezone" in caplog.text
 
 
 @given(

@@ -74,7 +74,8 @@ def test_what_each_kind_of_source_says():
 
 def test_boundaries_come_out_of_tags_alone(tmp_path):
     model = hf_bsed.train(tagged(corpus(120)), tmp_path, **QUICK, steps=250)
-    assert model.config.card["results"][0]["tag_average_precision"] > 0.95 and model.config.thresholds
+    assert model.config.card["results"][0]["tag_average_precision"] > 0.95
+    assert model.config.thresholds
     assert hf_bsed.evaluate(tmp_path, corpus(20, seed=1))["average_precision"] > 0.6
     assert hf_bsed.evaluate(tmp_path, tagged(corpus(20, seed=1)))["tag_f1"] > 0.9
 
@@ -129,7 +130,8 @@ def test_a_new_label_leaves_the_others_exactly_as_they_were(trained, detect, tmp
     ]
     hf_bsed.train(rows, tmp_path / "kept", start_from=trained, keep_labels=True, steps=80, batch_size=8, evaluations=1)
     kept, audio = hf_bsed.load(tmp_path / "kept"), render([event("beep", 1, 2), event("buzz", 2, 3)], 4)
-    assert kept.model.config.labels == ["beep", "buzz", "a"] and "drops" not in caplog.text
+    assert kept.model.config.labels == ["beep", "buzz", "a"]
+    assert "drops" not in caplog.text
     assert kept(audio, labels=["beep", "buzz"]) == [pytest.approx(e, abs=1e-5) for e in detect(audio)]
     assert [round(e["start"]) for e in kept(audio, labels="a")] == [1]
     mine, (branch,) = kept.model.encoder, kept.model.encoder.branches
@@ -139,11 +141,13 @@ def test_a_new_label_leaves_the_others_exactly_as_they_were(trained, detect, tmp
     for frozen, count in (False, 2), (True, 1):
         start = {"start_from": tmp_path / "kept", "keep_labels": True, "freeze_encoder": frozen}
         again = hf_bsed.train(other, tmp_path / str(count), **start, steps=3, batch_size=4, evaluations=1)
-        assert len(again.encoder.branches) == count and again.config.proposal_branches == [2, 3]
+        assert len(again.encoder.branches) == count
+        assert again.config.proposal_branches == [2, 3]
         found = hf_bsed.load(again)(audio, labels=kept.model.config.labels)
         assert found == [pytest.approx(e, abs=1e-5) for e in kept(audio)]
     dropped = hf_bsed.train(rows, tmp_path / "dropped", start_from=tmp_path / "kept", steps=1)
-    assert "drops 2 labels" in caplog.text and not dropped.config.proposal_branches
+    assert "drops 2 labels" in caplog.text
+    assert not dropped.config.proposal_branches
 
 
 def test_a_pasted_false_alarm_says_nothing_of_other_labels():
@@ -156,8 +160,11 @@ def test_a_pasted_false_alarm_says_nothing_of_other_labels():
     )
     pasted = paster.paste(Example(quiet, []), np.random.default_rng(1))
     sounds = pasted.samples.reshape(timing.num_frames, -1).any(1)
-    assert sounds.any() and not pasted.events and (pasted.prior[:, 0] == 0).all()
-    assert (np.isnan(pasted.prior[:, 1]) == sounds).mean() > 0.95 and np.isnan(pasted.prior[sounds, 1]).all()
+    assert sounds.any()
+    assert not pasted.events
+    assert (pasted.prior[:, 0] == 0).all()
+    assert (np.isnan(pasted.prior[:, 1]) == sounds).mean() > 0.95
+    assert np.isnan(pasted.prior[sounds, 1]).all()
 
 
 def test_false_alarms_alone_mend_a_label(trained, detect, tmp_path):
@@ -172,7 +179,8 @@ def test_false_alarms_alone_mend_a_label(trained, detect, tmp_path):
         hf_bsed.train(rows, tmp_path, **TINY)
     hf_bsed.train(rows, tmp_path, start_from=trained, keep_labels=True, steps=100, batch_size=4)
     before, after = (pipe.frames(hum).presence[30:45, 0].mean() for pipe in (detect, hf_bsed.load(tmp_path)))
-    assert after < 0.5 < before and [e["label"] for e in hf_bsed.load(tmp_path)(real)] == ["beep"]
+    assert after < 0.5 < before
+    assert [e["label"] for e in hf_bsed.load(tmp_path)(real)] == ["beep"]
 
 
 @pytest.fixture
@@ -197,7 +205,8 @@ def desed(tmp_path):
 def test_three_kinds_train_together_and_resume_exactly(desed, tmp_path, cli, monkeypatch):
     flags = [*desed, "--steps=10", "--set=save_steps=4", "--set=evaluations=1", "--set=mix_probability=0.5"]
     status, _, errors = cli(*flags, "--output", tmp_path / "whole")
-    assert status == 0 and "14 recordings (4 with events, 10 with tags)" in errors
+    assert status == 0
+    assert "14 recordings (4 with events, 10 with tags)" in errors
     assert "4 unlabelled recordings are not used" in errors
     stop_at(monkeypatch, 4)
     assert [cli(*flags, "--output", tmp_path / "stopped")[0] for _ in range(2)] == [130, 0]
@@ -208,7 +217,9 @@ def test_three_kinds_train_together_and_resume_exactly(desed, tmp_path, cli, mon
 def test_contradictions_and_missing_files_are_named(desed, tmp_path, cli):
     (tmp_path / "weak.tsv").write_text("filename\tevent_labels\n1.wav\twren\ngone.wav\tbeep\n")
     status, _, errors = cli(*desed, "--output", tmp_path / "m")
-    assert status == 1 and "1.wav: two sources contradict" in errors and "gone.wav" in errors
+    assert status == 1
+    assert "1.wav: two sources contradict" in errors
+    assert "gone.wav" in errors
 
 
 def test_any_models_frame_scores_can_teach(desed, trained, tmp_path, cli, monkeypatch):
@@ -265,8 +276,11 @@ def test_minutes_fit_the_schedule_and_a_resumed_run_gets_the_rest(tmp_path, monk
         hf_bsed.train(corpus(8), tmp_path, **TINY, minutes=5, save_steps=10)
     clock[0] += 1000
     hf_bsed.train(corpus(8), tmp_path, **TINY, minutes=5, save_steps=10)
-    assert len(rates) in (28, 29) and rates[0] < 0.1 > rates[-1] and max(rates) > 0.95
-    assert "will take about" in caplog.text and "left" in caplog.text
+    assert len(rates) in (28, 29)
+    assert rates[0] < 0.1 > rates[-1]
+    assert max(rates) > 0.95
+    assert "will take about" in caplog.text
+    assert "left" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -285,6 +299,5 @@ def test_training_starts_from_a_transformers_encoder(kind, sizes, tmp_path):
     shutil.rmtree(tmp_path / "base")
     pipe, source = hf_bsed.load(tmp_path / "m"), original.encoder if kind == "whisper" else original
     assert torch.equal(*(list(own.parameters())[-3] for own in (pipe.model.encoder, source)))
-    assert pipe.frames(render([], 3)).presence.shape == (75, 2) and str(
-        tmp_path
-    ) not in pipe.model.config.to_json_string().replace(str(tmp_path / "m"), "")
+    assert pipe.frames(render([], 3)).presence.shape == (75, 2)
+    assert str(tmp_path) not in pipe.model.config.to_json_string().replace(str(tmp_path / "m"), "")

@@ -49,11 +49,13 @@ def folder(tmp_path_factory):
 
 def test_a_tiny_model_really_learns(trained):
     report = hf_bsed.evaluate(trained, corpus(30, seed=1))
-    assert report["psds1"] > 0.9 and report["collar_f1"] > 0.85
+    assert report["psds1"] > 0.9
+    assert report["collar_f1"] > 0.85
     config = hf_bsed.BsedConfig.from_pretrained(trained)
     assert config.thresholds.keys() == {"epn", "csebb", "median"}
     assert config.csebb.keys() == config.median_length.keys() == {"beep", "buzz"}
-    assert "model-index" in (trained / "README.md").read_text() and not (trained / "checkpoint.pt").exists()
+    assert "model-index" in (trained / "README.md").read_text()
+    assert not (trained / "checkpoint.pt").exists()
 
 
 @pytest.mark.slow
@@ -66,7 +68,8 @@ def test_a_killed_run_resumes_exactly(folder, tmp_path, cli):
         process.kill()
     assert process.returncode == -signal.SIGKILL
     status, _, errors = cli("train", folder, "--output", tmp_path / "killed", *flags, "--seed=1")
-    assert status == 1 and "other seed" in errors
+    assert status == 1
+    assert "other seed" in errors
     assert "Resuming at step" in cli("train", folder, "--output", tmp_path / "killed", *flags)[2]
     assert "Validation: PSDS1" in cli("train", folder, "--output", tmp_path / "whole", *flags)[1]
     same_weights(tmp_path / "killed", tmp_path / "whole")
@@ -87,7 +90,8 @@ def test_two_processes_train_one_model(folder, tmp_path, cli):
 def test_no_validation_mixed_precision_and_a_bad_file(folder, tmp_path, caplog):
     rows = [*corpus(8), {"audio": b"not audio", "filename": "bad.wav", "events": [event("beep", 0, 1)]}]
     model = hf_bsed.train(rows, tmp_path, **TINY, steps=2, validation_fraction=0, mixed_precision="bf16")
-    assert model.config.thresholds is None and "bad.wav" in caplog.text
+    assert model.config.thresholds is None
+    assert "bad.wav" in caplog.text
     assert all(weight.dtype == torch.float32 and weight.isfinite().all() for weight in model.parameters())
 
 
@@ -105,7 +109,8 @@ def test_the_best_evaluation_is_kept_and_trackers_see_it(tmp_path, monkeypatch):
     monkeypatch.setattr(Loop, "evaluate", evaluate)
     monkeypatch.setattr(Accelerator, "log", lambda self, values, step: logged.append(values))
     model = hf_bsed.train(corpus(16), tmp_path, **TINY, steps=6, evaluations=3, ema_decay=0)
-    assert torch.equal(model.start_head.weight, weights[1]) and {"validation_psds1": 0.9} in logged
+    assert torch.equal(model.start_head.weight, weights[1])
+    assert {"validation_psds1": 0.9} in logged
     assert model.config.card["settings"]["weights_from_step"] == 4
 
 
@@ -193,7 +198,8 @@ def test_thresholds_for_a_precision_and_a_warning_where_there_is_none(caplog):
         "poor": Counts.of(scores, scores == 0.1, 9),
     }
     assert _choose(counts, ["good", "poor"], 0.9, True)["good"] == 0.52
-    assert "precision of 0.9 on the validation data for: poor (0.17)" in caplog.text and "good" not in caplog.text
+    assert "precision of 0.9 on the validation data for: poor (0.17)" in caplog.text
+    assert "good" not in caplog.text
     _choose(counts, ["good", "poor"], None, True)
     assert "low precision on the validation data: poor" in caplog.text
 
@@ -205,7 +211,8 @@ def test_rates_by_layer_and_over_time():
     assert rates["encoder.stages.1.entry.0.weight"] == 2 * rates["encoder.stages.0.entry.0.weight"] < 1
     assert (rates["start_head.weight"], rates["proposals.output.weight"]) == (2.0, recipe.proposal_learning_rate)
     factors = [Schedule(recipe, Progress(step), 0).rate_factor() for step in range(110)]
-    assert factors[:10] == sorted(factors[:10]) and factors[10:] == sorted(factors[10:], reverse=True)
+    assert factors[:10] == sorted(factors[:10])
+    assert factors[10:] == sorted(factors[10:], reverse=True)
     assert (max(factors), factors[60], factors[-1]) == pytest.approx((1, 0.5, 0), abs=0.03)
 
 
@@ -245,7 +252,8 @@ def test_every_recipe_takes_real_steps(name, tmp_path):
         base.save_pretrained(tmp_path / "base")
         small |= {"start_from": tmp_path / "base", "encoder_options": None}
     model = hf_bsed.train(rows, tmp_path / "m", name, **small)
-    assert model.config.encoder == recipe.encoder and model.config.decoder == "epn"
+    assert model.config.encoder == recipe.encoder
+    assert model.config.decoder == "epn"
     assert (model.start_head.bias != -4).any()
     assert hf_bsed.load(tmp_path / "m")(rows[0]["audio"], threshold=0)
 
@@ -257,7 +265,8 @@ def test_the_comparison_and_the_sweep_run_and_resume(folder, tmp_path):
     python(*compare, "--only", "ours")
     first = (tmp_path / "shared-0" / "model.safetensors").stat().st_mtime_ns
     tables = python(*compare)
-    assert tables.count("| PSDS1 |") == 3 and "| - " not in tables
+    assert tables.count("| PSDS1 |") == 3
+    assert "| - " not in tables
     assert (tmp_path / "shared-0" / "model.safetensors").stat().st_mtime_ns == first
     grid = ["--learning-rates", 1e-3, "--iou-weights", 0.5, 2]
     assert (

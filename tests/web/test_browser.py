@@ -141,15 +141,18 @@ def test_the_demo(stack, tones, visit):
     with page.expect_download() as download:
         page.click("#download")
     assert_same_events(hf_bsed.read_labels(download.value.path())["tones.mkv"], events[1:], 0.1)
-    assert detector.backend.windows == windows and page.locator("#message").is_hidden()
+    assert detector.backend.windows == windows
+    assert page.locator("#message").is_hidden()
 
     page.set_input_files("#file", {"name": "bad.wav", "mimeType": "", "buffer": b"no audio"})
     expect(page.locator("#state")).to_contain_text("bad.wav: ")
-    assert page.locator("#download").is_hidden() and page.inner_text("#play") == "Play"
+    assert page.locator("#download").is_hidden()
+    assert page.inner_text("#play") == "Play"
     page.click("#record")
     expect(page.locator("#record")).to_contain_text("0:01")
     page.click("#record")
     expect(page.locator("#filter")).to_be_visible()
-    assert page.inner_text("#name") == "microphone.webm" and page.input_value("#filter") == ""
+    assert page.inner_text("#name") == "microphone.webm"
+    assert page.input_value("#filter") == ""
     page.stop_server()
     expect(page.locator("#offline")).to_be_visible()

@@ -79,7 +79,8 @@ def test_a_verdict_that_cannot_be_written_is_not_acknowledged(client, monkeypatc
 
     monkeypatch.setattr(os, "fsync", full)
     response = client.ask("check", recording=client.ids["0.wav"], add=[row()])
-    assert response.status_code == 500 and "No space left" in response.text
+    assert response.status_code == 500
+    assert "No space left" in response.text
     assert client.call("status")["numChecks"] == 0
 
 

@@ -34,7 +34,8 @@ def test_the_queue_has_three_orders_and_drops_what_is_checked_or_skipped(client)
     near = queue(client, label="buzz", order="near", thresholds={"buzz": top[3]["score"]})
     assert near[0] == top[3]
     shuffled = queue(client, order="random", seed=1)
-    assert len(shuffled) == 24 and shuffled != queue(client, order="random", seed=2)
+    assert len(shuffled) == 24
+    assert shuffled != queue(client, order="random", seed=2)
     change = judge(client, shuffled[0], "wrong")
     skipped = [[shuffled[1][key] for key in ("recording", "label", "start")]]
     assert queue(client, order="random", seed=1, skipped=skipped) == shuffled[2:]
@@ -66,7 +67,8 @@ def test_a_table_shows_its_further_columns_and_own_labels_stay_as_they_are(revie
     judge(client, {**own, "recording": client.ids["0.wav"]}, "wrong")
     assert (folder / "0.txt").read_text() == "5\t5.5\tmine\n"
     (problem,) = client.call("status")["problems"]
-    assert "lost.wav" in problem and "no model" in client.refusal("save_thresholds")
+    assert "lost.wav" in problem
+    assert "no model" in client.refusal("save_thresholds")
 
 
 def test_bad_and_vanished_recordings_are_named_and_the_rest_go_on(reviewing, connect, folder):
@@ -75,7 +77,8 @@ def test_bad_and_vanished_recordings_are_named_and_the_rest_go_on(reviewing, con
     (folder / "0.wav").unlink()
     assert client.refusal("recording", recording=client.ids["0.wav"]) == "0.wav: the file is gone."
     problems = client.call("status")["problems"]
-    assert [problem.split(":")[0] for problem in problems] == ["0.wav", "bad.wav"] and str(folder) not in str(problems)
+    assert [problem.split(":")[0] for problem in problems] == ["0.wav", "bad.wav"]
+    assert str(folder) not in str(problems)
     assert queue(client)[0]["recording"] == client.ids["1.wav"]
 
 
@@ -134,8 +137,10 @@ def test_retraining_holds_recordings_out_and_changes_the_model(client, child, fo
     run, ((command, table),) = finished(client), calls
     args = build_parser().parse_args(command[3:])
     assert (args.start_from, args.keep_labels, args.minutes) == (str(DEFAULT_MODEL), True, "1.5")
-    assert args.audio_dir == args.unlabelled[0] == str(folder) and args.output == client.call("status")["source"]
-    assert len({line.split()[0] for line in table.splitlines()[1:]}) == 6 and run["log"] == ["Step 1 of 1"]
+    assert args.audio_dir == args.unlabelled[0] == str(folder)
+    assert args.output == client.call("status")["source"]
+    assert len({line.split()[0] for line in table.splitlines()[1:]}) == 6
+    assert run["log"] == ["Step 1 of 1"]
     counts = {"right": 4, "found": 4, "wrong": 2}
     assert run["result"] == {"recordings": 2, "before": counts, "after": counts}
     client.until(lambda: client.call("status")["analysis"]["done"] == 8)
@@ -157,7 +162,8 @@ def test_a_run_that_is_cancelled_or_fails_leaves_nothing(state, client, child, f
         assert "already" in client.refusal("retrain", minutes=1)
         client.call("cancel")
     run = finished(client)
-    assert (run["state"], run["log"]) == (state, ["why"]) and not (folder / "hf-bsed-models").exists()
+    assert (run["state"], run["log"]) == (state, ["why"])
+    assert not (folder / "hf-bsed-models").exists()
 
 
 @pytest.mark.slow

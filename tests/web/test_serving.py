@@ -91,17 +91,22 @@ def test_the_bundled_model_shows_what_detect_reports(demo):
 def test_uploads_are_bounded_named_and_removed(demo):
     workspace, client = demo(max_upload=1_000_000)
     response = client.post("/api/upload?name=big.wav", content=bytes(1_000_001))
-    assert response.status_code == 413 and "big.wav: it is larger than the limit of 1 MB" in response.text
+    assert response.status_code == 413
+    assert "big.wav: it is larger than the limit of 1 MB" in response.text
     bad = upload(client, b"no audio", "../bad.mp3")
     message = client.refusal("export", recording=bad, format="tsv")
-    assert message.startswith("bad.mp3: ") and str(workspace.catalogue.folder) not in message
+    assert message.startswith("bad.mp3: ")
+    assert str(workspace.catalogue.folder) not in message
     good = upload(client, encode_wav(SAMPLES, RATE), "é.wav")
     response = client.ask("export", recording=good, format="csv", label="buzz")
-    assert response.headers["content-disposition"].endswith("%C3%A9.csv") and "beep" not in response.text
-    assert good not in str(client.call("status")) and client.ask("recordings").status_code == 404
+    assert response.headers["content-disposition"].endswith("%C3%A9.csv")
+    assert "beep" not in response.text
+    assert good not in str(client.call("status"))
+    assert client.ask("recordings").status_code == 404
     for id in (bad, good):
         client.post(f"/api/remove?recording={id}")
-    assert not list(workspace.catalogue.folder.iterdir()) and "Open it again" in client.refusal("items", recording=good)
+    assert not list(workspace.catalogue.folder.iterdir())
+    assert "Open it again" in client.refusal("items", recording=good)
 
 
 def test_a_small_upload_that_plays_too_long_is_refused(demo):
@@ -130,14 +135,13 @@ def test_nothing_outside_the_folder_is_served(reviewing, connect, folder):
 def test_other_sites_are_refused(headers, client, folder):
     message = {"recording": client.ids["0.wav"], "add": [{"label": "[labelled]", "start": 0, "end": 1}]}
     assert client.post("/api/check", json=message, headers=headers).status_code == 403
-    assert (
-        not (folder / "checks.tsv").exists()
-        and "default-src 'none'" in client.get("/").headers["content-security-policy"]
-    )
+    assert not (folder / "checks.tsv").exists()
+    assert "default-src 'none'" in client.get("/").headers["content-security-policy"]
 
 
 def test_a_token_is_asked_for_once(reviewing, connect):
     client = connect(routes.review_app(reviewing(), "secret"), "http://lab.test:7860")
     assert {client.get(path).status_code for path in ("/", "/?token=é", "/static/review.js")} == {401}
     assert "token" in client.refusal("status")
-    assert client.get("/?token=secret").url == "http://lab.test:7860/" and client.call("status")
+    assert client.get("/?token=secret").url == "http://lab.test:7860/"
+    assert client.call("status")

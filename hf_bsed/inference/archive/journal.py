@@ -14,7 +14,8 @@ class Journal:
     """
 
     def __init__(self, state: Path, settings: str, process: int) -> None:
-        self._state, self._settings = state, settings
+        self._state = state
+        self._settings = settings
         self.path = state.with_suffix(f".{process}.journal")
 
     def _paths(self) -> list[Path]:

@@ -66,17 +66,20 @@ class OnnxBackend:
             self.settings = Settings.of(self.config)
         except Exception as error:  # onnxruntime's errors have no common base
             raise BsedError(f"{path}: cannot load the ONNX model: {error}") from error
-        self._path, self._names = Path(path), [output.name for output in self._session.get_outputs()]
+        self._path = Path(path)
+        self._names = [output.name for output in self._session.get_outputs()]
         show_notice(self.settings.notice)
 
     def run(self, windows: Sequence[Samples]) -> list[Arrays]:
         # The graph takes no mask, so only windows with the same number of frames go together.
-        rows, frame, results = defaultdict(list), self.settings.timing.frame_samples, {}
+        rows = defaultdict(list)
+        frame = self.settings.timing.frame_samples
+        results = {}
         for row, window in enumerate(windows):
             rows[-(-len(window) // frame)].append(row)
-        for own in rows.values():
-            arrays = self._session.run(None, {"waveform": padded([windows[row] for row in own])})
-            for row, *values in zip(own, *arrays, strict=True):
+        for same_length in rows.values():
+            arrays = self._session.run(None, {"waveform": padded([windows[row] for row in same_length])})
+            for row, *values in zip(same_length, *arrays, strict=True):
                 results[row] = dict(zip(self._names, values, strict=True))
         return [results[row] for row in range(len(windows))]
 

@@ -1,7 +1,7 @@
 """A model in torch, and the device to run it on."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
@@ -11,6 +11,9 @@ from ...core.errors import BsedError
 from ...core.files import digest
 from ...core.settings import Settings
 from .protocol import Arrays, padded
+
+if TYPE_CHECKING:
+    from ...model.modeling import BsedForSoundEventDetection
 
 #: Most of their time goes to GRUs, which run several times slower on Apple's GPUs than on its CPUs.
 _SMALL_ENCODERS = ("light", "crnn", "frame_mn")
@@ -27,7 +30,7 @@ def choose_device(name: Any, encoder: str) -> torch.device:
     if best is not None:
         known += [best.type, *(f"{best.type}:{index}" for index in range(torch.accelerator.device_count()))]
     if str(name).lower() not in [*known, "cpu:0"]:
-        build = " (this torch was built without CUDA)" * (torch.version.cuda is None and "mps" not in known)
+        build = " (this torch was built without CUDA)" if torch.version.cuda is None and "mps" not in known else ""
         raise BsedError(f"There is no device {str(name)!r} here{build}. Choose from: {', '.join(known)}.")
     return torch.device(str(name).lower())
 
@@ -35,7 +38,7 @@ def choose_device(name: Any, encoder: str) -> torch.device:
 class TorchBackend:
     """Runs the model where it is, with the settings that its config has now."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: "BsedForSoundEventDetection") -> None:
         self.model = model
         self.batch_size = 4 if model.device.type == "cpu" else 16  # larger batches fall out of a CPU's cache
 
@@ -45,7 +48,9 @@ class TorchBackend:
 
     @torch.inference_mode()
     def run(self, windows: Sequence[Samples]) -> list[Arrays]:
-        lengths, values, mask = np.array([len(window) for window in windows]), self._tensor(padded(windows)), None
+        lengths = np.array([len(window) for window in windows])
+        values = self._tensor(padded(windows))
+        mask = None
         if lengths.min() < lengths.max():
             mask = self._tensor(np.arange(lengths.max()) < lengths[:, None])
         output = self.model(values, attention_mask=mask)

@@ -45,7 +45,8 @@ def short_labels(store: AudioStore) -> list[str]:
 
 
 def _steady_tags(store: AudioStore, tags: Sequence[str]) -> set[str]:
-    recordings, levels = [], []
+    recordings = []
+    levels = []
     for recording in _sample(store.recordings, tags):
         with contextlib.suppress(AudioError):  # reported when it is drawn
             levels.append(_levels(store.samples(recording), store.sampling_rate))

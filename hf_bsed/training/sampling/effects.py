@@ -29,7 +29,8 @@ def change_speed(samples: Samples, factor: float) -> Samples:
 def fade(samples: Samples, count: int) -> Samples:
     """Ramp both ends over `count` samples."""
     count = min(count, len(samples) // 2)
-    faded, ramp = samples.copy(), np.sqrt(np.linspace(0, 1, count, dtype=np.float32))
+    faded = samples.copy()
+    ramp = np.sqrt(np.linspace(0, 1, count, dtype=np.float32))
     faded[:count] *= ramp
     faded[len(faded) - count :] *= ramp[::-1]
     return faded
@@ -51,8 +52,10 @@ def equalise(samples: Samples, rng: Rng, decibels: float = 10.0) -> Samples:
     """A random tilt and two random peaks or dips, like another microphone or place."""
     sections = [[1, rng.uniform(-0.8, 0.3), 0, 1, rng.uniform(-0.8, 0.3), 0]]
     for _ in range(2):
-        gain, angle = 10 ** (rng.uniform(-decibels, decibels) / 40), 2 * np.pi * log_uniform(rng, 0.008, 0.42)
-        width, centre = np.sin(angle) / (2 * log_uniform(rng, 0.5, 2.5)), -2 * np.cos(angle)
+        gain = 10 ** (rng.uniform(-decibels, decibels) / 40)
+        angle = 2 * np.pi * log_uniform(rng, 0.008, 0.42)
+        width = np.sin(angle) / (2 * log_uniform(rng, 0.5, 2.5))
+        centre = -2 * np.cos(angle)
         section = np.array([1 + width * gain, centre, 1 - width * gain, 1 + width / gain, centre, 1 - width / gain])
         sections.append(list(section / section[3]))
     return _filter(np.array(sections), samples)

@@ -48,7 +48,8 @@ def scale_events(events: Sequence[Event], speed: float) -> list[Event]:
 
 def roll(example: Example, shift: int, sampling_rate: int, frame_samples: int = 1) -> Example:
     """Rotate the audio by `shift` samples; an event that crosses the end is split in two."""
-    length, seconds = len(example.samples) / sampling_rate, shift % len(example.samples) / sampling_rate
+    length = len(example.samples) / sampling_rate
+    seconds = shift % len(example.samples) / sampling_rate
     twice = shift_events(example.events, seconds) + shift_events(example.events, seconds - length)
     if (prior := example.prior) is not None:
         count = -(-len(example.samples) // frame_samples)

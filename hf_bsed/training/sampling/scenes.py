@@ -68,8 +68,12 @@ class SceneMixer:
         augment: bool = True,
         auxiliary: bool = False,
     ) -> None:
-        self.store, self.rooms, self.seed, self.augment = store, rooms, seed, augment
-        self.rate, self.size = timing.sampling_rate, timing.window_samples
+        self.store = store
+        self.rooms = rooms
+        self.seed = seed
+        self.augment = augment
+        self.rate = timing.sampling_rate
+        self.size = timing.window_samples
         self.targets = _Pool([clip for clip in clips if clip.role == "event" and clip.events])
         self.others, self.backgrounds = (
             _Pool([c for c in clips if c.role == role]) for role in ("other", "background")
@@ -107,19 +111,20 @@ class SceneMixer:
             clips.append(self.targets.draw_like(clips[-1], rng) if repeat else self.targets.draw(rng))
         if self.others.clips:
             clips += [self.others.draw(rng) for _ in range(rng.binomial(2, 0.4 if self.augment else 0.25))]
-        level = rng.uniform(3 if self.augment else 6, 22) if rng.random() < 0.85 else rng.uniform(22, 45)
+        faintest = 3 if self.augment else 6
+        level = rng.uniform(faintest, 22) if rng.random() < 0.85 else rng.uniform(22, 45)
         busy = np.zeros(length // 256 + 1)
         for clip in clips:
-            sound, own = self._sound(clip, rng)
-            sounding = (own[0]["end"] - own[0]["start"]) * self.rate if len(own) == 1 else 0
+            sound, sound_events = self._sound(clip, rng)
+            sounding = (sound_events[0]["end"] - sound_events[0]["start"]) * self.rate if len(sound_events) == 1 else 0
             is_steady = sounding > 0.95 * len(sound) > 3 * self.rate
             if is_steady and rng.random() < 0.25:  # it outlasts its clip, and perhaps the window
                 sound = effects.fade(effects.loop(sound, int(self.size * rng.uniform(0.6, 1.6)), rng), self.rate // 50)
-                own = [{**own[0], "start": 0.0, "end": len(sound) / self.rate}]
-            first = self._place(len(sound), own, busy, length, rng)
+                sound_events = [{**sound_events[0], "start": 0.0, "end": len(sound) / self.rate}]
+            first = self._place(len(sound), sound_events, busy, length, rng)
             part = sound[max(-first, 0) : length - first]
             samples[max(first, 0) : max(first, 0) + len(part)] += part * 10 ** ((level + rng.uniform(-8, 8)) / 20)
-            events += shift_events(own, first / self.rate)
+            events += shift_events(sound_events, first / self.rate)
         if rng.random() < 0.08:  # a recorder that was muted for a while
             first, stop = sorted(rng.integers(-length // 4, 5 * length // 4, 2).clip(0, length))
             samples[first:stop] = 0
@@ -143,7 +148,8 @@ class SceneMixer:
 
     def _sound(self, clip: Recording, rng: Rng) -> tuple[Samples, list[Event]]:
         """One clip, varied, with a level of 1 where it sounds."""
-        samples, events = self.store.samples(clip), clip.events
+        samples = self.store.samples(clip)
+        events = clip.events
         sounding = np.flatnonzero(samples[::16])
         start, end = (sounding[0] * 16 / self.rate, (sounding[-1] + 1) * 16 / self.rate) if len(sounding) else (0, 1)
         if clip.role != "event" and AUXILIARY + clip.kind in self.auxiliary_labels:
@@ -178,7 +184,9 @@ class SceneMixer:
             end = (events[last]["end"] + events[last + 1]["start"]) / 2 if last + 1 < len(events) else end
         elif len(events) == 1 and (length := events[0]["end"] - events[0]["start"]) > 3 and rng.random() < 0.35:
             kept = rng.uniform(1.5, length)
-            start = events[0]["start"] + rng.uniform(0, length - kept) * (length > 0.95 * (end - start))
+            skipped = rng.uniform(0, length - kept)
+            fills_clip = length > 0.95 * (end - start)
+            start = events[0]["start"] + (skipped if fills_clip else 0)
             end = start + kept
         return start, end
 
@@ -191,10 +199,9 @@ class SceneMixer:
         if self.augment:
             samples = effects.equalise(effects.change_speed(samples, effects.log_uniform(rng, 0.75, 1.33)), rng)
         samples = effects.loop(samples, length, rng)
-        named = AUXILIARY + clip.kind in self.auxiliary_labels
-        return samples / effects.rms(samples), [
-            {"label": AUXILIARY + clip.kind, "start": 0.0, "end": length / self.rate}
-        ] * named
+        label = AUXILIARY + clip.kind
+        events = [{"label": label, "start": 0.0, "end": length / self.rate}] if label in self.auxiliary_labels else []
+        return samples / effects.rms(samples), events
 
     def _record(self, samples: Samples, rng: Rng) -> Samples:
         """What a recorder adds: band limits, gain control, a gain that may clip, and 16-bit steps."""

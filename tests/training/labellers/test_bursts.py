@@ -58,7 +58,8 @@ def test_bursts_are_ordered_apart_and_inside_any_audio(levels, length):
     samples = (np.repeat(levels, length) * np.random.default_rng(0).standard_normal(len(levels) * length)).astype("f4")
     rises = Rises(samples, RATE, 0.005)
     times = [0, *np.ravel(rises.bursts(rises.bands())), len(samples) / RATE]
-    assert times == sorted(times) and rises.bands().sum() == pytest.approx(1)
+    assert times == sorted(times)
+    assert rises.bands().sum() == pytest.approx(1)
 
 
 @pytest.mark.parametrize(

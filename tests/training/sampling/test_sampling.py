@@ -12,9 +12,11 @@ from hf_bsed.audio.sources import read_audio
 from hf_bsed.core.timing import Timing
 from hf_bsed.datasets.recordings import recordings_of
 from hf_bsed.training import spectral_augmentation as augment
+from hf_bsed.training.labelled import Labelled
 from hf_bsed.training.sampling.example import Example, mix, roll
+from hf_bsed.training.sampling.knowledge import Knowledge
 from hf_bsed.training.sampling.scenes import SceneMixer
-from hf_bsed.training.sampling.windows import RecordingWindows
+from hf_bsed.training.sampling.windows import RecordingWindows, Sampling
 from hf_bsed.training.split import split_recordings
 from hf_bsed.training.store import AudioStore
 
@@ -23,6 +25,11 @@ TIMING = Timing(RATE, 4.0, 0.04)
 
 def row(events, seconds=1.0, **more):
     return {"audio": {"array": render(events, seconds, noise=0), "sampling_rate": RATE}, "events": events, **more}
+
+
+def windows_of(store, **sampling):
+    labelled = list(map(Labelled, store.recordings))
+    return RecordingWindows(store, labelled, TIMING, Knowledge(["beep", "buzz"]), Sampling(**sampling))
 
 
 def activity(example, margin):
@@ -58,23 +65,23 @@ def test_rolling_and_mixing_keep_the_labels_right(shift, weight):
     examples = [Example(render(events, length, noise=0), events) for events, length in ((first, 4), (second, 3))]
     changed = roll(mix(*examples, weight), shift, RATE)
     loud, near = activity(changed, 0.011)
-    assert near[loud].all() and loud[activity(changed, -0.011)[1]].all()
+    assert near[loud].all()
+    assert loud[activity(changed, -0.011)[1]].all()
 
 
 def test_windows_of_a_long_recording_carry_their_events():
     store = AudioStore(recordings_of([row([event("beep", 3, 11), event("beep", 20, 21)], 30)]), RATE)
-    windows = RecordingWindows(
-        store, store.recordings, TIMING, speed_fraction=0.2, mix_probability=0.5, roll_probability=0.5
-    )
+    windows = windows_of(store, speed_fraction=0.2, mix_probability=0.5, roll_probability=0.5)
     for number in range(40):
         loud, near = activity(windows[number], 0.011)
-        assert len(loud) in (399, 400) and near[loud].all()
+        assert len(loud) in (399, 400)
+        assert near[loud].all()
     assert np.array_equal(windows[3].samples, windows[3].samples)
 
 
 def test_balanced_sampling_favours_rare_labels():
     store = AudioStore(recordings_of([row([event("beep", 0, 1)])] * 19 + [row([event("buzz", 0, 1)])]), RATE)
-    windows = RecordingWindows(store, store.recordings, TIMING, balanced=True)
+    windows = windows_of(store, balanced=True)
     assert sum(windows[number].events[0]["label"] == "buzz" for number in range(400)) > 80
 
 
@@ -86,7 +93,9 @@ def test_feature_augmentations_leave_time_alone():
         assert not torch.equal(changed, features)
         assert (changed.diff().abs().sum((0, 1)) > 1e-3).nonzero().flatten().tolist() == [39, 49]
     gains = augment.filter_gains(4, 64)
-    assert gains.shape == (4, 64, 1) and gains.abs().max() <= 6 and gains.std(1).min() > 0
+    assert gains.shape == (4, 64, 1)
+    assert gains.abs().max() <= 6
+    assert gains.std(1).min() > 0
 
 
 @pytest.fixture(scope="module")
@@ -101,7 +110,8 @@ def clips(tmp_path_factory):
 
 def test_spans_of_clips_come_from_their_energy(clips):
     found = {row["filename"]: row["events"] for row in clips}
-    assert found["beep/0.wav"] == [event("beep", 0.3, 1.0)] and found["background/0.wav"] == []
+    assert found["beep/0.wav"] == [event("beep", 0.3, 1.0)]
+    assert found["background/0.wav"] == []
 
 
 def test_scenes_are_varied_repeatable_and_labelled_where_they_sound(clips):
@@ -110,7 +120,8 @@ def test_scenes_are_varied_repeatable_and_labelled_where_they_sound(clips):
     scenes = [mixer[number] for number in range(200)]
     assert np.array_equal(mixer[7].samples, scenes[7].samples)
     assert all(np.abs(s.samples).max() <= 1 and len(s.samples) <= 4 * RATE for s in scenes)
-    assert any(not s.events for s in scenes) and any(len(s.samples) < 2 * RATE for s in scenes)
+    assert any(not s.events for s in scenes)
+    assert any(len(s.samples) < 2 * RATE for s in scenes)
     assert any(e["start"] == 0 for s in scenes for e in s.events)
     assert any((s.samples == 0).mean() > 0.3 for s in scenes)
     louder = []
@@ -124,7 +135,8 @@ def test_scenes_are_varied_repeatable_and_labelled_where_they_sound(clips):
 
 def test_scenes_as_a_dataset(clips):
     scenes = hf_bsed.mix_scenes(clips, 3, length=5)
-    assert len(scenes) == 3 and all(len(read_audio(row["audio"], RATE)) <= 5 * RATE for row in scenes)
+    assert len(scenes) == 3
+    assert all(len(read_audio(row["audio"], RATE)) <= 5 * RATE for row in scenes)
 
 
 def test_a_clip_with_overlapping_events_is_never_cut_to_nothing():
