@@ -15,8 +15,9 @@ from . import _wrapped
 from ._contract import Encoder
 from ._mel import MelSpectrogram, kaldi_preparation
 
+#: Of AudioSet's features, by which the published models normalise.
 _MEAN = -4.2677393
-_SPREAD = 4.5689974  # of AudioSet's features, by which the published models normalise
+_SPREAD = 4.5689974
 _HOP = 160
 
 

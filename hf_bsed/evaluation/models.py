@@ -101,10 +101,10 @@ def _in_model_terms(recordings: list[Recording], settings: Settings) -> list[Rec
         logger.warning("As in its recipe, the model is scored on the AudioSet clips that hold one of its classes.")
         return select_classes(recordings, classes)
     if source:
-        is_own = present <= source and 2 * len(present) >= len(source) and bool(present & names.keys())
+        is_training_kind = present <= source and 2 * len(present) >= len(source) and bool(present & names.keys())
     else:  # older cards do not say what the labels were
-        is_own = bool(present & names.keys() - set(settings.labels)) and names.keys() <= present
-    if not is_own or present <= set(settings.labels):
+        is_training_kind = bool(present & names.keys() - set(settings.labels)) and names.keys() <= present
+    if not is_training_kind or present <= set(settings.labels):
         return recordings
     logger.warning(
         "These are the labels that the model was trained on, so its recipe's classes apply: %s. Others are left out.",

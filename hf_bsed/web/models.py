@@ -37,7 +37,7 @@ def save_thresholds(model: str, detector: Detector, thresholds: Thresholds, besi
         flags = " ".join(f'--threshold "{label}={value:g}"' for label, value in thresholds.items())
         raise BsedError(f"An ONNX file cannot be changed. Review the model's folder, or detect with {flags}.")
     source = Path(locate(model))
-    is_own = source == Path(model) and source.is_dir() and source.resolve() != DEFAULT_MODEL.resolve()
+    is_users_folder = source == Path(model) and source.is_dir() and source.resolve() != DEFAULT_MODEL.resolve()
     if not source.is_dir():
         from huggingface_hub import snapshot_download
 
@@ -48,10 +48,10 @@ def save_thresholds(model: str, detector: Detector, thresholds: Thresholds, besi
     raw = {label: round(to_raw(value, pivots[label]), 15) for label, value in thresholds.items()}
     saved[detector.decoder.name] = {**saved.get(detector.decoder.name, {}), **raw}
     text = json.dumps(config, indent=2, sort_keys=True) + "\n"
-    folder = source if is_own else new_folder(beside)
+    folder = source if is_users_folder else new_folder(beside)
     with Outputs() as outputs:
         place = outputs.folder(folder)
-        if is_own:
+        if is_users_folder:
             place.write(folder / "config.json", text, content_of(folder / "config.json"))
             return folder
         with place.together() as scratch:

@@ -6,8 +6,8 @@ from typing import Any
 
 FACTS = {
     "license": "cc-by-nc-4.0",
-    "base_model": "the bundled weights of commit 8873b8b, which learned from a part of the same sources",
-    "data": "Training scenes were mixed afresh at every step from clips, backgrounds and real scenes. A clip's class "
+    "base_model": "earlier bundled weights, which learned from a part of the same sources",
+    "data": "Training scenes were mixed from clips, backgrounds and real scenes. A clip's class "
     "is that given by its data set's makers, or by its file name. Its start and end are rule-labelled, except for the "
     "coughs, which R. V. Sharan timed. Whatever else sounds in a scene was model-labelled, by Google's YAMNet "
     "(Apache-2.0). Room responses are from OpenAIR. The manifest of scripts/build_corpus.py credits every file.",
@@ -50,7 +50,7 @@ def comparison(tags: Mapping[str, Any], events: Mapping[str, Any], coughs: Mappi
     ):
         rows.append([name, f"{report['psds1']:.2f}", "Not measured"])
     note = (
-        "The web clips are from AudioSet and steered the work, so theirs are development scores. YAMNet was trained on "
+        "The web clips are from AudioSet and were used during development, so theirs are development scores. YAMNet was trained on "
         "most of them. The coughs are the test split of a collection whose training split this model learned from."
     )
     return {"rows": rows, "note": note}
