@@ -20,7 +20,7 @@ from hf_bsed.core.events import Event
 from hf_bsed.core.files import write_text
 
 MINUTES = {"birds": 20, "coughs": 10}
-KINDS = ("all", "tags", "tenth", "tenth+tags", "tenth+unlabelled")
+KINDS = ("all", "tags", "tenth", "tenth+tags")
 SHORT = {"examples": 6, "corrected": 6, "added": 3, "alone": 3}  # minutes, on birds
 ROWS = [f"{corpus}-{kind}" for corpus in MINUTES for kind in KINDS] + [f"birds-{kind}" for kind in SHORT]
 CHECKED = 200
@@ -47,7 +47,7 @@ def with_one_label(rows: list[Row]) -> list[Row]:
     return [{**row, "events": [event for event in row["events"] if event["label"] == NEW_LABEL]} for row in rows]
 
 
-def _iou(first: Event, second: Event) -> float:
+def iou(first: Event, second: Event) -> float:
     common = min(first["end"], second["end"]) - max(first["start"], second["start"])
     return common / (max(first["end"], second["end"]) - min(first["start"], second["start"]))
 
@@ -61,7 +61,7 @@ def checks(model: Path, rows: list[Row]) -> list[Row]:
     checked: dict[str, Row] = {}
     for label in labels:
         for event, row in [pair for pair in found if pair[0]["label"] == label][: CHECKED // len(labels)]:
-            is_right = any(true["label"] == label and _iou(true, event) >= 0.3 for true in row["events"])
+            is_right = any(true["label"] == label and iou(true, event) >= 0.3 for true in row["events"])
             own = checked.setdefault(row["filename"], {**row, "events": [], "absent": [], "checked": True})
             own["events" if is_right else "absent"].append(event)
     return list(checked.values())
@@ -89,7 +89,6 @@ def run(name: str, args: argparse.Namespace) -> dict[str, Any]:
         "tags": [as_tags(training)],
         "tenth": [tenth],
         "tenth+tags": [tenth, as_tags(rest)],
-        "tenth+unlabelled": [tenth, as_unlabelled(rest)],
     }.get(kind, [examples, as_unlabelled(training)])
     if kind == "corrected":
         run("birds-examples", args)

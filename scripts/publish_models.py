@@ -16,13 +16,15 @@ from hf_bsed.hub.named import release_config
 from hf_bsed.hub.releases import RELEASES
 from hf_bsed.model.cards import card_text
 
+NAMES = ["default", "calls", *RELEASES]
+
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     goal = parser.add_mutually_exclusive_group(required=True)
     goal.add_argument("namespace", nargs="?", help="your user or organisation on the Hub")
     goal.add_argument("--write-cards", type=Path, metavar="DIR", help="only write the cards; downloads nothing")
-    parser.add_argument("--only", nargs="+", choices=["default", *RELEASES], default=["default", *RELEASES])
+    parser.add_argument("--only", nargs="+", choices=NAMES, default=NAMES)
     parser.add_argument("--public", action="store_true", help="let anyone see the new repositories")
     args = parser.parse_args()
     configure_logging()

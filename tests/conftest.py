@@ -14,6 +14,12 @@ os.environ["OMP_NUM_THREADS"] = "1"  # the workers share the cores
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # some tests import onnxruntime themselves
 
 
+@pytest.fixture(scope="session", autouse=True)
+def cache_apart(tmp_path_factory):
+    """No test writes to the user's cache."""
+    os.environ["HF_BSED_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
 @pytest.fixture(scope="session")
 def trained(tmp_path_factory):
     """The folder of a tiny model that has learned the generated sounds."""

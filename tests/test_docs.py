@@ -9,9 +9,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support import ROOT, assert_same_events, event, render, write_corpus, write_wav
+from tiny_classifiers import onnx_classifier
 
 import hf_bsed
 from hf_bsed.audio.sources import read_audio
+from hf_bsed.classifiers.loading import load_classifier
 from hf_bsed.core.bundled import EXAMPLE
 from hf_bsed.training import run
 from hf_bsed.training.recipe import Recipe, recipe_names
@@ -23,7 +25,7 @@ WITH_EXAMPLES = [page for page in PAGES if any(not skip for skip, _, _ in BLOCK.
 
 @pytest.fixture
 def desk(trained, tmp_path, monkeypatch):
-    """The files that the examples mention. Training is cut to two small steps."""
+    """The files that the examples mention. BirdNET is a stand-in, and training is cut to two small steps."""
     monkeypatch.chdir(tmp_path)
     shutil.copytree(trained, "my-model")
     shutil.copytree(write_corpus(tmp_path / "recordings", 10), "audio", ignore=shutil.ignore_patterns("*.txt"))
@@ -39,6 +41,8 @@ def desk(trained, tmp_path, monkeypatch):
     write_wav(tmp_path / "street.wav", read_audio(EXAMPLE, 16_000))
     for label in ("beep", "buzz"):
         write_wav(tmp_path / "sounds" / label / "a.wav", render([event(label, 0.2, 1)], 2))
+    birdnet = load_classifier(onnx_classifier(tmp_path / "pipers.onnx", name="birdnet"))
+    monkeypatch.setattr("hf_bsed.naming.namer.load_classifier", lambda *_: birdnet)
     resolve, short = run.resolve, {"steps": 2, "batch_size": 2, "evaluations": 1}
     monkeypatch.setattr(
         run, "resolve", lambda recipe, *rest, **more: resolve(recipe.model_copy(update=short), *rest, **more)

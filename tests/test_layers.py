@@ -11,6 +11,8 @@ LAYERS = [
     {"core"},
     {"audio"},
     {"labels", "saving", "decoding"},
+    {"classifiers"},
+    {"naming"},
     {"metrics", "inference", "datasets"},
     {"nn"},
     {"encoders"},
@@ -24,7 +26,7 @@ LAYERS = [
 WITH_TORCH = {"nn", "encoders", "model", "hub", "training", "pipeline", "cli"}
 NAMED_TUPLE = ("_fields", "_replace", "_asdict")
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
-FILES = [path.relative_to(ROOT) for path in sorted(ROOT.glob("hf_bsed/*/**/*.py")) if "default_model" not in path.parts]
+FILES = [path.relative_to(ROOT) for path in sorted(ROOT.glob("hf_bsed/*/**/*.py")) if path.name != "modeling_bsed.py"]
 
 
 def imports(path):
@@ -45,7 +47,11 @@ def test_imports_point_one_way_and_spare_private_names():
         own = path.parts[1]
         for name in imports(path):
             top, package, *rest = [*name.split("."), ""]
-            if top in ("torch", "transformers") and own not in WITH_TORCH and path.name != "pytorch.py":
+            if (
+                top in ("torch", "transformers")
+                and own not in WITH_TORCH
+                and path.name not in ("pytorch.py", "pretrained.py")
+            ):
                 faults.append(f"{path} imports {top}")
             is_foreign = top == "hf_bsed" and package not in (own, "__version__")
             if is_foreign and (RANK.get(package, 99) >= RANK[own] or any(part.startswith("_") for part in rest)):
@@ -73,7 +79,8 @@ def test_quick_commands_import_neither_torch_nor_transformers(tmp_path):
 import sys
 from hf_bsed.cli import main
 folder = sys.argv[1]
-for command in ("detect --example --scores " + folder, "info", "labels " + folder + "/a.txt"):
+commands = ["detect --example --scores " + folder, "detect --example --model calls", "info", f"labels {folder}/a.txt"]
+for command in commands:
     assert main(command.split()) == 0
 assert main(["detect", "--example", "--model", "tests/stored/format1/model.onnx"]) == 0
 print([name for name in ("torch", "transformers", "scipy", "pandas") if name in sys.modules])

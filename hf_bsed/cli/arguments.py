@@ -10,7 +10,8 @@ from ..core.bundled import recipe_names
 from ..decoding import DECODERS
 
 _FORMATS = ("tsv", "csv", "json", "audacity", "raven", "textgrid")
-_MODEL = "a folder, Hub id, .onnx file or short name such as audioset-beats; default: the bundled model"
+_MODEL = "a folder, Hub id, .onnx file or short name such as birdnet; default: the bundled model"
+_CLASSIFIER = "birdnet, yamnet, a .tflite or .onnx file, or a transformers audio model"
 _AUDIO_DIR = "default: audio/ beside the label file, else its folder"
 _DEVICE = "such as cpu, cuda:1 or mps; default: the best for the model"
 
@@ -53,10 +54,16 @@ def threshold(text: str) -> tuple[str | None, float]:
     return label or None, float(value)
 
 
+def _classifier_options(add: Any) -> None:
+    add("--classifier", metavar="C", help=f"names the events: {_CLASSIFIER}")
+    add("--species-list", metavar="FILE", help="the labels that the classifier may give, one to a row")
+
+
 def _model_options(add: Any) -> None:
     """The options that say how a model runs; `detector_of` collects them."""
     help = "0 to 1, for all labels or as LABEL=0.3; repeatable; default: those saved with the model"
     add("--threshold", type=threshold, action="append", help=help)
+    _classifier_options(add)
     add("--decoder", choices=DECODERS, help="default: the model's")
     add("--label", action="append", dest="only_labels", metavar="LABEL", help="only this label; repeatable")
     add("--max-events", type=int, help="of one label in 250 frames")
@@ -110,6 +117,7 @@ def _train(commands: Any) -> None:
     add("--output", required=True, metavar="MODEL_DIR", help="a stopped run there is resumed")
     add("--recipe", help=f"a YAML file or one of: {', '.join(recipe_names())}; default: chosen from the data")
     add("--from", dest="start_from", metavar="MODEL", help="fine-tune this model, or a Hub audio encoder")
+    add("--classifier", metavar="C", help=f"learn the labels from its embeddings: {_CLASSIFIER}")
     flag = {"action": "store_true", "default": None}
     add("--keep-labels", **flag, help="keep the labels of --from that the sources do not name")
     add("--examples", **flag, help="take the events as examples; the rest of their files is unknown")
@@ -133,7 +141,7 @@ def _evaluate(commands: Any) -> None:
     add = _command(commands, "evaluate", "score a model, an event table or frame scores")
     add("labels", help="the reference: a label file, tag table, folder or Hub dataset")
     add("--audio-dir", action=_Once, help=_AUDIO_DIR)
-    system = commands.choices["evaluate"].add_mutually_exclusive_group(required=True).add_argument
+    system = commands.choices["evaluate"].add_mutually_exclusive_group().add_argument
     system("--model", help="a folder, Hub id, .onnx file or short name such as 'default'")
     system("--predictions", metavar="TSV", action=_Once, help="another system's events, with scores if it has them")
     system("--scores", metavar="DIR", help="frame scores, one table for each recording")
@@ -222,6 +230,7 @@ def _review(commands: Any) -> None:
     source = commands.choices["review"].add_mutually_exclusive_group().add_argument
     source("--model", help=_MODEL)
     source("--events", type=Path, metavar="FILE", help="review this table, such as one from detect; no model runs")
+    _classifier_options(add)
     add("--checks", type=Path, metavar="FILE", help="where the verdicts go; default: FOLDER/checks.tsv")
     add("--host", default="127.0.0.1", help="default: this computer only; any other address asks for a token")
     add("--port", type=int, help="default: the first free one from 7860")

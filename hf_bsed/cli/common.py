@@ -13,7 +13,18 @@ from ..core.errors import BsedError, check_number
 if TYPE_CHECKING:
     from ..inference.detector import Detector
 
-_OPTIONS = ("decoder", "max_events", "max_classes", "channel", "batch_size", "merge_gap", "min_length", "max_duration")
+_OPTIONS = (
+    "decoder",
+    "max_events",
+    "max_classes",
+    "channel",
+    "batch_size",
+    "merge_gap",
+    "min_length",
+    "max_duration",
+    "classifier",
+    "species_list",
+)
 
 
 class _Handler(logging.Handler):

@@ -38,7 +38,7 @@ _COLUMNS = {
 def _report(args: argparse.Namespace) -> Report:
     reading = {"label_column": args.label_column, "encoding": args.encoding, "min_score": args.min_score}
     asked = {"label_map": args.map, "errors": bool(args.errors)}
-    if args.model:
+    if not (args.predictions or args.scores):
         detector = detector_of(args)
         dataset = load_dataset(args.labels, args.audio_dir, "test", **reading)
         return evaluate(detector, dataset, args.collar, args.bootstrap, **asked)
@@ -64,6 +64,8 @@ def _report(args: argparse.Namespace) -> Report:
 
 
 def run(args: argparse.Namespace) -> int:
+    if not (args.model or args.classifier or args.predictions or args.scores):
+        raise BsedError("Say what to score, with --model, --classifier, --predictions or --scores.")
     sources = [args.labels, args.predictions, args.scores, args.durations, args.map]
     check_apart([args.errors, args.plot], sources)
     format = format_of(args.errors)
@@ -74,7 +76,7 @@ def run(args: argparse.Namespace) -> int:
             require("app", "matplotlib")
         place, table = (path and outputs.file(path) for path in (args.plot, args.errors))
         report = _report(args)
-        inputs = digest("evaluate", [stamp(s) for s in (*sources, args.model) if s])
+        inputs = digest("evaluate", [stamp(s) for s in (*sources, args.model, args.classifier, args.species_list) if s])
         if table:
             entries = (Entry(name, events) for name, events in report["errors"].items())
             text = format_labels(entries, format, scores=True, further=["error", "confused_with"])

@@ -29,6 +29,8 @@ def run(args: argparse.Namespace) -> None:
         rate, blocks = from_microphone(args.microphone, args.rate, args.channels)
     stream = detector.with_options(sampling_rate=rate).stream(args.delay)
     logger.info("Listening to %d Hz audio. Press Ctrl+C to stop.", rate)
+    if detector.namer:
+        logger.info("A call is reported when it has been named, at most %.1f s after its end.", stream.delay)
     try:
         for block in blocks:
             with _uninterrupted():

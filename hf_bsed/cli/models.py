@@ -37,9 +37,12 @@ def export_model(args: argparse.Namespace) -> None:
     files = model_files(args.model)
     with Outputs(files) as outputs:
         place = outputs.file(args.output)
-        data, difference = export(load_model(args.model), args.int8)
+        model = load_model(args.model)
+        data, difference = export(model, args.int8)
         place.write(args.output, data, digest("export", [stamp(file) for file in files if not file.is_dir()]))
     logger.info("Wrote %s (%.1f MB).", args.output, len(data) / 1e6)
+    if model.config.second_stage:
+        logger.warning("Its graph is the first stage alone. hf-bsed adds the second, from the file's metadata.")
     if difference is None:
         logger.warning("It was not checked against torch, as onnxruntime is not installed.")
     else:

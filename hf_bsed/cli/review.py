@@ -13,6 +13,8 @@ def run(args: argparse.Namespace) -> None:
     token = None if security.is_loopback(args.host) else secrets.token_urlsafe(24)
     with (
         serving.listen(args.host, args.port) as listener,
-        review.Review(args.folder, args.model, args.events, args.checks) as workspace,
+        review.Review(
+            args.folder, args.model, args.events, args.checks, args.classifier, args.species_list
+        ) as workspace,
     ):
         serving.serve(routes.review_app(workspace, token), listener, f"?token={token}" if token else "")

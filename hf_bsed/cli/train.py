@@ -17,7 +17,8 @@ from .common import parse_settings
 logger = logging.getLogger(__name__)
 
 _SETTINGS = (
-    "start_from keep_labels steps minutes target_precision seed device scenes push_to_hub report_to restart finish"
+    "start_from classifier keep_labels steps minutes target_precision seed device scenes push_to_hub report_to "
+    "restart finish"
 )
 
 

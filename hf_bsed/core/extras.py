@@ -5,6 +5,7 @@ import importlib.util
 _MODULES = {
     "train": ("accelerate", "datasets", "evaluate", "matplotlib"),
     "onnx": ("onnx",),
+    "birdnet": ("ai_edge_litert",),
     "app": ("matplotlib", "sounddevice", "starlette", "uvicorn"),
 }
 

@@ -12,7 +12,8 @@ from .timing import Timing
 
 logger = logging.getLogger(__name__)
 
-FORMAT_VERSION = 1
+#: Of a model with a second stage. Any other is still written in format 1, which earlier releases read too.
+FORMAT_VERSION = 2
 #: As `max_events`, which counts in 250 frames, this is no limit.
 ALL_EVENTS = 250
 
@@ -20,10 +21,42 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Length = Annotated[float, Field(ge=0, le=600)]
 
 
-class Settings(BaseModel):
-    """The fields of `config.json` that do not concern the network's insides. `BsedConfig` explains them."""
-
+class _Stored(BaseModel):
     model_config = ConfigDict(frozen=True, defer_build=True, coerce_numbers_to_str=True)
+
+
+class ClassifierName(_Stored):
+    """A short name, a Hub id or a file's name without its folder; and the SHA-256 of what a layer was fitted on."""
+
+    name: str
+    checksum: Annotated[str, Field(pattern="^[0-9a-f]{64}$")] | None = None
+
+
+class StoredLayer(_Stored):
+    """`centre` and `weights` are little-endian 32-bit floats in Base64.
+
+    A layer `names_events` that the network only finds, or else scores the network's labels anew. If it
+    `keeps_others`, the labels that it lacks are reported as they would be without it.
+    """
+
+    labels: list[str]
+    names_events: bool
+    keeps_others: bool
+    centre: str
+    weights: str
+
+
+class SecondStage(_Stored):
+    """`pivots` are the raw scores that are reported as 0.5. `thresholds` are on the reported scale."""
+
+    classifier: ClassifierName | None = None
+    layer: StoredLayer | None = None
+    pivots: dict[str, Annotated[float, Field(gt=0, lt=1)]] = {}
+    thresholds: dict[str, Share] = {}
+
+
+class Settings(_Stored):
+    """The fields of `config.json` that do not concern the network's insides. `BsedConfig` explains them."""
 
     id2label: dict[int, str]
     encoder: str = "light"
@@ -42,6 +75,7 @@ class Settings(BaseModel):
     score_pivots: dict[str, dict[str, Annotated[float, Field(gt=0, lt=1)]]] | None = None
     median_length: Length | dict[str, Length] | None = None
     csebb: dict[str, dict[Literal["step", "abs", "rel"], Annotated[float, Field(ge=0)] | None]] | None = None
+    second_stage: SecondStage | None = None
     notice: str | None = None
     card: dict[str, Any] | None = None
 
@@ -58,6 +92,11 @@ class Settings(BaseModel):
     def labels(self) -> list[str]:
         """The class names, in the order of the model's outputs."""
         return [label for _, label in sorted(self.id2label.items())]
+
+    @property
+    def of_network(self) -> dict[str, Any]:
+        """Those that bear on the first stage's events."""
+        return self.model_dump(exclude={"second_stage", "notice", "card"})
 
     @property
     def timing(self) -> Timing:

@@ -25,6 +25,7 @@ from ..metrics.comparison import Output
 from ..metrics.curves import NO_FLOOR, Curves
 from ..metrics.report import Report, score
 from ..metrics.tags import score_tags
+from ..naming.names import Names
 from .mapping import LabelMap, Renaming
 
 logger = logging.getLogger(__name__)
@@ -59,25 +60,41 @@ def evaluate(
     detector = load_detector(model, **options)
     dataset = load_dataset(dataset, split="test") if isinstance(dataset, str | os.PathLike) else dataset
     recordings = recordings_of(dataset)
-    failed = []
     if label_map is None:
         recordings = _in_model_terms(recordings, detector.settings)
     else:
         names = Renaming(label_map, {label for r in recordings for label in r.labels}, set(detector.labels))
         recordings = [replace(r, events=names.events(r.events), tags=r.tags and names.tags(r.tags)) for r in recordings]
+    if detector.namer:
+        recordings = _in_whole_names(recordings, detector.namer.names)
     if partial := [recording.name for recording in recordings if recording.supervision in ("checks", "nothing")]:
         raise LabelError(f"Scoring needs all events or all tags of a recording, and these lack them: {some(partial)}")
+    return score_recordings(detector, recordings, collar, bootstrap, errors)
 
-    def outputs() -> Iterator[list[Part] | None]:
-        sources = excerpts(recordings, detector.timing.sampling_rate, detector.options.channel)
+
+def score_recordings(
+    detector: Detector, recordings: Sequence[Recording], collar: float, bootstrap: int = 0, errors: bool = False
+) -> Report:
+    failed = []
+
+    def readable(outcomes: Iterable[Any]) -> Iterator[Any]:
         bar = tqdm(recordings, desc="Analysing", unit="file", leave=False, disable=None)
-        for recording, parts in zip(bar, detector.analyse(sources), strict=True):
-            if isinstance(parts, AudioError):
-                logger.error("%s", parts)
+        for recording, outcome in zip(bar, outcomes, strict=True):
+            if isinstance(outcome, AudioError):
+                logger.error("%s", outcome)
                 failed.append(recording.name)
-            yield None if isinstance(parts, AudioError) else parts
+            yield None if isinstance(outcome, AudioError) else outcome
 
-    return {**score_parts(detector, recordings, outputs(), collar, bootstrap, errors), "failed": failed}
+    sources = excerpts(recordings, detector.highest_rate, detector.options.channel)
+    if detector.namer:
+        scored = {label for recording in recordings for label in recording.labels} & set(detector.labels)
+        thresholds = detector.thresholds | dict.fromkeys(scored, 0)
+        results = readable(detector.with_options(threshold=thresholds).detect(sources))
+        outputs = (result and Output(result.duration, result.events) for result in results)
+        report = score_outputs(detector, recordings, outputs, collar, bootstrap, errors)
+    else:
+        report = score_parts(detector, recordings, readable(detector.analyse(sources)), collar, bootstrap, errors)
+    return {**report, "failed": failed}
 
 
 def load_metric(**options: Any) -> Any:
@@ -86,6 +103,13 @@ def load_metric(**options: Any) -> Any:
     from .metric import SoundEventDetection
 
     return SoundEventDetection(**options)
+
+
+def _in_whole_names(recordings: list[Recording], names: Names) -> list[Recording]:
+    """A reference may give either half of BirdNET's labels."""
+    present = {label for recording in recordings for label in recording.labels}
+    whole = {label: next(iter(names.find(label)), label) for label in present}
+    return [recording.renamed(whole) for recording in recordings]
 
 
 def _in_model_terms(recordings: list[Recording], settings: Settings) -> list[Recording]:
@@ -140,14 +164,26 @@ def score_parts(
     bootstrap: int = 0,
     errors: bool = False,
 ) -> Report:
-    """Score the network's outputs for each recording: against events if all have them, else against tags."""
-    decoder = detector.decoder
-    if detector.options.labels is not None:
-        wanted = {decoder.labels[index]: decoder.labels[index] for index in decoder.wanted}
-        recordings = [recording.renamed(wanted) for recording in recordings]
-    floor = _FLOOR if len(recordings) * len(decoder.labels) > _MANY_CURVES else NO_FLOOR
-    thresholds = dict(zip(decoder.labels, decoder.thresholds.tolist(), strict=True))
+    """Score the network's outputs for each recording."""
+    floor = _FLOOR if len(recordings) * len(detector.labels) > _MANY_CURVES else NO_FLOOR
     decoded = outputs_of(detector, outputs, max(floor, 0))
+    return score_outputs(detector, recordings, decoded, collar, bootstrap, errors, floor)
+
+
+def score_outputs(
+    detector: Detector,
+    recordings: Sequence[Recording],
+    decoded: Iterable[Output | None],
+    collar: float = 0.2,
+    bootstrap: int = 0,
+    errors: bool = False,
+    floor: float = NO_FLOOR,
+) -> Report:
+    """Against events if all recordings have them, else against tags."""
+    if detector.options.labels is not None:
+        wanted = {label: label for label in detector.wanted}
+        recordings = [recording.renamed(wanted) for recording in recordings]
+    thresholds = detector.thresholds
     if any(recording.supervision == "tags" for recording in recordings):
         report = score_tags([recording.labels for recording in recordings], decoded, thresholds, errors)
     else:
@@ -162,5 +198,5 @@ def score_parts(
                 span = {key: round(origin + event[key], 6) for key in ("start", "end")}
                 by_name.setdefault(recording.name, []).append(event | span)
         report["errors"] = by_name
-    report["settings"]["decoder"] = decoder.name
+    report["settings"]["decoder"] = detector.decoder.name
     return report

@@ -15,8 +15,9 @@ from torch import Tensor, nn
 
 from ..core.errors import BsedError
 from ..core.extras import require
+from ..core.runtimes import import_onnxruntime
 from ..decoding.decoder import Decoder
-from ..inference.backends.onnx import OnnxBackend, import_onnxruntime
+from ..inference.backends.onnx import OnnxBackend
 from ..model.modeling import BsedForSoundEventDetection
 
 _TOLERANCE = 1e-3

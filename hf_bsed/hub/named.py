@@ -1,13 +1,11 @@
 """Downloading a named checkpoint from its authors, and converting it, once."""
 
 import os
-import sys
 from pathlib import Path
 
-import huggingface_hub
 import pooch
 
-from ..core.cache import cache_folder
+from ..core.cache import cache_folder, download
 from ..core.errors import BsedError
 from ..core.files import atomic_path, locked
 from ..model.cards import write_card
@@ -39,7 +37,7 @@ def converted_folder(name: str) -> Path:
             return folder
         is_ours = not file.exists()
         if is_ours:
-            _download(f"{os.environ.get('HF_BSED_RELEASE_URL', RELEASE_URL)}/{release.file}", file)
+            download(f"{os.environ.get('HF_BSED_RELEASE_URL', RELEASE_URL)}/{release.file}", file, file)
         try:
             _check(file, release)
             model = convert_checkpoint(file)
@@ -71,15 +69,3 @@ def _check(file: Path, release: Release) -> None:
         f"{release.file} is not the published file: {cause}. Fetch {RELEASE_URL}/{release.file} by hand, save it as "
         f"{file}, and try again. A file that you trust can also be given to `hf-bsed convert`."
     )
-
-
-def _download(url: str, path: Path) -> None:
-    try:
-        if huggingface_hub.is_offline_mode():
-            raise OSError("HF_HUB_OFFLINE is set")
-        files = pooch.create(path.parent, "", registry={path.name: None}, urls={path.name: url}, retry_if_failed=2)
-        files.fetch(path.name, progressbar=sys.stderr.isatty())
-    except OSError as error:
-        raise BsedError(
-            f"Could not download {url} ({error}). Fetch it by hand, save it as {path}, and try again."
-        ) from error

@@ -1,10 +1,12 @@
 """How a model is run: the options of the pipeline and of the commands."""
 
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from ..core.errors import BsedError, check_count, check_names, check_number
+from ..core.files import PathLike
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,8 @@ class Options:
     max_duration: float | None = None
     batch_size: int | None = None
     frequencies: bool = False
+    classifier: PathLike | None = None
+    species_list: PathLike | Iterable[str] | None = None
 
     def __post_init__(self) -> None:
         for name in ("max_events", "max_classes", "batch_size"):
@@ -32,6 +36,8 @@ class Options:
             check_number(name, getattr(self, name), float("inf"))
         if self.frequencies not in (True, False, None):
             raise BsedError(f"frequencies must be True or False, not {self.frequencies!r}.")
+        if not isinstance(self.classifier, str | os.PathLike | None):
+            raise BsedError(f"classifier must be a name, a path or a Hub id, not {type(self.classifier).__name__}.")
 
     def updated(self, **changes: Any) -> "Options":
         """These options with `changes`, whose names a user typed."""

@@ -13,8 +13,10 @@ from ..core.events import Event, sort_events
 from ..core.timing import Timing
 from ..decoding.decoder import Decoder
 from ..decoding.selection import Detection
+from ..naming.namer import Namer
 from .backends.protocol import Backend
 from .joining import Change, Joiner
+from .live_naming import LiveNaming
 from .options import Options
 from .stitching import Candidate, Stitcher, overlap
 from .windows import Window, decode_window, margin_frames, run_batch
@@ -36,9 +38,20 @@ class Stream:
 
     An event is announced, in `active`, within `delay` seconds of its start, and returned once, within `delay`
     of its end. A boundary that the model only finds later than that is moved up to keep the promise.
+
+    With a second stage nothing is announced, and an event is returned up to a classifier's window later. The attribute
+    `delay` gives the sum.
     """
 
-    def __init__(self, backend: Backend, timing: Timing, decoder: Decoder, options: Options, delay: float) -> None:
+    def __init__(
+        self,
+        backend: Backend,
+        timing: Timing,
+        decoder: Decoder,
+        options: Options,
+        delay: float,
+        namer: Namer | None = None,
+    ) -> None:
         self._backend = backend
         self._timing = timing
         self._decoder = decoder
@@ -46,6 +59,8 @@ class Stream:
         self._to_mono = Mixdown(rate, options.channel, _NAME)
         self._resampler = Resampler(rate, timing.sampling_rate)
         self._joiner = Joiner(options.merge_gap, options.min_length or 0)
+        self._naming = LiveNaming(namer, rate) if namer else None
+        self.delay = delay + (self._naming.delay if self._naming else 0)
         self._odd_byte = b""
         shortest = 2 * timing.frame_length + self._resampler.latency
         if not shortest <= delay < float("inf"):
@@ -79,6 +94,8 @@ class Stream:
         return _finals(close_changes(self))
 
     def _under_way(self) -> list[Event]:
+        if self._naming:
+            return []
         return [self._event(label, a.candidate) for label, announced in self._announced.items() for a in announced]
 
     def _advance(self, samples: Samples) -> list[Change]:
@@ -108,7 +125,11 @@ class Stream:
         self._announced = defaultdict(list)
         for label, candidates in self._stitcher.pending.items():
             changes += self._settle(label, candidates, announced.get(label, []), now, due)
-        return self._joiner.apply(changes, self._under_way(), due if is_last else now - self._delay)
+        settled = due if is_last else now - self._delay
+        if self._naming:
+            changes = self._naming.apply(changes, due)
+            settled -= self._naming.delay
+        return self._joiner.apply(changes, self._under_way(), settled)
 
     def _still_open(self, event: Detection, now: float) -> Detection | None:
         """What remains of an event after those already reported, unless it is just their echo or long past."""
@@ -176,6 +197,8 @@ def push_changes(stream: Stream, samples: Any) -> list[Change]:
         samples = np.frombuffer(data, "<i2", len(data) // 2)
         stream._odd_byte = data[len(data) // 2 * 2 :]
     mono = stream._to_mono(as_columns(samples, _NAME, rows_first=True))
+    if stream._naming:
+        stream._naming.hear(mono)
     return stream._advance(stream._resampler.push(mono))
 
 

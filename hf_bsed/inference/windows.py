@@ -20,7 +20,8 @@ Run = Callable[[Sequence[Samples]], list[Arrays]]
 class Window(NamedTuple):
     """A stretch of one recording. Times are seconds from the start of the recording.
 
-    From `seam` on, this window is trusted over the one before it.
+    From `seam` on, this window is trusted over the one before it. For a second stage, `heard` holds the blocks,
+    each with its own rate, that were read since that one.
     """
 
     samples: Samples
@@ -28,6 +29,7 @@ class Window(NamedTuple):
     end: float
     seam: float
     is_last: bool
+    heard: Sequence[tuple[Samples, int]] = ()
 
 
 class Part(NamedTuple):
@@ -38,6 +40,7 @@ class Part(NamedTuple):
     end: float
     seam: float
     is_last: bool
+    heard: Sequence[tuple[Samples, int]] = ()
 
 
 def margin_frames(timing: Timing) -> int:

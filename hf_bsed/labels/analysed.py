@@ -5,6 +5,7 @@ The events alone cannot tell a quiet recording from one that failed, nor a weak 
 
 import datetime as dt
 import json
+import statistics
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -19,6 +20,9 @@ ENDING = ".analysed.tsv"
 ANALYSED = "analysed"
 FAILED = "failed"
 WAITING = "waiting"
+#: As a key of `thresholds`, all labels that are not listed. A classifier has too many to list.
+OTHERS = ""
+_MANY_LABELS = 1000
 _COLUMNS = ("filename", "status", "duration", "began", "thresholds")
 
 
@@ -31,19 +35,23 @@ class Outcome(NamedTuple):
 
 
 class Analysed(NamedTuple):
-    """`thresholds` has every label that was looked for."""
+    """`thresholds` has every label that was looked for, or `OTHERS`."""
 
     recordings: dict[str, Outcome]
     thresholds: dict[str, float]
 
     def counts(self, event: Event) -> bool:
         """Whether an event reaches its threshold. One that a person added, without a score, does."""
-        return event.get("score", 1) >= self.thresholds.get(event["label"], 0)
+        return event.get("score", 1) >= self.thresholds.get(event["label"], self.thresholds.get(OTHERS, 0))
 
     def lines(self) -> Iterator[str]:
         """The table's text. The thresholds stand once, in the first row."""
         yield "\t".join(_COLUMNS) + "\n"
-        thresholds = json.dumps({label: float(f"{value:.6g}") for label, value in self.thresholds.items()})
+        listed = {label: float(f"{value:.6g}") for label, value in self.thresholds.items()}
+        if len(listed) > _MANY_LABELS:
+            usual = statistics.mode(listed.values())
+            listed = {OTHERS: usual} | {label: value for label, value in listed.items() if value != usual}
+        thresholds = json.dumps(listed)
         for name, (status, duration, start) in self.recordings.items():
             seconds = "" if duration is None else f"{duration:.6f}"
             cells = (guard(name), status, seconds, start.isoformat() if start else "", thresholds)

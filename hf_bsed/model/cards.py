@@ -9,8 +9,8 @@ import jinja2
 from huggingface_hub import EvalResult, ModelCardData
 
 from ..core.files import PathLike, write_text
-from ..decoding.decoder import Decoder
 from ..metrics.report import Report
+from ..naming.namer import saved_thresholds
 from .configuration import BsedConfig
 from .licences import hub_licence
 
@@ -60,10 +60,15 @@ def card_text(config: BsedConfig, name: str) -> str:
     )
     environment = jinja2.Environment(trim_blocks=True, lstrip_blocks=True, keep_trailing_newline=True)
     environment.filters["text"] = _as_text
-    thresholds = dict(zip(config.labels, Decoder(config.settings).thresholds.tolist(), strict=True))
+    thresholds = saved_thresholds(config.settings)
     literal = json.dumps(name, ensure_ascii=False).replace("`", "\\x60")
     body = environment.from_string(TEMPLATE.read_text(encoding="utf-8")).render(
-        name=name, literal=literal, config=config, facts=facts, thresholds=thresholds
+        name=name,
+        literal=literal,
+        config=config,
+        facts=facts,
+        thresholds=thresholds,
+        stage=config.settings.second_stage,
     )
     return f"---\n{header.to_yaml()}\n---\n\n{body}"
 

@@ -5,7 +5,7 @@ from typing import Any
 from transformers import PreTrainedConfig
 
 from ..core.errors import BsedError, check_names
-from ..core.settings import FORMAT_VERSION, Settings, check_format
+from ..core.settings import FORMAT_VERSION, SecondStage, Settings, check_format
 from ..core.timing import Timing
 from ..decoding import DECODERS
 from ..encoders import encoder_class
@@ -40,11 +40,12 @@ class BsedConfig(InstalledCode, PreTrainedConfig):
         proposal_fitting: in place of voting, fit each event to its neighbours and to the presence around it.
         drop_fillers: leave out a faint event in the short gap between two surer ones of its label.
         tagger_size: the hidden size of a tagger, whose probabilities scale `presence`, `onset` and `offset`.
+        second_stage: the classifier and the linear layer that name the network's events. `train` writes it.
     """
 
     model_type = "bsed"
 
-    format_version: int = FORMAT_VERSION
+    format_version: int = 1
     encoder: str = "light"
     encoder_options: dict[str, Any] | None = None
     sampling_rate: int | None = None
@@ -70,6 +71,7 @@ class BsedConfig(InstalledCode, PreTrainedConfig):
     tagger_size: int | None = None
     score_pivots: dict[str, dict[str, float]] | None = None
     drop_fillers: bool = False
+    second_stage: dict[str, Any] | None = None
 
     def __post_init__(self, **kwargs: Any) -> None:
         check_format(self.format_version)
@@ -106,6 +108,10 @@ class BsedConfig(InstalledCode, PreTrainedConfig):
         self.thresholds = _updated(self.thresholds or {}, decoder, thresholds)
         if self.score_pivots is not None:
             self.score_pivots = _updated(self.score_pivots, decoder, thresholds)
+
+    def set_second_stage(self, stage: SecondStage) -> None:
+        self.second_stage = stage.model_dump()
+        self.format_version = FORMAT_VERSION
 
     @property
     def labels(self) -> list[str]:

@@ -35,7 +35,7 @@ class Provenance:
     def __init__(self, model: nn.Module, config: BsedConfig) -> None:
         self._weights = _sample(model)
         self._labels = config.labels
-        self._said = copy.deepcopy({name: getattr(config, name) for name in (*_TUNED, "card")})
+        self._said = copy.deepcopy({name: getattr(config, name) for name in (*_TUNED, "second_stage", "card")})
 
     def has_changed(self, model: nn.Module, config: BsedConfig) -> bool:
         now = _sample(model)
@@ -48,6 +48,9 @@ class Provenance:
         for name in _TUNED:
             if getattr(config, name) == self._said[name]:
                 setattr(config, name, None)
+        if config.second_stage and config.second_stage == self._said["second_stage"]:
+            config.second_stage = None
+            logger.warning("The network has changed, so the second stage that was fitted to it is dropped.")
         loaded = self._said["card"] or {}
         if config.card:
             config.card = {

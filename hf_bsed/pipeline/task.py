@@ -12,7 +12,7 @@ from transformers import Pipeline
 from ..audio.sources import is_recording
 from ..core.errors import BsedError
 from ..core.events import Event
-from ..hub.loading import HUB_OPTIONS, is_onnx, load_model
+from ..hub.loading import HUB_OPTIONS, is_onnx, load_model, model_or_finder
 from ..inference.backends.pytorch import TorchBackend, choose_device
 from ..inference.detector import Detector, Frames, or_raise
 from ..inference.options import Options
@@ -41,6 +41,8 @@ class SoundEventDetectionPipeline(Pipeline):
         max_duration: refuse audio that lasts more seconds.
         batch_size: windows in one forward pass, from one recording or several.
         frequencies: add `low` and `high`, the band in Hz in which an event stands out. Not for streams.
+        classifier: names the events, or scores them anew: `"birdnet"`, `"yamnet"`, a file or a transformers model.
+        species_list: the labels that the classifier may give, as a list or a file with one to a row.
     """
 
     _load_processor = _load_image_processor = _load_video_processor = _load_feature_extractor = _load_tokenizer = False
@@ -117,7 +119,7 @@ def load(model: Any = None, **options: Any) -> SoundEventDetectionPipeline:
         model = OnnxModel(model, options.get("device"))
         options = {**options, "device": "cpu"}
     elif model is None or isinstance(model, str | os.PathLike):
-        model = load_model(model, **loading)
+        model = load_model(model_or_finder(model, options.get("classifier")), **loading)
     return SoundEventDetectionPipeline(model, task=TASK, **options)
 
 

@@ -70,6 +70,8 @@ def _printable(text: str) -> str:
 
 def _short(label: str) -> str:
     """Text that fits, and that matplotlib will not read as mathematics."""
+    if len(label) > 28 and label.count("_") == 1:  # BirdNET's two names
+        return "\n".join(map(_short, label.split("_")))
     return (label if len(label) <= 28 else label[:27] + "…").replace("$", r"\$")
 
 
@@ -131,12 +133,12 @@ def plot(
     audio = audio.read() if hasattr(audio, "read") else audio  # it is read twice
     if model is not None or events is None:
         detector = load_detector(model)
-        parts = or_raise(next(detector.analyse([audio])))
+        result = or_raise(next(detector.detect([audio], keep_parts=True)))
         timing = detector.timing
         channel = detector.options.channel
         rate = detector.options.sampling_rate
-        events = detector.events(parts) if events is None else events
-        frames = detector.frames(parts)
+        events = result.events if events is None else events
+        frames = detector.frames(result.parts)
     blocks = read_blocks(audio, timing.sampling_rate, channel, array_rate=rate, quiet=frames is not None)
     figure = draw(
         Path(source_name(audio, "Audio")).name, blocks, timing, events, frames, reference, start, end, max_labels
@@ -182,7 +184,8 @@ def draw(
     more = f"; {len(weights) - len(labels)} more labels not shown" if len(weights) > len(labels) else ""
     top.set_title(f"{_printable(title)}: {len(found)} events{more}", loc="left", parse_math=False)
     for lane, label in zip(lanes, labels, strict=True):
-        label_curves = {name: curve[:, names.index(label)] for name, curve in curves.items() if label in names}
+        column = names.index(label) if label in names else 0  # a finder's one label stands for all that it is given
+        label_curves = {name: curve[:, column] for name, curve in curves.items() if label in names or len(names) == 1}
         _draw_lane(lane, label, label_curves, timing.frame_length, start // timing.frame_length * timing.frame_length)
         for kind, among, bottom in (("detected", found, -0.26), ("reference", true, -0.5)):
             bars = [(e["start"], e["end"] - e["start"]) for e in among if e["label"] == label]

@@ -12,10 +12,11 @@ from ..core.errors import BsedError, LabelError, check_names, check_number, some
 from ..core.events import Event
 from ..core.extras import require
 from ..core.files import PathLike, atomic_path
-from ..labels.analysed import read_analysed
+from ..labels.analysed import OTHERS, read_analysed
 from ..labels.collected import is_region
 from ..labels.names import default_audio_dir
 from ..labels.reading import read_durations
+from ..naming.names import Names
 from .counts import PERIODS, Counts, count
 from .effort import surveyed_recordings
 from .reading import read_events
@@ -99,8 +100,13 @@ class Survey:
             raise LabelError(f"{source}partly labelled recordings cannot be summarised, as the rest is not silent.")
         if isinstance(labels, str):
             labels = [labels]
-        wanted = set(present if labels is None else labels)
-        if analysed and (unsought := sorted(wanted - present - analysed.thresholds.keys())):
+        names = Names(sorted(present))
+        wanted = present if labels is None else {label for name in labels for label in names.find(name) or [name]}
+        if (
+            analysed
+            and OTHERS not in analysed.thresholds
+            and (unsought := sorted(wanted - present - analysed.thresholds.keys()))
+        ):
             raise LabelError(f"{source}detect did not look for {some(unsought)}, so nothing is known of it.")
         if unheard := sorted(wanted - present):
             logger.warning("%sthere is no event of %s. It has: %s", source, some(unheard), some(sorted(present), 20))

@@ -45,16 +45,20 @@ class Material:
 
     @property
     def summary(self) -> dict[str, Any]:
-        """For the model card."""
-        summary: dict[str, Any] = {
-            "recordings": len(self.training),
-            "minutes": round(sum(recording.duration or 0 for recording in self.training) / 60, 1),
-            "events": sum(len(recording.events) for recording in self.training),
-        }
-        kinds = Counter(recording.supervision for recording in self.training)
-        if kinds.keys() != {"events"}:
-            summary["kinds"] = dict(kinds)
-        return summary
+        return summary_of(self.training)
+
+
+def summary_of(recordings: Sequence[Recording]) -> dict[str, Any]:
+    """For the model card."""
+    summary: dict[str, Any] = {
+        "recordings": len(recordings),
+        "minutes": round(sum(recording.duration or 0 for recording in recordings) / 60, 1),
+        "events": sum(len(recording.events) for recording in recordings),
+    }
+    kinds = Counter(recording.supervision for recording in recordings)
+    if kinds.keys() != {"events"}:
+        summary["kinds"] = dict(kinds)
+    return summary
 
 
 def _are_only_examples(recordings: Sequence[Recording]) -> bool:

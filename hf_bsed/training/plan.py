@@ -242,7 +242,7 @@ def _new_light_regularisation(material: Material, is_long: bool) -> dict[str, An
     if is_long:
         settings |= {"speed_fraction": 0.2, "warp_probability": 0.5}
     else:
-        settings |= {"speed_fraction": 0.1, "paste_probability": 0.9}
+        settings |= {"speed_fraction": 0.1}
     if differ_only_in_pitch(material.store):
         logger.info("Some labels are tones of nearly the same pitch, so speed and pitch are not varied.")
         settings |= {"speed_fraction": 0.0, "warp_probability": 0.0}

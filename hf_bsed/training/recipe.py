@@ -38,6 +38,7 @@ class Recipe(BaseModel):
     # Model
     start_from: Text | None = None
     keep_labels: bool = False
+    classifier: Text | None = None
     encoder: str | None = None
     encoder_options: Annotated[dict[str, Any], BeforeValidator(guess_types)] | None = None
     encoder_weights: Text | None = None

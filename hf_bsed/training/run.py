@@ -16,6 +16,7 @@ from ..datasets.classes import select_classes
 from ..datasets.recordings import Recording
 from ..datasets.sources import read_sources
 from ..encoders import checked_options
+from ..hub.loading import load_model
 from ..hub.saving import save_model
 from ..inference.backends.pytorch import TorchBackend, choose_device
 from ..inference.detector import Detector
@@ -29,17 +30,23 @@ from .labelled import Labelled
 from .labellers.choice import fill_in
 from .labellers.lengths import short_labels
 from .labellers.second_pass import FIRST_PASS, needs_second_pass, with_timed_tags
+from .layer.observer import Observer
+from .layer.route import names_events, ready_first_stage
+from .layer.stage import StageFitter, classifier_for, seconds_needed
 from .learner import Learner
 from .loop import Loop
-from .material import Material, decode, gather
+from .material import Material, decode, gather, summary_of
 from .plan import Plan, choose_rate, choose_timing, encoder_name, resolve
 from .recipe import Recipe, load_recipe
 from .sampling.choice import examples_for
 from .sampling.example import Examples
+from .split import split_recordings
 from .start import build_model, card_facts, freeze_for_fixed_labels, load_start
 from .validation import Validation
 
 logger = logging.getLogger(__name__)
+
+_ENOUGH_TO_SPLIT = 10
 
 
 def train(
@@ -95,6 +102,15 @@ def run(
         data = checkpoint.fingerprint(recordings + (held_out or []))
         stopped = _stopped_run(folder, place, recipe, requested, data)
 
+        # A second stage may make the network's training needless
+        classifier = classifier_for(recipe, base_config)
+        observer = None if stopped else ready_first_stage(recipe, recordings, base_config, classifier)
+        if observer:
+            model = _with_new_layer(base, observer, recipe, given, held_out)
+            if place:
+                _save(model, recipe, place)
+            return model
+
         with accelerator_for(recipe, device, folder) as accelerator:
             if stopped:
                 plan, material = _resumed_plan(recipe, stopped, recordings, held_out, base_config)
@@ -102,6 +118,9 @@ def run(
             else:
                 plan, material = _new_plan(recipe, recordings, held_out, base_config, device)
             logger.info("%s on %s.", plan.in_words(), accelerator.device)
+            if classifier and plan.minutes and not stopped:
+                heard = sum(recording.duration or 0 for recording in material.store.recordings)
+                began -= min(seconds_needed(classifier, heard), 30 * plan.minutes)
 
             # Labellers and sampling
             labelled = fill_in(material, plan, base)
@@ -126,7 +145,13 @@ def run(
             # Thresholds and saving
             model = loop.best_model()
             if place:
-                _finish(model, loop, material, place)
+                _finish(model, loop, material)
+                earlier = base_config.settings.second_stage if base_config and plan.keep_labels else None
+                if classifier or earlier:
+                    logger.info("Fitting the layer that scores the network's events.")
+                    fitter = StageFitter(Observer(TorchBackend(model), classifier), plan, False, earlier)
+                    fitter.add_to(model.config, material.training, material.validation, held_out is None)
+                _save(model, plan, place)
             accelerator.wait_for_everyone()
     return model if place else BsedForSoundEventDetection.from_pretrained(folder)
 
@@ -189,17 +214,48 @@ def _take_steps(loop: Loop, material: Material, labelled: list[Labelled], exampl
     if needs_second_pass(labelled):
         loop.train(examples, until=FIRST_PASS)
         logger.info("The model so far now guesses the times of the tags.")
-        labelled = with_timed_tags(labelled, Detector(TorchBackend(loop.first_pass_model())), material.store)
+        labelled = with_timed_tags(
+            labelled, Detector(TorchBackend(loop.first_pass_model())), material.store, plan.short_labels
+        )
         examples = examples_for(plan, material, labelled)
     loop.train(examples)
 
 
-def _finish(model: BsedForSoundEventDetection, loop: Loop, material: Material, place: Place) -> None:
+def _finish(model: BsedForSoundEventDetection, loop: Loop, material: Material) -> None:
     plan = loop.plan
     steps = {"steps": loop.progress.step, "weights_from_step": loop.progress.best_step or loop.progress.step}
     card = model.config.card or {}
     model.config.card = {**card, "settings": {**card["settings"], **steps}}
     tuning.finish(model, material, plan)
+
+
+def _with_new_layer(
+    base: BsedForSoundEventDetection | None,
+    observer: Observer,
+    recipe: Recipe,
+    given: list[Recording],
+    held_out: list[Recording] | None,
+) -> BsedForSoundEventDetection:
+    """The starting model or the finder, with its weights as they are."""
+    model = base or load_model("calls")
+    config = model.config
+    training = select_classes(given, recipe.classes)
+    validation = held_out
+    if validation is None:
+        whole = [recording for recording in training if recording.supervision in ("events", "tags")]
+        validation = split_recordings(whole, recipe.validation_fraction)[1] if len(whole) >= _ENOUGH_TO_SPLIT else []
+        groups = {recording.group for recording in validation}
+        training = [recording for recording in training if recording.group not in groups]
+    earlier = config.settings.second_stage if recipe.keep_labels else None
+    fitter = StageFitter(observer, recipe, names_events(config, recipe.keep_labels), earlier)
+    started = recipe.model_copy(update={"start_from": recipe.start_from or "calls"})
+    config.card = card_facts(started, summary_of(training), given, config)
+    config.notice = recipe.notice or config.notice
+    fitter.add_to(config, training, validation, held_out is None)
+    return model
+
+
+def _save(model: BsedForSoundEventDetection, plan: Recipe, place: Place) -> None:
     save_model(model, place)
     (place.folder / checkpoint.NAME).unlink(missing_ok=True)
     if plan.push_to_hub:

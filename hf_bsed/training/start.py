@@ -60,7 +60,8 @@ def load_start(recipe: Recipe) -> tuple[Recipe, BsedForSoundEventDetection | Non
     kind = read_config(recipe.start_from).get("model_type")
     if kind == BsedConfig.model_type:
         base = load_model(recipe.start_from)
-        return recipe.model_copy(update={"head": base.config.head} if recipe.keep_labels else {}), base
+        keeps_head = recipe.keep_labels and recipe.head != base.config.head
+        return recipe.model_copy(update={"head": base.config.head} if keeps_head else {}), base
     if recipe.keep_labels:
         raise BsedError(f"{recipe.start_from} is no sound event detector, so it has no labels to keep.")
     foreign = {"encoder": encoder_for(kind, recipe.start_from), "encoder_weights": recipe.start_from}
@@ -112,7 +113,7 @@ def freeze_for_fixed_labels(model: BsedForSoundEventDetection, base: BsedForSoun
 
 
 def card_facts(
-    plan: Plan, summary: dict[str, Any], recordings: Sequence[Recording], base: BsedConfig | None
+    plan: Recipe, summary: dict[str, Any], recordings: Sequence[Recording], base: BsedConfig | None
 ) -> dict[str, Any]:
     """What the card says of a run. `recordings` have their labels as given, before any `classes`."""
     inherited = (base.card or {}) if base else {}
@@ -127,8 +128,9 @@ def card_facts(
         "start_from",
         "encoder_weights",
         "teacher",
+        "classifier",
     }
-    settings = plan.model_dump(exclude=set(hidden), exclude_none=True)
+    settings = plan.model_dump(exclude=set(hidden), exclude_none=True, exclude_unset=not isinstance(plan, Plan))
     return {**facts, "training_data": summary, "settings": settings, **copy.deepcopy(plan.card or {})}
 
 

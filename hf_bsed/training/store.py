@@ -22,7 +22,7 @@ _SAMPLE_BYTES = 4
 _LATE = 0.05  # seconds by which an event may overrun its recording unremarked, as codecs and rounding cause
 
 
-def _content(source: Any) -> str:
+def content_of(source: Any) -> str:
     """A digest of a recording as it is stored."""
     if isinstance(source, Mapping):
         source = next((source[key] for key in ("array", "raw", "bytes", "path") if source.get(key) is not None), b"")
@@ -65,7 +65,7 @@ class AudioStore:
         for block in read_blocks(recording.source, self.sampling_rate, name=recording.name):
             self._file.append(block.tobytes())
         self._places[recording.key] = (first, self._file.size // _SAMPLE_BYTES)
-        self.contents.append([recording.name, _content(recording.source)])
+        self.contents.append([recording.name, content_of(recording.source)])
 
     def _span(self, recording: Recording) -> tuple[int, int]:
         first, stop = self._places[recording.key]

@@ -67,9 +67,9 @@ class Analysis:
     def __init__(self, catalogue: Catalogue, detector: Detector, workers: int = 1) -> None:
         self.catalogue = catalogue
         self.detector = detector
-        self.thresholds = dict(zip(detector.labels, detector.decoder.thresholds.tolist(), strict=True))
+        self.thresholds = detector.thresholds
         self._first = self.thresholds  # those of the first decoding, whatever is saved later
-        self._spool = _Spool() if detector.decoder.name == "median" else None
+        self._spool = _Spool() if detector.decoder.name == "median" and not detector.namer else None
         self._spooled: dict[str, tuple[list[int], float]] = {}
         self._decoded: dict[str, tuple[Thresholds, Detections]] = {}
         self._waiting: OrderedDict[str, ListedRecording] = OrderedDict()

@@ -4,9 +4,12 @@ import itertools
 import json
 import shutil
 from pathlib import Path
+from typing import Any
 
-from ..core.bundled import DEFAULT_MODEL
+from ..classifiers.loading import name_of
+from ..core.bundled import DEFAULT_MODEL, FINDER
 from ..core.errors import BsedError, check_names, check_number
+from ..core.settings import FORMAT_VERSION, SecondStage
 from ..decoding.scale import to_raw
 from ..hub.loading import MODEL_FILES, is_onnx, locate
 from ..inference.detector import Detector
@@ -28,6 +31,25 @@ def new_folder(beside: Path) -> Path:
     raise AssertionError
 
 
+def _with_thresholds(config: dict[str, Any], detector: Detector, thresholds: Thresholds) -> dict[str, Any]:
+    if namer := detector.namer:
+        stage = SecondStage(**config.get("second_stage") or {})
+        changes = {
+            "thresholds": {**stage.thresholds, **thresholds},
+            "classifier": namer.classifier and name_of(namer.classifier),
+        }
+        return {
+            **config,
+            "format_version": FORMAT_VERSION,
+            "second_stage": stage.model_copy(update=changes).model_dump(),
+        }
+    decoder = detector.decoder
+    saved = config.get("thresholds") or {}
+    pivots = dict(zip(decoder.labels, decoder.pivots.tolist(), strict=True))
+    raw = {label: round(to_raw(value, pivots[label]), 15) for label, value in thresholds.items()}
+    return {**config, "thresholds": {**saved, decoder.name: {**saved.get(decoder.name, {}), **raw}}}
+
+
 def save_thresholds(model: str, detector: Detector, thresholds: Thresholds, beside: Path) -> Path:
     """Save them in the user's own model folder, or in a copy of any other model. Returns the folder."""
     check_names("label", thresholds, detector.labels)
@@ -37,16 +59,16 @@ def save_thresholds(model: str, detector: Detector, thresholds: Thresholds, besi
         flags = " ".join(f'--threshold "{label}={value:g}"' for label, value in thresholds.items())
         raise BsedError(f"An ONNX file cannot be changed. Review the model's folder, or detect with {flags}.")
     source = Path(locate(model))
-    is_users_folder = source == Path(model) and source.is_dir() and source.resolve() != DEFAULT_MODEL.resolve()
+    is_users_folder = (
+        source == Path(model)
+        and source.is_dir()
+        and source.resolve() not in (DEFAULT_MODEL.resolve(), FINDER.resolve())
+    )
     if not source.is_dir():
         from huggingface_hub import snapshot_download
 
         source = Path(snapshot_download(model, allow_patterns=[*MODEL_FILES, "README.md"]))
-    config = json.loads((source / "config.json").read_bytes())
-    saved = config["thresholds"] = config.get("thresholds") or {}
-    pivots = dict(zip(detector.labels, detector.decoder.pivots.tolist(), strict=True))
-    raw = {label: round(to_raw(value, pivots[label]), 15) for label, value in thresholds.items()}
-    saved[detector.decoder.name] = {**saved.get(detector.decoder.name, {}), **raw}
+    config = _with_thresholds(json.loads((source / "config.json").read_bytes()), detector, thresholds)
     text = json.dumps(config, indent=2, sort_keys=True) + "\n"
     folder = source if is_users_folder else new_folder(beside)
     with Outputs() as outputs:

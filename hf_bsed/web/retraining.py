@@ -21,10 +21,9 @@ logger = logging.getLogger(__name__)
 _GRACE = 5.0  # seconds between asking the child to end and killing it
 
 
-def command(checks: Path, folder: Path, minutes: float, output: Path, start_from: str | None) -> list[str]:
-    flags = ["--audio-dir", folder, "--unlabelled", folder, "--minutes", f"{minutes:g}", "--output", output]
-    flags += ["--from", start_from, "--keep-labels"] if start_from else []
-    return [sys.executable, "-m", "hf_bsed", "train", *map(str, [checks, *flags])]
+def command(checks: Path, folder: Path, minutes: float, output: Path, flags: list[str]) -> list[str]:
+    usual = ["--audio-dir", folder, "--unlabelled", folder, "--minutes", f"{minutes:g}", "--output", output]
+    return [sys.executable, "-m", "hf_bsed", "train", *map(str, [checks, *usual, *flags])]
 
 
 class Retraining:
@@ -34,7 +33,7 @@ class Retraining:
     """
 
     def __init__(
-        self, table: str, folder: Path, minutes: float, output: Path, start_from: str | None, finish: Callable[[], Any]
+        self, table: str, folder: Path, minutes: float, output: Path, flags: list[str], finish: Callable[[], Any]
     ) -> None:
         self.state = "training"
         self.minutes = minutes
@@ -47,7 +46,7 @@ class Retraining:
         checks = Path(self._scratch.name, "checks.tsv")
         checks.write_text(table, encoding="utf-8")
         self._child = subprocess.Popen(
-            command(checks, folder, minutes, output, start_from),
+            command(checks, folder, minutes, output, flags),
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from ..classifiers.loading import source_of
 from ..core.errors import AudioError, BsedError
 from ..core.events import Event
 from ..core.extras import require
-from ..hub.loading import is_onnx, load_detector, locate, model_files
+from ..hub.loading import is_onnx, load_detector, model_files, model_or_finder
 from ..inference.detector import Detector, or_raise
 from ..saving.places import Outputs
 from . import holdout, label_files, models, statistics
@@ -31,10 +32,18 @@ class Review(Workspace):
     """Reviews the table `events` if given, else what `model` finds. It holds the lock of the checks until closed."""
 
     def __init__(
-        self, folder: Path, model: str | None = None, events: Path | None = None, checks: Path | None = None
+        self,
+        folder: Path,
+        model: str | None = None,
+        events: Path | None = None,
+        checks: Path | None = None,
+        classifier: str | None = None,
+        species_list: str | None = None,
     ) -> None:
         super().__init__(Catalogue.of_folder(folder))
-        self.model = None if events else model or "default"
+        self.model = None if events else model_or_finder(model, classifier) or "default"
+        self._classifier = classifier
+        self._species_list = species_list
         self._table = events
         self.retraining: Retraining | None = None
         #: The checks behind the model in use, where it was trained here.
@@ -52,7 +61,7 @@ class Review(Workspace):
             self.checks = Checks(path, self.catalogue)
             self._labels = label_files.load_detections(self.catalogue, events) if events else []
             if self.model:
-                self._use(self.model, load_detector(self.model))
+                self._use(self.model, load_detector(self.model, classifier=classifier, species_list=species_list))
         except BaseException:
             self.close()
             raise
@@ -68,7 +77,7 @@ class Review(Workspace):
         for recording in self.catalogue.recordings.values():
             recording.detections = None
         self.model = model
-        self._labels = detector.labels
+        self._labels = detector.wanted
         self.analysis = Analysis(self.catalogue, detector)
         self.analysis.add(self.catalogue.recordings.values())
         self.catalogue.changed()
@@ -183,13 +192,13 @@ class Review(Workspace):
             checks = {id: file_checks for id, file_checks in self.checks.by_recording.items() if id in usable}
             held = {id: checks[id] for id in holdout.held_out(checks, {c.recording for c in self._trained_on})}
             training = [check for id, file_checks in checks.items() if id not in held for check in file_checks]
-            start = locate(self.model) if from_model and self.model and not is_onnx(self.model) else None
+            start = self.model if from_model and self.model and not is_onnx(self.model) else None
             if not any(check.verdict == "right" for check in training):
                 raise BsedError("There is nothing to learn from yet. Confirm some detections, or draw five examples.")
             output = models.new_folder(self.checks.path)
 
             def finish() -> dict[str, Any] | None:
-                detector = load_detector(str(output))
+                detector = load_detector(str(output), species_list=self._species_list if start else None)
                 result = self._compare(detector, held, thresholds)
                 with self._lock:
                     self._trained_on = frozenset(training) | (self._trained_on if start else frozenset())
@@ -197,7 +206,14 @@ class Review(Workspace):
                 return result
 
             table = self.checks.table(training)
-            self.retraining = Retraining(table, self.catalogue.folder, minutes, output, start, finish)
+            flags = ["--from", start, "--keep-labels"] if start else []
+            if classifier := self._classifier_in_use():
+                flags += ["--classifier", classifier]
+            self.retraining = Retraining(table, self.catalogue.folder, minutes, output, flags, finish)
+
+    def _classifier_in_use(self) -> str | None:
+        namer = self.analysis and self.analysis.detector.namer
+        return self._classifier or (source_of(namer.classifier) if namer and namer.classifier else None)
 
     def cancel(self) -> None:
         if self.retraining:

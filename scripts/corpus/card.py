@@ -50,8 +50,9 @@ def comparison(tags: Mapping[str, Any], events: Mapping[str, Any], coughs: Mappi
     ):
         rows.append([name, f"{report['psds1']:.2f}", "Not measured"])
     note = (
-        "The web clips are from AudioSet and were used during development, so theirs are development scores. YAMNet was trained on "
-        "most of them. The coughs are the test split of a collection whose training split this model learned from."
+        "The web clips are from AudioSet and were used during development, so theirs are development scores. "
+        "YAMNet was trained on most of them. The coughs are the test split of a collection whose training split this "
+        "model learned from."
     )
     return {"rows": rows, "note": note}
 

@@ -8,7 +8,7 @@ from transformers import pipeline
 
 import hf_bsed
 from hf_bsed.audio.sources import read_audio
-from hf_bsed.core.bundled import DEFAULT_GRAPH, DEFAULT_MODEL, EXAMPLE
+from hf_bsed.core.bundled import DEFAULT_GRAPH, DEFAULT_MODEL, EXAMPLE, FINDER_GRAPH
 from hf_bsed.datasets.audioset import class_names
 from hf_bsed.hub.named import release_config
 from hf_bsed.hub.releases import RELEASES
@@ -34,6 +34,13 @@ def test_the_bundled_graph_agrees_with_the_weights(default):
         assert_same_events(graph(audio), default(audio), 1e-3, 1e-4)
 
 
+def test_the_finder_is_small_and_its_graph_agrees_with_its_weights():
+    graph, finder = hf_bsed.load(FINDER_GRAPH), hf_bsed.load("calls")
+    assert graph.model.config.settings == finder.model.config.settings
+    assert_same_events(graph(EXAMPLE), finder(EXAMPLE), 1e-3, 1e-4)
+    assert all(file.stat().st_size < 1.5e6 for file in FINDER_GRAPH.parent.iterdir())
+
+
 def test_silence_hum_and_noise_give_nothing(default):
     time = np.arange(10 * RATE) / RATE
     sounds = [0 * time, 0.1 * np.sin(2 * np.pi * 50 * time), np.random.default_rng(0).normal(0, 0.05, len(time))]
@@ -57,9 +64,9 @@ def test_the_first_command_works_offline_and_states_the_licence():
     assert "\tSiren\t" in output
 
 
-@pytest.mark.parametrize("name", ["default", *RELEASES])
-def test_the_committed_cards_are_current(default, name):
-    config = release_config(name) if name in RELEASES else default.model.config
+@pytest.mark.parametrize("name", ["default", "calls", *RELEASES])
+def test_the_committed_cards_are_current(name):
+    config = release_config(name) if name in RELEASES else hf_bsed.load(name).model.config
     assert (ROOT / "model_cards" / f"{name}.md").read_text("utf-8") == card_text(config, name)
 
 

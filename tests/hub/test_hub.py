@@ -84,7 +84,7 @@ def releases(published, tmp_path, monkeypatch):
     with serve(Releases) as server:
         monkeypatch.setenv("HF_BSED_RELEASE_URL", server.url)
         monkeypatch.setenv("HF_BSED_CACHE", str(tmp_path / "cache"))
-        monkeypatch.setattr(named.huggingface_hub, "is_offline_mode", lambda: False)
+        monkeypatch.setattr("huggingface_hub.is_offline_mode", lambda: False)
         yield server
 
 

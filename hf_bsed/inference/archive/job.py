@@ -86,14 +86,13 @@ class Job:
 
     @functools.cached_property
     def model(self) -> str:
-        return self.detector.backend.identity()
+        return self.detector.identity()
 
     @property
     def thresholds(self) -> dict[str, float]:
         """Those at which events count. A threshold of 0 asks for all candidates, and leaves the model's in force."""
-        decoder = self.detector.decoder
-        saved = self.detector.with_options(threshold=None).decoder.thresholds
-        return {decoder.labels[index]: decoder.thresholds[index] or saved[index] for index in decoder.wanted}
+        saved = self.detector.with_options(threshold=None).thresholds
+        return {label: self.detector.thresholds[label] or saved[label] for label in self.detector.wanted}
 
     def path(self, folder: Path, name: str, ending: str) -> Path:
         return Path(f"{folder / self._stems[name]}{ending}")
@@ -173,7 +172,7 @@ class Job:
             ending = f"_{event['start']:.3f}-{event['end']:.3f}.wav"
             path = self.path(folder / _folder_name(event["label"]), name, ending)
             self.write(place, path, encode_wav(samples, rate), name, "clips")
-        asked = [_folder_name(label) for label in options.labels] if options.labels else None
+        asked = [_folder_name(label) for label in self.detector.wanted] if options.labels else None
         place.retire(self._about(place, name, "clips"), self._inputs(name), asked)
 
     def _save_picture(self, name: str, picture: bytes) -> None:

@@ -1,20 +1,16 @@
 """An exported model on onnxruntime, which needs neither torch nor transformers."""
 
-import importlib
 import json
 import logging
-import os
-import sys
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 from ...audio.samples import Samples
 from ...core.errors import BsedError
-from ...core.extras import require
-from ...core.files import PathLike
+from ...core.files import PathLike, digest
+from ...core.runtimes import import_onnxruntime, onnx_session
 from ...core.settings import Settings, show_notice
 from ...saving.ledger import content_of
 from .protocol import Arrays, padded
@@ -22,35 +18,13 @@ from .protocol import Arrays, padded
 logger = logging.getLogger(__name__)
 
 
-def import_onnxruntime() -> ModuleType:
-    """The library with its telemetry off, unless the user has chosen otherwise. It reads the variable as it loads."""
-    require("onnx", "onnxruntime")
-    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
-    return importlib.import_module("onnxruntime")
-
-
-def _threads() -> int:
-    """Never 0, for which onnxruntime pins a thread to every core of the host, allowed or not."""
-    if "torch" in sys.modules:
-        return sys.modules["torch"].get_num_threads()
-    given = os.environ.get("OMP_NUM_THREADS", "")
-    if given.isdecimal() and int(given) > 0:
-        return int(given)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 class OnnxBackend:
-    """`config` is the whole `config.json` of the model that was exported."""
+    """`config` is the whole `config.json` of the model that was exported, or of one with the same weights."""
 
     batch_size = 4  # larger batches fall out of a CPU's cache
 
-    def __init__(self, path: PathLike, device: Any = None) -> None:
+    def __init__(self, path: PathLike, device: Any = None, config: dict[str, Any] | None = None) -> None:
         onnxruntime = import_onnxruntime()
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = _threads()
-        options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # a stream idles between steps
         providers: list[Any] = ["CPUExecutionProvider"]
         kind, _, index = str("cpu" if device in (None, -1) else device).partition(":")
         if kind == "cuda" and "CUDAExecutionProvider" in onnxruntime.get_available_providers():
@@ -58,11 +32,11 @@ class OnnxBackend:
         elif kind != "cpu":
             logger.warning("%s runs on the CPU: this onnxruntime cannot use the device %r.", path, device)
         try:
-            self._session = onnxruntime.InferenceSession(str(path), options, providers=providers)
+            self._session = onnx_session(str(path), providers)
             metadata = self._session.get_modelmeta().custom_metadata_map
             if "config" not in metadata:
                 raise BsedError("it was not written by `hf-bsed export`.")
-            self.config = json.loads(metadata["config"])
+            self.config = config or json.loads(metadata["config"])
             self.settings = Settings.of(self.config)
         except Exception as error:  # onnxruntime's errors have no common base
             raise BsedError(f"{path}: cannot load the ONNX model: {error}") from error
@@ -87,4 +61,4 @@ class OnnxBackend:
         raise BsedError(f"{self._path}: an ONNX file gives no embeddings. Load the model's folder instead.")
 
     def identity(self) -> str:
-        return content_of(self._path)
+        return digest(content_of(self._path), self.settings.of_network)

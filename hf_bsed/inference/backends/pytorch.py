@@ -63,7 +63,7 @@ class TorchBackend:
 
     def identity(self) -> str:
         sums = [float(weight.detach().float().sum()) for weight in self.model.parameters()]
-        return digest(self.settings.model_dump(), [f"{value:.4g}" for value in sums])
+        return digest(self.settings.of_network, [f"{value:.4g}" for value in sums])
 
     def _tensor(self, array: np.ndarray) -> torch.Tensor:
         return torch.from_numpy(array).to(self.model.device)

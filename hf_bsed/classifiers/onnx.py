@@ -1,0 +1,25 @@
+"""A classifier in an `.onnx` file."""
+
+from ..audio.samples import Samples
+from ..core.errors import check_names
+from ..core.runtimes import onnx_session
+from .protocol import Answer, Description, answer, window_samples
+
+
+class OnnxClassifier:
+    def __init__(self, data: bytes, description: Description, checksum: str) -> None:
+        self.description = description
+        self.checksum = checksum
+        self._session = onnx_session(data)
+        self._input = self._session.get_inputs()[0]
+        self.num_samples = window_samples(description, self._input.shape[-1])
+        outputs = [output.name for output in self._session.get_outputs()]
+        self._names = [description.embedding]
+        if description.labels:
+            self._names.append(description.scores or next((n for n in outputs if n != description.embedding), ""))
+        check_names("output", self._names, outputs)
+
+    def run(self, window: Samples) -> Answer:
+        shaped = window.reshape([1] * (len(self._input.shape) - 1) + [-1])
+        embedding, *scores = self._session.run(self._names, {self._input.name: shaped})
+        return answer(self.description, scores[0] if scores else None, embedding)

@@ -1,0 +1,76 @@
+"""A classifier in a `.tflite` file."""
+
+import struct
+import threading
+from typing import Any
+
+import numpy as np
+
+from ..audio.samples import Samples
+from ..core.errors import check_names
+from ..core.extras import require
+from ..core.runtimes import num_threads
+from .protocol import Answer, Description, answer, window_samples
+
+_OUTPUTS_FIELD = 8  # of a subgraph's table, in TFLite's schema
+
+
+class Graph:
+    """What can be told of a file without running it. `tensors` gives each one's number by its name."""
+
+    def __init__(self, data: bytes) -> None:
+        require("birdnet")
+        from ai_edge_litert.schema_py_generated import Model
+
+        if data[4:8] != b"TFL3":
+            raise ValueError("it is no TFLite file.")
+        self._data = data
+        self._graph = graph = Model.GetRootAs(data, 0).Subgraphs(0)
+        self.tensors = {graph.Tensors(number).Name().decode(): number for number in range(graph.TensorsLength())}
+        self.input_size = self._last_size(graph.Inputs(0))
+        self.output = graph.Tensors(graph.Outputs(0)).Name().decode()
+        self.output_size = self._last_size(graph.Outputs(0))
+
+    def _last_size(self, number: int) -> int:
+        tensor = self._graph.Tensors(number)
+        return tensor.Shape(tensor.ShapeLength() - 1) if tensor.ShapeLength() else 1
+
+    def with_outputs(self, names: list[str]) -> bytes:
+        """The file with other outputs. The interpreter's own way to give inner tensors turns its optimisations off."""
+        table = self._graph._tab
+        field = table.Pos + table.Offset(_OUTPUTS_FIELD)
+        data = bytearray(self._data) + bytes(-len(self._data) % 4)
+        struct.pack_into("<I", data, field, len(data) - field)
+        return bytes(data + struct.pack(f"<I{len(names)}i", len(names), *(self.tensors[name] for name in names)))
+
+
+class TfliteClassifier:
+    def __init__(self, data: bytes, description: Description, checksum: str) -> None:
+        graph = Graph(data)
+        from ai_edge_litert.interpreter import Interpreter
+
+        self.description = description
+        self.checksum = checksum
+        self.num_samples = window_samples(description, graph.input_size)
+        names = [description.embedding, *([description.scores or graph.output] if description.labels else [])]
+        check_names("tensor", names, graph.tensors)
+        self._interpreter = Interpreter(model_content=graph.with_outputs(names), num_threads=num_threads())
+        self._input = self._interpreter.get_input_details()[0]
+        self._shape = [1] * (len(self._input["shape"]) - 1) + [self.num_samples]
+        if self.num_samples != graph.input_size:
+            self._interpreter.resize_tensor_input(self._input["index"], self._shape)
+        self._interpreter.allocate_tensors()
+        self._outputs = self._interpreter.get_output_details()
+        self._lock = threading.Lock()
+
+    def run(self, window: Samples) -> Answer:
+        with self._lock:
+            self._interpreter.set_tensor(self._input["index"], window.reshape(self._shape))
+            self._interpreter.invoke()
+            embedding, *scores = map(self._read, self._outputs)
+        return answer(self.description, scores[0] if scores else None, embedding)
+
+    def _read(self, output: dict[str, Any]) -> np.ndarray:
+        values = self._interpreter.get_tensor(output["index"]).astype(np.float32)
+        step, zero = output["quantization"]
+        return (values - zero) * step if step else values

@@ -1,0 +1,1 @@
+"""The training scenes of the bundled finder `calls`."""
