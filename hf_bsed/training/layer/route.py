@@ -44,7 +44,9 @@ def ready_first_stage(
     keeps_names = recipe.keep_labels and stage and names_events(base)
     has_only_examples = not any(recording.supervision in ("events", "tags") for recording in recordings)
     if not keeps_names:
-        if recipe.model_fields_set - _LAYER_SETTINGS or (recipe.start_from and not base):
+        if recipe.model_dump(exclude_unset=True, exclude_none=True).keys() - _LAYER_SETTINGS or (
+            recipe.start_from and not base
+        ):
             return None
         if not (classifier or (has_only_examples and (stage or not base))):
             return None
