@@ -105,6 +105,12 @@ class Detector:
             self.wanted = [self.labels[index] for index in self.decoder.wanted]
 
     @property
+    def notice(self) -> str | None:
+        """The terms of both stages."""
+        classifier = self.namer.classifier if self.namer else None
+        return " ".join(filter(None, [self.settings.notice, classifier and classifier.description.terms])) or None
+
+    @property
     def highest_rate(self) -> int:
         """At which either stage hears."""
         classifier = self.namer and self.namer.classifier

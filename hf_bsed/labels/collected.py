@@ -75,7 +75,7 @@ class Collected:
     def add(
         self, place: str, recording: str, label: str, start: float, end: float, more: Mapping[str, Any] | None = None
     ) -> None:
-        """Add an event, or raise if its times are impossible. `more` holds its score, verdict and further keys."""
+        """Add an event, or raise if its times are impossible. `more` holds its score, verdict and extra columns."""
         limit = _MAX_SAMPLES if self.in_samples else MAX_SECONDS
         if not (0 <= start <= limit and abs(end) <= limit):
             advice = " If they count samples, name the columns start_sample and end_sample." if start >= 0 else ""

@@ -22,7 +22,7 @@ _SEPARATORS = ("\t", ";", "|", ",", " ")
 class Row(NamedTuple):
     """A row's cells, trimmed and without empty ones at the end.
 
-    `place` says where it is, for messages. `values` holds further keys whose values are not text.
+    `place` says where it is, for messages. `values` holds extra columns whose values are not text.
     """
 
     place: str

@@ -76,7 +76,7 @@ def _number(event: Event, key: str, default: float) -> float:
 
 
 def _about(events: Sequence[Event]) -> dict[str, Any]:
-    """The further keys of a recording without events."""
+    """The extra columns of a recording without events."""
     return {"group": events.group} if isinstance(events, NoEvents) else {}
 
 
@@ -282,7 +282,7 @@ def write_labels(
     format: str | None = None,
     durations: Mapping[str, float] | None = None,
 ) -> None:
-    """Write events atomically, with those of their further keys that the format can hold.
+    """Write events atomically, with those of their extra columns that the format can hold.
 
     Args:
         labels: {recording: events}, or the events of one recording.

@@ -173,25 +173,25 @@ def draw(
     labels = [label for label, _ in weights.most_common(max_labels)]
     if not labels and curves:  # with nothing found, show what came closest
         labels = [names[i] for i in np.argsort(-curves["presence"].max(0))[: min(3, max_labels)]]
-    figure = _figure(12, 3.1 + (0.62 if curves else 0.3) * len(labels))
-    top, *lanes = figure.subplots(
-        1 + len(labels), sharex=True, height_ratios=[3.6] + [1 if curves else 0.45] * len(labels), squeeze=False
-    )[:, 0]
+    more = f"; {len(weights) - len(labels)} more labels not shown" if len(weights) > len(labels) else ""
+    if len(names) == 1 and names[0] not in labels:  # a finder, whose events a second stage has named
+        labels = names + labels
+    heights = [1 if label in names else 0.55 for label in labels]
+    figure = _figure(12, 3.1 + 0.62 * sum(heights))
+    top, *lanes = figure.subplots(1 + len(labels), sharex=True, height_ratios=[3.6, *heights], squeeze=False)[:, 0]
     _draw_spectrogram(top, decibels, timing.sampling_rate, start, end)
     for event in (e for e in found if "low" in e and "high" in e and e["label"] in labels):
         band = np.log1p(np.minimum([event["low"], event["high"]], timing.sampling_rate / 2) / 700)
         top.fill_between([event["start"], event["end"]], *band, facecolor="none", edgecolor="cyan", linewidth=0.8)
-    more = f"; {len(weights) - len(labels)} more labels not shown" if len(weights) > len(labels) else ""
     top.set_title(f"{_printable(title)}: {len(found)} events{more}", loc="left", parse_math=False)
     for lane, label in zip(lanes, labels, strict=True):
-        column = names.index(label) if label in names else 0  # a finder's one label stands for all that it is given
-        label_curves = {name: curve[:, column] for name, curve in curves.items() if label in names or len(names) == 1}
+        label_curves = {name: curve[:, names.index(label)] for name, curve in curves.items() if label in names}
         _draw_lane(lane, label, label_curves, timing.frame_length, start // timing.frame_length * timing.frame_length)
         for kind, among, bottom in (("detected", found, -0.26), ("reference", true, -0.5)):
             bars = [(e["start"], e["end"] - e["start"]) for e in among if e["label"] == label]
             if bars:
                 lane.broken_barh(bars, (bottom, 0.18), color=_COLOURS[kind], linewidth=0.5, label=kind)
-        lane.set_ylim(-0.56 if true else -0.32, 1.05 if curves else -0.02)
+        lane.set_ylim(-0.56 if true else -0.32, 1.05 if label_curves else -0.02)
     handles = {name: handle for lane in lanes for handle, name in zip(*lane.get_legend_handles_labels(), strict=True)}
     if handles:
         figure.legend(handles.values(), handles, loc="outside lower center", ncols=5, frameon=False)

@@ -19,7 +19,7 @@ _PLAIN = re.compile(r"(?!no[ _-]?call$|filename$)[^\s'#\\{\[`]([^\n{]*\S)?", re.
 
 
 def read_events(path: Path, **reading: Any) -> dict[str, list[Event]]:
-    """As `read_labels` with further keys, but an untouched table of `detect` is read far faster."""
+    """As `read_labels` with extra columns, but an untouched table of `detect` is read far faster."""
     was_collecting = gc.isenabled()
     gc.disable()  # rows hold no cycles, and looking for some among millions takes ever longer
     try:

@@ -77,7 +77,6 @@ class Review(Workspace):
         for recording in self.catalogue.recordings.values():
             recording.detections = None
         self.model = model
-        self._labels = detector.wanted
         self.analysis = Analysis(self.catalogue, detector)
         self.analysis.add(self.catalogue.recordings.values())
         self.catalogue.changed()
@@ -99,8 +98,9 @@ class Review(Workspace):
         labels = {check.label for check in checks} | {event["label"] for r in recordings for event in r.user_labels}
         analysis = self.analysis
         remaining = analysis.remaining - sum(analysis.progress.copy().values()) if analysis else 0
+        status = super().status()
         return {
-            **super().status(),
+            **status,
             "folder": self.catalogue.folder.name,
             "source": self.model or (self._table and self._table.name),
             "hasModel": self.model is not None,
@@ -108,7 +108,7 @@ class Review(Workspace):
             "canStartFrom": self.model is not None and not is_onnx(self.model),
             "checksFile": str(self.checks.path),
             "numChecks": len(checks),
-            "labels": sorted({*self._labels, *labels} - {STRETCH}, key=str.casefold),
+            "labels": sorted({*self._labels, *status["thresholds"], *labels} - {STRETCH}, key=str.casefold),
             "analysis": {"done": len(recordings) - remaining, "total": len(recordings)},
             "problems": notes[:_MAX_PROBLEMS],
             "numProblems": len(notes),

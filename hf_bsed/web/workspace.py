@@ -13,6 +13,8 @@ from .analysis import FLOOR, Analysis
 from .catalogue import NOTHING, Catalogue, Detections, ListedRecording, Thresholds
 from .sound import Sound, Sounds
 
+_MANY_LABELS = 500
+
 
 class Workspace(ExitStack):
     """Each tab has thresholds of its own, which it sends as changes to the model's."""
@@ -64,6 +66,9 @@ class Workspace(ExitStack):
         return [{**event, "kind": "detection"} for event in self.catalogue.unpack(found, rows)]
 
     def status(self) -> dict[str, Any]:
-        notice = self.analysis.detector.settings.notice if self.analysis else None
+        notice = self.analysis.detector.notice if self.analysis else None
         floor = FLOOR if self.analysis else 0
-        return {"thresholds": self.thresholds({}), "floor": floor, "notice": notice, "formats": list(FORMATS)}
+        saved = self.thresholds({})
+        if len(saved) > _MANY_LABELS:  # a classifier's: only those that it has found are of use on the page
+            saved = {label: saved[label] for label in list(self.catalogue.labels) if label in saved}
+        return {"thresholds": saved, "floor": floor, "notice": notice, "formats": list(FORMATS)}

@@ -137,7 +137,7 @@ def test_retraining_holds_recordings_out_and_changes_the_model(client, child, fo
     run, ((command, table),) = finished(client), calls
     args = build_parser().parse_args(command[3:])
     assert (args.start_from, args.keep_labels, args.minutes) == (str(DEFAULT_MODEL), True, "1.5")
-    assert args.audio_dir == args.unlabelled[0] == str(folder)
+    assert args.audio_dir == args.unlabelled == [str(folder)]
     assert args.output == client.call("status")["source"]
     assert len({line.split()[0] for line in table.splitlines()[1:]}) == 6
     assert run["log"] == ["Step 1 of 1"]
@@ -169,7 +169,7 @@ def test_a_run_that_is_cancelled_or_fails_leaves_nothing(state, client, child, f
 @pytest.mark.slow
 def test_the_bundled_model_is_reviewed_without_torch(folder):
     program = """import sys, time, pathlib
-from hf_bsed.page import review, routes, serving
+from hf_bsed.web import review, routes, serving
 with review.Review(pathlib.Path(sys.argv[1])) as workspace:
     routes.review_app(workspace)
     while workspace.analysis.remaining:

@@ -47,7 +47,7 @@ class Request(NamedTuple):
 
 
 def _holdable(format: str, keys: list[str]) -> list[str]:
-    """The further keys to write. A format that has no columns warns of those it loses once, not for each file."""
+    """The extra columns to write. A format that has no columns warns of those it loses once, not for each file."""
     if format not in SINGLE:
         return keys
     list(format_labels([], format, scores=True, further=keys))
