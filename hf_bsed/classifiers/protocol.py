@@ -12,7 +12,7 @@ Vector = NDArray[np.float32]
 
 
 class Description(BaseModel):
-    """The facts of a classifier. For a file of the user's own, they are the JSON file that `docs/classifiers.md` explains.
+    """The facts of a classifier. `docs/classifiers.md` explains them, as the JSON beside a user's file.
 
     Events within `group_length` seconds share a window; by default within half a window.
     """

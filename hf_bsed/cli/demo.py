@@ -1,6 +1,7 @@
 """`hf-bsed demo`."""
 
 import argparse
+from pathlib import Path
 
 from ..core.extras import require
 
@@ -10,5 +11,6 @@ def run(args: argparse.Namespace) -> None:
     from ..hub.loading import load_detector
     from ..web import demo, routes, security, serving
 
-    with serving.listen(args.host, args.port) as listener, demo.Demo(load_detector(args.model)) as workspace:
+    name = Path(args.model or "default").name
+    with serving.listen(args.host, args.port) as listener, demo.Demo(load_detector(args.model), name=name) as workspace:
         serving.serve(routes.demo_app(workspace, security.is_loopback(args.host)), listener)

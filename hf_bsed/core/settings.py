@@ -95,8 +95,8 @@ class Settings(_Stored):
 
     @property
     def of_network(self) -> dict[str, Any]:
-        """Those that bear on the first stage's events."""
-        return self.model_dump(exclude={"second_stage", "notice", "card"})
+        """Those that bear on the first stage's scores."""
+        return self.model_dump(exclude={"thresholds", "second_stage", "notice", "card"})
 
     @property
     def timing(self) -> Timing:

@@ -117,15 +117,15 @@ def load_model(name: PathLike | None, dtype: Any = "float32", **hub_options: Any
 
 
 def _bundled_graph(name: PathLike | None) -> Path | None:
-    """The graph that comes with the package, for a bundled model or a folder with the finder's very network."""
+    """The graph that comes with the package, for a bundled model or a folder with the very network of one."""
     if short := _bundled_name(name):
         return _BUNDLED[short] / DEFAULT_GRAPH.name
     weights = Path(name or "", "model.safetensors")
-    if not (weights.is_file() and filecmp.cmp(weights, FINDER / weights.name, shallow=False)):
-        return None
-    config = read_config(name)
-    finder = read_config(FINDER)
-    return FINDER_GRAPH if all(config.get(key) == finder[key] for key in _IN_GRAPH) else None
+    for folder in (FINDER, DEFAULT_MODEL) if weights.is_file() else ():
+        if filecmp.cmp(weights, folder / weights.name, shallow=False):
+            ours, theirs = map(read_config, (folder, name))
+            return folder / DEFAULT_GRAPH.name if all(ours[key] == theirs.get(key) for key in _IN_GRAPH) else None
+    return None
 
 
 def load_backend(model: Any, device: Any = None) -> Backend:

@@ -89,7 +89,7 @@ class Detector:
         if given.classifier or self.settings.second_stage:
             classifier = classifier or classifier_of(self.settings.second_stage, given.classifier)
             self.namer = Namer(self.settings, classifier, given.threshold, given.labels, given.species_list)
-            floor = candidate_threshold(given.decoder or self.settings.decoder)
+            floor = candidate_threshold(self.settings, given.decoder)
             self.decoder = Decoder(self.settings, given.decoder, floor, None, given.max_events, given.max_classes)
             self.labels = self.namer.labels
             self.thresholds = self.namer.thresholds
@@ -108,7 +108,9 @@ class Detector:
     def notice(self) -> str | None:
         """The terms of both stages."""
         classifier = self.namer.classifier if self.namer else None
-        return " ".join(filter(None, [self.settings.notice, classifier and classifier.description.terms])) or None
+        return (
+            " ".join(filter(None, [self.settings.notice, classifier.description.terms if classifier else None])) or None
+        )
 
     @property
     def highest_rate(self) -> int:
@@ -116,9 +118,13 @@ class Detector:
         classifier = self.namer and self.namer.classifier
         return max(self.timing.sampling_rate, classifier.description.sampling_rate if classifier else 0)
 
+    def scoring_identity(self) -> str:
+        """Changes when the model or its classifier does, but for the saved thresholds."""
+        return digest(self.backend.identity(), self.namer and self.namer.identity())
+
     def identity(self) -> str:
-        """Changes when the model or its classifier does."""
-        return digest(self.backend.identity(), self.namer.identity()) if self.namer else self.backend.identity()
+        stage = self.settings.second_stage
+        return digest(self.scoring_identity(), self.settings.thresholds, stage and stage.thresholds)
 
     def with_options(self, **changes: Any) -> "Detector":
         loaded = self.namer.classifier if self.namer and "classifier" not in changes else None

@@ -16,21 +16,24 @@ from ..core.settings import SecondStage, Settings
 from ..decoding.decoder import Decoder, Threshold
 from ..decoding.scale import to_reported
 from .cues import Cue, Listener
-from .layer import Layer
+from .layer import Layer, by_window
 from .names import Names
 
 #: The first stage hands over what it scores at least so high, whatever threshold a user sets.
 _CANDIDATE = 0.2
+_CANDIDATE_AMONG_LABELS = 0.03  # where a low score may only mean doubt about the label
 #: The raw score that is reported as 0.5, for a label that a classifier gives by itself.
-_CLASSIFIER_PIVOT = 0.12
+USUAL_PIVOT = 0.12
 #: Scales the score of every name but an event's best, so that at a threshold of 0.5 an event has one name.
-_RUNNER_UP = 0.25
+RUNNER_UP = 0.25
 _MOST_NAMES = 20
 
 
-def raw_scores(chances: NDArray[np.floating], first_scores: NDArray[np.floating]) -> NDArray[np.float64]:
-    """`chances` has a row for each of the first stage's scores."""
-    return chances * first_scores.astype(np.float64)[:, None]
+def raw_scores(
+    chances: NDArray[np.floating], first_scores: NDArray[np.floating], names_events: bool
+) -> NDArray[np.float64]:
+    """`chances` has a row for each of the first stage's scores. Where both judge the label, the first counts for less."""
+    return chances * first_scores.astype(np.float64)[:, None] ** (1 if names_events else 0.5)
 
 
 def classifier_of(stage: SecondStage | None, given: PathLike | None) -> Classifier | None:
@@ -43,9 +46,11 @@ def classifier_of(stage: SecondStage | None, given: PathLike | None) -> Classifi
     return load_classifier(given, remembered) if given or remembered else None
 
 
-def candidate_threshold(decoder: str) -> float | None:
+def candidate_threshold(settings: Settings, decoder: str | None = None) -> float | None:
     """The first stage's. A median filter keeps its own, as its boundaries move with them."""
-    return None if decoder == "median" else _CANDIDATE
+    if (decoder or settings.decoder) == "median":
+        return None
+    return _CANDIDATE if len(settings.labels) == 1 else _CANDIDATE_AMONG_LABELS
 
 
 def saved_thresholds(settings: Settings) -> dict[str, float]:
@@ -94,11 +99,12 @@ class Namer:
         self._known_ids = self._from_classifier(known)
         self.names = _names(tuple(self.labels))
 
-        self._pivots = np.array([stage.pivots.get(label, _CLASSIFIER_PIVOT) for label in self.labels])
+        self._pivots = np.array([stage.pivots.get(label, USUAL_PIVOT) for label in self.labels])
         self.thresholds = {label: stage.thresholds.get(label, 0.5) for label in self.labels}
         self.thresholds |= self._given_thresholds(threshold)
         self._thresholds = np.array(list(self.thresholds.values()))
         self._is_possible = self._mask(self.names.listed(species_list) if species_list is not None else None)
+        self._is_possible[self._learned_ids if self._others else []] = True
         asked = [labels] if isinstance(labels, str) else labels
         self._is_wanted = self._is_possible & self._mask(None if asked is None else self.names.resolve(asked))
         self.wanted = [self.labels[index] for index in np.flatnonzero(self._is_wanted)]
@@ -136,7 +142,12 @@ class Namer:
 
     def identity(self) -> str:
         checksum = self.classifier and self.classifier.checksum
-        return digest(self._stage.model_dump(), checksum, self.labels, self._is_possible.tobytes())
+        return digest(
+            self._stage.model_dump(exclude={"thresholds", "classifier"}),
+            checksum,
+            self.labels,
+            self._is_possible.tobytes(),
+        )
 
     def listener(self) -> Listener:
         return Listener(self.classifier, self._shape_rate)
@@ -151,14 +162,21 @@ class Namer:
             if cue.answer:
                 row[ours] = cue.answer.chances[theirs].clip(0, 1)
         if self._layer:
-            chances[:, self._learned_ids] = self._layer.chances(cues)
-        scores = to_reported(raw_scores(chances, np.array([cue.event["score"] for cue in cues])), self._pivots)
+            chances[:, self._learned_ids] = self._layer.chances(by_window(cues))
+        first_scores = np.array([cue.event["score"] for cue in cues])
+        scores = to_reported(raw_scores(chances, first_scores, self.names_events), self._pivots)
         judge = self._named if self.names_events else self._rescored
         return [event for cue, row in zip(cues, scores, strict=True) for event in judge(cue.event, row)]
 
     def _named(self, event: Event, scores: NDArray[np.float64]) -> list[Event]:
-        best = np.where(self._is_possible, scores, -1).argmax()
-        scores = np.where(np.arange(len(scores)) == best, scores, _RUNNER_UP * scores)
+        possible = np.where(self._is_possible, scores, -1)
+        best = [int(possible.argmax())]
+        if self._learned_ids:  # a user's label gives way to none of the classifier's, which may mean the same sound
+            learned = self._learned_ids[possible[self._learned_ids].argmax()]
+            best = [learned] if possible[learned] >= 0.5 else [learned, *best]
+        factors = np.full(len(scores), RUNNER_UP)
+        factors[best] = 1
+        scores = scores * factors
         ids = np.flatnonzero(self._is_wanted & (scores >= self._thresholds))
         if len(ids) > _MOST_NAMES:
             ids = ids[np.argpartition(-scores[ids], _MOST_NAMES)[:_MOST_NAMES]]

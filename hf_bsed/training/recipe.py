@@ -39,6 +39,7 @@ class Recipe(BaseModel):
     start_from: Text | None = None
     keep_labels: bool = False
     classifier: Text | None = None
+    train_network: bool | None = None
     encoder: str | None = None
     encoder_options: Annotated[dict[str, Any], BeforeValidator(guess_types)] | None = None
     encoder_weights: Text | None = None

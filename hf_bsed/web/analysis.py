@@ -6,6 +6,7 @@ import tempfile
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,30 +14,23 @@ import numpy as np
 from ..audio.containers import header
 from ..audio.samples import Samples
 from ..core.errors import AudioError
+from ..core.events import Event
+from ..core.files import digest
 from ..inference.backends.protocol import Arrays
 from ..inference.detector import Detector, or_raise
 from .catalogue import Catalogue, Detections, ListedRecording, Thresholds
+from .index import Index
+from .results import Result, Results, version_of
+from .watching import Stopped, Tap, logged_warnings
 
 logger = logging.getLogger(__name__)
 
 #: Events are kept down to this score, so that a threshold only has to filter them.
 FLOOR = 0.05
+_SILENCE = 1e-4
+_CUES_AT_ONCE = 200
+_PATIENCE = 2.0  # seconds for a worker to stop
 _STRIDE = 0.8  # of a window; only for showing progress
-
-
-class _Stopped(Exception):
-    pass
-
-
-class _Tap:
-    """A detector's backend with another `run`."""
-
-    def __init__(self, detector: Detector, run: Callable[[Sequence[Samples]], list[Arrays]]) -> None:
-        self._backend = detector.backend
-        self.run = run
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._backend, name)
 
 
 class _Spool:
@@ -62,14 +56,31 @@ class _Spool:
 
 
 class Analysis:
-    """Fills in the `detections` of the recordings that it is given. `thresholds` are the model's own."""
+    """Fills `found` for the recordings that it is given. `thresholds` are the model's own.
 
-    def __init__(self, catalogue: Catalogue, detector: Detector, workers: int = 1) -> None:
+    Results last in `folder`, if there is one. A second stage takes its cues through `index`, which keeps them.
+    """
+
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        detector: Detector,
+        workers: int = 1,
+        folder: Path | None = None,
+        index: Index | None = None,
+    ) -> None:
         self.catalogue = catalogue
         self.detector = detector
         self.thresholds = detector.thresholds
         self._first = self.thresholds  # those of the first decoding, whatever is saved later
         self._spool = _Spool() if detector.decoder.name == "median" and not detector.namer else None
+        self._floors = self._first if self._spool else {label: min(FLOOR, t) for label, t in self._first.items()}
+        self._index = index
+        self._namer = detector.with_options(threshold=self._floors).namer if index else None
+        self._results = None
+        if folder and not self._spool:
+            self._results = Results(catalogue, folder / digest(detector.scoring_identity(), self._floors))
+        self.found: dict[str, Detections] = {}
         self._spooled: dict[str, tuple[list[int], float]] = {}
         self._decoded: dict[str, tuple[Thresholds, Detections]] = {}
         self._waiting: OrderedDict[str, ListedRecording] = OrderedDict()
@@ -98,7 +109,7 @@ class Analysis:
 
     def forget(self, recording: ListedRecording) -> None:
         with self._change:
-            for table in (self._waiting, self._spooled, self._decoded):
+            for table in (self._waiting, self._spooled, self._decoded, self.found):
                 table.pop(recording.id, None)
 
     def close(self) -> None:
@@ -106,14 +117,14 @@ class Analysis:
             self._is_closed = True
             self._change.notify_all()
         for thread in self._threads:
-            thread.join()
+            thread.join(_PATIENCE)
 
     def detections(self, recording: ListedRecording, thresholds: Thresholds) -> Detections | None:
         """A recording's events, of which those that reach `thresholds` are what `detect` would report."""
         spool = self._spool
         spooled = self._spooled.get(recording.id)
         if spool is None or spooled is None or thresholds == self._first:
-            return recording.detections
+            return self.found.get(recording.id)
         known = self._decoded.get(recording.id)
         if known is None or known[0] != thresholds:
             positions = iter(spooled[0])
@@ -126,8 +137,10 @@ class Analysis:
         return known[1]
 
     def _tapped(self, run: Callable[[Sequence[Samples]], list[Arrays]], thresholds: Thresholds) -> Detector:
-        options = self.detector.options.updated(threshold=thresholds)
-        return Detector(_Tap(self.detector, run), options, self.detector.settings)
+        detector = self.detector
+        options = detector.options.updated(threshold=thresholds)
+        classifier = detector.namer.classifier if detector.namer else None
+        return Detector(Tap(detector.backend, run), options, detector.settings, classifier)
 
     def _work(self) -> None:
         while True:
@@ -138,8 +151,8 @@ class Analysis:
                 _, recording = self._waiting.popitem(last=False)
                 self.progress[recording.id] = 0.0
             try:
-                self._analyse(recording)
-            except _Stopped:
+                self._settle(recording)
+            except Stopped:
                 pass
             except Exception as error:  # whatever one recording does, the others go on
                 cause = error if isinstance(error, AudioError) else AudioError(f"the analysis failed ({error!r}).")
@@ -148,25 +161,50 @@ class Analysis:
             with self._change:
                 del self.progress[recording.id]
 
-    def _analyse(self, recording: ListedRecording) -> None:
+    def _settle(self, recording: ListedRecording) -> None:
+        version = version_of(self.catalogue.source(recording))
+        result = self._results.read(recording, version) if self._results else None
+        if result is None:
+            with logged_warnings() as warnings:
+                events, duration = self._analyse(recording)
+            result = Result(self.catalogue.pack(events), duration, list(map(recording.in_page_words, warnings)))
+            if self._results:
+                self._results.write(recording, version, result)
+        recording.duration = result.duration
+        recording.warnings = result.warnings or recording.warnings
+        recording.problem = None
+        if recording.id in self.catalogue.recordings:
+            self.found[recording.id] = result.detections
+
+    def _analyse(self, recording: ListedRecording) -> tuple[list[Event], float]:
         path = self.catalogue.source(recording)
         spool = self._spool
         stated = header(path).duration
         positions = list[int]()
+        peaks = list[float]()
+
+        def watch(windows: Sequence[Samples]) -> None:
+            if self._is_closed or recording.id not in self.catalogue.recordings:
+                raise Stopped
+            peaks.append(max(float(np.abs(window).max()) for window in windows))
+            share = _STRIDE * len(windows) * self.detector.timing.window_length / stated if stated else 0
+            self.progress[recording.id] = min(self.progress.get(recording.id, 0) + share, 0.99)
 
         def run(windows: Sequence[Samples]) -> list[Arrays]:
-            if self._is_closed or recording.id not in self.catalogue.recordings:
-                raise _Stopped
+            watch(windows)
             outputs = self.detector.backend.run(windows)
             if spool:
                 positions.extend(spool.write(arrays["presence"]) for arrays in outputs)
-            share = _STRIDE * len(windows) * self.detector.timing.window_length / stated if stated else 0
-            self.progress[recording.id] = min(self.progress[recording.id] + share, 0.99)
             return outputs
 
-        floors = self._first if spool else {label: min(FLOOR, threshold) for label, threshold in self._first.items()}
-        result = or_raise(next(self._tapped(run, floors).detect([path])))
+        if self._index and self._namer:
+            cues, duration = self._index.add(recording, watch)
+            batches = (cues[first : first + _CUES_AT_ONCE] for first in range(0, len(cues), _CUES_AT_ONCE))
+            events = [event for batch in batches for event in self._namer.events(batch)]
+        else:
+            events, duration, _ = or_raise(next(self._tapped(run, self._floors).detect([path])))
         if spool:
-            self._spooled[recording.id] = (positions, result.duration)
-        recording.duration = result.duration
-        recording.detections = self.catalogue.pack(result.events)
+            self._spooled[recording.id] = (positions, duration)
+        if peaks and max(peaks) < _SILENCE:
+            logger.warning("%s: it is silent.", recording.name)
+        return events, duration

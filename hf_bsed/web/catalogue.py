@@ -4,6 +4,8 @@ import itertools
 import math
 import os
 import threading
+import unicodedata
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -43,7 +45,7 @@ NOTHING = Detections(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0, np.int32
 
 @dataclass(eq=False)
 class ListedRecording:
-    """`detections` is None until it is analysed. `own` holds the events of the user's label files."""
+    """`detections` are those of a table under review. `warnings` are faults that do not keep it from being analysed."""
 
     id: str
     name: str
@@ -52,12 +54,20 @@ class ListedRecording:
     problem: str | None = None
     detections: Detections | None = None
     user_labels: list[Event] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def in_page_words(self, message: str) -> str:
+        """Without the server's path."""
+        cause = message.removeprefix(f"{self.path}: ").removeprefix(f"{self.name}: ")
+        return printable(f"{self.name}: {cause.replace(str(self.path), self.name)}")
 
     def fail(self, error: Exception) -> AudioError:
-        """Note what is wrong, without the server's path."""
-        cause = str(error).removeprefix(f"{self.path}: ").removeprefix(f"{self.name}: ")
-        self.problem = printable(f"{self.name}: {cause.replace(str(self.path), self.name)}")
+        self.problem = self.in_page_words(str(error))
         return AudioError(self.problem)
+
+
+def _path_key(name: str) -> str:
+    return unicodedata.normalize("NFC", printable(name)).casefold().replace("\\", "/").removeprefix("./")
 
 
 class Catalogue:
@@ -74,6 +84,7 @@ class Catalogue:
         self._lock = threading.Lock()
         self._counter = itertools.count(1)
         self._by_name: dict[str, ListedRecording | None] = {}
+        self._by_path: dict[str, list[ListedRecording]] = defaultdict(list)
         self.index = NameIndex([])
 
     @classmethod
@@ -84,6 +95,8 @@ class Catalogue:
         for path in recordings_in(self.folder):
             name = path.relative_to(self.folder).as_posix()
             self._by_name[name] = self.recordings[digest(name)] = ListedRecording(digest(name), name, path)
+            for spelling in {name, os.path.splitext(name)[0]}:
+                self._by_path[_path_key(spelling)].append(self.recordings[digest(name)])
         if not self.recordings:
             raise BsedError(f"{folder}: there are no audio files in this folder.")
         self.index = NameIndex(self._by_name, root=self.folder.name)
@@ -96,6 +109,14 @@ class Catalogue:
         if (recording := self.recordings.get(id)) is None:
             raise UnknownRecording("The server no longer has this recording. Was it restarted? Open it again.")
         return recording
+
+    def at(self, name: str) -> ListedRecording | None:
+        """The recording at that very path. Only its letter case and extension may be left to guess."""
+        if recording := self.recordings.get(digest(name)):
+            return recording
+        inside = _path_key(name).removeprefix(f"{_path_key(str(self.folder))}/")
+        found = self._by_path.get(inside, [])
+        return found[0] if len(found) == 1 else None
 
     def named(self, name: str) -> ListedRecording | None:
         """The recording that a table means by `name`, if that is clear."""

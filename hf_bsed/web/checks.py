@@ -1,4 +1,4 @@
-"""The table of checks on disk. It is the only state that a review has, and people may edit it too."""
+"""The table of checks on disk. People may edit it too."""
 
 import csv
 import io
@@ -73,7 +73,10 @@ class Checks:
         self._rows: list[_Row] = []
         #: A recording's tuple is replaced when, and only when, its checks change.
         self.by_recording: dict[str, tuple[Check, ...]] = {}
-        self.revision = self.num_foreign = 0
+        self.revision = 0
+        #: The numbers of the rows that are no checks of these recordings, counting the header as 1.
+        self.foreign: list[int] = []
+        self._answers: OrderedDict[str, Change] = OrderedDict()
         self._history: OrderedDict[str, tuple[list[_Row], list[_Row]]] = OrderedDict()
         self.refresh()
 
@@ -114,7 +117,7 @@ class Checks:
             return None
         if start is None or end is None or not 0 <= start <= end < float("inf"):
             return None
-        recording = self._catalogue.named(unguard(cells[self._positions["filename"]])) if cell["filename"] else None
+        recording = self._catalogue.at(unguard(cells[self._positions["filename"]])) if cell["filename"] else None
         score = score if score is not None and abs(score) < float("inf") else None
         return Check(recording.id, label, round(start, 6), round(end, 6), verdict, score) if recording else None
 
@@ -127,7 +130,7 @@ class Checks:
         new = {id: tuple(checks) for id, checks in grouped.items()}
         self._rows = rows
         self.by_recording = {id: old[id] if old.get(id) == checks else checks for id, checks in new.items()}
-        self.num_foreign = sum(not row.check and bool(row.text.strip()) for row in rows)
+        self.foreign = [number for number, row in enumerate(rows, 2) if not row.check and row.text.strip()]
         self.revision += 1
 
     def _row(self, check: Check, template: _Row | None) -> _Row:
@@ -161,10 +164,23 @@ class Checks:
         self._stamp = stamp(self.path)
         self._adopt(rows)
 
-    def apply(self, add: Sequence[Check], remove: Sequence[Check] = ()) -> Change:
-        """Remove rows, and add others in the stead of any at their places. It is on disk when this returns."""
+    def apply(
+        self, add: Sequence[Check], remove: Sequence[Check] = (), expected: Sequence[Check] = (), id: str | None = None
+    ) -> Change:
+        """Remove rows, and add others in the stead of any at their places. It is on disk when this returns.
+
+        The `expected` verdicts must be those at their places; an empty one stands for none. An operation that comes
+        again under the same `id` is not done twice.
+        """
+        id = id or secrets.token_hex(8)
         with self._lock:
+            if id in self._answers:
+                return self._answers[id]
             self.refresh()
+            for check in expected:
+                there = [c.verdict for c in self.by_recording.get(check.recording, ()) if c.place == check.place]
+                if there[-1:] != ([check.verdict] if check.verdict or check.label == STRETCH else []):
+                    raise BsedError("That event was changed in another tab or in the file. Look at it again.")
             places = {check.place for check in (*add, *remove)}
             kept = list[_Row]()
             removed = list[_Row]()
@@ -174,14 +190,22 @@ class Checks:
             moved = earlier.get(remove[0].place) if remove else None
             added = [self._row(c, earlier.get(place, moved)) for place, c in {c.place: c for c in add}.items()]
             self._write(kept + added)
-            self._history[id := secrets.token_hex(8)] = (removed, added)
+            self._history[id] = (removed, added)
             if len(self._history) > _MAX_UNDO:
                 self._history.popitem(last=False)
-            return Change(id, [row.check for row in removed + added if row.check])
+            return self._answer(id, Change(id, [row.check for row in removed + added if row.check]))
+
+    def _answer(self, request: str, change: Change) -> Change:
+        self._answers[request] = change
+        if len(self._answers) > _MAX_UNDO:
+            self._answers.popitem(last=False)
+        return change
 
     def undo(self, id: str) -> Change:
         """Take an operation back, unless its rows have been changed since."""
         with self._lock:
+            if f"undo {id}" in self._answers:
+                return self._answers[f"undo {id}"]
             self.refresh()
             if id not in self._history:
                 raise BsedError("That can no longer be undone. Select the event and change it.")
@@ -193,7 +217,7 @@ class Checks:
                 raise BsedError("That was changed since, in another tab or in the file, so it is not undone.")
             self._write([row for row in self._rows if row not in now] + removed)
             del self._history[id]
-            return Change(id, touched)
+            return self._answer(f"undo {id}", Change(id, touched))
 
     def table(self, checks: Collection[Check]) -> str:
         """A table of these checks only, for training on."""

@@ -30,14 +30,26 @@ class TooLarge(BsedError):
 class Demo(Workspace):
     """Uploads lie in a temporary folder until their tab opens another, newer ones need the room, or the end."""
 
-    def __init__(self, detector: Detector, max_upload: int = MAX_UPLOAD, max_duration: float = MAX_DURATION) -> None:
+    def __init__(
+        self,
+        detector: Detector,
+        max_upload: int = MAX_UPLOAD,
+        max_duration: float = MAX_DURATION,
+        name: str = "default",
+    ) -> None:
         folder = tempfile.TemporaryDirectory(prefix="hf-bsed-", ignore_cleanup_errors=True)
         super().__init__(Catalogue(Path(folder.name)), max_duration)
         self.enter_context(folder)
         self.max_upload = max_upload
         self._sizes = dict[str, int]()
         detector = detector.with_options(max_duration=max_duration)
-        self.analysis: Analysis = Analysis(self.catalogue, detector, workers=2)  # a long upload holds up nobody
+        self._name = name
+        self._analysis = Analysis(self.catalogue, detector, workers=2)  # a long upload holds up nobody
+        self.callback(self._analysis.close)
+
+    @property
+    def analysis(self) -> Analysis:
+        return self._analysis
 
     async def receive(self, name: str, chunks: AsyncIterable[bytes]) -> ListedRecording:
         id = secrets.token_hex(16)
@@ -70,4 +82,9 @@ class Demo(Workspace):
                 recording.path.unlink()
 
     def status(self) -> dict[str, Any]:
-        return {**super().status(), "maxUpload": self.max_upload}
+        return {
+            **super().status(),
+            "maxUpload": self.max_upload,
+            "model": self._name,
+            "numLabels": len(self.analysis.detector.labels),
+        }

@@ -1,12 +1,13 @@
 """What the page may send, checked."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from ..labels.collected import REGION_LABELS, clean_label
 from ..labels.text import MAX_SECONDS, guard, unguard
 from .checks import STRETCH, Check
+from .comparison import SAMPLE
 from .queue import Key, Order
 from .tiles import MAX_LEVEL
 
@@ -56,9 +57,12 @@ class Row(BaseModel):
     end: Seconds
     verdict: Literal["right", "wrong", ""] = ""
     score: float | None = None
+    recording: str | None = None
 
     def check(self, recording: str) -> Check:
-        return Check(recording, self.label, round(self.start, 6), round(self.end, 6), self.verdict, self.score)
+        return Check(
+            self.recording or recording, self.label, round(self.start, 6), round(self.end, 6), self.verdict, self.score
+        )
 
 
 class NewRow(Row):
@@ -72,9 +76,14 @@ class NewRow(Row):
         return self
 
 
-class Operation(About):
+class Operation(Message):
+    """A row is about `recording`, unless it names its own. `id` lets the page send it again."""
+
+    recording: str = ""
+    id: str | None = Field(None, max_length=100)
     add: list[NewRow] = []
     remove: list[Row] = []
+    expected: list[Row] = []
 
 
 class Undo(Message):
@@ -82,11 +91,34 @@ class Undo(Message):
 
 
 class Queue(Message):
+    """`size` is that of each model's sample, in a comparison."""
+
     label: str | None = None
-    order: Order = "top"
-    seed: int = Field(0, ge=0, lt=1 << 53)
-    skipped: list[Key] = []
+    order: Order = "spread"
     count: int = Field(3, ge=1, le=1000)
+    size: int = Field(SAMPLE, ge=1, le=10_000)
+
+
+class Skip(Message):
+    """Without a `key`, all that were skipped come back."""
+
+    key: Key | None = None
+    is_skipped: bool = True
+
+
+class Remember(Message):
+    """`thresholds` are kept for the numbered `model`."""
+
+    model: int | None = None
+    place: dict[str, Any]
+
+
+class Search(Message):
+    label: str = Field(min_length=1, max_length=1000)
+
+
+class Model(Message):
+    number: int | None = None
 
 
 class Statistics(Message):

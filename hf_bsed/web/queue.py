@@ -1,79 +1,115 @@
-"""The detections of all recordings as one table, and the order in which to check them."""
+"""The detections of all recordings as one table, and the orders in which to check them."""
 
-from collections.abc import Iterable, Sequence
-from typing import Literal
+import functools
+from collections.abc import Collection, Iterable, Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..core.events import Event
+from ..core.files import digest
 from .catalogue import NOTHING, Catalogue, Detections, ListedRecording, Thresholds
-from .verdicts import UNCHECKED
+from .verdicts import TRAINED_ON, UNCHECKED
 
-Order = Literal["top", "near", "random"]
+Order = Literal["spread", "top", "near", "random", "compare"]
 #: A recording's id, a label and a start.
 Key = tuple[str, str, float]
+Mask = NDArray[np.bool_]
+
+
+class Queued(NamedTuple):
+    """The next items, each with its rank, and how many there are in all."""
+
+    ranked: list[tuple[float, Event]]
+    left: int
+
+
+@functools.cache
+def _number(name: str) -> int:
+    return int(digest(name)[:15], 16)
 
 
 class Pool:
-    """`score`, `label` and `verdict` run over the detections of all the recordings."""
+    """`score`, `label`, `verdict` and the masks run over the detections of all the recordings."""
 
     def __init__(
-        self, catalogue: Catalogue, parts: Sequence[tuple[ListedRecording, Detections, NDArray[np.int8]]]
+        self,
+        catalogue: Catalogue,
+        parts: Sequence[tuple[ListedRecording, Detections, NDArray[np.int8]]],
+        thresholds: Thresholds,
+        skipped: Iterable[Key],
+        seed: int,
     ) -> None:
         self._catalogue = catalogue
         self._parts = parts
+        self._seed = seed
         self._edges = np.cumsum([0, *(len(verdicts) for _, _, verdicts in parts)])
+        self._owner = np.repeat(np.arange(len(parts)), np.diff(self._edges))
         found = [NOTHING, *(detections for _, detections, _ in parts)]
-        self.start = np.concatenate([detections.start for detections in found])
+        self._start = np.concatenate([detections.start for detections in found])
         self.score = np.concatenate([detections.score for detections in found])
         self.label = np.concatenate([detections.label for detections in found])
         self.verdict = np.concatenate([np.zeros(0, np.int8), *(verdicts for _, _, verdicts in parts)])
-
-    def queue(
-        self, label: str | None, order: Order, thresholds: Thresholds, seed: int, skipped: Iterable[Key], count: int
-    ) -> tuple[list[Event], int]:
-        """The next unchecked detections, and how many there are.
-
-        `random` draws from those that reach their thresholds; the other orders go on below them.
-        """
-        limits = self._catalogue.limits(thresholds, self.label)
-        is_open = self.verdict == UNCHECKED
-        if label is not None:
-            is_open &= self.label == self._catalogue.code(label)
-        if order == "random":
-            is_open &= ~(self.score < limits)
-        places = {recording.id: place for place, (recording, _, _) in enumerate(self._parts)}
-        for id, name, start in skipped:
+        self._limits = catalogue.limits(thresholds, self.label)
+        self.is_reported = ~(self.score < self._limits)
+        self.is_skipped = np.zeros(len(self.label), bool)
+        places = {recording.id: place for place, (recording, _, _) in enumerate(parts)}
+        for id, label, start in skipped:
             if id in places:
-                file_rows = slice(*self._edges[places[id] : places[id] + 2])
-                is_open[file_rows] &= (self.start[file_rows] != start) | (
-                    self.label[file_rows] != self._catalogue.code(name)
-                )
-        rows = np.flatnonzero(is_open)
-        if order == "random":
-            rank = self._shuffled(rows, seed)
-        else:
-            rank = (
-                -self.score[rows]
-                if order == "top"
-                else np.abs(self.score[rows] - np.nan_to_num(limits[rows], neginf=0))
-            )
-        rank = np.nan_to_num(rank, nan=np.inf)
-        best = np.flatnonzero(rank <= np.partition(rank, count)[count]) if len(rank) > count else np.arange(len(rank))
-        return [self._item(row) for row in rows[best[rank[best].argsort(kind="stable")[:count]]].tolist()], len(rows)
+                rows = slice(*self._edges[places[id] : places[id] + 2])
+                self.is_skipped[rows] |= (self._start[rows] == start) & (self.label[rows] == catalogue.code(label))
+        self.is_skipped &= self.verdict == UNCHECKED
 
-    def _shuffled(self, rows: NDArray[np.intp], seed: int) -> NDArray[np.float64]:
-        """A hash of each detection, so that the order holds while others are checked or added."""
-        ids = np.array([int(recording.id[:15], 16) for recording, _, _ in self._parts], np.uint64)
-        value = np.repeat(ids, np.diff(self._edges))[rows] + np.uint64(seed)
-        for part in (self.start[rows] * 1e6, self.label[rows], np.zeros(1)):
+    def having(self, labels: Collection[str] | None) -> Mask:
+        """`None` is any label."""
+        if labels is None:
+            return np.ones(len(self.label), bool)
+        return np.isin(self.label, [self._catalogue.code(label) for label in labels])
+
+    def shuffled(self, among: Mask) -> NDArray[np.intp]:
+        """The rows that a sample may hold, in an order that holds while others are checked or added."""
+        rows = np.flatnonzero(among & ~self.is_skipped & (self.verdict != TRAINED_ON))
+        recordings = np.array([_number(recording.id) for recording, _, _ in self._parts], np.uint64)
+        labels = np.array([_number(label) for label in list(self._catalogue.labels)], np.uint64)
+        value = recordings[self._owner[rows]] + np.uint64(self._seed)
+        for part in (self._start[rows] * 1e6, labels[self.label[rows]], np.zeros(1)):
             value = (value ^ part.astype(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
             value ^= value >> np.uint64(32)
-        return value.astype(np.float64)
+        return rows[value.argsort()]
 
-    def _item(self, row: int) -> Event:
-        place = int(self._edges.searchsorted(row, "right")) - 1
+    def queue(self, among: Mask, order: Order, count: int) -> Queued:
+        """`random` draws from the detections that reach their thresholds; the other orders go on below them."""
+        if order == "random":
+            rows = self.shuffled(among & self.is_reported)
+            rows = rows[self.verdict[rows] == UNCHECKED]
+            rank = np.arange(len(rows), dtype=float)
+        else:
+            rows = np.flatnonzero(among & (self.verdict == UNCHECKED) & ~self.is_skipped)
+            if order == "near":
+                rank = np.abs(self.score[rows] - np.nan_to_num(self._limits[rows], neginf=0))
+            else:
+                rank = -self.score[rows] if order == "top" else self._spread(rows)
+        rank = np.nan_to_num(rank, nan=np.inf)
+        best = np.flatnonzero(rank <= np.partition(rank, count)[count]) if len(rank) > count else np.arange(len(rank))
+        best = best[rank[best].argsort(kind="stable")[:count]]
+        return Queued([(rank[place], self.item(rows[place])) for place in best], len(rows))
+
+    def _spread(self, rows: NDArray[np.intp]) -> NDArray[np.float64]:
+        """A score counts for less with each detection of its label and recording that is checked or comes before it."""
+        group = self._owner * len(self._catalogue.labels) + self.label
+        checked = np.sort(group[self.verdict != UNCHECKED])
+        scores = np.nan_to_num(self.score[rows], nan=1).clip(1e-9)
+        order = np.lexsort((-scores, group[rows]))
+        groups = group[rows][order]
+        before = np.arange(len(rows)) - groups.searchsorted(groups)
+        before += checked.searchsorted(groups, "right") - checked.searchsorted(groups)
+        rank = np.empty(len(rows))
+        rank[order] = -scores[order] / (1 + before)
+        return rank
+
+    def item(self, row: int) -> Event:
+        place = self._owner[row]
         recording, found, _ = self._parts[place]
         (event,) = self._catalogue.unpack(found, np.array([row - self._edges[place]]))
         return {**event, "kind": "detection", "recording": recording.id}

@@ -19,6 +19,7 @@ from ..core.errors import BsedError
 logger = logging.getLogger(__name__)
 
 _GRACE = 5.0  # seconds between asking the child to end and killing it
+_RESUMING = ", and can be stopped and resumed"  # not here, where a stopped run is deleted
 
 
 def command(checks: Path, folder: Path, minutes: float, output: Path, flags: list[str]) -> list[str]:
@@ -27,13 +28,13 @@ def command(checks: Path, folder: Path, minutes: float, output: Path, flags: lis
 
 
 class Retraining:
-    """Trains on `table` into the new, empty folder `output`, and then calls `finish`, whose result the page shows.
+    """Trains on `table` into the new, empty folder `output`, and then calls `finish`.
 
-    `state` goes from `training` to `comparing` and `done`, or to `cancelled` or `failed`.
+    `state` goes from `training` to `done`, or to `cancelled` or `failed`.
     """
 
     def __init__(
-        self, table: str, folder: Path, minutes: float, output: Path, flags: list[str], finish: Callable[[], Any]
+        self, table: str, folder: Path, minutes: float, output: Path, flags: list[str], finish: Callable[[], None]
     ) -> None:
         self.state = "training"
         self.minutes = minutes
@@ -41,7 +42,6 @@ class Retraining:
         self._began = time.monotonic()
         self._is_cancelled = False
         self._log: deque[str] = deque(maxlen=40)
-        self._result: Any = None
         self._scratch = tempfile.TemporaryDirectory(prefix="hf-bsed-")
         checks = Path(self._scratch.name, "checks.tsv")
         checks.write_text(table, encoding="utf-8")
@@ -59,12 +59,12 @@ class Retraining:
 
     @property
     def is_running(self) -> bool:
-        return self.state in ("training", "comparing")
+        return self.state == "training"
 
     def status(self) -> dict[str, Any]:
         seconds = time.monotonic() - self._began if self.is_running else None
         shown = {"state": self.state, "seconds": seconds, "budget": 60 * self.minutes, "output": str(self.output)}
-        return {**shown, "log": list(self._log.copy()), "result": self._result}
+        return {**shown, "log": list(self._log.copy())}
 
     def cancel(self) -> None:
         """End the child, and return when it has gone."""
@@ -76,20 +76,19 @@ class Retraining:
             self._child.kill()
         self._thread.join(_GRACE)
 
-    def _watch(self, finish: Callable[[], Any]) -> None:
+    def _watch(self, finish: Callable[[], None]) -> None:
         with self._scratch, self._child as child:
             for line in child.stdout or ():
                 if line.strip():
-                    self._log.append(line.rstrip()[:500])
+                    self._log.append(line.rstrip().replace(_RESUMING, "")[:500])
         if child.returncode:
             shutil.rmtree(self.output, ignore_errors=True)
             with contextlib.suppress(OSError):
                 self.output.parent.rmdir()
             self.state = "cancelled" if self._is_cancelled else "failed"
             return
-        self.state = "comparing"
         try:
-            self._result = finish()
+            finish()
             self.state = "done"
             logger.info("The new model is in %s.", self.output)
         except Exception as error:  # the page must not wait for ever

@@ -2,30 +2,32 @@
 
 import secrets
 import threading
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..classifiers.loading import source_of
-from ..core.errors import AudioError, BsedError
+from ..core.errors import BsedError, some
 from ..core.events import Event
-from ..core.extras import require
-from ..hub.loading import is_onnx, load_detector, model_files, model_or_finder
-from ..inference.detector import Detector, or_raise
+from ..hub.loading import model_files, model_or_finder
 from ..saving.places import Outputs
-from . import holdout, label_files, models, statistics
+from . import label_files, statistics
 from .analysis import Analysis
-from .catalogue import Catalogue, Detections, ListedRecording, Thresholds
+from .catalogue import NOTHING, Catalogue, Detections, ListedRecording, Thresholds
 from .checks import STRETCH, Check, Checks
-from .queue import Pool
-from .retraining import Retraining
-from .verdicts import NAMES, UNCHECKED, Verdicts, judge
+from .comparison import Comparison
+from .making import Maker
+from .memory import Memory
+from .queue import Order, Pool, Queued
+from .shelf import Opened, Shelf
+from .sound import NotYet
+from .verdicts import NAMES, Verdicts
 from .workspace import Workspace
 
 _MAX_PROBLEMS = 200
+_PATIENCE = 1.0  # seconds that a request waits for a fit
 
 
 class Review(Workspace):
@@ -41,15 +43,9 @@ class Review(Workspace):
         species_list: str | None = None,
     ) -> None:
         super().__init__(Catalogue.of_folder(folder))
-        self.model = None if events else model_or_finder(model, classifier) or "default"
-        self._classifier = classifier
-        self._species_list = species_list
         self._table = events
-        self.retraining: Retraining | None = None
-        #: The checks behind the model in use, where it was trained here.
-        self._trained_on: frozenset[Check] = frozenset()
         self._verdicts = Verdicts(self.catalogue)
-        self._lock = threading.Lock()
+        self._suggested_verdicts = Verdicts(self.catalogue)
         self._run = secrets.token_hex(4)
         path = checks or folder / "checks.tsv"
         try:
@@ -57,63 +53,99 @@ class Review(Workspace):
                 raise BsedError(
                     f"{events} would be both the detections and the checks. Name another file with --checks."
                 )
-            self.enter_context(Outputs(model_files(self.model))).file(path)
+            if events and classifier:
+                raise BsedError("With --events no model runs, so there is nothing for a classifier to name.")
+            self.enter_context(Outputs(model_files(model_or_finder(model, classifier)))).file(path)
             self.checks = Checks(path, self.catalogue)
-            self._labels = label_files.load_detections(self.catalogue, events) if events else []
-            if self.model:
-                self._use(self.model, load_detector(self.model, classifier=classifier, species_list=species_list))
+            self.memory = Memory(path)
+            self.shelf = Shelf(self.catalogue, self.checks, self.memory, species_list)
+            self.callback(self.shelf.close)
+            self._table_labels = label_files.load_detections(self.catalogue, events) if events else []
+            if not events:
+                self.shelf.begin(model, classifier)
         except BaseException:
             self.close()
             raise
-        self.callback(self.cancel)
+        recordings = self.catalogue.recordings.values()
+        self._lists_errors = any("error" in row for r in recordings for row in (r.detections or NOTHING).further[:1])
+        self.maker = Maker(self.catalogue, self.checks, self.shelf)
+        self.callback(self.maker.cancel)
         leave_out = [path, *filter(None, [events])]
         self.loading = threading.Thread(
             target=label_files.load_own_labels, args=[self.catalogue, leave_out], daemon=True
         )
         self.loading.start()
 
-    def _use(self, model: str, detector: Detector) -> None:
-        self._stop_analysis()
-        for recording in self.catalogue.recordings.values():
-            recording.detections = None
-        self.model = model
-        self.analysis = Analysis(self.catalogue, detector)
-        self.analysis.add(self.catalogue.recordings.values())
-        self.catalogue.changed()
+    @property
+    def analysis(self) -> Analysis | None:
+        return self.shelf.in_use.analysis if self.shelf.in_use else None
+
+    @property
+    def shows_only_errors(self) -> bool:
+        """A table of errors lacks the events that were found rightly, so nothing follows from their absence."""
+        return self._lists_errors and self.analysis is None
 
     def _checks_of(self, recording: ListedRecording) -> Sequence[Check]:
         return self.checks.by_recording.get(recording.id, ())
 
-    def status(self) -> dict[str, Any]:
-        recordings = self.catalogue.recordings.values()
-        notes = list(self.catalogue.notes)
+    def _all_checks(self) -> list[Check]:
+        return [check for file_checks in self.checks.by_recording.values() for check in file_checks]
+
+    def _problems(self) -> list[str]:
+        problems = list(self.catalogue.notes)
         try:
             self.checks.refresh()
         except BsedError as error:
-            notes.append(str(error))
-        if count := self.checks.num_foreign:
-            notes.append(f"{self.checks.path.name}: {count} rows are no checks of these recordings. They are kept.")
-        notes += [recording.problem for recording in recordings if recording.problem]
-        checks = [check for file_checks in self.checks.by_recording.values() for check in file_checks]
+            problems.append(str(error))
+        if rows := self.checks.foreign:
+            problems.append(
+                f"{self.checks.path.name}: kept, but no check of a recording that is in this folder: "
+                f"{'rows' if len(rows) > 1 else 'row'} {some(rows, 10)}."
+            )
+        if self.shelf.learning and self.shelf.learning.problem:
+            problems.append(self.shelf.learning.problem)
+        recordings = self.catalogue.recordings.values()
+        return problems + [text for r in recordings for text in ([r.problem] if r.problem else r.warnings)]
+
+    def status(self) -> dict[str, Any]:
+        recordings = self.catalogue.recordings.values()
+        problems = self._problems()
+        checks = self._all_checks()
+        status = super().status()
         labels = {check.label for check in checks} | {event["label"] for r in recordings for event in r.user_labels}
+        in_use = self.shelf.in_use
+        rival = self.shelf.rival
+        learning = self.shelf.learning
         analysis = self.analysis
         remaining = analysis.remaining - sum(analysis.progress.copy().values()) if analysis else 0
-        status = super().status()
+        note = self.shelf.note(in_use.number) if in_use else None
         return {
             **status,
             "folder": self.catalogue.folder.name,
-            "source": self.model or (self._table and self._table.name),
-            "hasModel": self.model is not None,
-            "isBundled": self.model == "default",
-            "canStartFrom": self.model is not None and not is_onnx(self.model),
+            "table": self._table and self._table.name,
+            "showsOnlyErrors": self.shows_only_errors,
+            "models": self.shelf.listing(),
+            "inUse": in_use and in_use.number,
+            "rival": rival and rival.number,
+            "numKnown": len(analysis.detector.wanted) if analysis else len(self._table_labels),
+            "isBundled": note is not None and self.shelf.note(note.base).source == "default",
+            "canStartFrom": self.maker.can_start_from_model,
+            "learned": sorted(learning.suggestions[0]) if learning else None,
             "checksFile": str(self.checks.path),
             "numChecks": len(checks),
-            "labels": sorted({*self._labels, *status["thresholds"], *labels} - {STRETCH}, key=str.casefold),
+            "labels": sorted({*self._table_labels, *status["thresholds"], *labels} - {STRETCH}, key=str.casefold),
             "analysis": {"done": len(recordings) - remaining, "total": len(recordings)},
-            "problems": notes[:_MAX_PROBLEMS],
-            "numProblems": len(notes),
-            "revision": {"run": self._run, "events": self.catalogue.revision, "checks": self.checks.revision},
-            "retraining": self.retraining and self.retraining.status(),
+            "problems": problems[:_MAX_PROBLEMS],
+            "numProblems": len(problems),
+            "revision": {
+                "run": self._run,
+                "events": self.catalogue.revision,
+                "checks": self.checks.revision,
+                "fit": learning and learning.revision,
+            },
+            "retraining": self.maker.retraining and self.maker.retraining.status(),
+            "place": self.memory.notes.place,
+            "unsavedThresholds": note.thresholds if note else {},
         }
 
     def items(self, recording: ListedRecording, thresholds: Thresholds, start: float, end: float) -> list[Event]:
@@ -137,108 +169,105 @@ class Review(Workspace):
                 items.append({**event, "kind": "detection", **({"verdict": NAMES[verdict]} if verdict else {})})
         return [*items, *checked.values()]
 
-    def pool(self, thresholds: Thresholds, is_fair: bool = False) -> Pool:
-        """The detections of the readable recordings. `is_fair` leaves out verdicts that the model was trained on."""
-        parts = []
-        for recording in self.catalogue.recordings.values():
-            if not recording.problem and len((found := self.detections(recording, thresholds)).start):
-                checks = self._checks_of(recording)
-                verdicts = self._verdicts.of(recording.id, found, checks)
-                if is_fair and (seen := [check for check in checks if check in self._trained_on]):
-                    verdicts = np.where(judge(self.catalogue, found, seen) == UNCHECKED, verdicts, UNCHECKED)
-                parts.append((recording, found, verdicts))
-        return Pool(self.catalogue, parts)
+    def _pool(
+        self,
+        detections: Callable[[ListedRecording], Detections | None],
+        verdicts: Verdicts,
+        thresholds: Thresholds,
+        models: Sequence[Opened | None] = (),
+    ) -> Pool:
+        """Of the readable recordings. Verdicts that any of `models` was trained on are marked so."""
+        trained_on = defaultdict(list)
+        for opened in filter(None, models):
+            for check in self.shelf.note(opened.number).trained_on:
+                trained_on[check.recording].append(check)
+        parts = [
+            (recording, found, verdicts.of(id, found, self._checks_of(recording), trained_on.get(id, ())))
+            for id, recording in self.catalogue.recordings.items()
+            if not recording.problem and len((found := detections(recording) or NOTHING).start)
+        ]
+        return Pool(self.catalogue, parts, thresholds, self.memory.notes.skipped, self.memory.notes.seed)
+
+    def _pool_in_use(self, thresholds: Thresholds, models: Sequence[Opened | None] = ()) -> Pool:
+        return self._pool(lambda recording: self.detections(recording, thresholds), self._verdicts, thresholds, models)
+
+    def queue(self, label: str | None, order: Order, thresholds: Thresholds, count: int, size: int) -> Queued:
+        if order == "compare":
+            comparison = self._comparison(thresholds)
+            return comparison.queue(size, count) if comparison else Queued([], 0)
+        asked = None if label is None else [label]
+        pool = self._pool_in_use(thresholds, [self.shelf.in_use] if order == "random" else [])
+        learned, suggestions = self.shelf.learning.suggestions if self.shelf.learning else (frozenset(), {})
+        if order != "spread" or not learned:
+            return pool.queue(pool.having(asked), order, count)
+        suggested = self._pool(lambda recording: suggestions.get(recording.id), self._suggested_verdicts, {})
+        ours = pool.queue(pool.having(asked) & ~pool.having(learned), order, count)
+        theirs = suggested.queue(suggested.having(asked) & suggested.having(learned), order, count)
+        ranked = ours.ranked + [(rank, {**item, "kind": "suggestion"}) for rank, item in theirs.ranked]
+        return Queued(sorted(ranked, key=lambda pair: pair[0])[:count], ours.left + theirs.left)
+
+    def search(self, label: str) -> None:
+        """Returns when the queue holds the likeliest matches of the label's right events."""
+        if not any(check.label == label and check.verdict == "right" for check in self._all_checks()):
+            raise BsedError(f"Mark an event of {label} first.")
+        learning = self.shelf.start_learning()
+        if label not in self.memory.notes.searched:
+            with self.memory.changing() as notes:
+                notes.searched = [*notes.searched, label]
+            learning.wake(refit=True)
+        if not learning.wait(_PATIENCE):
+            total = len(self.catalogue.recordings)
+            raise NotYet(f"Searching: {total - learning.remaining} of {total} recordings heard")
+        if learning.problem:
+            raise BsedError(learning.problem)
 
     def statistics(self, thresholds: Thresholds, precision: float) -> dict[str, Any]:
-        pool = self.pool(thresholds, is_fair=True)
-        rows = []
-        counts = Counter(
-            (c.label, c.verdict) for file_checks in self.checks.by_recording.values() for c in file_checks if c.verdict
-        )
-        labels = {self.catalogue.labels[code] for code in np.unique(pool.label)} | {label for label, _ in counts}
-        for label in sorted(labels, key=str.casefold):
-            has_label = pool.label == self.catalogue.code(label)
-            rows.append(
-                {"label": label, "rows": {verdict: counts[label, verdict] for verdict in NAMES.values()}}
-                | statistics.summary(
-                    pool.score[has_label], pool.verdict[has_label], thresholds.get(label, -1e300), precision
-                )
-            )
-        return {"labels": rows, "trainedOn": len(self._trained_on)}
+        pool = self._pool_in_use(thresholds, [self.shelf.in_use])
+        order = pool.shuffled(pool.having(None))
+        counts = Counter((check.label, check.verdict) for check in self._all_checks() if check.verdict)
+        labels = {self.catalogue.labels[code] for code in np.unique(pool.label[pool.is_reported])}
+
+        def summary(rows: np.ndarray, wanted: float | None) -> dict[str, Any]:
+            return statistics.summary(pool.score[rows], pool.verdict[rows], pool.is_reported[rows], wanted)
+
+        by_label = [
+            {"label": label, "rows": {verdict: counts[label, verdict] for verdict in NAMES.values()}}
+            | summary(order[pool.label[order] == self.catalogue.code(label)], precision)
+            for label in sorted(labels | {label for label, _ in counts}, key=str.casefold)
+        ]
+        trained_on = len(self.shelf.note(self.shelf.in_use.number).trained_on) if self.shelf.in_use else 0
+        return {"labels": by_label, "all": summary(order, None), "trainedOn": trained_on}
+
+    def _compared_labels(self) -> set[str] | None:
+        """Those that the user has confirmed; with none, all."""
+        return {check.label for check in self._all_checks() if check.verdict == "right"} or None
+
+    def _comparison(self, thresholds: Thresholds) -> Comparison | None:
+        if (rival := self.shelf.rival) is None:
+            return None
+        both = [self.shelf.in_use, rival]
+        theirs = {**rival.analysis.thresholds, **self.shelf.note(rival.number).thresholds}
+        pool = self._pool(lambda recording: rival.analysis.detections(recording, theirs), rival.verdicts, theirs, both)
+        return Comparison([self._pool_in_use(thresholds, both), pool], self._compared_labels())
+
+    def comparison(self, thresholds: Thresholds) -> dict[str, Any] | None:
+        rival = self.shelf.rival
+        comparison = self._comparison(thresholds)
+        if rival is None or comparison is None:
+            return None
+        ours = self.analysis.detector.labels if self.analysis else self._table_labels
+        dropped = sorted(set(ours) - set(rival.analysis.detector.labels))
+        labels = self._compared_labels()
+        return {
+            **comparison.summary(),
+            "remaining": max(rival.analysis.remaining, self.analysis.remaining if self.analysis else 0),
+            "labels": labels and some(sorted(labels)),
+            "numDropped": len(dropped),
+            "dropped": some(dropped),
+        }
 
     def corrected(self, recording: ListedRecording, thresholds: Thresholds, only_checked: bool) -> list[Event]:
         """The right rows, and unless `only_checked` the detections that have no verdict."""
         items = self.items(recording, thresholds, 0, np.inf)
         right = [item for item in items if item["kind"] == "check" and item["verdict"] == "right"]
         return right + [i for i in items if i["kind"] == "detection" and "verdict" not in i and not only_checked]
-
-    def save_thresholds(self, thresholds: Thresholds) -> Path:
-        with self._lock:
-            if not (self.model and self.analysis):
-                raise BsedError("A table has no model to save thresholds with. Retrain, or review with --model.")
-            folder = models.save_thresholds(self.model, self.analysis.detector, thresholds, self.checks.path)
-            self.model = str(folder)
-            self.analysis.thresholds = {**self.analysis.thresholds, **thresholds}
-            self.catalogue.changed()
-            return folder
-
-    def retrain(self, minutes: float, from_model: bool, thresholds: Thresholds) -> None:
-        require("train", "accelerate", "datasets")
-        with self._lock:
-            if self.retraining and self.retraining.is_running:
-                raise BsedError("A model is being trained already.")
-            self.checks.refresh()
-            usable = {id for id, r in self.catalogue.recordings.items() if not r.problem}
-            checks = {id: file_checks for id, file_checks in self.checks.by_recording.items() if id in usable}
-            held = {id: checks[id] for id in holdout.held_out(checks, {c.recording for c in self._trained_on})}
-            training = [check for id, file_checks in checks.items() if id not in held for check in file_checks]
-            start = self.model if from_model and self.model and not is_onnx(self.model) else None
-            if not any(check.verdict == "right" for check in training):
-                raise BsedError("There is nothing to learn from yet. Confirm some detections, or draw five examples.")
-            output = models.new_folder(self.checks.path)
-
-            def finish() -> dict[str, Any] | None:
-                detector = load_detector(str(output), species_list=self._species_list if start else None)
-                result = self._compare(detector, held, thresholds)
-                with self._lock:
-                    self._trained_on = frozenset(training) | (self._trained_on if start else frozenset())
-                    self._use(str(output), detector)
-                return result
-
-            table = self.checks.table(training)
-            flags = ["--from", start, "--keep-labels"] if start else []
-            if classifier := self._classifier_in_use():
-                flags += ["--classifier", classifier]
-            self.retraining = Retraining(table, self.catalogue.folder, minutes, output, flags, finish)
-
-    def _classifier_in_use(self) -> str | None:
-        namer = self.analysis and self.analysis.detector.namer
-        return self._classifier or (source_of(namer.classifier) if namer and namer.classifier else None)
-
-    def cancel(self) -> None:
-        if self.retraining:
-            self.retraining.cancel()
-
-    def _compare(
-        self, new: Detector, held: dict[str, tuple[Check, ...]], thresholds: Thresholds
-    ) -> dict[str, object] | None:
-        def run(detector: Detector, recording: ListedRecording) -> Detections:
-            return self.catalogue.pack(or_raise(next(detector.detect([self.catalogue.source(recording)]))).events)
-
-        before = Counter[str]()
-        after = Counter[str]()
-        count = 0
-        for id, checks in held.items():
-            recording = self.catalogue.get(id)
-            try:
-                old = self.detections(recording, thresholds)
-                if recording.detections is None and self.analysis:
-                    current = {label: thresholds[label] for label in self.analysis.thresholds}
-                    old = run(self.analysis.detector.with_options(threshold=current), recording)
-                after.update(holdout.outcome(self.catalogue, run(new, recording), {}, checks))
-            except AudioError as error:
-                recording.fail(error)
-                continue
-            before.update(holdout.outcome(self.catalogue, old, thresholds, checks))
-            count += 1
-        return {"recordings": count, "before": before, "after": after} if count else None

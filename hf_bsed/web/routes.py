@@ -14,10 +14,12 @@ from starlette.responses import Response
 from starlette.routing import Route
 from starlette.types import ASGIApp
 
+from ..core.bundled import EXAMPLE
 from ..core.errors import BsedError
 from ..core.extras import MissingExtraError
 from . import exports, messages, tiles
 from .catalogue import UnknownRecording
+from .checks import Change
 from .demo import Demo, TooLarge
 from .review import Review
 from .security import Guard
@@ -44,7 +46,8 @@ def _call(function: Any) -> Route:
         except ValidationError as error:
             first = error.errors()[0]
             cause = first["msg"].removeprefix("Value error, ")
-            raise BsedError(f"That cannot be done ({'.'.join(map(str, first['loc']))}): {cause}.") from None
+            field = first["loc"][-1] if first["loc"] and isinstance(first["loc"][-1], str) else None
+            raise BsedError(f"That cannot be done: {f'{field}: ' if field else ''}{cause}.") from None
         result = function(message)
         return result if isinstance(result, Response) else _json(result)
 
@@ -122,13 +125,14 @@ def demo_app(demo: Demo, is_local: bool = True) -> ASGIApp:
 
     def export(message: messages.Export) -> Response:
         listed = demo.catalogue.get(message.recording or "")
-        if listed.detections is None:
+        if not demo.is_analysed(listed):
             raise BsedError(listed.problem or f"{listed.name}: the analysis has not finished.")
         events = demo.items(listed, demo.thresholds(message.thresholds), 0, float("inf"))
         events = [event for event in events if message.label in (None, event["label"])]
         return _download(*exports.export(demo.catalogue, {listed: events}, message.format))
 
     routes = [Route(f"/api/{handler.__name__}", handler, methods=["POST"]) for handler in (upload, remove)]
+    routes.append(Route("/example.flac", lambda request: Response(EXAMPLE.read_bytes(), media_type="audio/flac")))
     return _app(demo, "demo.html", [*routes, _call(export)], is_local, None)
 
 
@@ -137,45 +141,68 @@ def review_app(review: Review, token: str | None = None) -> ASGIApp:
     catalogue = review.catalogue
 
     def recordings(message: messages.Message) -> object:
-        return [[listed.id, listed.name] for listed in catalogue.recordings.values()]
+        checks = review.checks.by_recording
+        return [[id, listed.name, len(checks.get(id, ()))] for id, listed in catalogue.recordings.items()]
 
     def queue(message: messages.Queue) -> object:
         thresholds = review.thresholds(message.thresholds)
-        pool = review.pool(thresholds)
-        items, left = pool.queue(message.label, message.order, thresholds, message.seed, message.skipped, message.count)
-        return {"items": items, "left": left}
+        ranked, left = review.queue(message.label, message.order, thresholds, message.count, message.size)
+        return {"items": [item for _, item in ranked], "left": left, "skipped": len(review.memory.notes.skipped)}
 
-    def changed(id: str, touched: list[Any]) -> object:
-        start = min((c.start for c in touched), default=0)
-        end = max((c.end for c in touched), default=0)
-        return {"id": id, "start": start, "end": end, "revision": review.checks.revision}
+    def skip(message: messages.Skip) -> None:
+        with review.memory.changing() as notes:
+            others = [key for key in notes.skipped if key != message.key] if message.key else []
+            notes.skipped = [*others, message.key] if message.key and message.is_skipped else others
+
+    def remember(message: messages.Remember) -> None:
+        with review.memory.changing() as notes:
+            notes.place = message.place
+            if message.model is not None and message.model == notes.in_use:
+                notes.models[message.model].thresholds = message.thresholds
+
+    def changed(change: Change) -> object:
+        if review.shelf.learning:
+            review.shelf.learning.wake()
+        start = min((check.start for check in change.touched), default=0)
+        end = max((check.end for check in change.touched), default=0)
+        return {"id": change.id, "start": start, "end": end, "revision": review.checks.revision}
 
     def check(message: messages.Operation) -> object:
-        id = catalogue.get(message.recording).id
-        return changed(*review.checks.apply([r.check(id) for r in message.add], [r.check(id) for r in message.remove]))
+        add, remove, expected = (
+            [row.check(catalogue.get(row.recording or message.recording).id) for row in rows]
+            for rows in (message.add, message.remove, message.expected)
+        )
+        if review.shows_only_errors and any(not row.verdict for row in add):
+            raise BsedError("A table of errors lacks the events that were found, so no stretch can be fully checked.")
+        return changed(review.checks.apply(add, remove, expected, message.id))
 
     def undo(message: messages.Undo) -> object:
-        return changed(*review.checks.undo(message.id))
+        return changed(review.checks.undo(message.id))
+
+    def search(message: messages.Search) -> None:
+        review.search(message.label)
+
+    def thumbnail(message: messages.Span) -> Response:
+        with review.sound(catalogue.get(message.recording)) as sound:
+            return Response(tiles.thumbnail(sound, message.start, message.end), media_type="application/octet-stream")
 
     def statistics(message: messages.Statistics) -> object:
         return review.statistics(review.thresholds(message.thresholds), message.precision)
 
-    def save_thresholds(message: messages.Message) -> object:
-        return {"folder": review.save_thresholds(message.thresholds)}
-
-    def retrain(message: messages.Retrain) -> None:
-        review.retrain(message.minutes, message.from_model, review.thresholds(message.thresholds))
-
-    def cancel(message: messages.Message) -> None:
-        review.cancel()
-
     def export(message: messages.Export) -> Response:
         thresholds = review.thresholds(message.thresholds)
+        only_checked = message.only_checked or review.shows_only_errors
+        chosen = [catalogue.get(message.recording)] if message.recording else list(catalogue.recordings.values())
+        if not only_checked and (waiting := sum(not (r.problem or review.is_analysed(r)) for r in chosen)):
+            raise BsedError(
+                f"{waiting} of {len(chosen)} recordings are not analysed yet. Wait, or export only what is checked."
+            )
         events = {}
-        for listed in [catalogue.get(message.recording)] if message.recording else catalogue.recordings.values():
-            found = review.corrected(listed, thresholds, message.only_checked)
-            found = [event for event in found if message.label in (None, event["label"])]
-            if found or not (message.only_checked or listed.detections is None):  # an empty row says "nothing here"
+        for listed in chosen:
+            found = [
+                e for e in review.corrected(listed, thresholds, only_checked) if message.label in (None, e["label"])
+            ]
+            if found or (review.is_analysed(listed) and not only_checked):  # an empty row says "nothing here"
                 events[listed] = found
         if not events:
             raise BsedError("There are no such events to export yet.")
@@ -183,5 +210,30 @@ def review_app(review: Review, token: str | None = None) -> ASGIApp:
             events = {listed: events.get(listed, []) for listed in catalogue.recordings.values()}
         return _download(*exports.export(catalogue, events, message.format, paths=True))
 
-    calls = (recordings, queue, check, undo, statistics, save_thresholds, retrain, cancel, export)
-    return _app(review, "review.html", list(map(_call, calls)), token is None, token)
+    calls = (recordings, queue, skip, remember, check, undo, search, thumbnail, statistics, export)
+    return _app(review, "review.html", [*map(_call, calls), *_model_routes(review)], token is None, token)
+
+
+def _model_routes(review: Review) -> list[Route]:
+    def use(message: messages.Model) -> None:
+        review.shelf.use(-1 if message.number is None else message.number)
+
+    def compare(message: messages.Model) -> None:
+        review.shelf.compare(message.number)
+
+    def comparison(message: messages.Message) -> object:
+        return review.comparison(review.thresholds(message.thresholds))
+
+    def save_thresholds(message: messages.Message) -> object:
+        return {"folder": review.maker.save_thresholds(message.thresholds)}
+
+    def accept_fit(message: messages.Message) -> None:
+        review.maker.accept_fit()
+
+    def retrain(message: messages.Retrain) -> None:
+        review.maker.retrain(message.minutes, message.from_model)
+
+    def cancel(message: messages.Message) -> None:
+        review.maker.cancel()
+
+    return list(map(_call, (use, compare, comparison, save_thresholds, accept_fit, retrain, cancel)))

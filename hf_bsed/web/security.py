@@ -69,9 +69,12 @@ class Guard:
         origin = request.headers.get("origin")
         is_api = request.scope["path"].startswith("/api/")
         if self._is_local and not is_loopback(name):
-            return JSONResponse({"error": "This server answers only to 127.0.0.1 and localhost."}, 403)
+            advice = "Behind a proxy that passes on another name, start it with --host."
+            return JSONResponse({"error": f"This server answers only to 127.0.0.1 and localhost. {advice}"}, 403)
         is_foreign = request.headers.get("sec-fetch-site") in ("cross-site", "same-site")
-        if (origin is not None and _split(origin)[1] != host) or (is_api and is_foreign):
+        # A proxy may change the Host. Browsers set Sec-Fetch-Site themselves, and no page can.
+        is_ours = request.headers.get("sec-fetch-site") == "same-origin" or origin is None or _split(origin)[1] == host
+        if not is_ours or (is_api and is_foreign):
             return JSONResponse({"error": "Requests from other sites are refused."}, 403)
         if self._token is None:
             return None

@@ -35,7 +35,7 @@ _PLAYABLE_RATES = range(8_000, 96_001)
 
 
 class NotYet(Exception):
-    """The decoder has not got that far. The page asks again."""
+    """The decoder, or a fit, has not got that far. The page asks again."""
 
 
 def _flac_span(path: Path, rate: int, first: int, stop: int) -> Samples | None:

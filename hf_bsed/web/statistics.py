@@ -1,4 +1,8 @@
-"""Precision against score, from the detections of one label that were checked."""
+"""Precision, from a random sample of a model's detections.
+
+The detections have one fixed random order. The sample is its beginning, up to the first that has no verdict. So
+verdicts on detections that somebody chose, or that a fit put first, can never pass for a sample.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -9,15 +13,14 @@ from numpy.typing import NDArray
 from .verdicts import RIGHT, UNCHECKED
 
 _Z = 1.959964  # for 95 %
-_BANDS = 10
-#: No precision is given on fewer checks, or if more than this share of the detections lies in bands without any,
-#: or under the lowest score that was checked.
-MIN_CHECKS = 5
-_MAX_UNSEEN = 0.1
+MIN_CHECKS = 10
+#: A threshold is advised only if the interval reaches no further than this below the wanted precision.
+_MAX_SHORTFALL = 0.1
+_STEPS = 20
 
 
 class Estimate(NamedTuple):
-    """The precision of the `detections` that reach `threshold`, from the `checked` among them."""
+    """The precision of the `detections` that reach `threshold`, from a sample of `checked` among them."""
 
     threshold: float
     precision: float
@@ -35,64 +38,48 @@ def wilson(share: float, count: float) -> tuple[float, float]:
     return max((centre - half) / (1 + spread), 0.0), min((centre + half) / (1 + spread), 1.0)
 
 
-def estimate(scores: NDArray[np.float64], verdicts: NDArray[np.int8], threshold: float) -> Estimate | None:
-    """The precision at a threshold, if the checks can tell.
-
-    People check the top scores, or those near the threshold, far more than the rest. So each band of scores counts by
-    its number of detections, not of checks, and the interval uses the effective sample size (Kish, 1965).
-    """
-    return _Bands(scores, verdicts).estimate(threshold)
+def sample_size(verdicts: NDArray[np.int8]) -> int:
+    """Here and below, the detections are in the random order."""
+    return int(np.append(verdicts == UNCHECKED, True).argmax())
 
 
-class _Bands:
-    """The sorted scores of all detections, of the checked ones and of the right ones."""
-
-    def __init__(self, scores: NDArray[np.float64], verdicts: NDArray[np.int8]) -> None:
-        scores, verdicts = scores[np.isfinite(scores)], verdicts[np.isfinite(scores)]
-        self.sorted = [np.sort(subset) for subset in (scores, scores[verdicts != UNCHECKED], scores[verdicts == RIGHT])]
-        self.low = float(scores.min(initial=0))
-        self.high = float(scores.max(initial=1))
-        self._edges = np.append(np.linspace(self.low, self.high, _BANDS + 1)[:-1].round(6), np.inf)
-        self._edges[0] = -np.inf
-
-    def estimate(self, threshold: float) -> Estimate | None:
-        total, checked, right = (np.diff(subset.searchsorted(self._edges.clip(threshold))) for subset in self.sorted)
-        seen = checked > 0
-        if checked.sum() < MIN_CHECKS:
-            return None
-        under_all = np.diff(self.sorted[0].searchsorted([threshold, self.sorted[1][0]]))[0]
-        if max(total[~seen].sum(), under_all) > _MAX_UNSEEN * total.sum():
-            return None
-        weights = total[seen] / total[seen].sum()
-        precision = min(float(weights @ (right[seen] / checked[seen])), 1.0)
-        interval = wilson(precision, 1 / float((weights**2 / checked[seen]).sum()))
-        return Estimate(threshold, precision, *interval, int(checked.sum()), int(total.sum()))
+def estimate(verdicts: NDArray[np.int8], threshold: float = 0.0) -> Estimate | None:
+    """`None` if the sample is too small to tell."""
+    size = sample_size(verdicts)
+    if size < max(min(MIN_CHECKS, len(verdicts)), 1):
+        return None
+    precision = float(np.mean(verdicts[:size] == RIGHT))
+    unheard = 1 - size / len(verdicts)
+    interval = wilson(precision, size / unheard) if unheard else (precision, precision)
+    return Estimate(threshold, precision, *interval, size, len(verdicts))
 
 
 def curve(scores: NDArray[np.float64], verdicts: NDArray[np.int8]) -> list[Estimate]:
-    """Estimates at rising thresholds: at each hundredth of the range that has a checked score just above it."""
-    bands = _Bands(scores, verdicts)
-    steps = np.linspace(bands.low, bands.high, 101).round(6)
-    thresholds = steps[np.unique(steps.searchsorted(bands.sorted[1], "right") - 1).clip(0)]
-    return list(filter(None, map(bands.estimate, thresholds.tolist())))
+    """At rising thresholds, wherever there are enough checks."""
+    if np.count_nonzero(verdicts) < MIN_CHECKS:
+        return []
+    finite = scores[np.isfinite(scores)]
+    thresholds = np.linspace(finite.min(initial=0), finite.max(initial=1), _STEPS + 1).round(6).tolist()
+    points = (estimate(verdicts[scores >= threshold], threshold) for threshold in thresholds)
+    return [point for point in points if point and point.checked >= MIN_CHECKS]
 
 
 def threshold_for(estimates: list[Estimate], precision: float) -> Estimate | None:
-    """The lowest threshold, and so the most detections, at which the estimate reaches `precision`."""
-    return next((point for point in estimates if point.precision >= precision - 1e-9), None)
+    """The lowest threshold, and so the most detections, at which the sample bears out `precision`."""
+    reached = (point for point in estimates if point.precision >= precision - 1e-9)
+    return next((point for point in reached if point.low >= precision - _MAX_SHORTFALL), None)
 
 
 def summary(
-    scores: NDArray[np.float64], verdicts: NDArray[np.int8], threshold: float, precision: float
+    scores: NDArray[np.float64], verdicts: NDArray[np.int8], is_reported: NDArray[np.bool_], precision: float | None
 ) -> dict[str, Any]:
-    """For the page: counts, the curve, the estimate at `threshold`, and the advice for `precision`."""
-    estimates = curve(scores, verdicts)
-    now = estimate(scores, verdicts, threshold)
-    advice = threshold_for(estimates, precision)
+    """For the page: the estimate at the thresholds in force; and, given a wanted `precision`, the curve and advice."""
+    estimates = curve(scores, verdicts) if precision else []
+    now = estimate(verdicts[is_reported])
+    advice = threshold_for(estimates, precision) if precision else None
     return {
-        "detections": len(scores),
-        "checked": int(np.count_nonzero(verdicts)),
-        "right": int((verdicts == RIGHT).sum()),
+        "detections": int(is_reported.sum()),
+        "sample": sample_size(verdicts[is_reported]),
         "curve": [point._asdict() for point in estimates],
         "now": now._asdict() if now else None,
         "advice": advice._asdict() if advice else None,

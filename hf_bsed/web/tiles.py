@@ -18,14 +18,22 @@ def tile(sound: Sound, level: int, index: int) -> bytes:
     Levels are tilted by 1.5 dB an octave, so that rumble does not outshine everything else.
     Column `c` of tile `index` covers the `2 ** level` samples from `(index * COLUMNS + c) * 2 ** level`.
     """
-    hop = 1 << level
+    return _levels(sound, index * COLUMNS << level, 1 << level, COLUMNS)
+
+
+def thumbnail(sound: Sound, start: float, end: float) -> bytes:
+    """Like a tile of half as many columns, from `start` to `end`."""
+    return _levels(sound, round(start * sound.rate), (end - start) * sound.rate / (COLUMNS // 2), COLUMNS // 2)
+
+
+def _levels(sound: Sound, first: int, hop: float, num_columns: int) -> bytes:
     fft_size = min(max(1 << round(np.log2(0.024 * sound.rate)), 128), 1024)
-    size = min(max(8 * hop, fft_size // 4), fft_size)  # a close look trades pitch for time
-    count = min(max(2 * hop // size, 1), _MAX_WINDOWS)
-    centres = (index * COLUMNS + (np.arange(COLUMNS * count) + 0.5) / count) * hop
+    size = min(max(int(8 * hop), fft_size // 4), fft_size)  # a close look trades pitch for time
+    count = min(max(int(2 * hop) // size, 1), _MAX_WINDOWS)
+    centres = first + (np.arange(num_columns * count) + 0.5) / count * hop
     window = hann(size, size).astype(np.float32) * np.float32(4 / size)
     spectra = np.fft.rfft(sound.read((centres.astype(np.int64) - size // 2).tolist(), size) * window, fft_size)
-    power = (spectra.real**2 + spectra.imag**2).reshape(COLUMNS, count, -1).max(1)
+    power = (spectra.real**2 + spectra.imag**2).reshape(num_columns, count, -1).max(1)
     edges = 700 * np.expm1(np.linspace(0, np.log1p(sound.rate / 2 / 700), ROWS, endpoint=False))
     rows = np.maximum.reduceat(power, np.round(edges * fft_size / sound.rate).astype(np.intp), axis=1)
     rows *= np.sqrt((edges + 50) / 1000)

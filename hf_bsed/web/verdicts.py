@@ -12,6 +12,8 @@ from .checks import STRETCH, Check
 WRONG = -1
 UNCHECKED = 0
 RIGHT = 1
+#: In place of a verdict that a model was trained on.
+TRAINED_ON = 2
 NAMES = {WRONG: "wrong", RIGHT: "right"}
 MIN_IOU = 0.3
 
@@ -66,14 +68,18 @@ def judge(catalogue: Catalogue, found: Detections, checks: Sequence[Check]) -> N
 
 
 class Verdicts:
-    """`judge`, worked out again only for a recording whose detections or checks have been replaced."""
+    """`judge`, worked out again only for a recording whose detections or checks have changed."""
 
     def __init__(self, catalogue: Catalogue) -> None:
         self._catalogue = catalogue
-        self._known: dict[str, tuple[Detections, Sequence[Check], NDArray[np.int8]]] = {}
+        self._known: dict[tuple[str, int], tuple[Detections, Sequence[Check], Sequence[Check], NDArray[np.int8]]] = {}
 
-    def of(self, id: str, found: Detections, checks: Sequence[Check]) -> NDArray[np.int8]:
-        known = self._known.get(id)
-        if known is None or known[0] is not found or known[1] is not checks:
-            known = self._known[id] = (found, checks, judge(self._catalogue, found, checks))
-        return known[2]
+    def of(
+        self, id: str, found: Detections, checks: Sequence[Check], trained_on: Sequence[Check] = ()
+    ) -> NDArray[np.int8]:
+        known = self._known.get(key := (id, len(trained_on)))
+        if known is None or known[0] is not found or known[1] is not checks or known[2] != trained_on:
+            verdicts = judge(self._catalogue, found, checks)
+            verdicts[judge(self._catalogue, found, trained_on) != UNCHECKED] = TRAINED_ON
+            known = self._known[key] = (found, checks, trained_on, verdicts)
+        return known[3]

@@ -23,13 +23,15 @@ class Workspace(ExitStack):
         super().__init__()
         self.catalogue = catalogue
         self.sounds = Sounds(catalogue, max_duration)
-        self.analysis: Analysis | None = None
         self.callback(self.sounds.close)
-        self.callback(self._stop_analysis)
 
-    def _stop_analysis(self) -> None:
-        if self.analysis:
-            self.analysis.close()
+    @property
+    def analysis(self) -> Analysis | None:
+        """That of the model in use."""
+        return None
+
+    def is_analysed(self, recording: ListedRecording) -> bool:
+        return recording.id in self.analysis.found if self.analysis else recording.detections is not None
 
     def thresholds(self, changes: Thresholds) -> Thresholds:
         return {**(self.analysis.thresholds if self.analysis else {}), **changes}
@@ -51,13 +53,19 @@ class Workspace(ExitStack):
             self.analysis.hurry(recording)
         with self.sound(recording) as sound:
             recording.duration = recording.duration or sound.duration
-            if recording.detections is not None:
+            if self.is_analysed(recording):
                 recording.problem = None
             return {"id": recording.id, "name": recording.name, "duration": recording.duration, "rate": sound.rate}
 
     def progress(self, recording: ListedRecording) -> dict[str, Any]:
         share = self.analysis.progress.get(recording.id) if self.analysis else None
-        return {"analysed": recording.detections is not None, "share": share, "problem": recording.problem}
+        return {
+            "analysed": self.is_analysed(recording),
+            "share": share,
+            "problem": recording.problem,
+            "warnings": recording.warnings,
+            "duration": recording.duration,
+        }
 
     def items(self, recording: ListedRecording, thresholds: Thresholds, start: float, end: float) -> list[Event]:
         """What the timeline shows of all that touches a span."""

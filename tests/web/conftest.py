@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 from starlette.testclient import TestClient
 from support import RATE, event, render, write_wav
+from tiny_classifiers import calls, onnx_classifier
 
 from hf_bsed.core.settings import Settings
 from hf_bsed.inference.detector import Detector
-from hf_bsed.web import retraining, review, routes, serving
+from hf_bsed.web import retraining, review, routes, serving, shelf
 
 TRUTH = [event("beep", 0.6, 1.4), event("buzz", 2.0, 2.8), event("beep", 4.0, 4.6)]
 
@@ -24,6 +25,9 @@ class Tones:
     def __init__(self, decoder="csebb"):
         self.settings = Settings(id2label={0: "beep", 1: "buzz"}, window_length=4.0, decoder=decoder)
         self.windows = 0
+
+    def identity(self):
+        return "tones"
 
     def run(self, windows):
         self.windows += len(windows)
@@ -62,7 +66,7 @@ class Client(TestClient):
 
     @property
     def ids(self):
-        return {name: id for id, name in self.call("recordings")}
+        return {name: id for id, name, _ in self.call("recordings")}
 
 
 @pytest.fixture
@@ -92,7 +96,7 @@ def folder(tmp_path):
 @pytest.fixture
 def reviewing(folder, stack, tones, monkeypatch):
     """Opens a review of `folder`, with `Tones` for every model, and waits until it has read everything."""
-    monkeypatch.setattr(review, "load_detector", lambda name, **options: tones())
+    monkeypatch.setattr(shelf, "load_detector", lambda name, **options: tones())
 
     def begin(**options):
         workspace = stack.enter_context(review.Review(folder, **options))
@@ -113,17 +117,28 @@ def child(monkeypatch):
     """Replaces training by a Python program. Returns the list of the commands, each with its table of checks."""
 
     def replace(program="print('Step 1 of 1')"):
-        calls = []
+        commands = []
 
         def command(checks, *rest):
-            calls.append((real(checks, *rest), checks.read_text()))
+            commands.append((real(checks, *rest), checks.read_text()))
+            (rest[2] / "config.json").write_text("{}")
             return [sys.executable, "-u", "-c", program]
 
         monkeypatch.setattr(retraining, "command", command)
-        return calls
+        return commands
 
     real = retraining.command
     return replace
+
+
+@pytest.fixture
+def field(tmp_path):
+    """Sixteen recordings of generated calls, with their true events, and a classifier that knows two of three kinds."""
+    rows = calls(16)
+    for row in rows:
+        write_wav(tmp_path / "field" / row["filename"], row["audio"]["array"], row["audio"]["sampling_rate"])
+    truth = {row["filename"]: row["events"] for row in rows}
+    return tmp_path / "field", truth, str(onnx_classifier(tmp_path / "pipers.onnx"))
 
 
 @pytest.fixture(scope="module")

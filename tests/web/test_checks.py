@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support import render, write_wav
 
 import hf_bsed
 from hf_bsed.core.errors import BsedError
@@ -57,7 +58,7 @@ def test_what_was_added_by_hand_is_kept(client, folder):
     path.write_text("\n".join([header, *kept, '0.wav\t0.6\t1.4\tbeep\twrong\t\t"two\nlines"']))
     change = client.call("check", recording=id, add=[row(end=1.5)], remove=[row()])
     assert path.read_text() == "\n".join([header, *kept, '0.wav\t0.600000\t1.500000\tbeep\tright\t\t"two\nlines"\n'])
-    assert "3 rows are no checks" in client.call("status")["problems"][0]
+    assert "rows 2, 3, 4." in client.call("status")["problems"][0]
     client.call("undo", id=change["id"])
     assert path.read_text().endswith('0.wav\t0.6\t1.4\tbeep\twrong\t\t"two\nlines"\n')
 
@@ -82,6 +83,36 @@ def test_a_verdict_that_cannot_be_written_is_not_acknowledged(client, monkeypatc
     assert response.status_code == 500
     assert "No space left" in response.text
     assert client.call("status")["numChecks"] == 0
+
+
+def test_a_check_never_moves_to_another_recording(reviewing, connect, folder):
+    for name in ("garden/0001.wav", "pond/0001.wav"):
+        write_wav(folder / name, render([], 2))
+    with reviewing() as first:
+        client = connect(routes.review_app(first))
+        client.call("check", recording=client.ids["garden/0001.wav"], add=[row()])
+    (folder / "garden/0001.wav").unlink()
+    client = connect(routes.review_app(reviewing()))
+    assert client.call("status")["numChecks"] == 0
+    assert "row 2." in client.call("status")["problems"][0]
+    assert "garden/0001.wav" in (folder / "checks.tsv").read_text()
+
+
+def test_an_operation_that_is_sent_twice_is_done_and_undone_once(client):
+    for _ in range(2):
+        client.call("check", id="once", recording=client.ids["0.wav"], add=[row()])
+    for _ in range(2):
+        client.call("undo", id="once")
+    assert client.call("status")["numChecks"] == 0
+
+
+def test_two_tabs_cannot_move_one_boundary_apart(client):
+    def move(end):
+        add = [row(verdict="wrong"), row(end=end)]
+        return client.ask("check", recording=client.ids["0.wav"], add=add, expected=[row(verdict="")])
+
+    assert move(1.5).status_code == 200
+    assert "another tab" in move(1.6).text
 
 
 def test_undo_does_not_overrule_another_tab(client):

@@ -139,6 +139,11 @@ def test_other_sites_are_refused(headers, client, folder):
     assert "default-src 'none'" in client.get("/").headers["content-security-policy"]
 
 
+def test_a_proxy_that_changes_the_host_is_served(client):
+    headers = {"origin": "https://review.test", "sec-fetch-site": "same-origin"}
+    assert client.post("/api/status", json={}, headers=headers).status_code == 200
+
+
 def test_a_token_is_asked_for_once(reviewing, connect):
     client = connect(routes.review_app(reviewing(), "secret"), "http://lab.test:7860")
     assert {client.get(path).status_code for path in ("/", "/?token=é", "/static/review.js")} == {401}

@@ -65,7 +65,7 @@ def _marked_by_pauses(marks: Sequence[tuple[Recording, FrameScores]], store: Aud
 
     A sound that fills most of a recording is its background, so what tells that recording apart are the pauses.
     """
-    contrasts = defaultdict(list)
+    contrasts: dict[str, list[np.ndarray]] = defaultdict(list)
     hop = round(_STEP * store.sampling_rate)
     for recording, marked in marks:
         if all(len(contrasts[tag]) >= _MOST_RECORDINGS for tag in marked.labels):

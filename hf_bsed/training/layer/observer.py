@@ -12,7 +12,7 @@ from ...audio.samples import Samples
 from ...audio.sources import native_rate, read_blocks
 from ...classifiers.protocol import Answer, Classifier
 from ...core.cache import cache_folder
-from ...core.events import Event
+from ...core.events import Event, Span
 from ...core.files import atomic_path, digest, stamp
 from ...datasets.recordings import Recording
 from ...inference.backends.protocol import Backend
@@ -23,19 +23,23 @@ from ...naming.namer import candidate_threshold
 from ..store import content_of
 
 #: Change it with anything that changes candidates or cues.
-_CACHE_LAYOUT = 1
+_CACHE_LAYOUT = 2
+_FAINTEST = 0.005  # of the chances that are kept; it gives a score under any that the review page shows
 _UNLABELLED_SECONDS = 120  # that are heard of a recording
 
 Arrays = dict[str, np.ndarray]
 
 
 class Observer:
-    def __init__(self, backend: Backend, classifier: Classifier | None) -> None:
+    """Unless it `hears_all`, it hears only the beginning of an unlabelled recording."""
+
+    def __init__(self, backend: Backend, classifier: Classifier | None, hears_all: bool = False) -> None:
+        self._hears_all = hears_all
         self.backend = backend
         self.classifier = classifier
         self.settings = backend.settings.model_copy(update={"second_stage": None})
-        self._detector = Detector(backend, Options(threshold=candidate_threshold(self.settings.decoder)), self.settings)
-        self._network = backend.identity()
+        self._detector = Detector(backend, Options(threshold=candidate_threshold(self.settings)), self.settings)
+        self._network = (backend.identity(), self._detector.thresholds)
         self._folder = cache_folder() / "embeddings"
 
     def candidates(self, recording: Recording) -> tuple[list[Event], float]:
@@ -43,11 +47,11 @@ class Observer:
         labels = self.settings.labels
 
         def find() -> Arrays:
-            result = or_raise(next(self._detector.detect([_heard(recording)])))
+            result = or_raise(next(self._detector.detect([_heard(recording, self._span(recording))])))
             rows = [(labels.index(e["label"]), e["score"], e["start"], e["end"]) for e in result.events]
             return {"events": np.array(rows), "duration": np.array(result.duration)}
 
-        found = self._cached(find, recording, (self._network, _span(recording)))
+        found = self._cached(find, recording, (self._network, self._span(recording)))
         events = [
             {"label": labels[int(label)], "score": score, "start": start, "end": end}
             for label, score, start, end in found["events"].tolist()
@@ -55,22 +59,33 @@ class Observer:
         return events, float(found["duration"])
 
     def cues(self, recording: Recording, events: Sequence[Event]) -> list[Cue]:
-        """In the order of `events`. They hold embeddings, but not the classifier's own scores."""
+        """In the order of `events`. The classifier's faintest chances are 0."""
         if not events:
             return []
         spans = [(event["start"], event["end"]) for event in events]
-        about = (self.classifier and self.classifier.checksum, self.settings.sampling_rate, spans)
+        hearing = self.classifier and (
+            self.classifier.checksum,
+            self.classifier.num_samples,
+            self.classifier.description.model_dump(exclude={"name", "labels", "terms"}),
+        )
+        about = (hearing, self.settings.sampling_rate, spans)
         found = self._cached(lambda: self._listen(recording, events), recording, about)
-        answers = [Answer(np.zeros(0, np.float32), embedding) for embedding in found["embeddings"]]
+        answers = [Answer(*pair) for pair in zip(self._chances(found), found["embeddings"], strict=True)]
         return [
             Cue(event, shape, answers[window] if answers else None)
             for event, shape, window in zip(events, found["shapes"], found["windows"], strict=True)
         ]
 
+    def _chances(self, found: Arrays) -> np.ndarray:
+        num_labels = len(self.classifier.description.labels) if self.classifier else 0
+        chances = np.zeros((len(found["embeddings"]), num_labels), np.float32)
+        chances.flat[found["places"]] = found["chances"]
+        return chances
+
     def _listen(self, recording: Recording, events: Sequence[Event]) -> Arrays:
         listener = Listener(self.classifier, self.settings.sampling_rate)
         waiting = sorted(({**e, "place": place} for place, e in enumerate(events)), key=lambda event: -event["end"])
-        source = _heard(recording)
+        source = _heard(recording, self._span(recording))
         rate = native_rate(source)
         cues = []
         for block in read_blocks(source, rate, quiet=True):
@@ -79,14 +94,24 @@ class Observer:
             while waiting and waiting[-1]["end"] <= listener.tape.end:
                 ended.append(waiting.pop())
             cues += listener.take(ended, listener.tape.end)
+            if len(cues) == len(events):
+                break
         cues = sorted(cues + listener.take(waiting), key=lambda cue: cue.event["place"])
-        embeddings = {id(cue.answer): cue.answer.embedding for cue in cues if cue.answer}
-        numbers = {key: number for number, key in enumerate(embeddings)}
+        answers = {id(cue.answer): cue.answer for cue in cues if cue.answer}
+        numbers = {key: number for number, key in enumerate(answers)}
+        chances = np.array([answer.chances for answer in answers.values()], np.float32)
+        places = np.flatnonzero(chances >= _FAINTEST)
         return {
             "shapes": np.array([cue.shape for cue in cues]),
-            "embeddings": np.array(list(embeddings.values())),
+            "embeddings": np.array([answer.embedding for answer in answers.values()]),
+            "places": places,
+            "chances": chances.flat[places],
             "windows": np.array([numbers.get(id(cue.answer), 0) for cue in cues]),
         }
+
+    def _span(self, recording: Recording) -> Span | None:
+        is_cut = recording.supervision == "nothing" and not self._hears_all
+        return (0, _UNLABELLED_SECONDS) if is_cut else recording.region
 
     def _cached(self, compute: Callable[[], Arrays], recording: Recording, about: object) -> Arrays:
         path = self._folder / f"{digest(_CACHE_LAYOUT, _version(recording.source), recording.region, about)}.npz"
@@ -106,14 +131,9 @@ def _version(source: Any) -> object:
     return content_of(source), native_rate(source)
 
 
-def _span(recording: Recording) -> tuple[float, float] | None:
-    return (0, _UNLABELLED_SECONDS) if recording.supervision == "nothing" else recording.region
-
-
-def _heard(recording: Recording) -> Any:
+def _heard(recording: Recording, span: Span | None) -> Any:
     """The part of a recording that counts, at its own rate."""
     source = recording.source
-    span = _span(recording)
     if span is None:
         return source
     rate = native_rate(source)

@@ -12,6 +12,9 @@ _FOLDS = 4
 #: A label's examples together weigh at least this much, and its presumed negatives this much.
 _EXAMPLES = 30.0
 _PRESUMED = 240.0
+#: Likewise for a label that an earlier layer has: its right checks, and that layer's own word.
+_CORRECTIONS = 12.0
+_REMEMBERED = 1000.0
 _BALANCE = 0.1  # of the weight of its known negatives, which its positives have at least
 _FALSE_ALARM = 2.0
 _TAG = 3.0  # shared by a recording's candidates
@@ -30,27 +33,43 @@ class Fit(NamedTuple):
 
 def fit(rows: Rows, labels: list[str], earlier: Layer | None = None) -> Fit:
     """The labels of an `earlier` layer start from its weights, and are drawn back to them."""
+    folds = _folds(rows)
+    *partial, layer = _fit(rows, labels, earlier, [*(folds != fold for fold in range(_FOLDS)), folds >= 0])
+    inputs = features(rows.measured, layer.centre)
+    logits = np.stack([inputs @ part.weights for part in partial])
+    return Fit(layer, sigmoid(logits[folds, np.arange(len(folds))]), _weights(rows, np.zeros(len(labels), bool))[0])
+
+
+def fit_layer(rows: Rows, labels: list[str], earlier: Layer | None = None) -> Layer:
+    """Likewise, but quicker, without the cross-validation."""
+    return _fit(rows, labels, earlier, [np.ones(len(rows.known), bool)])[0]
+
+
+def _fit(rows: Rows, labels: list[str], earlier: Layer | None, shares: list[np.ndarray]) -> list[Layer]:
+    """A layer for each share of the rows."""
     centre = earlier.centre if earlier else np.average(rows.measured, 0, rows.counts).astype(np.float32)
     inputs = features(rows.measured, centre)
     prior = np.zeros((inputs.shape[1], len(labels)), np.float32)
     for label, column in zip(earlier.labels, earlier.weights.T, strict=True) if earlier else ():
-        if label in labels:
-            prior[:, labels.index(label)] = column
-    positives, negatives = _weights(rows)
-    folds = _folds(rows)
-    shares = [folds != fold for fold in range(_FOLDS)] + [np.ones(len(folds), bool)]
+        prior[:, labels.index(label)] = column
+    is_kept = prior.any(0)
+    positives, negatives = _weights(rows, is_kept)
+    # The examples behind kept labels are gone. What the earlier layer makes of unlabelled sounds stands in for them.
+    unlabelled = (rows.known == Known.PRESUMED) * rows.counts[:, None] * is_kept
+    unlabelled *= _REMEMBERED / unlabelled.sum(0).clip(1e-9)
+    chances = sigmoid(inputs @ prior)
+    positives += unlabelled * chances
+    negatives += unlabelled * (1 - chances)
     weights = _solve(
         inputs,
         np.hstack([positives * share[:, None] for share in shares], dtype=np.float32),
         np.hstack([negatives * share[:, None] for share in shares], dtype=np.float32),
         np.tile(prior, len(shares)),
     )
-    logits = (inputs @ weights).reshape(len(inputs), len(shares), len(labels))
-    layer = Layer(labels, centre, weights[:, -len(labels) :])
-    return Fit(layer, sigmoid(logits[np.arange(len(inputs)), folds]), positives)
+    return [Layer(labels, centre, part) for part in np.split(weights, len(shares), axis=1)]
 
 
-def _weights(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+def _weights(rows: Rows, is_kept: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """How much each row counts for each label, and how much against it."""
 
     def of_kind(kind: Known) -> np.ndarray:
@@ -64,14 +83,14 @@ def _weights(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
 
     absent = of_kind(Known.ABSENT)
     positives = of_kind(Known.RIGHT) + shared_by_recording(Known.TAGGED)
-    least = np.maximum(_EXAMPLES, _BALANCE * absent.sum(0))
+    least = np.maximum(np.where(is_kept, _CORRECTIONS, _EXAMPLES), _BALANCE * absent.sum(0))
     positives *= (least / positives.sum(0).clip(1e-9)).clip(1)
 
     presumed = of_kind(Known.PRESUMED)
     # Where a label's own recordings are all there is, their other sounds must do as negatives.
     has_negatives = (presumed + absent).any(0)
     presumed = np.where(has_negatives, presumed, of_kind(Known.NEARBY))
-    presumed *= np.where(positives.any(0), _PRESUMED, 0) / presumed.sum(0).clip(1e-9)
+    presumed *= np.where(positives.any(0) & ~is_kept, _PRESUMED, 0) / presumed.sum(0).clip(1e-9)
     negatives = absent + _FALSE_ALARM * of_kind(Known.FALSE_ALARM) + presumed
     return positives + shared_by_recording(Known.NEARBY) * has_negatives, negatives
 

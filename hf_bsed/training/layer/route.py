@@ -8,7 +8,7 @@ import numpy as np
 
 from ...classifiers.protocol import Classifier
 from ...core.bundled import FINDER_LABEL
-from ...core.errors import AudioError
+from ...core.errors import AudioError, BsedError, some
 from ...datasets.recordings import Recording
 from ...hub.loading import load_backend
 from ...metrics.matching import MIN_IOU
@@ -26,13 +26,14 @@ logger = logging.getLogger(__name__)
 #: Any other setting is about a network's training, and so asks for that.
 _LAYER_SETTINGS = frozenset(
     {"classifier", "start_from", "keep_labels", "classes", "validation_fraction", "collar", "target_precision"}
-    | {"minutes", "seed", "device", "push_to_hub", "private", "restart", "card", "notice"}
+    | {"train_network", "minutes", "seed", "device", "push_to_hub", "private", "restart", "card", "notice"}
 )
 #: The share of the events that a first stage must find. From many, a new one would learn to find more.
 _WELL_TIMED = 0.6
 _WELL_TIMED_OF_MANY = 0.9
 _MANY_EVENTS = 300
 _WELL_NAMED = 0.75  # of the way from chance to no mistakes
+_FEW_LONG = 0.2  # of the tags; a busy song can pass for a long sound
 _MOST_RECORDINGS = 150
 
 
@@ -43,17 +44,22 @@ def ready_first_stage(
     stage = base.settings.second_stage if base else None
     keeps_names = recipe.keep_labels and stage and names_events(base)
     has_only_examples = not any(recording.supervision in ("events", "tags") for recording in recordings)
-    if not keeps_names:
-        if recipe.model_dump(exclude_unset=True, exclude_none=True).keys() - _LAYER_SETTINGS or (
-            recipe.start_from and not base
+    if recipe.train_network and keeps_names:
+        raise BsedError(f"The labels of {recipe.start_from} belong to its layer, so a new network cannot keep them.")
+    is_settled = keeps_names or recipe.train_network is False
+    if not is_settled:
+        if (
+            recipe.train_network
+            or recipe.model_dump(exclude_unset=True, exclude_none=True).keys() - _LAYER_SETTINGS
+            or (recipe.start_from and not base)
         ):
             return None
         if not (classifier or (has_only_examples and (stage or not base))):
             return None
     source = recipe.start_from or "calls"
     observer = Observer(load_backend(source, recipe.device), classifier)
-    if keeps_names:
-        logger.info("%s keeps finding the events, so only the layer that names them is fitted.", source)
+    if is_settled:
+        logger.info("The model %s finds the events, and only a layer is fitted.", source)
         return observer
 
     labelled = [recording for recording in recordings if recording.labels]
@@ -99,8 +105,9 @@ def _times_well(observer: Observer, recordings: Sequence[Recording], by_label: b
         return False, "lacks some of the labels"
     if found_events:
         return bool(np.mean(found_events) >= needed), f"times {sum(found_events)} of {len(found_events)} given events"
-    if not by_label and labels - set(short_labels(AudioStore(recordings, observer.settings.sampling_rate))):
-        return False, "finds short sounds, and some tags are of long ones"
+    long = set() if by_label else labels - set(short_labels(AudioStore(recordings, observer.settings.sampling_rate)))
+    if len(long) > _FEW_LONG * len(labels):
+        return False, f"finds short sounds, and these seem long: {some(sorted(long))}"
     is_enough = sum(found_tags) >= needed * max(len(found_tags), 1)
     return is_enough, f"finds a sound for {sum(found_tags)} of {len(found_tags)} tags"
 

@@ -55,7 +55,7 @@ class Rows(NamedTuple):
     groups: list[object]
 
 
-def overlaps(event: Event, candidates: Sequence[Event], by_label: bool) -> tuple[np.ndarray, np.ndarray]:
+def overlaps(event: Event, candidates: Sequence[Event], by_label: bool = False) -> tuple[np.ndarray, np.ndarray]:
     """For each candidate, its IoU with `event` and the share of it that `event` covers."""
     starts, ends = np.array([(c["start"], c["end"]) for c in candidates]).reshape(-1, 2).T
     common = (np.minimum(ends, event["end"]) - np.maximum(starts, event["start"])).clip(0)
@@ -64,7 +64,13 @@ def overlaps(event: Event, candidates: Sequence[Event], by_label: bool) -> tuple
     return common / (ends - starts + event["end"] - event["start"] - common), common / (ends - starts)
 
 
-def gather_rows(observer: Observer, recordings: Sequence[Recording], labels: list[str], names_events: bool) -> Rows:
+def gather_rows(
+    observer: Observer,
+    recordings: Sequence[Recording],
+    labels: list[str],
+    names_events: bool,
+    show_progress: bool = True,
+) -> Rows:
     """Of all labelled recordings, and of some unlabelled ones. Unreadable ones are reported and left out."""
     labelled = [recording for recording in recordings if recording.supervision != "nothing"]
     unlabelled = [recording for recording in recordings if recording.supervision == "nothing"]
@@ -74,12 +80,14 @@ def gather_rows(observer: Observer, recordings: Sequence[Recording], labels: lis
     owners: list[int] = []
     unlabelled_seconds = 0.0
     ordered = labelled + unlabelled
-    for number, recording in enumerate(tqdm(ordered, desc="Listening", unit="file", leave=False, disable=None)):
+    for number, recording in enumerate(
+        tqdm(ordered, desc="Listening", unit="file", leave=False, disable=None if show_progress else True)
+    ):
         if unlabelled_seconds > _UNLABELLED_SECONDS:
             break
         try:
             candidates, seconds = observer.candidates(recording)
-            table, missed = _judge(recording, candidates, seconds, labels, by_label=not names_events)
+            table, missed = _judge(recording, candidates, seconds, labels)
             cues += observer.cues(recording, candidates) + observer.cues(recording, missed)
         except AudioError as error:
             logger.warning("Skipped %s", error)
@@ -103,9 +111,12 @@ def gather_rows(observer: Observer, recordings: Sequence[Recording], labels: lis
 
 
 def _judge(
-    recording: Recording, candidates: list[Event], seconds: float, labels: list[str], by_label: bool
+    recording: Recording, candidates: list[Event], seconds: float, labels: list[str]
 ) -> tuple[NDArray[np.int8], list[Event]]:
-    """A row for each candidate, and then for each given event that is none. Those are returned too."""
+    """A row for each candidate, and then for each given event that is none. Those are returned too.
+
+    A candidate's own label does not matter, as the layer does not see it.
+    """
     usual = np.array([_usual(recording, label) for label in labels], dtype=np.int8)
     table = np.tile(usual, (len(candidates), 1))
     missed = []
@@ -115,11 +126,11 @@ def _judge(
         if event["label"] not in labels or event["start"] >= seconds:
             continue
         column = labels.index(event["label"])
-        iou, covered = overlaps(event, candidates, by_label)
+        iou, covered = overlaps(event, candidates)
         if verdict == Known.FALSE_ALARM:
             rows = np.flatnonzero(covered >= 0.5)
         else:
-            rows = np.flatnonzero((iou >= MIN_IOU) & (iou == iou.max(initial=0)))
+            rows = np.flatnonzero(iou >= MIN_IOU)
         table[rows, column] = verdict
         if not len(rows):
             missed.append({**event, "score": 0.0, "end": min(event["end"], seconds)})

@@ -79,7 +79,7 @@ class StageFitter:
         result = fit(rows, labels, self._earlier_layer)
         if not result.positives.any():
             raise LabelError("None of the given events or tags lies in audio that could be read.")
-        pivots = choose_pivots(rows, result, self._recipe.target_precision)
+        pivots = choose_pivots(rows, result, self._names_events, self._recipe.target_precision)
         classifier = self._observer.classifier
         stage = SecondStage(
             classifier=name_of(classifier) if classifier else None,

@@ -18,12 +18,12 @@ _PRIOR_EVENTS = 30  # a label with this many trusts its own curve as much as the
 _LEAST_CHECKED = 5
 
 
-def choose_pivots(rows: Rows, fit: Fit, target_precision: float | None) -> dict[str, float]:
+def choose_pivots(rows: Rows, fit: Fit, names_events: bool, target_precision: float | None) -> dict[str, float]:
     """Where precision times recall peaks, for each label that has right events or tags.
 
     That product is recall squared over the number of detections, up to a constant. So it needs no known negatives.
     """
-    scores = raw_scores(fit.held_out, rows.first_scores) * rows.may_be
+    scores = raw_scores(fit.held_out, rows.first_scores, names_events) * rows.may_be
     curves = {}
     sizes = {}
     precise = {}
@@ -58,7 +58,7 @@ def _for_precision(is_reported: np.ndarray, known: np.ndarray, counts: np.ndarra
 def naming_accuracy(rows: Rows, fit: Fit) -> float | None:
     """The share of held-out events whose own label scores highest; `None` without events or a choice."""
     is_right = rows.known == Known.RIGHT
-    events = np.flatnonzero(is_right.any(1))
+    events = np.flatnonzero((is_right & rows.may_be).any(1))
     if not len(events) or is_right.shape[1] < 2:
         return None
     return float(is_right[events, fit.held_out[events].argmax(1)].mean())

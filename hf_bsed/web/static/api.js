@@ -1,23 +1,39 @@
-// Calls to the server.
+// Calls to the server. Each can be sent twice without harm, so a failed one is sent again.
 
 import { $, el } from "./dom.js";
+
+const ATTEMPTS = 4; // where the server answers with a failure of its own; silence is retried for ever
 
 /** This tab's changes to the model's thresholds, by label. */
 export const thresholds = new Map();
 
 export const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 
-/** POST, and ask again for as long as the server says that it is still decoding. */
+/** The whole answer, or null if none came. */
+async function attempt(address, body, signal) {
+  try {
+    const response = await fetch(`api/${address}`, { method: "POST", body, signal });
+    return new Response(await response.blob(), response);
+  } catch (error) {
+    if (error.name === "AbortError") throw error;
+    return null;
+  }
+}
+
+/** POST, and ask again for as long as the server is silent or says that it is still at work. */
 export async function post(address, body, { signal, onWait } = {}) {
-  for (;;) {
-    const response = await fetch(`api/${address}`, { method: "POST", body, signal }).catch((error) => {
-      if (error.name === "AbortError") throw error;
-      throw new Error("The server did not answer, so that was not done.");
-    });
-    if (response.status === 200) return response;
-    const answer = await response.json().catch(() => ({}));
-    if (response.status !== 202) throw new Error(answer.error ?? `The server failed (${response.status}).`);
-    onWait?.(answer.waiting);
+  for (let failures = 0; ; ) {
+    const response = await attempt(address, body, signal);
+    $("offline").hidden = response !== null;
+    if (response?.status === 200) return response;
+    const answer = await response?.json().catch(() => ({}));
+    if (response?.status === 202) onWait?.(answer.waiting);
+    else if (!response || (response.status >= 500 && failures + 1 < ATTEMPTS))
+      await pause(Math.min(150 * 2 ** failures++, 2000));
+    else {
+      const error = new Error(answer.error ?? `The server failed (${response.status}).`);
+      throw Object.assign(error, { isRefusal: response.status < 500 });
+    }
   }
 }
 
@@ -35,12 +51,10 @@ export async function download(message) {
   setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
 }
 
-/** Hand the server's status to `show` for ever, and say so while there is none. */
-export async function watch(show, milliseconds) {
+/** Call `update` for ever. */
+export async function watch(update, milliseconds) {
   for (;;) {
-    const status = await call("status").catch(() => null);
-    $("offline").hidden = status !== null;
-    if (status) await show(status);
+    await update();
     await pause(milliseconds);
   }
 }

@@ -1,16 +1,16 @@
 // The demo: upload or record, look, listen, download.
 
-import { download, post, watch } from "./api.js";
-import { $, clock, count, el, guarded, say, setOptions } from "./dom.js";
+import { call, download, post, thresholds, watch } from "./api.js";
+import { $, count, guarded, say, setOptions } from "./dom.js";
 import { microphone } from "./microphone.js";
 import { Threshold } from "./threshold.js";
-import { samePlace } from "./timeline.js";
+import { EventTable } from "./table.js";
 import { Viewer } from "./viewer.js";
 
-const PAGE = 100; // rows
 const viewer = new Viewer($("viewer"), false);
 const threshold = new Threshold($("thresholds"), () => $("filter").value, viewer.refresh);
-let [maxUpload, numRows] = [Infinity, PAGE];
+const table = new EventTable(viewer);
+let maxUpload = Infinity;
 viewer.timeline.caption = threshold.caption;
 
 function forget() {
@@ -21,7 +21,9 @@ const upload = guarded(async (file) => {
   if (!file) return;
   forget();
   say("");
-  [$("filter").value, $("file").value, numRows] = ["", "", PAGE];
+  $("filter").value = $("file").value = "";
+  thresholds.clear();
+  viewer.timeline.pin([]);
   [$("viewer").hidden, $("welcome").hidden] = [false, true];
   const signal = viewer.close(file.name);
   try {
@@ -34,39 +36,28 @@ const upload = guarded(async (file) => {
   }
 });
 
-function row(item) {
-  const cells = [clock(item.start), clock(item.end), item.score.toFixed(2)].map((text) => el("td", {}, text));
-  const className = samePlace(item, viewer.timeline.selected) ? "chosen" : "";
-  const name = el("td", {}, el("button", { className: "plain", title: "Play" }, item.label));
-  return el("tr", { className, onclick: () => viewer.choose(item) }, name, ...cells);
-}
-
-function showTable() {
+function showResults() {
   const [{ items }, filter] = [viewer.timeline, $("filter").value];
   const labels = [...new Set([filter, ...items.map((item) => item.label)])].filter(Boolean).sort();
   setOptions($("filter"), [["", "All labels"], ...labels.map((label) => [label, label])]);
-  const shown = items.filter((item) => !filter || item.label === filter);
-  const focused = [...$("events").children].findIndex((own) => own.contains(document.activeElement));
-  $("events").replaceChildren(...shown.slice(0, numRows).map(row));
-  $("events").children[focused]?.querySelector("button").focus();
-  $("count").textContent = count(shown.length, "event");
-  $("more").hidden = shown.length <= numRows;
-  $("results").hidden = !viewer.isAnalysed;
+  table.show(items.filter((item) => !filter || item.label === filter));
+  $("results").hidden = $("controls").hidden = !viewer.isAnalysed;
   threshold.show();
 }
 
-viewer.addEventListener("change", showTable);
-$("filter").onchange = showTable;
-$("more").onclick = () => {
-  numRows += 5 * PAGE;
-  showTable();
+viewer.addEventListener("change", showResults);
+$("filter").onchange = () => {
+  viewer.timeline.pin([$("filter").value]);
+  showResults();
 };
-$("choose").onclick = () => $("file").click();
+$("choose").onclick = $("welcome").onclick = () => $("file").click();
+$("example").onclick = guarded(async () => upload(new File([await (await fetch("example.flac")).blob()], "example.flac")));
 $("file").onchange = () => upload($("file").files[0]);
 $("record").onclick = guarded(microphone($("record"), upload));
-$("download").onclick = guarded(() =>
-  download({ recording: viewer.id, format: $("format").value, label: $("filter").value || null }),
-);
+$("download").onclick = guarded(async () => {
+  await viewer.refresh();
+  await download({ recording: viewer.id, format: $("format").value, label: $("filter").value || null });
+});
 addEventListener("dragover", (event) => event.preventDefault());
 addEventListener("drop", (event) => {
   event.preventDefault();
@@ -74,12 +65,18 @@ addEventListener("drop", (event) => {
 });
 addEventListener("pagehide", (event) => event.persisted || forget());
 
-watch((status) => {
+const update = guarded(async () => {
+  const status = await call("status");
   maxUpload = status.maxUpload;
   threshold.update(status);
   setOptions(
     $("format"),
     status.formats.map((format) => [format, format]),
   );
+  const labels = Object.keys(status.thresholds).sort();
+  $("model").textContent = `The model ${status.model} knows ${count(status.numLabels, "sound")}`;
+  $("known").textContent = labels.length < status.numLabels ? "They are too many to list." : labels.join("; ");
   $("notice").textContent = status.notice ?? "";
-}, 3000);
+  if (viewer.isStale) viewer.refresh();
+});
+watch(update, 3000);

@@ -6,6 +6,13 @@ export const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${
 export const percent = (share) => `${Math.round(100 * share)} %`;
 export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 
+/** A label's colour, which is the same in every recording. */
+export function labelColour(label) {
+  const number = [...label].reduce((sum, letter) => (sum * 31 + letter.codePointAt(0)) % 9973, 7);
+  const hue = [218, 275, 32, 190, 318, 245, 48, 295][number % 8]; // green and red are for verdicts
+  return `hsl(${hue} 70% ${matchMedia("(prefers-color-scheme: dark)").matches ? 68 : 40}%)`;
+}
+
 export function el(tag, properties = {}, ...children) {
   const element = Object.assign(document.createElement(tag), properties);
   element.append(...children);
@@ -23,7 +30,10 @@ export function clock(seconds, decimals = 2) {
 /** Fill a select with [value, text] pairs and keep the choice. It is left alone if they are the same. */
 export function setOptions(select, pairs) {
   const { options, value } = select;
-  if (options.length === pairs.length && pairs.every(([own], i) => options[i].value === own)) return;
+  if (options.length === pairs.length && pairs.every(([own], i) => options[i].value === own)) {
+    for (const [i, [, text]] of pairs.entries()) if (options[i].textContent !== text) options[i].textContent = text;
+    return;
+  }
   select.replaceChildren(...pairs.map(([own, text]) => el("option", { value: own, textContent: text })));
   if (pairs.some(([own]) => own === value)) select.value = value;
 }
@@ -71,9 +81,9 @@ export function onKeys(actions, repeating = []) {
   addEventListener("keydown", (event) => {
     const key = (event.ctrlKey || event.metaKey ? "ctrl+" : "") + event.key.toLowerCase();
     if (!Object.hasOwn(actions, key) || event.altKey || document.querySelector("dialog[open]")) return;
-    if (event.target.matches("input:not([type=range], [type=checkbox], [type=file]), select")) return;
-    if (event.target.matches("[type=range]") && key.startsWith("arrow")) return;
-    if (key === " " && event.target.matches("button, summary, input")) return;
+    if (event.target.matches("input:not([type=range], [type=checkbox], [type=file])")) return;
+    if (event.target.matches("[type=range], select") && key.startsWith("arrow")) return;
+    if (key === " " && event.target.matches("button, summary, input, select")) return;
     event.preventDefault();
     if (!event.repeat || repeating.includes(key)) guarded(actions[key])();
   });
@@ -82,9 +92,9 @@ export function onKeys(actions, repeating = []) {
 /** A canvas's context in CSS pixels, cleared, and sharp on any screen. */
 export function context(canvas, width, height) {
   const size = [Math.round(width * devicePixelRatio), Math.round(height * devicePixelRatio)];
-  if (canvas.width !== size[0] || canvas.height !== size[1]) [canvas.width, canvas.height] = size;
+  canvas.width = size[0]; // which also resets it
+  if (canvas.height !== size[1]) canvas.height = size[1];
   const pen = canvas.getContext("2d");
-  pen.reset();
   pen.scale(devicePixelRatio, devicePixelRatio);
   return Object.assign(pen, { font: "12px system-ui, sans-serif", textBaseline: "middle" });
 }

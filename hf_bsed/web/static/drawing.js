@@ -1,6 +1,6 @@
 // Paints a timeline: the overview, the ruler, the spectrogram and the lanes.
 
-import { clock, colour, context } from "./dom.js";
+import { clock, colour, context, labelColour } from "./dom.js";
 import { heightOf } from "./spectrogram.js";
 
 const STEPS = [0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600];
@@ -125,7 +125,7 @@ function lanes(scene) {
     const name = shortened(pen, label, width - 24 - pen.measureText(caption).width);
     write(pen, colours.text, name, 6, top + 9);
     write(pen, colours.faint, caption, 14 + pen.measureText(name).width, top + 9);
-    for (const { item, left, right } of boxes(items, timeline, x)) bar(scene, item, left, right - left, top + 17);
+    for (const { item, left, right } of boxes(items, timeline, x)) bar(scene, item, labelColour(label), left, right - left, top + 17);
     const { selected } = timeline;
     if (selected?.label === label) {
       Object.assign(pen, { strokeStyle: colours.text, lineWidth: 2 });
@@ -134,13 +134,13 @@ function lanes(scene) {
       pen.lineWidth = 1;
     }
   });
-  if (!timeline.lanes.length) write(pen, colours.faint, "No events", 6, first + lane / 2);
+  if (!timeline.lanes.length) write(pen, colours.faint, timeline.emptyText, 6, first + lane / 2);
 }
 
 /** Right is solid, wrong is hollow and crossed, and a detection that other checks decide is pale. */
-function bar({ pen, colours }, item, left, width, top) {
+function bar({ pen, colours }, item, ownColour, left, width, top) {
   if (item.kind === "own") return box(pen, colours.own, 1, left, top + 15, width, 5);
-  const style = colours[item.verdict ?? "detection"];
+  const style = colours[item.verdict] ?? ownColour;
   if (item.verdict && item.kind === "detection") return box(pen, style, 0.3, left, top, width, 14);
   if (item.verdict === "wrong") {
     pen.strokeStyle = style;
@@ -162,11 +162,9 @@ function marks({ timeline, pen, x, picture, lanes }) {
   const span = timeline.draft ?? timeline.selected;
   if (!span || span.end < timeline.start || span.start > timeline.end) return;
   box(pen, "#fff", timeline.draft ? 0.2 : 0.07, x(span.start), picture, x(span.end) - x(span.start), lanes - picture);
-  for (const [edge, side] of [
-    [x(span.start), -1],
-    [x(span.end), 0],
-  ]) {
-    box(pen, "#fff", 0.85, edge + side, picture, 1, lanes - picture);
-    if (timeline.isEditable) box(pen, "#fff", 1, edge + 6 * side, lanes - 26, 6, 22);
+  for (const edge of [x(span.start) - 1, x(span.end)]) box(pen, "#fff", 0.85, edge, picture, 1, lanes - picture);
+  for (const { left, top, width, height } of timeline.handles) {
+    box(pen, "#fff", 1, left, top, width, height);
+    box(pen, "#000", 0.6, left + width / 2 - 1, top + 6, 2, height - 12);
   }
 }

@@ -15,13 +15,10 @@ export function attachGestures(timeline) {
   };
   const timeAt = (x) => Number(clamp(timeline.timeAt(x), 0, timeline.recording.duration).toFixed(4));
 
-  /** The boundary of the selected item that a point is on: in the spectrogram, or in the item's lane. */
-  function edgeAt({ x, y, reach }) {
-    const { selected, layout } = timeline;
-    if (!timeline.isEditable || !selected || y < layout.ruler) return null;
-    if (y >= layout.lanes && timeline.laneAt(y)?.label !== selected.label) return null;
-    const [toStart, toEnd] = [Math.abs(x - timeline.xOf(selected.start)), Math.abs(x - timeline.xOf(selected.end))];
-    return Math.min(toStart, toEnd) > reach + 2 ? null : toStart < toEnd ? "start" : "end";
+  /** The boundary whose handle a point is on. */
+  function edgeAt({ x, y }) {
+    const isOn = ({ left, top, width, height }) => x >= left && x <= left + width && y >= top && y <= top + height;
+    return timeline.handles.find(isOn)?.edge;
   }
 
   /** What a drag from a point does as it `move`s, and when it is `done`. */
@@ -33,15 +30,18 @@ export function attachGestures(timeline) {
       return { move: (at) => timeline.show(centre(at) - length / 2, centre(at) + length / 2) };
     }
     const tool = isShifted && timeline.isEditable ? "draw" : timeline.tool;
-    const edge = tool === "pan" && edgeAt(from);
+    const edge = edgeAt(from);
     if (tool === "pan" && !edge) {
       const moved = ({ x }) => ((from.x - x) / layout.width) * length;
       return { move: (at) => timeline.show(start + moved(at), end + moved(at)) };
     }
     const anchor = edge ? selected[edge === "start" ? "end" : "start"] : timeAt(from.x);
+    const offset = edge ? timeline.xOf(selected[edge]) - from.x : 0; // a handle lies beside its boundary
     return {
+      still: from.reach > STILL ? STILL : 1,
       move({ x }) {
-        timeline.draft = { start: Math.min(anchor, timeAt(x)), end: Math.max(anchor, timeAt(x)) };
+        const time = timeAt(x + offset);
+        timeline.draft = { start: Math.min(anchor, time), end: Math.max(anchor, time) };
         timeline.redraw();
       },
       done(span) {
@@ -71,12 +71,14 @@ export function attachGestures(timeline) {
     if (at.y < timeline.layout.ruler) drag.move(at);
     else if (item) timeline.emit("select", item);
     else if (at.y < timeline.layout.lanes) timeline.emit("seek", timeAt(at.x));
+    else timeline.emit("deselect");
   }
 
   canvas.onpointerdown = (event) => {
     if (!timeline.recording || event.button) return;
     const from = place(event);
     document.activeElement?.blur();
+    timeline.isHeld = true;
     canvas.setPointerCapture(event.pointerId);
     pointers.set(event.pointerId, from);
     timeline.draft = null;
@@ -87,14 +89,15 @@ export function attachGestures(timeline) {
     const at = place(event);
     if (!pointers.has(event.pointerId)) {
       const isOver = timeline.itemAt(at.x, at.y, at.reach);
-      canvas.style.cursor = timeline.tool !== "pan" ? "crosshair" : edgeAt(at) ? "ew-resize" : isOver ? "pointer" : "";
+      canvas.style.cursor = edgeAt(at) ? "ew-resize" : timeline.tool !== "pan" ? "crosshair" : isOver ? "pointer" : "";
       return;
     }
     pointers.set(event.pointerId, at);
-    if (drag && (drag.hasMoved ||= Math.abs(at.x - drag.from.x) > STILL)) drag.move(at);
+    if (drag && (drag.hasMoved ||= Math.abs(at.x - drag.from.x) > (drag.still ?? STILL))) drag.move(at);
   };
 
   canvas.onpointerup = canvas.onpointercancel = (event) => {
+    timeline.isHeld = pointers.size > 1;
     if (!pointers.delete(event.pointerId) || !drag) return;
     if (event.type === "pointerup" && !drag.hasMoved) click(drag.from);
     else if (event.type === "pointerup" && timeline.draft) drag.done?.(timeline.draft);

@@ -19,6 +19,7 @@ export class Player extends EventTarget {
 
   constructor() {
     super();
+    if (navigator.audioSession) navigator.audioSession.type = "playback"; // or an iPhone's silent switch mutes it
     setTimeout(() => (this.#audio ??= new AudioContext()), 1000); // finding the device would delay the first sound
   }
 

@@ -5,15 +5,19 @@ import { $ } from "./dom.js";
 import { withContext } from "./player.js";
 import { samePlace } from "./timeline.js";
 
-export class Queue {
+/** It fires `single` when it needs the view of one event at a time. */
+export class Queue extends EventTarget {
   /** Whether the selected item came from the queue, so that a verdict moves on. */
   isLeading = false;
   /** Whether to show the first item that turns up, as the user is doing nothing else. */
   isWaiting = true;
-  skipped = [];
-  #seed = Math.floor(Math.random() * 2 ** 32);
+  /** Whether the next item is being fetched. */
+  isMoving = false;
+  /** Of each model's sample, in a comparison. */
+  size = 20;
 
   constructor(viewer, names) {
+    super();
     Object.assign(this, { viewer, names });
     viewer.addEventListener("choose", ({ detail }) => samePlace(detail, viewer.timeline.selected) || this.leave());
     viewer.timeline.canvas.addEventListener("pointerdown", () => (this.isWaiting = false));
@@ -24,28 +28,32 @@ export class Queue {
   }
 
   /** The next few items. Their number shows on the page. */
-  async peek() {
-    const message = { label: $("queue-label").value || null, order: $("order").value, seed: this.#seed };
-    const { items, left } = await call("queue", { ...message, skipped: this.skipped });
-    $("left").textContent =
-      `${left.toLocaleString("en")} to check` + (this.skipped.length ? `, ${this.skipped.length} skipped` : "");
+  async peek(count = 3) {
+    const message = { label: $("queue-label").value || null, order: $("order").value, size: this.size, count };
+    const { items, left, skipped } = await call("queue", message);
+    $("left").textContent = `${left.toLocaleString("en")} to check` + (skipped ? `, ${skipped} skipped` : "");
     return items;
   }
 
   /** Show the next item, passing over recordings that cannot be read. */
   async next(plays = true) {
-    for (;;) {
-      const [item, ...later] = await this.peek();
-      if (!item) {
-        [this.isLeading, this.isWaiting] = [false, true];
-        return this.viewer.select(null);
+    this.isMoving = true;
+    try {
+      for (;;) {
+        const [item, ...later] = await this.peek();
+        if (!item) {
+          [this.isLeading, this.isWaiting] = [false, true];
+          return this.viewer.select(null);
+        }
+        if (await this.present(item, plays)) {
+          for (const own of later) this.viewer.player.prefetch(own.recording, ...withContext(own));
+          return;
+        }
+        if (this.viewer.id !== item.recording) return; // the user has opened another
+        await call("skip", { key: [item.recording, item.label, item.start] });
       }
-      if (await this.present(item, plays)) {
-        for (const own of later) this.viewer.player.prefetch(own.recording, ...withContext(own));
-        return;
-      }
-      if (this.viewer.id !== item.recording) return; // the user has opened another
-      this.skipped.push([item.recording, item.label, item.start]);
+    } finally {
+      this.isMoving = false;
     }
   }
 

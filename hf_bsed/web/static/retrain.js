@@ -1,48 +1,37 @@
-// The Retrain button: progress against the time budget, the log, and before and after.
+// Making a model from the checks: the buttons, progress against the time budget, and the log.
 
 import { call } from "./api.js";
-import { $, clock, count, el, guarded } from "./dom.js";
+import { $, clock, guarded } from "./dom.js";
 
 const WORDS = {
-  comparing: "Comparing the models…",
-  cancelled: "Cancelled. Nothing was saved.",
+  done: "The new model is in the list. It is used only if you choose it.",
+  cancelled: "Cancelled. The unfinished model was deleted.",
   failed: "Training failed. The log says why.",
 };
 
-function comparison({ recordings, before, after }) {
-  const line = (tag, ...cells) => el("tr", {}, ...cells.map((cell) => el(tag, {}, String(cell))));
-  const found = ({ found = 0, right = 0 }) => `${found} of ${right}`;
-  const rows = [
-    line("th", "", "Before", "After"),
-    line("td", "Right events found", found(before), found(after)),
-    line("td", "Wrong detections", before.wrong, after.wrong),
-  ];
-  const note = `On the checks of ${count(recordings, "recording")}, which were kept from training.`;
-  return [el("table", {}, ...rows), el("p", { className: "faint" }, note)];
-}
-
-/** Returns the function that shows a status. `onNewModel` is called when a model takes over. */
-export function retrainPanel(onNewModel) {
+/** Returns the function that shows a status. */
+export function retrainPanel(onChange) {
   let shown, wasBundled;
+  $("accept").onclick = guarded(() => call("accept_fit").then(onChange));
   $("retrain").onclick = guarded(async () => {
     if (!$("minutes").reportValidity()) return;
     await call("retrain", { minutes: $("minutes").valueAsNumber, from_model: $("from-model").checked });
-    $("retrain").hidden = true;
+    onChange();
   });
-  $("cancel").onclick = guarded(() => call("cancel"));
+  $("cancel").onclick = guarded(() => call("cancel").then(onChange));
 
-  return ({ retraining: run, canStartFrom, isBundled }) => {
+  return ({ retraining: run, canStartFrom, isBundled, learned }) => {
     // The bundled weights are non-commercial and hear nothing above 8 kHz, so they are a start only when asked for.
     if (isBundled !== wasBundled) $("from-model").checked = !(wasBundled = isBundled);
-    const isRunning = run?.state === "training" || run?.state === "comparing";
-    $("retrain").hidden = isRunning;
-    $("cancel").hidden = $("training").hidden = run?.state !== "training";
+    const isRunning = run?.state === "training";
+    $("retrain").disabled = $("accept").disabled = isRunning;
+    $("learning").hidden = !learned?.length;
+    $("cancel").hidden = $("training").hidden = !isRunning;
     $("from-model").parentElement.hidden = !canStartFrom;
     $("log-box").hidden = !run?.log.length;
     if (run) {
-      const time = isRunning && `Training: ${clock(run.seconds, 0)} of about ${clock(run.budget, 0)}`;
       $("training-state").textContent =
-        WORDS[run.state] ?? (time || `The new model is in use. It is in ${run.output}.`);
+        WORDS[run.state] ?? `Making a model: ${clock(run.seconds, 0)} of about ${clock(run.budget, 0)}`;
       $("training").value = Math.min(run.seconds / run.budget, 1);
       if ($("log").textContent !== run.log.join("\n")) {
         $("log").textContent = run.log.join("\n");
@@ -50,11 +39,7 @@ export function retrainPanel(onNewModel) {
       }
     }
     const stage = run ? `${run.state} ${run.output}` : null;
-    if (stage === shown) return;
-    const none = el("p", { className: "faint" }, "There were too few checks to keep some for a before and after.");
-    $("comparison").replaceChildren(...(run?.state !== "done" ? [] : run.result ? comparison(run.result) : [none]));
-    $("log-box").open = run?.state === "training" || run?.state === "failed";
-    if (run?.state === "done" && shown !== undefined) onNewModel();
+    if (stage !== shown) $("log-box").open = run?.state === "failed";
     shown = stage;
   };
 }

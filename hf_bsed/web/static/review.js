@@ -1,40 +1,68 @@
-// The review page: it joins the queue, the editor, the statistics and retraining to the timeline.
+// The review page: it joins the queue, the editor, the grid, the statistics and the models to the timeline.
 
 import { call, download, thresholds, watch } from "./api.js";
 import { $, coalesced, count, el, guarded, onKeys, say, setOptions } from "./dom.js";
 import { Editor } from "./editing.js";
+import { Grid } from "./grid.js";
+import { Models } from "./models.js";
 import { Queue } from "./queue.js";
+import { RecordingList } from "./recordings.js";
 import { retrainPanel } from "./retrain.js";
 import { Statistics } from "./statistics.js";
 import { Threshold } from "./threshold.js";
 import { details, Viewer } from "./viewer.js";
 
-const LISTED = 200; // recordings
-const KINDS = { own: "your label", stretch: "fully checked", detection: "" };
-const names = new Map();
+const KINDS = { own: "your label", stretch: "fully checked", suggestion: "suggested" };
 const newLabels = new Set();
 const viewer = new Viewer($("viewer"), true);
 const { timeline } = viewer;
-const queue = new Queue(viewer, names);
+const recordings = new RecordingList(viewer);
+const queue = new Queue(viewer, recordings.names);
 const threshold = new Threshold(
   $("thresholds"),
   () => $("queue-label").value,
   (isFinal) => {
     viewer.refresh();
-    if (isFinal) recount();
+    if (isFinal) for (const action of [recount, remember]) action();
   },
 );
 const statistics = new Statistics(threshold);
-const recount = coalesced(() => Promise.all([queue.peek(), statistics.refresh()]));
+const models = new Models(sampleForComparison, updateNow);
+const showRetraining = retrainPanel(updateNow);
+const recount = coalesced(() =>
+  Promise.all([queue.peek(), statistics.refresh(), models.refresh(), recordings.refresh()]),
+);
 const editor = new Editor(viewer, queue, () => setTimeout(recount, 150)); // the next item's sound goes first
+const grid = new Grid(queue, editor, viewer.player);
 const inTurn = (action) => (event) => editor.inTurn(() => action(event?.detail));
 let status = null;
+let shownItem = null;
+
+/** Keep the user's place and thresholds on the server, for a reload or another day. */
+const remember = coalesced(async () => {
+  if (!status) return;
+  const [label, order, drawn] = ["queue-label", "order", "draw-label"].map((id) => $(id).value);
+  const open = queue.isLeading || queue.isWaiting ? null : { id: viewer.id, item: timeline.selected };
+  const place = { label, order, drawn, open, size: queue.size, isGrid: grid.isOpen, newLabels: [...newLabels] };
+  await call("remember", { model: status.inUse, place });
+});
+
+function returnTo({ label = "", order = "spread", drawn = "", open, size = 20, isGrid, newLabels: added = [] }) {
+  for (const name of [label, ...added]) if (name && !status.labels.includes(name)) newLabels.add(name);
+  showLabels();
+  [$("queue-label").value, $("order").value, $("draw-label").value, queue.size] = [label, order, drawn, size];
+  pinLanes();
+  showView(Boolean(isGrid));
+  if (!recordings.names.has(open?.id)) return;
+  queue.leave();
+  editor.inTurn(() => viewer.open(open.id, recordings.names.get(open.id), open.item));
+}
 
 function showLabels() {
   const pairs = [...new Set([...status.labels, ...newLabels])].map((label) => [label, label]);
   setOptions($("queue-label"), [["", "All labels"], ...pairs]);
   setOptions($("item-label"), pairs);
-  setOptions($("draw-label"), pairs);
+  setOptions($("draw-label"), [["", "Choose a label"], ...pairs]);
 }
 
 function pinLanes() {
@@ -47,33 +75,65 @@ function setTool(tool) {
   pinLanes();
 }
 
+function showView(isGrid) {
+  $("grid-box").hidden = !isGrid;
+  $("item").hidden = $("single-box").hidden = isGrid;
+  [$("as-grid").ariaPressed, $("as-single").ariaPressed] = [String(isGrid), String(!isGrid)];
+  $(isGrid ? "grid-actions" : "verdicts").append($("undo"));
+  viewer.player.stop();
+}
+
+/** Begin at the top of the queue, in the view that is open. */
+async function lead() {
+  if ($("queue-label").value) $("draw-label").value = $("queue-label").value;
+  pinLanes();
+  threshold.show();
+  await (grid.isOpen ? grid.fill() : queue.next());
+  recount();
+  remember();
+}
+
+function sampleForComparison(size) {
+  [queue.size, $("order").value] = [size, "compare"];
+  editor.inTurn(lead);
+  $("queue-box").scrollIntoView();
+}
+
+async function findMore(item) {
+  if (item.kind === "stretch") return;
+  if (item.kind !== "check" || item.verdict !== "right") await editor.judge(item, "right", false);
+  await call("search", { label: item.label }, { onWait: (note) => say(note) });
+  say("");
+  newLabels.add(item.label);
+  showLabels();
+  [$("queue-label").value, $("order").value] = [item.label, "spread"];
+  showView(true);
+  await lead();
+}
+
 function showSelection() {
   const item = timeline.selected;
   const isEvent = Boolean(item) && item.kind !== "stretch";
-  if (isEvent && !status.labels.includes(item.label)) newLabels.add(item.label);
+  if (isEvent && status && !status.labels.includes(item.label)) newLabels.add(item.label);
   if (status) showLabels();
-  if (isEvent) $("item-label").value = item.label;
+  const key = item && `${viewer.id} ${item.label} ${item.start} ${item.end}`;
+  if (key !== shownItem) {
+    if (isEvent) $("item-label").value = item.label;
+    if (!queue.isLeading && !queue.isWaiting) remember();
+  }
+  shownItem = key;
   $("item-label").hidden = !isEvent;
-  $("right").disabled = $("wrong").disabled = !isEvent;
+  $("relabel").hidden = !isEvent || $("item-label").value === item.label;
+  $("right").disabled = $("wrong").disabled = $("find").disabled = !isEvent;
   $("remove").disabled = item?.kind !== "check" && item?.kind !== "stretch";
   $("skip").firstChild.textContent = queue.isLeading ? "Skip " : "Next ";
   Object.assign($("verdict"), {
     textContent: item?.verdict || KINDS[item?.kind] || "",
     className: `tag ${item?.verdict ?? ""}`,
   });
-  $("details").textContent = item
-    ? details(item)
-    : `${queue.isWaiting ? "The queue is empty" : "Nothing is selected"}. Click an event, or draw one.`;
-  if ($("recordings").value !== viewer.id) $("recordings").value = viewer.id;
-}
-
-function listRecordings() {
-  const wanted = $("search").value.toLowerCase();
-  const found = [...names].filter(([, name]) => name.toLowerCase().includes(wanted));
-  setOptions($("recordings"), found.slice(0, LISTED));
-  $("recordings").value = viewer.id;
-  $("num-recordings").textContent =
-    found.length > LISTED ? `${LISTED} of ${found.length.toLocaleString("en")}` : found.length;
+  const isLoading = !status || queue.isMoving || status.analysis.done < status.analysis.total;
+  const empty = isLoading ? "Looking for events…" : "The queue is empty. Click an event, or draw one.";
+  $("details").textContent = item ? details(item) : queue.isWaiting ? empty : "Click an event, or draw one.";
 }
 
 function showProblems({ problems, numProblems }) {
@@ -83,63 +143,82 @@ function showProblems({ problems, numProblems }) {
     $("problems").replaceChildren(...problems.map((text) => el("li", {}, text)));
 }
 
-const showRetraining = retrainPanel(() => {
-  thresholds.clear();
-  Object.assign(queue, { skipped: [], isWaiting: true, isLeading: false });
-  viewer.select(null);
-});
+function showHeading({ folder, inUse, table, numChecks, numKnown, checksFile, notice, analysis, showsOnlyErrors }) {
+  const source = inUse === null ? `Table ${table}` : `Model ${models.nameOf(inUse)}`;
+  document.title = `Review of ${folder}`;
+  $("folder").textContent = folder;
+  $("source").textContent = `${source}, with ${count(numKnown, "label")} · ${count(numChecks, "check")} saved`;
+  $("source").title = checksFile;
+  $("notice").textContent = notice ?? "";
+  $("analysis").hidden = analysis.done >= analysis.total;
+  $("analysed").value = analysis.done / analysis.total;
+  $("num-analysed").textContent = `Analysed ${Math.floor(analysis.done)} of ${analysis.total}`;
+  $("errors-hint").hidden = !showsOnlyErrors;
+  $("stretch").disabled = $("only-checked").disabled = showsOnlyErrors;
+  if (showsOnlyErrors) $("only-checked").checked = true;
+}
 
 async function showStatus(next) {
-  const hasNewEvents = ["run", "events"].some((key) => next.revision[key] !== status?.revision[key]);
-  const isStale = hasNewEvents || next.revision.checks > editor.revision;
-  const { done, total } = next.analysis;
-  if (next.revision.run !== status?.revision.run) {
-    const all = await call("recordings");
-    names.clear();
-    for (const [id, name] of all) names.set(id, name);
-    listRecordings();
+  const last = status;
+  const hasChanged = (key) => next.revision[key] !== last?.revision[key];
+  const isStale = ["run", "events"].some(hasChanged) || next.revision.checks > editor.revision;
+  if (hasChanged("run")) {
+    await recordings.refresh();
     editor.revision = 0;
   }
   [status, editor.revision] = [next, Math.max(next.revision.checks, editor.revision)];
-  document.title = `Review of ${next.folder}`;
-  $("folder").textContent = next.folder;
-  $("source").textContent =
-    `${next.hasModel ? "Model" : "Table"} ${next.source.split(/[\\/]/).findLast(Boolean)} · ${count(next.numChecks, "check")} saved`;
-  $("source").title = `${next.source}\n${next.checksFile}`;
-  $("notice").textContent = next.notice ?? "";
-  $("analysis").hidden = done >= total;
-  $("analysed").value = done / total;
-  $("num-analysed").textContent = `Analysed ${Math.floor(done)} of ${total}`;
+  if (next.inUse !== last?.inUse) {
+    thresholds.clear();
+    for (const pair of Object.entries(next.unsavedThresholds)) thresholds.set(...pair);
+    if (last && queue.isLeading) Object.assign(queue, { isWaiting: true, isLeading: false });
+  }
   setOptions(
     $("format"),
     next.formats.map((format) => [format, format]),
   );
-  for (const show of [showLabels, showProblems, showRetraining]) show(next);
-  for (const part of [threshold, statistics]) part.update(next);
-  if (!isStale) return;
-  viewer.refresh();
+  for (const part of [models, threshold, statistics]) part.update(next);
+  for (const show of [showHeading, showLabels, showProblems, showRetraining]) show(next);
+  if (!last) returnTo(next.place);
+  $("order-compare").hidden = next.rival === null;
+  if (next.rival === null && $("order").value === "compare") $("order").value = "spread";
+  if (isStale || viewer.isStale) viewer.refresh();
+  if (!isStale && !hasChanged("fit")) return;
   editor.inTurn(async () => {
-    if (queue.isWaiting) await queue.next(false);
-    if (!viewer.id) await viewer.open(...names.entries().next().value);
+    if (grid.isOpen && (grid.isEmpty || next.inUse !== last?.inUse)) await grid.fill();
+    if (!grid.isOpen && queue.isWaiting) await queue.next(false);
+    if (!viewer.id) await viewer.open(...recordings.names.entries().next().value);
+    showSelection();
     recount();
   });
 }
 
+const showLatest = coalesced(async () => showStatus(await call("status")));
+
+function updateNow() {
+  return showLatest();
+}
+
+/** Keys for single events do nothing while the grid hides the event. */
+const single = (action) => () => grid.isOpen || action();
 const actions = {
-  right: inTurn(() => editor.judge("right")),
-  wrong: inTurn(() => editor.judge("wrong")),
-  skip: inTurn(() => editor.skip()),
+  right: single(() => editor.onSeen((item) => editor.judge(item, "right"))),
+  wrong: single(() => editor.onSeen((item) => editor.judge(item, "wrong"))),
+  skip: single(() =>
+    queue.isLeading ? editor.onSeen((item) => editor.skip(item)) : editor.inTurn(() => editor.skip().then(remember)),
+  ),
+  find: single(() => editor.onSeen(findMore)),
   undo: inTurn(() => editor.undo()),
-  remove: inTurn(() => editor.remove()),
-  draw: () => setTool("draw"),
-  stretch: () => setTool("stretch"),
+  remove: single(inTurn(() => editor.remove())),
+  draw: single(() => setTool("draw")),
+  stretch: single(() => $("stretch").disabled || setTool("stretch")),
 };
 for (const [id, action] of Object.entries(actions)) $(id).onclick = action;
-const { right, wrong, skip, undo, remove, draw, stretch } = actions;
+const { right, wrong, skip, find, undo, remove, draw, stretch } = actions;
 onKeys({
   y: right,
   n: wrong,
   s: skip,
+  m: find,
   u: undo,
   "ctrl+z": undo,
   delete: remove,
@@ -150,7 +229,11 @@ onKeys({
 });
 
 timeline.caption = threshold.caption;
+viewer.keepsSelected = () => queue.isLeading;
 viewer.addEventListener("change", showSelection);
+viewer.addEventListener("deselect", () => queue.leave());
+queue.addEventListener("single", () => grid.isOpen && showView(false));
+queue.addEventListener("grid", () => showView(true));
 timeline.addEventListener(
   "reshape",
   inTurn(({ item, span }) => editor.correct(item, span)),
@@ -159,16 +242,16 @@ timeline.addEventListener(
   "draw",
   inTurn(({ tool, span, label = $("draw-label").value }) => {
     if (tool === "stretch") return editor.markChecked(span).then(() => setTool("pan"));
-    return label ? editor.draw(span, label) : say("Add a label first, then draw.", true);
+    return label ? editor.draw(span, label) : say("Choose or add a label under the timeline, then draw.", true);
   }),
 );
-$("item-label").onchange = ({ target: { value: label } }) => {
-  const item = timeline.selected;
-  editor.inTurn(() => editor.correct(item, { label }).finally(showSelection));
-};
-$("draw-label").onchange = pinLanes;
+$("item-label").onchange = showSelection;
+$("relabel").onclick = () => editor.onSeen((item) => editor.correct(item, { label: $("item-label").value }));
+$("draw-label").onchange = () => [pinLanes(), remember()];
 $("new-label-form").onsubmit = (event) => {
-  const label = $("new-label").value.trim().normalize();
+  const typed = $("new-label").value.trim().normalize();
+  const spelling = (label) => label.toLowerCase().replace(/[\s_]+/g, " ");
+  const label = [...status.labels, ...newLabels].find((known) => spelling(known) === spelling(typed)) ?? typed;
   event.preventDefault();
   if (!label) return;
   newLabels.add(label);
@@ -176,23 +259,21 @@ $("new-label-form").onsubmit = (event) => {
   [$("draw-label").value, $("new-label").value, timeline.tool] = [label, "", "pan"];
   document.activeElement.blur();
   setTool("draw");
+  remember();
 };
-$("queue-label").onchange = $("order").onchange = inTurn(async () => {
-  if ($("queue-label").value) $("draw-label").value = $("queue-label").value;
-  pinLanes();
-  threshold.show();
-  await queue.next();
-  recount();
-});
-$("search").oninput = listRecordings;
+$("queue-label").onchange = $("order").onchange = inTurn(lead);
+$("as-grid").onclick = inTurn(() => lead(showView(true)));
+$("as-single").onclick = inTurn(() => lead(showView(false)));
 $("recordings").onchange = ({ target: { value: id } }) => {
   queue.leave();
-  viewer.open(id, names.get(id));
+  showView(false);
+  viewer.open(id, recordings.names.get(id)).then(remember);
 };
 $("download").onclick = guarded(() => {
   const recording = $("scope").value === "one" ? viewer.id : null;
+  viewer.refresh();
   return download({ recording, format: $("format").value, only_checked: $("only-checked").checked });
 });
 
 showSelection();
-watch(guarded(showStatus), 1000);
+watch(updateNow, 1000);

@@ -88,32 +88,38 @@ export class Spectrogram {
     if (!this.#asked.size) this.onChange();
   }
 
-  /** Spread the colours from the recording's background to its peaks, changing them only for a clear reason. */
+  /** Change the colours only for a clear reason. */
   #adapt(levels) {
-    for (const level of levels) this.#histogram[level] += level > 0;
-    const total = this.#histogram.reduce((a, b) => a + b);
-    const quantile = (share) => {
-      let sum = 0;
-      return this.#histogram.findIndex((number) => (sum += number) >= share * total);
-    };
-    const high = Math.max(quantile(0.9995), quantile(0.25) + 70);
-    const range = [Math.max(quantile(0.25), high - 150), high];
+    const range = rangeOf(levels, this.#histogram);
     if (range.some((value, i) => Math.abs(value - this.#range[i]) > 6)) this.#range = range;
   }
 
   #picture(tile) {
-    if (tile.range !== this.#range) {
-      const [low, high] = (tile.range = this.#range);
-      const bytes = PALETTE.flatMap((_, i) => [
-        ...PALETTE[clamp(Math.round(((i - low) / (high - low)) * 255), 0, 255)],
-        255,
-      ]);
-      const colours = new Uint32Array(new Uint8ClampedArray(bytes).buffer);
-      const pixels = new Uint32Array(COLUMNS * ROWS);
-      for (let i = 0; i < pixels.length; i++) pixels[i] = colours[tile.levels[i]];
-      tile.canvas ??= el("canvas", { width: COLUMNS, height: ROWS });
-      tile.canvas.getContext("2d").putImageData(new ImageData(new Uint8ClampedArray(pixels.buffer), COLUMNS), 0, 0);
-    }
+    if (tile.range !== this.#range) colouredTile((tile.canvas ??= el("canvas")), tile.levels, (tile.range = this.#range));
     return tile.canvas;
   }
+}
+
+/** From the background to the peaks, of `levels` and of those that `histogram` has counted before. */
+export function rangeOf(levels, histogram = new Float64Array(256)) {
+  for (const level of levels) histogram[level] += level > 0;
+  const total = histogram.reduce((a, b) => a + b);
+  const quantile = (share) => {
+    let sum = 0;
+    return histogram.findIndex((number) => (sum += number) >= share * total);
+  };
+  const high = Math.max(quantile(0.9995), quantile(0.25) + 70);
+  return [Math.max(quantile(0.25), high - 150), high];
+}
+
+/** Paint levels on a canvas of their size, and return its context. */
+export function colouredTile(canvas, levels, [low, high]) {
+  const bytes = PALETTE.flatMap((_, i) => [...PALETTE[clamp(Math.round(((i - low) / (high - low)) * 255), 0, 255)], 255]);
+  const colours = new Uint32Array(new Uint8ClampedArray(bytes).buffer);
+  const pixels = new Uint32Array(levels.length);
+  for (let i = 0; i < pixels.length; i++) pixels[i] = colours[levels[i]];
+  Object.assign(canvas, { width: levels.length / ROWS, height: ROWS });
+  const pen = canvas.getContext("2d");
+  pen.putImageData(new ImageData(new Uint8ClampedArray(pixels.buffer), canvas.width), 0, 0);
+  return pen;
 }

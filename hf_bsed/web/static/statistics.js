@@ -4,7 +4,7 @@ import { call, thresholds } from "./api.js";
 import { $, coalesced, colour, context, count, el, guarded, percent, say } from "./dom.js";
 
 const FIRST_ROWS = 6;
-const interval = ({ precision, low, high }) =>
+export const interval = ({ precision, low, high }) =>
   `${percent(precision)} (${Math.round(100 * low)}–${Math.round(100 * high)})`;
 
 export class Statistics {
@@ -35,11 +35,14 @@ export class Statistics {
   }
 
   refresh = coalesced(async () => {
-    const { labels, trainedOn } = await call("statistics", { precision: this.#target });
+    const { labels, all, trainedOn } = await call("statistics", { precision: this.#target });
     const checks = (row) => row.rows.right + row.rows.wrong;
     this.#rows = labels.sort((a, b) => checks(b) - checks(a) || b.detections - a.detections);
+    $("overall").textContent = all.now
+      ? `All labels: ${interval(all.now)}, from a random sample of ${all.now.checked} of ${count(all.detections, "detection")}.`
+      : `Precision comes from a random sample. Check ten or more in the order "At random"; ${all.sample} so far.`;
     $("trained-on").textContent = trainedOn
-      ? `Precision leaves out the ${count(trainedOn, "check")} that this model was trained on.`
+      ? `Precision leaves out the ${count(trainedOn, "check")} that this model was, or may have been, trained on.`
       : "";
     this.#show();
   });
@@ -51,7 +54,7 @@ export class Statistics {
   }
 
   update(status) {
-    $("save").hidden = !status.hasModel;
+    $("save").hidden = status.inUse === null;
     this.#saved = new Map(Object.entries(status.thresholds));
     this.#offerSaving();
   }
@@ -79,7 +82,7 @@ export class Statistics {
           `Use ${row.advice.threshold.toFixed(2)}`,
         )
       : row.curve.length
-        ? "not reached"
+        ? "not shown yet"
         : "–";
     const cells = [`${row.rows.right} / ${row.rows.wrong}`, row.now ? interval(row.now) : "–", advice];
     const onclick = () => {
@@ -101,9 +104,9 @@ export class Statistics {
     const advice = row?.advice
       ? ` At ${row.advice.threshold.toFixed(2)}: ${interval(row.advice)}, from ${count(row.advice.checked, "check")}.`
       : "";
-    const need = row?.now ? "" : " For the precision at the threshold, check more of them, best at random.";
+    const need = row?.now ? "" : " For their precision, check more of them at random.";
     $("chart-title").textContent = row
-      ? `${row.label}: ${row.checked} of ${count(row.detections, "detection")} checked.${advice}${need}`
+      ? `${row.label}: a random sample of ${row.sample} of ${count(row.detections, "detection")} is checked.${advice}${need}`
       : "";
     const [low, high] = [Math.min(0, curve[0]?.threshold ?? 0), Math.max(1, curve.at(-1)?.threshold ?? 1)];
     const x = (score) => 44 + ((score - low) / (high - low)) * (width - 58);

@@ -57,7 +57,7 @@ export class Threshold {
     const values = new Set(this.#labels.map((label) => this.of(label) ?? 0));
     const value = values.size === 1 ? [...values][0] : null;
     $("slider").classList.toggle("unset", value === null);
-    if (value !== null) $("slider").value = value;
+    $("slider").value = value ?? [...values].reduce((sum, own) => sum + own, 0) / values.size;
     if (document.activeElement !== $("threshold"))
       $("threshold").value = value === null ? "" : Number(value.toFixed(3));
     $("reset").disabled = !this.#labels.some((label) => thresholds.has(label));

@@ -1,7 +1,7 @@
 // The timeline: which seconds and lanes are in view, and what lies at a point.
 //
 // An item has `kind` (detection, check, own or stretch), `label`, `start`, `end`, and perhaps `score`, `verdict` and
-// `further`. It fires `select` and `seek`, and where it `isEditable` also `reshape` and `draw`.
+// `further`. It fires `select`, `deselect` and `seek`, and where it `isEditable` also `reshape` and `draw`.
 
 import { clamp, el } from "./dom.js";
 import { paint } from "./drawing.js";
@@ -9,6 +9,7 @@ import { attachGestures } from "./gestures.js";
 import { Spectrogram } from "./spectrogram.js";
 
 const SHORTEST = 0.05; // seconds in view
+const NARROWEST = 8; // pixels
 const MAX_LANES = 8;
 const ORDER = new Intl.Collator(undefined, { numeric: true });
 
@@ -32,6 +33,10 @@ export class Timeline extends EventTarget {
   end = 1;
   /** What a lane says after its label. */
   caption = () => "";
+  emptyText = "";
+  /** Whether a pointer is down on it, so that the lanes must stay as they are. */
+  isHeld = false;
+  #settling = null;
   #pinned = [];
   /** Whether the selected item is shown although it is none of the items, such as one under the threshold. */
   #hasGuest = false;
@@ -60,6 +65,18 @@ export class Timeline extends EventTarget {
     return { width, height, ruler, picture, lanes, lane };
   }
 
+  /** Where the selected item's boundaries can be dragged. It must be wide enough on screen to see what that does. */
+  get handles() {
+    const span = this.draft ?? this.selected;
+    if (!this.isEditable || !this.selected || this.xOf(span.end) - this.xOf(span.start) < NARROWEST) return [];
+    const [width, height] = matchMedia("(pointer: coarse)").matches ? [20, 36] : [10, 26];
+    const top = this.layout.lanes - height - 2;
+    return [
+      { edge: "start", left: this.xOf(span.start) - width, top, width, height },
+      { edge: "end", left: this.xOf(span.end), top, width, height },
+    ];
+  }
+
   emit(name, detail) {
     this.dispatchEvent(new CustomEvent(name, { detail }));
   }
@@ -72,9 +89,11 @@ export class Timeline extends EventTarget {
     this.setItems([]);
   }
 
-  setItems(items) {
+  /** Unless it `keepsSelected`, a detection that is no longer among the items is let go. */
+  setItems(items, keepsSelected = true) {
+    const wasListed = this.items.includes(this.selected);
     this.items = items;
-    this.#findSelected();
+    if (!this.#findSelected() && wasListed && !keepsSelected) this.selected = null;
     this.#arrange();
   }
 
@@ -90,6 +109,7 @@ export class Timeline extends EventTarget {
   /** Give labels a lane, at the top, even where they have no events. */
   pin(labels) {
     this.#pinned = labels.filter(Boolean);
+    this.scroller.scrollTop = 0;
     this.#arrange();
   }
 
@@ -102,12 +122,29 @@ export class Timeline extends EventTarget {
       if (!lanes.has(item.label)) lanes.set(item.label, []);
       lanes.get(item.label).push(item);
     }
-    const isPinned = (lane) => this.#pinned.includes(lane.label);
     this.lanes = [...lanes].map(([label, own]) => ({ label, items: own.sort((a, b) => depth(a) - depth(b)) }));
-    this.lanes.sort((a, b) => isPinned(b) - isPinned(a) || ORDER.compare(a.label, b.label));
+    this.#sortLanes();
     this.stretches = items.filter((item) => item.kind === "stretch");
     this.#resize();
     this.redraw();
+  }
+
+  /** The pinned lanes, then those with events in view, then the rest. */
+  #sortLanes() {
+    const isInView = (item) => item.end >= this.start && item.start <= this.end;
+    const rank = ({ label, items }) => (this.#pinned.includes(label) ? 0 : items.some(isInView) ? 1 : 2);
+    const ranks = new Map(this.lanes.map((lane) => [lane, rank(lane)]));
+    this.lanes.sort((a, b) => ranks.get(a) - ranks.get(b) || ORDER.compare(a.label, b.label));
+  }
+
+  #settle() {
+    clearTimeout(this.#settling);
+    this.#settling = setTimeout(() => {
+      if (this.isHeld) return this.#settle();
+      const before = [...this.lanes];
+      this.#sortLanes();
+      if (this.lanes.some((lane, index) => lane !== before[index])) this.select(this.selected);
+    }, 200);
   }
 
   #resize() {
@@ -130,6 +167,7 @@ export class Timeline extends EventTarget {
     const length = Math.min(Math.max(end - start, SHORTEST), duration);
     this.start = clamp((start + end - length) / 2, 0, duration - length);
     this.end = this.start + length;
+    this.#settle();
     this.redraw();
   }
 
@@ -137,6 +175,8 @@ export class Timeline extends EventTarget {
   frame({ start, end }) {
     const margin = Math.max(Math.min(12 * (end - start), 2.5), (end - start) / 2, 0.5);
     this.show(start - margin, end + margin);
+    this.#sortLanes();
+    this.select(this.selected);
   }
 
   /** A `factor` under 1 zooms in. The time `around` stays in its place; by default, the selected item does. */

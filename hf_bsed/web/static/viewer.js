@@ -3,7 +3,7 @@
 import { call, pause } from "./api.js";
 import { $, clock, coalesced, el, guarded, onKeys, percent, report } from "./dom.js";
 import { Player, withContext } from "./player.js";
-import { Timeline } from "./timeline.js";
+import { samePlace, Timeline } from "./timeline.js";
 
 /** An item in a line: its times, score and further columns. */
 export function details({ start, end, score, further = {} }) {
@@ -18,7 +18,13 @@ export function details({ start, end, score, further = {} }) {
 export class Viewer extends EventTarget {
   id = null;
   isAnalysed = false;
+  /** Whether the items may not be the server's, as fetching them failed. */
+  isStale = false;
+  /** Whether the selected item stays although the threshold passes it. */
+  keepsSelected = () => false;
   player = new Player();
+  #shownAt = Infinity;
+  #isHeld = false;
   #visit = new AbortController();
   #edits = 0;
   #follows = false;
@@ -46,6 +52,7 @@ export class Viewer extends EventTarget {
     );
     const timeline = (this.timeline = new Timeline($("timeline"), isEditable));
     timeline.addEventListener("select", ({ detail }) => this.choose(detail));
+    timeline.addEventListener("deselect", () => this.#deselect());
     timeline.addEventListener("seek", ({ detail }) => this.#playFrom(detail));
     timeline.addEventListener("view", () => {
       const decimals = timeline.end - timeline.start < 10 ? 2 : 0;
@@ -63,13 +70,35 @@ export class Viewer extends EventTarget {
     };
     const steps = { ",": () => this.#step(-1), ".": () => this.#step(1) };
     onKeys(
-      { ...moves, ...steps, 0: () => timeline.show(0, this.duration), " ": () => this.toggle() },
+      { ...moves, ...steps, 0: () => timeline.show(0, this.duration), " ": () => this.toggle(), escape: () => this.#deselect() },
       Object.keys(moves),
     );
   }
 
   get duration() {
     return this.timeline.recording?.duration ?? 0;
+  }
+
+  /** Milliseconds since the selected item came on screen; none while a verdict on it is under way. */
+  get shownFor() {
+    const { selected, start, end } = this.timeline;
+    const isInView = selected && selected.end >= start && selected.start <= end;
+    return isInView && !this.#isHeld ? performance.now() - this.#shownAt : 0;
+  }
+
+  hold() {
+    this.#isHeld = true;
+  }
+
+  release() {
+    this.#isHeld = false;
+  }
+
+  #deselect() {
+    if (this.timeline.tool !== "pan") return;
+    this.dispatchEvent(new Event("deselect"));
+    this.player.stop();
+    this.select(null);
   }
 
   #changed() {
@@ -87,6 +116,7 @@ export class Viewer extends EventTarget {
     this.#visit = new AbortController();
     Object.assign(this, { id: null, isAnalysed: false });
     this.player.stop();
+    this.timeline.emptyText = "";
     this.timeline.open(null);
     $("name").textContent = name;
     $("timeline").hidden = !this.timeline.isEditable;
@@ -118,12 +148,18 @@ export class Viewer extends EventTarget {
   /** Wait for the recording's analysis, with its progress. */
   async #follow(signal) {
     for (let round = 0; ; round++) {
-      const { analysed, share, problem } = await call("progress", { recording: this.id }, { signal });
-      this.state(
-        problem ?? (analysed ? "" : share === null ? "Waiting for the model…" : `Analysing: ${percent(share)}`),
-        Boolean(problem),
-      );
+      const progress = await call("progress", { recording: this.id }, { signal }).catch((error) => {
+        if (signal.aborted || error.isRefusal) throw error;
+        return { analysed: false, share: null };
+      });
+      const { analysed, share, problem, warnings, duration } = progress;
+      const waiting = share === null ? "Waiting for the model…" : `Analysing: ${percent(share)}`;
+      this.state(problem ?? (analysed ? warnings.join(" ") : waiting), Boolean(problem));
       this.isAnalysed = analysed;
+      if (analysed && Math.abs(duration - this.duration) > 0.05 && duration) {
+        this.timeline.recording.duration = duration; // a header can be wrong
+        this.timeline.show(this.timeline.start, this.timeline.end);
+      }
       if (analysed || !round) await this.refresh();
       if (analysed || problem) return;
       await pause(250);
@@ -134,9 +170,12 @@ export class Viewer extends EventTarget {
   refresh = coalesced(async () => {
     const edits = this.#edits;
     if (!this.timeline.recording) return;
+    const { isAnalysed } = this;
+    this.isStale = true;
     const items = await call("items", { recording: this.id }, { signal: this.#visit.signal });
     if (edits !== this.#edits) return void this.refresh(); // the answer may be older than an edit
-    this.timeline.setItems(items);
+    [this.isStale, this.timeline.emptyText] = [false, isAnalysed ? "No events" : ""];
+    this.timeline.setItems(items, this.keepsSelected());
     this.#changed();
   });
 
@@ -149,6 +188,7 @@ export class Viewer extends EventTarget {
   }
 
   select(item) {
+    if (!samePlace(item, this.timeline.selected)) this.#shownAt = performance.now();
     this.timeline.select(item);
     this.#changed();
   }
