@@ -2,7 +2,8 @@
 
 python scripts/benchmark_review.py [CASE...]
 
-It needs Linux, Chromium on the PATH, and 3 GB of temporary space.
+The case `search` times "Find more like this" and a refit, with YAMNet. It needs Linux, Chromium on the PATH, and 3 GB
+of temporary space.
 """
 
 import os
@@ -18,6 +19,8 @@ from typing import Any
 import av
 import numpy as np
 from playwright.sync_api import sync_playwright
+
+from hf_bsed.audio.wav import encode_wav
 
 RATE = 48_000
 #: Recordings, their minutes and format, and detections. Without detections the bundled model runs.
@@ -49,6 +52,7 @@ window.timed = async ([key, isSound]) => {
   await (isSound ? heard : drawn());
   return (performance.now() - began) / 1000;
 };"""
+WAIT_FOR_FIT = "(label) => import('./static/api.js').then(({ call }) => call('search', { label }))"
 
 
 def write_audio(path: Path, minutes: int) -> None:
@@ -79,6 +83,10 @@ def prepare(root: Path, count: int, minutes: int, format: str, detections: int) 
     return [str(folder), *(["--events", str(root / "events.tsv")] if detections else [])]
 
 
+def peak_memory(process: int) -> float:
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{process}/status").read_text())[0]) / 1024
+
+
 def measure(browser: Any, arguments: list[str]) -> str:
     page, began = browser.new_page(viewport={"width": 1280, "height": 900}), time.perf_counter()
     page.add_init_script(PROBES)
@@ -97,11 +105,47 @@ def measure(browser: Any, arguments: list[str]) -> str:
             for key in "0" + "+" * 18:
                 time.sleep(0.2)
                 zooms.append(page.evaluate("(step) => timed(step)", [key, False]))
-            peak = int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{server.pid}/status").read_text())[0]) / 1024
+            peak = peak_memory(server.pid)
         finally:
             server.terminate()
     times = (f"{np.median(own):.2f} / {max(own):.2f} s" for own in (plays, zooms))
     return " | ".join([f"{usable:.1f} s", *times, f"{peak:.0f} MB", f"{os.getloadavg()[0]:.1f}"])
+
+
+def measure_search(browser: Any, root: Path) -> str:
+    """1,000 recordings of 15 s, each with 60 calls of two kinds."""
+    seconds = np.arange(15 * RATE) / RATE
+    pitch = np.where(seconds % 3 < 1.5, 3000, 5000) + 8000 * (seconds % 0.25)
+    samples = 0.2 * np.sin(2 * np.pi * np.cumsum(pitch) / RATE) * (seconds % 0.25 < 0.1)
+    (root / "0.wav").write_bytes(encode_wav(samples + np.random.default_rng(0).normal(0, 0.003, len(samples)), RATE))
+    for index in range(1, 1000):
+        os.link(root / "0.wav", root / f"{index}.wav")
+    page = browser.new_page(viewport={"width": 1280, "height": 900})
+    page.set_default_timeout(900_000)
+    command = [sys.executable, "-m", "hf_bsed", "review", str(root), "--classifier", "yamnet", "--port", "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server, page:
+        try:
+            page.goto(next(iter(server.stdout or ())).split()[1])
+            page.locator("#right:enabled").wait_for()
+            page.locator("#analysis").wait_for(state="hidden")
+            time.sleep(2)
+            began = time.perf_counter()
+            page.keyboard.press("m")
+            page.locator(".cell .mark-right:enabled").nth(23).wait_for()
+            search = time.perf_counter() - began
+            refits = []
+            for _ in range(3):
+                page.click("#rest-right")
+                page.click("#grid-save")
+                page.locator("#saving.right").wait_for()
+                began = time.perf_counter()
+                page.evaluate(WAIT_FOR_FIT, page.input_value("#queue-label"))
+                refits.append(time.perf_counter() - began)
+                page.locator(".cell .mark-right:enabled").nth(23).wait_for()
+            peak = peak_memory(server.pid)
+        finally:
+            server.terminate()
+    return f"search {search:.1f} s | refit, worst of three: {max(refits):.1f} s | {peak:.0f} MB"
 
 
 def main() -> None:
@@ -109,8 +153,11 @@ def main() -> None:
     print("case | usable | next item, median / worst | zoom, median / worst | peak memory | load")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=program, args=["--disable-gpu", "--disable-quic"])
-        for name in sys.argv[1:] or CASES:
+        for name in sys.argv[1:] or [*CASES, "search"]:
             with tempfile.TemporaryDirectory() as root:
+                if name == "search":
+                    print(name, "|", measure_search(browser, Path(root)))
+                    continue
                 print(name, "|", measure(browser, prepare(Path(root), *CASES[name])), flush=True)
 
 

@@ -32,7 +32,7 @@ _MOST_NAMES = 20
 def raw_scores(
     chances: NDArray[np.floating], first_scores: NDArray[np.floating], names_events: bool
 ) -> NDArray[np.float64]:
-    """`chances` has a row for each of the first stage's scores. Where both judge the label, the first counts for less."""
+    """`chances` has a row for each of the first stage's scores. These count for less if they judge the label too."""
     return chances * first_scores.astype(np.float64)[:, None] ** (1 if names_events else 0.5)
 
 

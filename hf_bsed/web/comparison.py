@@ -37,6 +37,8 @@ class Comparison:
         finding = "unclear"
         if unfinished and min(unfinished) < SAMPLE:
             finding = "too few"
+        elif bool(ours) != bool(theirs):
+            finding = "alone"
         elif ours and theirs and theirs.low > ours.high:
             finding = "higher"
         elif ours and theirs and theirs.high < ours.low:

@@ -127,10 +127,7 @@ def _judge(
             continue
         column = labels.index(event["label"])
         iou, covered = overlaps(event, candidates)
-        if verdict == Known.FALSE_ALARM:
-            rows = np.flatnonzero(covered >= 0.5)
-        else:
-            rows = np.flatnonzero(iou >= MIN_IOU)
+        rows = np.flatnonzero(covered >= 0.5 if verdict == Known.FALSE_ALARM else iou >= MIN_IOU)
         table[rows, column] = verdict
         if not len(rows):
             missed.append({**event, "score": 0.0, "end": min(event["end"], seconds)})

@@ -9,7 +9,7 @@ export const colour = (name) => getComputedStyle(document.documentElement).getPr
 /** A label's colour, which is the same in every recording. */
 export function labelColour(label) {
   const number = [...label].reduce((sum, letter) => (sum * 31 + letter.codePointAt(0)) % 9973, 7);
-  const hue = [218, 275, 32, 190, 318, 245, 48, 295][number % 8]; // green and red are for verdicts
+  const hue = [218, 275, 28, 188, 322, 52][number % 6]; // green and red are for verdicts
   return `hsl(${hue} 70% ${matchMedia("(prefers-color-scheme: dark)").matches ? 68 : 40}%)`;
 }
 

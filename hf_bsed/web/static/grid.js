@@ -70,7 +70,7 @@ export class Grid {
     const caption = (text, className = "") => el("span", { className: `caption ${className}` }, text);
     const marks = el("div", { className: "row tight" }, ...Object.values(cell.buttons));
     const label = caption(item.label.includes(" ") ? item.label.split("_").at(-1) : item.label);
-    cell.element = el("div", { className: "cell" }, cell.picture, label, caption(name, "faint end"), marks);
+    cell.element = el("div", { className: "cell" }, cell.picture, label, caption(name.length > 17 ? `…${name.slice(-16)}` : name, "faint"), marks);
     return cell;
   }
 

@@ -8,6 +8,7 @@ const ORIGINS = { fit: "fitted on", training: "trained on", thresholds: "with yo
 const FINDINGS = {
   "too few": "Too few of these have been heard to tell which model is better.",
   unclear: "The samples show no clear difference in precision.",
+  alone: "Only one of the two detects these.",
   higher: "Its precision is higher.",
   lower: "Its precision is lower.",
 };
