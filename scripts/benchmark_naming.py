@@ -77,7 +77,7 @@ def sparse(files: list[Path]) -> Samples:
 
 
 def birds_among(found: Counter[str]) -> Counter[str]:
-    """BirdNET's labels for other sounds have the same two halves, but for its insects, frogs and mammals."""
+    """Its other animals count too. A label such as `Engine_Engine` does not."""
     return Counter({label: count for label, count in found.items() if len(set(label.split("_"))) == 2})
 
 

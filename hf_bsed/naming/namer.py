@@ -161,9 +161,11 @@ class Namer:
         for row, cue in zip(chances, cues, strict=True):
             if cue.answer:
                 row[ours] = cue.answer.chances[theirs].clip(0, 1)
+        first_scores = np.array([cue.event["score"] for cue in cues])
+        if self.names_events:  # unlike a layer, a classifier has not learned to doubt a gust that the finder half hears
+            chances *= first_scores[:, None]
         if self._layer:
             chances[:, self._learned_ids] = self._layer.chances(by_window(cues))
-        first_scores = np.array([cue.event["score"] for cue in cues])
         scores = to_reported(raw_scores(chances, first_scores, self.names_events), self._pivots)
         judge = self._named if self.names_events else self._rescored
         return [event for cue, row in zip(cues, scores, strict=True) for event in judge(cue.event, row)]
