@@ -117,7 +117,8 @@ def measure_search(browser: Any, root: Path) -> str:
     seconds = np.arange(15 * RATE) / RATE
     pitch = np.where(seconds % 3 < 1.5, 3000, 5000) + 8000 * (seconds % 0.25)
     samples = 0.2 * np.sin(2 * np.pi * np.cumsum(pitch) / RATE) * (seconds % 0.25 < 0.1)
-    (root / "0.wav").write_bytes(encode_wav(samples + np.random.default_rng(0).normal(0, 0.003, len(samples)), RATE))
+    samples += np.random.default_rng(0).normal(0, 0.003, len(samples))
+    (root / "0.wav").write_bytes(encode_wav(samples.astype(np.float32), RATE))
     for index in range(1, 1000):
         os.link(root / "0.wav", root / f"{index}.wav")
     page = browser.new_page(viewport={"width": 1280, "height": 900})

@@ -15,7 +15,6 @@ from collections import Counter
 from collections.abc import Callable, Collection
 from pathlib import Path
 
-import numpy as np
 from compare_supervision import iou, rows_of
 
 import hf_bsed
@@ -81,7 +80,7 @@ class Listener:
         now = next((row["now"] for row in rows if row["label"] == label), None)
         if now is None:
             return "no detections | "
-        true = np.mean([self.is_right(item) for item in items])
+        true = sum(map(self.is_right, items)) / len(items)
         return "{precision:.2f} ({low:.2f} to {high:.2f}) | {:.2f} of {detections}".format(true, **now)
 
 
@@ -103,8 +102,8 @@ def trial(data: Path, folder: Path, labels: list[str]) -> str:
             listener.wait_for_fit()
             listener.judge(listener.queued("spread", 5))
         second = listener.new_model()
-        scores = [hf_bsed.evaluate(model, test)["average_precision"] for model in (first, second)]
-        return "{:.3f} | {:.3f} | {}".format(*scores, listener.precision())
+        before, after = (hf_bsed.evaluate(model, test)["average_precision"] for model in (first, second))
+        return f"{before:.3f} | {after:.3f} | {listener.precision()}"
 
 
 def main() -> None:

@@ -16,7 +16,6 @@ from ..datasets.classes import select_classes
 from ..datasets.recordings import Recording
 from ..datasets.sources import read_sources
 from ..encoders import checked_options
-from ..hub.loading import load_model
 from ..hub.saving import save_model
 from ..inference.backends.pytorch import TorchBackend, choose_device
 from ..inference.detector import Detector
@@ -30,23 +29,21 @@ from .labelled import Labelled
 from .labellers.choice import fill_in
 from .labellers.lengths import short_labels
 from .labellers.second_pass import FIRST_PASS, needs_second_pass, with_timed_tags
+from .layer.alone import with_new_layer
 from .layer.observer import Observer
-from .layer.route import names_events, ready_first_stage
+from .layer.route import ready_first_stage
 from .layer.stage import StageFitter, classifier_for, seconds_needed
 from .learner import Learner
 from .loop import Loop
-from .material import Material, decode, gather, summary_of
+from .material import Material, decode, gather
 from .plan import Plan, choose_rate, choose_timing, encoder_name, resolve
 from .recipe import Recipe, load_recipe
 from .sampling.choice import examples_for
 from .sampling.example import Examples
-from .split import split_recordings
 from .start import build_model, card_facts, freeze_for_fixed_labels, load_start
 from .validation import Validation
 
 logger = logging.getLogger(__name__)
-
-_ENOUGH_TO_SPLIT = 10
 
 
 def train(
@@ -106,7 +103,7 @@ def run(
         classifier = classifier_for(recipe, base_config)
         observer = None if stopped else ready_first_stage(recipe, recordings, base_config, classifier)
         if observer:
-            model = _with_new_layer(base, observer, recipe, given, held_out)
+            model = with_new_layer(base, observer, recipe, given, held_out)
             if place:
                 _save(model, recipe, place)
             return model
@@ -227,32 +224,6 @@ def _finish(model: BsedForSoundEventDetection, loop: Loop, material: Material) -
     card = model.config.card or {}
     model.config.card = {**card, "settings": {**card["settings"], **steps}}
     tuning.finish(model, material, plan)
-
-
-def _with_new_layer(
-    base: BsedForSoundEventDetection | None,
-    observer: Observer,
-    recipe: Recipe,
-    given: list[Recording],
-    held_out: list[Recording] | None,
-) -> BsedForSoundEventDetection:
-    """The starting model or the finder, with its weights as they are."""
-    model = base or load_model("calls")
-    config = model.config
-    training = select_classes(given, recipe.classes)
-    validation = held_out
-    if validation is None:
-        whole = [recording for recording in training if recording.supervision in ("events", "tags")]
-        validation = split_recordings(whole, recipe.validation_fraction)[1] if len(whole) >= _ENOUGH_TO_SPLIT else []
-        groups = {recording.group for recording in validation}
-        training = [recording for recording in training if recording.group not in groups]
-    earlier = config.settings.second_stage if recipe.keep_labels else None
-    fitter = StageFitter(observer, recipe, names_events(config, recipe.keep_labels), earlier)
-    started = recipe.model_copy(update={"start_from": recipe.start_from or "calls"})
-    config.card = card_facts(started, summary_of(training), given, config)
-    config.notice = recipe.notice or config.notice
-    fitter.add_to(config, training, validation, held_out is None)
-    return model
 
 
 def _save(model: BsedForSoundEventDetection, plan: Recipe, place: Place) -> None:

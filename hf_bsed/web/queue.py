@@ -16,6 +16,7 @@ Order = Literal["spread", "top", "near", "random", "compare"]
 #: A recording's id, a label and a start.
 Key = tuple[str, str, float]
 Mask = NDArray[np.bool_]
+_HIGHEST = 2000
 
 
 class Queued(NamedTuple):
@@ -89,19 +90,31 @@ class Pool:
             if order == "near":
                 rank = np.abs(self.score[rows] - np.nan_to_num(self._limits[rows], neginf=0))
             else:
-                rank = -self.score[rows] if order == "top" else self._spread(rows)
+                rank = -self.score[rows] if order == "top" else self._spread(rows, count)
         rank = np.nan_to_num(rank, nan=np.inf)
         best = np.flatnonzero(rank <= np.partition(rank, count)[count]) if len(rank) > count else np.arange(len(rank))
         best = best[rank[best].argsort(kind="stable")[:count]]
         return Queued([(rank[place], self.item(rows[place])) for place in best], len(rows))
 
-    def _spread(self, rows: NDArray[np.intp]) -> NDArray[np.float64]:
-        """A score counts for less with each detection of its label and recording that is checked or comes before it."""
-        group = self._owner * len(self._catalogue.labels) + self.label
-        checked = np.sort(group[self.verdict != UNCHECKED])
+    def _spread(self, rows: NDArray[np.intp], count: int) -> NDArray[np.float64]:
+        """Ranks that are right for the first `count`. Mostly, only the highest scores can be among those."""
         scores = np.nan_to_num(self.score[rows], nan=1).clip(1e-9)
-        order = np.lexsort((-scores, group[rows]))
-        groups = group[rows][order]
+        if len(rows) > _HIGHEST:
+            lowest = np.partition(scores, -_HIGHEST)[-_HIGHEST]
+            rank = np.zeros(len(rows))
+            rank[scores >= lowest] = self._discounted(rows[scores >= lowest], scores[scores >= lowest])
+            if np.sum(rank <= -lowest) >= count:
+                return rank
+        return self._discounted(rows, scores)
+
+    def _group(self, rows: NDArray[np.intp]) -> NDArray[np.intp]:
+        return (self._owner[rows] << 32) + self.label[rows]
+
+    def _discounted(self, rows: NDArray[np.intp], scores: NDArray[np.float64]) -> NDArray[np.float64]:
+        """A score counts for less with each detection of its label and recording that is checked or comes before it."""
+        checked = np.sort(self._group(np.flatnonzero(self.verdict)))
+        order = np.lexsort((-scores, self._group(rows)))
+        groups = self._group(rows[order])
         before = np.arange(len(rows)) - groups.searchsorted(groups)
         before += checked.searchsorted(groups, "right") - checked.searchsorted(groups)
         rank = np.empty(len(rows))

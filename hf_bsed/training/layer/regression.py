@@ -52,7 +52,7 @@ def _fit(rows: Rows, labels: list[str], earlier: Layer | None, shares: list[np.n
     prior = np.zeros((inputs.shape[1], len(labels)), np.float32)
     for label, column in zip(earlier.labels, earlier.weights.T, strict=True) if earlier else ():
         prior[:, labels.index(label)] = column
-    is_kept = prior.any(0)
+    is_kept = np.isin(labels, earlier.labels if earlier else [])
     positives, negatives = _weights(rows, is_kept)
     # The examples behind kept labels are gone. What the earlier layer makes of unlabelled sounds stands in for them.
     unlabelled = (rows.known == Known.PRESUMED) * rows.counts[:, None] * is_kept

@@ -13,7 +13,7 @@ export const pause = (milliseconds) => new Promise((resolve) => setTimeout(resol
 async function attempt(address, body, signal) {
   try {
     const response = await fetch(`api/${address}`, { method: "POST", body, signal });
-    return new Response(await response.blob(), response);
+    return new Response(await response.arrayBuffer(), response);
   } catch (error) {
     if (error.name === "AbortError") throw error;
     return null;
