@@ -3,7 +3,8 @@
     python scripts/compare_methods.py TRAIN_LABELS TEST_LABELS --recipe lungs --output runs/lungs --seeds 3
 
 Every column has the same encoder, steps and augmentation. Post-processing and thresholds are tuned on the
-validation split; the test labels are only scored. Run the same command again to resume.
+validation split; the test labels are only scored, and with --develop not even that. Run the same command again to
+resume.
 """
 
 import argparse
@@ -33,6 +34,7 @@ VARIANTS: dict[str, tuple[dict[str, Any], list[str]]] = {
     "per_class": ({"proposal_network": "per_class"}, ["epn"]),
     "single": ({"proposal_network": "single"}, ["epn"]),
 }
+METRICS = {"psds1": "PSDS1", "collar_f1": "Collar F1", "average_precision": "Event mAP"}
 _IN_MEMORY = 5000  # recordings; up to this many are decoded once for all runs
 
 
@@ -54,7 +56,8 @@ def cell(folder: Path, variant: str, decoder: str, metric: str, seeds: int) -> s
     if not values:
         return "-"
     spread = f" ± {np.std(values, ddof=1):.1f}" if len(values) > 1 else ""
-    return f"{np.mean(values):.1f}{spread}" + f" ({len(values)} of {seeds} seeds)" * (len(values) < seeds)
+    unfinished = f" ({len(values)} of {seeds} seeds)" if len(values) < seeds else ""
+    return f"{np.mean(values):.1f}{spread}{unfinished}"
 
 
 def tables(folder: Path, ours: str, seeds: int) -> str:
@@ -81,7 +84,7 @@ def tables(folder: Path, ours: str, seeds: int) -> str:
     lines = []
     for title, columns in layouts.items():
         lines += [f"## {title}", "", f"| | {' | '.join(columns)} |", "| --- |" + " ---: |" * len(columns)]
-        for metric, name in (("psds1", "PSDS1"), ("collar_f1", "Collar F1")):
+        for metric, name in METRICS.items():
             lines.append(
                 f"| {name} | {' | '.join(cell(folder, *source, metric, seeds) for source in columns.values())} |"
             )
@@ -98,6 +101,7 @@ def main() -> None:
     parser.add_argument("--output", type=Path, required=True)
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--only", nargs="+", choices=list(VARIANTS), help="train only these variants")
+    parser.add_argument("--develop", action="store_true", help="print validation scores, and leave the test alone")
     parser.add_argument("--set", action="append", default=[], metavar="SETTING=VALUE", help="for every variant")
     args = parser.parse_args()
     configure_logging()
@@ -116,10 +120,13 @@ def main() -> None:
                 continue
             if not (folder / "config.json").exists():
                 hf_bsed.train(train, folder, args.recipe, **{**settings, **changes, "seed": seed})
+            if args.develop:
+                print(folder.name, json.loads((folder / "config.json").read_text())["card"]["results"], flush=True)
+                continue
             scores = {}
             for decoder in decoders:
                 report = hf_bsed.evaluate(folder, test, recipe.collar, decoder=None if decoder == "chosen" else decoder)
-                scores[decoder] = {key: report[key] for key in ("psds1", "collar_f1", "settings")}
+                scores[decoder] = {key: report[key] for key in (*METRICS, "settings")}
             write_text(folder / "test.json", json.dumps(scores))
             write_text(args.output / "tables.md", tables(args.output, ours, args.seeds))
     print(tables(args.output, ours, args.seeds))
