@@ -9,7 +9,13 @@ def register_when_imported() -> None:
 
 
 def _register(_: object) -> None:
-    from transformers import AutoConfig, AutoFeatureExtractor, AutoModel, AutoModelForAudioFrameClassification
+    from transformers import (
+        AutoConfig,
+        AutoFeatureExtractor,
+        AutoModel,
+        AutoModelForAudioFrameClassification,
+        AutoProcessor,
+    )
     from transformers.pipelines import PIPELINE_REGISTRY
 
     from .core.bundled import DEFAULT_MODEL
@@ -19,7 +25,8 @@ def _register(_: object) -> None:
     from .pipeline.task import TASK, SoundEventDetectionPipeline
 
     AutoConfig.register(BsedConfig.model_type, BsedConfig, exist_ok=True)
-    AutoFeatureExtractor.register(BsedConfig, BsedFeatureExtractor, exist_ok=True)
+    for auto_class in (AutoFeatureExtractor, AutoProcessor):
+        auto_class.register(BsedConfig, BsedFeatureExtractor, exist_ok=True)
     for auto_class in (AutoModel, AutoModelForAudioFrameClassification):
         auto_class.register(BsedConfig, BsedForSoundEventDetection, exist_ok=True)
     PIPELINE_REGISTRY.register_pipeline(

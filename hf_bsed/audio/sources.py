@@ -1,6 +1,7 @@
 """One reader for every kind of audio input: paths, bytes, open files, arrays, dicts and `datasets` values."""
 
 import logging
+import numbers
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
@@ -25,8 +26,18 @@ def _is_file(source: Any) -> bool:
     return callable(getattr(source, "read", None))
 
 
+def is_pair(source: Any) -> bool:
+    """Whether `source` is a rate and an array: Gradio gives them in that order, librosa and soundfile in the other."""
+    if not (isinstance(source, tuple) and len(source) == 2):
+        return False
+    has_rate = any(isinstance(item, numbers.Real) for item in source)
+    return has_rate and any(getattr(item, "ndim", 0) for item in source)
+
+
 def is_recording(source: Any) -> bool:
     """Whether `source` is one recording, as opposed to a list or iterator of them."""
+    if is_pair(source):
+        return True
     if isinstance(source, _ENCODED | Mapping) or hasattr(source, "get_all_samples") or _is_file(source):
         return True
     if hasattr(source, "shape"):  # a pandas column or a dataset lists recordings
@@ -53,6 +64,8 @@ def _native_blocks(
     if hasattr(source, "get_all_samples"):  # what `datasets` decodes to when torchcodec is installed
         decoded = source.get_all_samples()
         source = {"array": decoded.data, "sampling_rate": decoded.sample_rate}
+    if is_pair(source):
+        array_rate, source = source if isinstance(source[0], numbers.Real) else source[::-1]
     if isinstance(source, Mapping):
         key = next((key for key in ("array", "raw", "bytes", "path") if source.get(key) is not None), None)
         if key is None or (key in ("array", "raw") and "sampling_rate" not in source):

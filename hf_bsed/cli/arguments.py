@@ -193,6 +193,8 @@ def _listen(commands: Any) -> None:
     add("--rate", type=int, metavar="HZ", help="default: the model's for PCM, the device's for a microphone")
     add("--channels", type=int, default=1, metavar="N")
     add("--microphone", metavar="NAME", help="its number or a part of its name; default: the system's")
+    add("--clock", action="store_true", help="add each event's time by this computer's clock")
+    add("--timezone", metavar="ZONE", help="of those times, such as UTC or Europe/Paris; default: this computer's")
     _tidying_options(add)
     _model_options(add)
 

@@ -2,9 +2,7 @@
 
 import argparse
 import contextlib
-import datetime
 import logging
-import os
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -15,7 +13,7 @@ from ..audio.sources import read_blocks
 from ..core.errors import BsedError
 from ..core.extras import require
 from ..core.files import digest, is_device, writing
-from ..hub.loading import model_files
+from ..hub.folders import model_files
 from ..inference.archive.job import Job, Request
 from ..inference.archive.listing import list_recordings
 from ..inference.archive.resuming import ResumableRun
@@ -25,6 +23,7 @@ from ..labels.reading import read_labels
 from ..labels.writing import SINGLE, format_of
 from ..saving.places import Outputs, Place
 from .common import detector_of
+from .processes import is_one_of_several, own_device, process_group
 
 if TYPE_CHECKING:
     from accelerate import PartialState
@@ -41,12 +40,14 @@ def run(args: argparse.Namespace) -> int:
         raise BsedError(f"This format holds one recording, and there are {len(files)}. Give a folder as --output.")
     if args.plot:
         require("app", "matplotlib")
-    group = _process_group(args)
+    if is_one_of_several() and not args.output:
+        raise BsedError("With several processes, give --output.")
+    group = process_group() if is_one_of_several() else None
     share = (group.process_index, group.num_processes) if group else (0, 1)
     with Outputs(model_files(args.model), *share) as outputs:
         claim = outputs.folder if request.to_folder else outputs.file
         place = claim(args.output) if args.output else None
-        device = args.device or (group.device if group else None)
+        device = args.device or own_device(group)
         detector = detector_of(args, frequencies=args.frequencies, device=device)
         if args.plot:
             request = request._replace(draw=_painter(detector, args.reference))
@@ -59,19 +60,6 @@ def run(args: argparse.Namespace) -> int:
         advice = " A rerun redoes only those." if args.output else ""
         logger.error("%d of %d files failed.%s", len(files) - num_done, len(files), advice)
     return int(num_done < len(files))
-
-
-def _process_group(args: argparse.Namespace) -> "PartialState | None":
-    """The processes that share the files, if a launcher started several."""
-    if int(os.environ.get("WORLD_SIZE", 1)) == 1:
-        return None
-    if not args.output:
-        raise BsedError("With several processes, give --output.")
-    require("train", "accelerate")
-    import torch
-    from accelerate import PartialState
-
-    return PartialState(cpu=not torch.accelerator.is_available(), timeout=datetime.timedelta(days=7))
 
 
 def _painter(detector: Detector, reference_file: str | None) -> Callable[[str, Path, Result], bytes]:

@@ -1,21 +1,30 @@
 """`hf-bsed evaluate`."""
 
 import argparse
+import functools
 import json
 import logging
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 from ..core.errors import BsedError, some
 from ..core.extras import require
 from ..core.files import digest, stamp
 from ..datasets.loading import load_dataset
+from ..datasets.recordings import Recording
 from ..evaluation.files import evaluate_files
-from ..evaluation.models import evaluate
-from ..hub.loading import model_files
+from ..evaluation.models import Outcome, outcomes_of, reference_for, score_recordings
+from ..hub.folders import model_files
+from ..inference.detector import Detector
 from ..labels.writing import SINGLE, Entry, format_labels, format_of
 from ..metrics.report import Report
 from ..saving.apart import check_apart
 from ..saving.places import Outputs
 from .common import detector_of, model_options, thresholds_of
+from .processes import in_shares, is_one_of_several, own_device, process_group
+
+if TYPE_CHECKING:
+    from accelerate import PartialState
 
 logger = logging.getLogger(__name__)
 
@@ -35,13 +44,24 @@ _COLUMNS = {
 }
 
 
-def _report(args: argparse.Namespace) -> Report:
-    reading = {"label_column": args.label_column, "encoding": args.encoding, "min_score": args.min_score}
-    asked = {"label_map": args.map, "errors": bool(args.errors)}
+def _reading(args: argparse.Namespace) -> dict[str, Any]:
+    return {"label_column": args.label_column, "encoding": args.encoding, "min_score": args.min_score}
+
+
+def _analysis(
+    args: argparse.Namespace, group: "PartialState | None"
+) -> tuple[Detector, list[Recording], Iterator[Outcome]]:
+    detector = detector_of(args, device=args.device or own_device(group))
+    dataset = load_dataset(args.labels, args.audio_dir, "test", **_reading(args))
+    recordings = reference_for(detector, dataset, args.map)
+    analyse = functools.partial(outcomes_of, detector, recordings)
+    return detector, recordings, in_shares(group, analyse, recordings) if group else analyse(recordings)
+
+
+def _report(args: argparse.Namespace, group: "PartialState | None") -> Report:
     if not (args.predictions or args.scores):
-        detector = detector_of(args)
-        dataset = load_dataset(args.labels, args.audio_dir, "test", **reading)
-        return evaluate(detector, dataset, args.collar, args.bootstrap, **asked)
+        detector, recordings, outcomes = _analysis(args, group)
+        return score_recordings(detector, recordings, args.collar, args.bootstrap, bool(args.errors), outcomes)
     usable = {"labels", "decoder"} if args.scores else {"labels"}
     if unusable := model_options(args).keys() - usable:
         raise BsedError(f"These options need --model: {', '.join(sorted(unusable))}.")
@@ -58,14 +78,35 @@ def _report(args: argparse.Namespace) -> Report:
         args.only_labels,
         args.collar,
         args.bootstrap,
-        **asked,
-        **reading,
+        label_map=args.map,
+        errors=bool(args.errors),
+        **_reading(args),
     )
 
 
 def run(args: argparse.Namespace) -> int:
     if not (args.model or args.classifier or args.predictions or args.scores):
         raise BsedError("Say what to score, with --model, --classifier, --predictions or --scores.")
+    if not is_one_of_several():
+        return _score(args, None)
+    group = process_group()
+    status = _score(args, group) if group.is_main_process else _assist(args, group)
+    group.destroy_process_group()
+    return status
+
+
+def _assist(args: argparse.Namespace, group: "PartialState") -> int:
+    """Analyse a share of the recordings for the first process, which alone scores, prints and writes."""
+    if not (args.predictions or args.scores):
+        logging.getLogger("hf_bsed").setLevel(logging.ERROR)  # the labels' warnings would come several times
+        _, _, outcomes = _analysis(args, group)
+        logging.getLogger("hf_bsed").setLevel(logging.WARNING)
+        for _ in outcomes:
+            pass
+    return 0
+
+
+def _score(args: argparse.Namespace, group: "PartialState | None") -> int:
     sources = [args.labels, args.predictions, args.scores, args.durations, args.map]
     check_apart([args.errors, args.plot], sources)
     format = format_of(args.errors)
@@ -75,7 +116,7 @@ def run(args: argparse.Namespace) -> int:
         if args.plot:
             require("app", "matplotlib")
         place, table = (path and outputs.file(path) for path in (args.plot, args.errors))
-        report = _report(args)
+        report = _report(args, group)
         inputs = digest("evaluate", [stamp(s) for s in (*sources, args.model, args.classifier, args.species_list) if s])
         if table:
             entries = (Entry(name, events) for name, events in report["errors"].items())

@@ -6,11 +6,14 @@ import json
 import logging
 import signal
 import sys
+import time
 from collections.abc import Iterable, Iterator
 from io import BufferedReader
 from typing import cast
 
+from ..audio.arrivals import Arrivals
 from ..audio.live import from_microphone, from_pipe
+from ..audio.zones import parse_zone
 from ..core.errors import AudioError, check_count
 from ..core.events import Event
 from ..inference.streaming import close_changes, push_changes
@@ -21,6 +24,8 @@ logger = logging.getLogger(__name__)
 
 def run(args: argparse.Namespace) -> None:
     check_count("--channels", args.channels)
+    zone = None if args.timezone is None else parse_zone(args.timezone)
+    arrivals = Arrivals(zone) if args.clock or zone else None
     detector = detector_of(args)
     if args.source:
         pipe = cast(BufferedReader, sys.stdin.buffer)
@@ -33,14 +38,16 @@ def run(args: argparse.Namespace) -> None:
         logger.info("A call is reported when it has been named, at most %.1f s after its end.", stream.delay)
     try:
         for block in blocks:
+            if arrivals:
+                arrivals.add(len(block) / rate, time.time())
             with _uninterrupted():
-                _print(push_changes(stream, block))
+                _print(push_changes(stream, block), arrivals)
     except KeyboardInterrupt:
         pass
     except AudioError:  # what was heard until then still counts
-        _print(close_changes(stream))
+        _print(close_changes(stream), arrivals)
         raise
-    _print(close_changes(stream))
+    _print(close_changes(stream), arrivals)
 
 
 @contextlib.contextmanager
@@ -56,6 +63,8 @@ def _uninterrupted() -> Iterator[None]:
         raise KeyboardInterrupt
 
 
-def _print(changes: Iterable[tuple[str, Event]]) -> None:
+def _print(changes: Iterable[tuple[str, Event]], arrivals: Arrivals | None) -> None:
     for state, event in changes:
+        if arrivals:
+            event = {**event, "time": arrivals.time_of(event["start"]).isoformat(timespec="milliseconds")}
         print(json.dumps({**event, "state": state}, ensure_ascii=False), flush=True)

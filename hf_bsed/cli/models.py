@@ -1,13 +1,15 @@
 """The commands that take a model somewhere: `convert`, `push` and `export`."""
 
 import argparse
+import json
 import logging
 from pathlib import Path
 
-from ..core.files import digest, stamp
+from ..core.files import digest, is_device, stamp
 from ..hub.convert import convert_checkpoint
-from ..hub.export import export
-from ..hub.loading import load_model, model_files
+from ..hub.export import export, facts
+from ..hub.folders import model_files
+from ..hub.loading import load_model
 from ..hub.saving import save_model
 from ..model.cards import card_text
 from ..model.push import push_model
@@ -35,12 +37,18 @@ def push(args: argparse.Namespace) -> None:
 
 def export_model(args: argparse.Namespace) -> None:
     files = model_files(args.model)
+    beside = None if is_device(args.output) else f"{args.output}.json"
     with Outputs(files) as outputs:
         place = outputs.file(args.output)
+        place_beside = beside and outputs.file(beside)
         model = load_model(args.model)
         data, difference = export(model, args.int8)
-        place.write(args.output, data, digest("export", [stamp(file) for file in files if not file.is_dir()]))
-    logger.info("Wrote %s (%.1f MB).", args.output, len(data) / 1e6)
+        inputs = digest("export", [stamp(file) for file in files if not file.is_dir()])
+        place.write(args.output, data, inputs)
+        logger.info("Wrote %s (%.1f MB).", args.output, len(data) / 1e6)
+        if beside and place_beside:
+            place_beside.write(beside, json.dumps(facts(model.config), indent=2, ensure_ascii=False) + "\n", inputs)
+            logger.info("Its labels, thresholds and timing are in it, and in %s too.", beside)
     if model.config.second_stage:
         logger.warning("Its graph is the first stage alone. hf-bsed adds the second, from the file's metadata.")
     if difference is None:

@@ -24,3 +24,12 @@ def require(extra: str, *modules: str) -> None:
                 f'This needs the package {module}. Install it with: pip install "hf-bsed[{extra}]" '
                 f'(in a clone: pip install ".[{extra}]")'
             )
+
+
+def require_torch(model: object) -> None:
+    """The small install for servers has neither torch nor transformers."""
+    if not (importlib.util.find_spec("torch") and importlib.util.find_spec("transformers")):
+        raise MissingExtraError(
+            f"{model} runs on torch and transformers, which are not installed. Install hf-bsed with its dependencies, "
+            "or export the model where they are, with `hf-bsed export`, and give the ONNX file."
+        )

@@ -15,13 +15,14 @@ class Encoder(nn.Module):
     """One window of audio in, one embedding for each frame out.
 
     A subclass takes a `Timing` and its own keyword options (`config.encoder_options`), sets `width`, and
-    implements `front_end`, `trunk` and `layer_groups`. In evaluation mode, windows in a batch must
-    not affect each other.
+    implements `front_end` and `trunk`. In evaluation mode, windows in a batch must not affect each other.
     """
 
     default_timing: ClassVar[Timing] = Timing()
     #: Whether pretrained weights tie the encoder to `default_timing`.
     fixed_timing: ClassVar[bool] = False
+    #: Unless the recipe gives one. Pretrained transformers need about 5e-5.
+    learning_rate: ClassVar[float] = 1e-3
     #: Whether the features are a spectrogram, which can be augmented.
     has_bands: ClassVar[bool] = True
     #: The `model_type`s of the transformers models that `pretrained` takes.
@@ -52,13 +53,13 @@ class Encoder(nn.Module):
 
     def layer_groups(self) -> list[list[nn.Parameter]]:
         """All parameters, grouped from the input upwards, for layer-wise learning rate decay."""
-        raise NotImplementedError
+        return [list(self.parameters())]
 
     def apply_gain(self, features: Tensor, decibels: Tensor) -> Tensor:
         """FilterAugment's gain for each band. As in the paper's pipeline, it scales the normalised features."""
         return features * 10 ** (decibels / 20)
 
-    def _to_frames(self, tokens: Tensor) -> Tensor:
+    def to_frames(self, tokens: Tensor) -> Tensor:
         """Average or stretch `(batch_size, num_tokens, width)` to the window's frames."""
         count = int(tokens.shape[1])
         num_frames = self.timing.num_frames

@@ -25,6 +25,7 @@ class AstEncoder(Encoder):
     """Option: `config`, the wrapped model's."""
 
     fixed_timing = True
+    learning_rate = 5e-5
     model_types = ("audio-spectrogram-transformer",)
 
     def __init__(self, timing: Timing, config: Mapping[str, Any] | None = None) -> None:

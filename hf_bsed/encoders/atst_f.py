@@ -3,6 +3,7 @@
 import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
+from transformers import GradientCheckpointingLayer
 
 from ..audio.spectra import hann, mel_filters
 from ..core.timing import Timing
@@ -24,7 +25,7 @@ class _Attention(nn.Module):
         return self.proj(F.scaled_dot_product_attention(parts[0], parts[1], parts[2]).transpose(1, 2).flatten(2))
 
 
-class _Block(nn.Module):
+class _Block(GradientCheckpointingLayer):
     def __init__(self) -> None:
         super().__init__()
         self.norm1 = nn.LayerNorm(_WIDTH, 1e-6)
@@ -42,6 +43,7 @@ class AtstFrameEncoder(Encoder):
     """Option: `num_layers` (the lowest ones are kept)."""
 
     fixed_timing = True
+    learning_rate = 5e-5
 
     def __init__(self, timing: Timing, num_layers: int = 12) -> None:
         super().__init__(timing)

@@ -8,6 +8,7 @@ import math
 import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
+from transformers import GradientCheckpointingLayer
 
 from ..audio.spectra import hann, mel_filters
 from ..core.timing import Timing
@@ -47,7 +48,7 @@ class _Attention(nn.Module):
         return self.out_proj(mixed.transpose(1, 2).flatten(2))
 
 
-class _Layer(nn.Module):
+class _Layer(GradientCheckpointingLayer):
     def __init__(self, dropout: float) -> None:
         super().__init__()
         self.self_attn = _Attention(dropout)
@@ -86,6 +87,7 @@ class BeatsEncoder(Encoder):
     """Options: `num_layers` (the lowest ones are kept), `dropout`, and `layer_drop`, the chance to skip a layer."""
 
     fixed_timing = True
+    learning_rate = 5e-5
 
     def __init__(self, timing: Timing, num_layers: int = 12, dropout: float = 0.1, layer_drop: float = 0.05) -> None:
         super().__init__(timing)
@@ -120,7 +122,7 @@ class BeatsEncoder(Encoder):
         return tokens
 
     def trunk(self, features: Tensor) -> Tensor:
-        return self._to_frames(self.tokens(features))  # pooled over the flat sequence, as the published heads expect
+        return self.to_frames(self.tokens(features))  # pooled over the flat sequence, as the published heads expect
 
     def layer_groups(self) -> list[list[nn.Parameter]]:
         stem = (self.patch_embedding, self.layer_norm, self.post_extract_proj, self.pos_conv, self.input_norm)

@@ -2,6 +2,7 @@
 
 import numpy as np
 from torch import Tensor, nn
+from transformers import GradientCheckpointingLayer
 
 from ..audio.spectra import mel_filters
 from ..core.timing import Timing
@@ -12,7 +13,7 @@ from ._mel import MelSpectrogram, reflect
 _WIDTHS = (16, 32, 64, 128, 128, 128, 128)
 
 
-class _Stage(nn.Module):
+class _Stage(GradientCheckpointingLayer):
     def __init__(self, inputs: int, outputs: int, time_pool: int, dropout: float) -> None:
         super().__init__()
         self.conv = nn.Conv2d(inputs, outputs, 3, padding=1)
@@ -31,6 +32,8 @@ class CrnnEncoder(Encoder):
 
     Options: `fft_size` (by default the baseline's 2048 at 40 ms and 16 kHz, in proportion elsewhere), `dropout`.
     """
+
+    learning_rate = 3e-3
 
     def __init__(self, timing: Timing, fft_size: int | None = None, dropout: float = 0.5) -> None:
         super().__init__(timing)

@@ -6,6 +6,7 @@ Parameters keep the names of the published checkpoints.
 import numpy as np
 import torch
 from torch import Tensor, nn
+from transformers import GradientCheckpointingLayer
 
 from ..audio.spectra import hann, mel_filters
 from ..core.timing import Timing
@@ -62,7 +63,7 @@ class _Excitation(nn.Module):
         return maps * self.fc2(self.fc1(maps.mean((2, 3))).relu()).sigmoid()[..., None, None]
 
 
-class _Stage(nn.Module):
+class _Stage(GradientCheckpointingLayer):
     def __init__(self, index: int, inputs: int, width: float) -> None:
         super().__init__()
         kernel, stride, expanded, outputs, excite = _STAGES[index]

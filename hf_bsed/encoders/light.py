@@ -9,6 +9,7 @@ from typing import Any
 import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
+from transformers import GradientCheckpointingLayer
 
 from ..audio.spectra import hann, mel_filters
 from ..core.errors import BsedError
@@ -55,7 +56,7 @@ class _Dense(nn.Module):
         return rows.reshape(-1, frames.shape[1], self.linear.out_features)
 
 
-class _Stage(nn.Module):
+class _Stage(GradientCheckpointingLayer):
     """A strided convolution and `depth` residual ones."""
 
     def __init__(self, inputs: int, outputs: int, stride: tuple[int, int], depth: int) -> None:
@@ -81,6 +82,8 @@ class LightEncoder(Encoder):
     level_exponent: the window's level is this power mean of its loudness; below 1, a loud click counts for less.
     branches: further trunks of the same shape, whose embeddings are appended. Labels added to a model learn in one.
     """
+
+    learning_rate = 3e-3
 
     def __init__(
         self,

@@ -18,6 +18,7 @@ class Wav2Vec2Encoder(Encoder):
     """
 
     fixed_timing = True
+    learning_rate = 5e-5
     has_bands = False
     model_types = ("wav2vec2", "hubert", "wavlm", "data2vec-audio", "unispeech", "unispeech-sat")
 
@@ -40,7 +41,7 @@ class Wav2Vec2Encoder(Encoder):
 
     def trunk(self, features: Tensor) -> Tensor:
         layers = self.wrapped(features[:, 0], output_hidden_states=True).hidden_states
-        return self._to_frames(sum(F.layer_norm(layer, (self.width,)) for layer in layers) / len(layers))  # type: ignore[arg-type]
+        return self.to_frames(sum(F.layer_norm(layer, (self.width,)) for layer in layers) / len(layers))  # type: ignore[arg-type]
 
     def layer_groups(self) -> list[list[nn.Parameter]]:
         return _wrapped.groups_of(self, self.wrapped.config.num_hidden_layers)

@@ -23,6 +23,7 @@ class WhisperEncoder(Encoder):
     """Option: `config`, arguments of `WhisperConfig`; its defaults are the size of `openai/whisper-tiny`."""
 
     fixed_timing = True
+    learning_rate = 5e-5
     model_types = ("whisper",)
 
     def __init__(self, timing: Timing, config: Mapping[str, Any] | None = None) -> None:
@@ -45,7 +46,7 @@ class WhisperEncoder(Encoder):
         return (torch.maximum(levels, levels.amax((1, 2), keepdim=True) - 8) + 4) / 4
 
     def trunk(self, features: Tensor) -> Tensor:
-        return self._to_frames(self.whisper(features).last_hidden_state)
+        return self.to_frames(self.whisper(features).last_hidden_state)
 
     def layer_groups(self) -> list[list[nn.Parameter]]:
         whisper = self.whisper

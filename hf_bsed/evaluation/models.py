@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -29,6 +29,8 @@ from ..naming.names import Names
 from .mapping import LabelMap, Renaming
 
 logger = logging.getLogger(__name__)
+
+Outcome = Output | AudioError
 
 _MANY_CURVES = 1_000_000  # recordings times labels, beyond which near-zero scores are dropped to bound memory
 _FLOOR = 1e-3
@@ -59,6 +61,11 @@ def evaluate(
     """
     detector = load_detector(model, **options)
     dataset = load_dataset(dataset, split="test") if isinstance(dataset, str | os.PathLike) else dataset
+    return score_recordings(detector, reference_for(detector, dataset, label_map), collar, bootstrap, errors)
+
+
+def reference_for(detector: Detector, dataset: Any, label_map: LabelMap | None = None) -> list[Recording]:
+    """The dataset's recordings, with the labels that the detector uses."""
     recordings = recordings_of(dataset)
     if label_map is None:
         recordings = _in_model_terms(recordings, detector.settings)
@@ -69,15 +76,37 @@ def evaluate(
         recordings = _in_whole_names(recordings, detector.namer.names)
     if partial := [recording.name for recording in recordings if recording.supervision in ("checks", "nothing")]:
         raise LabelError(f"Scoring needs all events or all tags of a recording, and these lack them: {some(partial)}")
-    return score_recordings(detector, recordings, collar, bootstrap, errors)
+    return recordings
+
+
+def outcomes_of(detector: Detector, everything: Sequence[Recording], share: Sequence[Recording]) -> Iterator[Outcome]:
+    """Analyse a `share` of the recordings that are scored."""
+    sources = excerpts(share, detector.highest_rate, detector.options.channel)
+    if detector.namer:
+        scored = {label for recording in everything for label in recording.labels} & set(detector.labels)
+        thresholds = detector.thresholds | dict.fromkeys(scored, 0)
+        for result in detector.with_options(threshold=thresholds).detect(sources):
+            yield result if isinstance(result, AudioError) else Output(result.duration, result.events)
+        return
+    decode = _decoding(detector, _floor(detector, everything))
+    for parts in detector.analyse(sources):
+        yield parts if isinstance(parts, AudioError) else decode(parts)
 
 
 def score_recordings(
-    detector: Detector, recordings: Sequence[Recording], collar: float, bootstrap: int = 0, errors: bool = False
+    detector: Detector,
+    recordings: Sequence[Recording],
+    collar: float,
+    bootstrap: int = 0,
+    errors: bool = False,
+    outcomes: Iterable[Outcome] | None = None,
 ) -> Report:
+    """`outcomes` are given where several processes have shared the analysis."""
+    if outcomes is None:
+        outcomes = outcomes_of(detector, recordings, recordings)
     failed = []
 
-    def readable(outcomes: Iterable[Any]) -> Iterator[Any]:
+    def readable() -> Iterator[Output | None]:
         bar = tqdm(recordings, desc="Analysing", unit="file", leave=False, disable=None)
         for recording, outcome in zip(bar, outcomes, strict=True):
             if isinstance(outcome, AudioError):
@@ -85,16 +114,13 @@ def score_recordings(
                 failed.append(recording.name)
             yield None if isinstance(outcome, AudioError) else outcome
 
-    sources = excerpts(recordings, detector.highest_rate, detector.options.channel)
-    if detector.namer:
-        scored = {label for recording in recordings for label in recording.labels} & set(detector.labels)
-        thresholds = detector.thresholds | dict.fromkeys(scored, 0)
-        results = readable(detector.with_options(threshold=thresholds).detect(sources))
-        outputs = (result and Output(result.duration, result.events) for result in results)
-        report = score_outputs(detector, recordings, outputs, collar, bootstrap, errors)
-    else:
-        report = score_parts(detector, recordings, readable(detector.analyse(sources)), collar, bootstrap, errors)
+    report = score_outputs(detector, recordings, readable(), collar, bootstrap, errors, _floor(detector, recordings))
     return {**report, "failed": failed}
+
+
+def _floor(detector: Detector, recordings: Sequence[Recording]) -> float:
+    is_large = not detector.namer and len(recordings) * len(detector.labels) > _MANY_CURVES
+    return _FLOOR if is_large else NO_FLOOR
 
 
 def load_metric(**options: Any) -> Any:
@@ -146,27 +172,30 @@ def filtered_curves(parts: Sequence[Part], detector: Detector) -> Curves:
     return Curves(reported, decoder.edges(len(presence), parts[-1].end), decoder.labels)
 
 
-def outputs_of(detector: Detector, outputs: Iterable[Sequence[Part] | None], floor: float = 0.0) -> Iterator[Any]:
-    """Decode each recording for scoring, as an `Output`: every scored event, or the median decoder's curves."""
-    is_median = detector.decoder.name == "median"
-    detector = detector if is_median else detector.with_options(threshold=floor)
-    for parts in outputs:
-        yield parts and Output(
-            parts[-1].end, detector.events(parts), filtered_curves(parts, detector) if is_median else None
-        )
+def _decoding(detector: Detector, floor: float) -> Callable[[Sequence[Part]], Output]:
+    """What decodes a recording for scoring: into every scored event, or the median decoder's curves."""
+    if detector.decoder.name == "median":
+        return lambda parts: Output(parts[-1].end, detector.events(parts), filtered_curves(parts, detector))
+    generous = detector.with_options(threshold=max(floor, 0))
+    return lambda parts: Output(parts[-1].end, generous.events(parts))
+
+
+def outputs_of(detector: Detector, outputs: Iterable[Sequence[Part]], floor: float = 0.0) -> Iterator[Output]:
+    """Decode each recording's outputs for scoring."""
+    return map(_decoding(detector, floor), outputs)
 
 
 def score_parts(
     detector: Detector,
     recordings: Sequence[Recording],
-    outputs: Iterable[Sequence[Part] | None],
+    outputs: Iterable[Sequence[Part]],
     collar: float = 0.2,
     bootstrap: int = 0,
     errors: bool = False,
 ) -> Report:
     """Score the network's outputs for each recording."""
-    floor = _FLOOR if len(recordings) * len(detector.labels) > _MANY_CURVES else NO_FLOOR
-    decoded = outputs_of(detector, outputs, max(floor, 0))
+    floor = _floor(detector, recordings)
+    decoded = outputs_of(detector, outputs, floor)
     return score_outputs(detector, recordings, decoded, collar, bootstrap, errors, floor)
 
 

@@ -18,6 +18,7 @@ from ..core.extras import require
 from ..core.runtimes import import_onnxruntime
 from ..decoding.decoder import Decoder
 from ..inference.backends.onnx import OnnxBackend
+from ..model.configuration import BsedConfig
 from ..model.modeling import BsedForSoundEventDetection
 
 _TOLERANCE = 1e-3
@@ -29,8 +30,24 @@ class _Graph(nn.Module):
         self.model = model
 
     def forward(self, waveform: Tensor) -> tuple[Tensor, ...]:
-        output = self.model(waveform)
+        output = self.model(waveform, return_dict=True)
         return (output.presence, *([] if output.durations is None else [output.durations]), output.onset, output.offset)
+
+
+def facts(config: BsedConfig) -> dict[str, Any]:
+    """What a program needs to turn the graph's outputs into events. It is the graph's metadata too."""
+    decoder = Decoder(config.settings)
+    whole = json.loads(config.to_json_string(use_diff=False))
+    return {
+        "labels": config.labels,
+        "thresholds": decoder.raw_thresholds.tolist(),
+        "score_pivots": decoder.pivots.tolist(),
+        "sampling_rate": config.sampling_rate,
+        "frame_length": config.frame_length,
+        "window_length": config.window_length,
+        "notice": config.notice or "",
+        "config": {**whole, "_name_or_path": ""},  # a local path is nobody else's business
+    }
 
 
 def export(model: BsedForSoundEventDetection, int8: bool = False) -> tuple[bytes, float | None]:
@@ -43,20 +60,10 @@ def export(model: BsedForSoundEventDetection, int8: bool = False) -> tuple[bytes
     if config.head == "hsm3":
         raise BsedError("The HSM3 baseline cannot be exported; models with a red or frame head can.")
     model = copy.deepcopy(model).float().cpu().eval().requires_grad_(False)
-    model.config.name_or_path = ""  # a local path is nobody else's business
     names = ["presence", "durations", "onset", "offset"] if config.proposes_events else ["presence", "onset", "offset"]
     graph = onnx.load_from_string(_trace(model, names))
     graph = _quantise(graph) if int8 else graph
-    metadata = {
-        "labels": json.dumps(config.labels),
-        "thresholds": json.dumps(Decoder(config.settings).raw_thresholds.tolist()),
-        "score_pivots": json.dumps(Decoder(config.settings).pivots.tolist()),
-        "sampling_rate": str(config.sampling_rate),
-        "frame_length": str(config.frame_length),
-        "window_length": str(config.window_length),
-        "notice": config.notice or "",
-        "config": model.config.to_json_string(use_diff=False),
-    }
+    metadata = {name: value if isinstance(value, str) else json.dumps(value) for name, value in facts(config).items()}
     onnx.helper.set_model_props(graph, metadata)
     for node in graph.graph.node:
         node.doc_string = ""  # the tracer's stack, with local paths
@@ -68,7 +75,7 @@ def export(model: BsedForSoundEventDetection, int8: bool = False) -> tuple[bytes
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "trial.onnx")).write_bytes(data)
         presence = np.stack([row["presence"] for row in OnnxBackend(path).run(list(signal))])
-    difference = float(np.abs(presence - model(torch.from_numpy(signal)).presence.numpy()).max())
+    difference = float(np.abs(presence - model(torch.from_numpy(signal), return_dict=True).presence.numpy()).max())
     if not difference <= (1 if int8 else _TOLERANCE):
         raise BsedError(f"The exported model differs from the original by {difference:.2g}, so it was not written.")
     return data, difference

@@ -11,15 +11,14 @@ from ..core.files import atomic_path, locked
 from ..model.cards import write_card
 from ..model.configuration import BsedConfig
 from .convert import convert_checkpoint, converted_config
-from .releases import RELEASE_URL, RELEASES, Release
+from .releases import RELEASES, Release
 
 
 def release_config(name: str) -> BsedConfig:
     """The config of a named model, with the facts for its card."""
     release = RELEASES[name]
-    options = {"width": int(name[-2:]) / 10, "gru_size": 0} if release.encoder == "frame_mn" else {}
-    config = converted_config(release.encoder, options, is_strong="weak" not in name)
-    config.card = {**(config.card or {}), "base_model": f"{RELEASE_URL}/{release.file}", "claim": release.claim}
+    config = converted_config(release.encoder, dict(release.options), is_strong="weak" not in name)
+    config.card = {**(config.card or {}), "base_model": release.url(), "claim": release.claim}
     return config
 
 
@@ -37,7 +36,7 @@ def converted_folder(name: str) -> Path:
             return folder
         is_ours = not file.exists()
         if is_ours:
-            download(f"{os.environ.get('HF_BSED_RELEASE_URL', RELEASE_URL)}/{release.file}", file, file)
+            download(release.url(os.environ.get("HF_BSED_RELEASE_URL")), file, file)
         try:
             _check(file, release)
             model = convert_checkpoint(file)
@@ -66,6 +65,6 @@ def _check(file: Path, release: Release) -> None:
     else:
         return
     raise BsedError(
-        f"{release.file} is not the published file: {cause}. Fetch {RELEASE_URL}/{release.file} by hand, save it as "
+        f"{release.file} is not the published file: {cause}. Fetch {release.url()} by hand, save it as "
         f"{file}, and try again. A file that you trust can also be given to `hf-bsed convert`."
     )

@@ -3,7 +3,7 @@
 from ..model.cards import write_card
 from ..model.modeling import BsedForSoundEventDetection
 from ..saving.places import Place
-from .loading import MODEL_FILES
+from .folders import MODEL_FILES
 
 
 def save_model(model: BsedForSoundEventDetection, place: Place) -> None:

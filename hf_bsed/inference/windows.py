@@ -101,6 +101,16 @@ def run_all(
         yield from run_batch(run, batch, timing)
 
 
+def consecutive_parts(arrays: Arrays, num_samples: int, timing: Timing) -> Iterator[Part]:
+    """One item of a model's `forward`, whose windows do not overlap, with each window as a recording of its own."""
+    for first in range(0, num_samples, timing.window_samples):
+        count = min(timing.window_samples, num_samples - first)
+        frames = slice(first // timing.frame_samples, -(-(first + count) // timing.frame_samples))
+        yield Part(
+            {name: array[frames] for name, array in arrays.items()}, 0.0, count / timing.sampling_rate, 0.0, True
+        )
+
+
 def decode_window(part: Part, decoder: Decoder) -> list[Detection]:
     """One window's scored events, in recording time."""
     presence = part.arrays["presence"]

@@ -16,7 +16,7 @@ class BsedConfig(InstalledCode, PreTrainedConfig):
     """Configuration of `BsedForSoundEventDetection`. Lengths are seconds; `id2label` names the classes.
 
     Args:
-        encoder: `light`, `crnn`, `beats`, `atst_f`, `frame_mn`, `whisper`, `ast` or `wav2vec2`.
+        encoder: `light`, `crnn`, `beats`, `atst_f`, `frame_mn`, `whisper`, `ast`, `wav2vec2` or a registered one.
         encoder_options: keyword arguments of that encoder.
         sampling_rate, window_length, frame_length: by default the encoder's. Pretrained encoders fix them.
         head: `red`, `frame` (a plain sigmoid for each frame) or `hsm3`.
@@ -44,6 +44,7 @@ class BsedConfig(InstalledCode, PreTrainedConfig):
     """
 
     model_type = "bsed"
+    keys_to_ignore_at_inference = ["input_values", "hidden_states", "loss_terms"]
 
     format_version: int = 1
     encoder: str = "light"

@@ -2,12 +2,10 @@
 
 from typing import Any
 
-import numpy as np
 from transformers import BatchFeature, SequenceFeatureExtractor
 
-from ..audio.sources import read_audio
+from ..audio.sources import is_pair, read_audio
 from ..core.files import PathLike
-from ..inference.backends.protocol import padded
 from .remote import MODULE, InstalledCode, write_shim
 
 
@@ -21,7 +19,15 @@ class BsedFeatureExtractor(InstalledCode, SequenceFeatureExtractor):
         self.auto_map = {"AutoFeatureExtractor": f"{MODULE}.BsedFeatureExtractor"}
 
     def __call__(
-        self, audio: Any, sampling_rate: int | None = None, return_tensors: str | None = None, padding: bool = True
+        self,
+        audio: Any,
+        sampling_rate: int | None = None,
+        return_tensors: str | None = None,
+        padding: bool | str = True,
+        max_length: int | None = None,
+        truncation: bool = False,
+        pad_to_multiple_of: int | None = None,
+        return_attention_mask: bool | None = None,
     ) -> BatchFeature:
         """Return `input_values` and `attention_mask`, both `(batch_size, num_samples)`.
 
@@ -29,10 +35,12 @@ class BsedFeatureExtractor(InstalledCode, SequenceFeatureExtractor):
             audio: anything that the pipeline takes, or a list of such items.
             sampling_rate: of bare arrays; by default the model's.
             return_tensors: `"pt"` for torch; NumPy otherwise.
-            padding: accepted as in other feature extractors; a batch is always padded to its longest item.
+            padding: `"max_length"` pads to `max_length`. Otherwise a batch is padded to its longest item.
+            max_length, truncation, pad_to_multiple_of, return_attention_mask: as in other feature extractors.
+                Lengths are samples at the model's rate.
         """
         is_batch = isinstance(audio, list | tuple) and not (audio and isinstance(audio[0], int | float))
-        items = audio if is_batch else [audio]
+        items = audio if is_batch and not is_pair(audio) else [audio]
         rate = sampling_rate or self.sampling_rate
         waveforms = [
             read_audio(
@@ -41,9 +49,15 @@ class BsedFeatureExtractor(InstalledCode, SequenceFeatureExtractor):
             )
             for item in items
         ]
-        values = padded(waveforms) if waveforms else np.zeros((0, 0), dtype=np.float32)
-        mask = (np.arange(values.shape[1]) < np.array([len(w) for w in waveforms])[:, None]).astype(np.int32)
-        return BatchFeature({"input_values": values, "attention_mask": mask}, tensor_type=return_tensors)
+        return self.pad(
+            BatchFeature({"input_values": waveforms}),
+            padding="max_length" if padding == "max_length" else "longest",
+            max_length=max_length,
+            truncation=truncation,
+            pad_to_multiple_of=pad_to_multiple_of,
+            return_attention_mask=return_attention_mask,
+            return_tensors=return_tensors or "np",
+        )
 
     def save_pretrained(self, save_directory: PathLike, push_to_hub: bool = False, **kwargs: Any) -> Any:
         """Save the settings, and the module that they name."""

@@ -31,18 +31,22 @@ def labels_to_propose(config: BsedConfig, targets: Targets) -> Tensor:
     return draws >= draws.flatten().topk(most).values[-1]
 
 
-def training_loss(
+def loss_terms(
     config: BsedConfig, prediction: Prediction, targets: Targets, known: Tensor | None, proposed: Tensor | None
-) -> Tensor:
-    """`known` is as in `head`, and `proposed` from `labels_to_propose`."""
+) -> dict[str, Tensor]:
+    """The weighted terms whose sum is the loss. `known` is as in `head`, and `proposed` from `labels_to_propose`."""
     if prediction.posterior is not None:
-        return hsm3.segment_loss(prediction.posterior, targets)
+        return {"segment": hsm3.segment_loss(prediction.posterior, targets)}
     if known is not None:
         known = known | targets.presence
-    loss = presence_loss(prediction.scaled, targets, known)
+    terms = {"presence": presence_loss(prediction.scaled, targets, known)}
     if config.boundary_loss_weight:
-        loss = loss + config.boundary_loss_weight * boundary_loss(prediction.frames, targets, known=known)
+        terms["boundary"] = config.boundary_loss_weight * boundary_loss(prediction.frames, targets, known=known)
     if prediction.durations is not None:
         counted = None if proposed is None else proposed[:, None]
-        loss = loss + config.iou_loss_weight * iou_loss(prediction.durations, targets, counted)
-    return loss
+        terms["iou"] = config.iou_loss_weight * iou_loss(prediction.durations, targets, counted)
+    return terms
+
+
+def total(terms: dict[str, Tensor]) -> Tensor:
+    return torch.stack(list(terms.values())).sum()

@@ -2,7 +2,6 @@
 
 import shutil
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,37 +9,25 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 from transformers import PreTrainedModel
-from transformers.utils import ModelOutput
 
 from .. import nn as method
 from ..core.errors import BsedError
+from ..core.events import Event
 from ..core.files import PathLike, staged_files
 from ..core.settings import show_notice
-from ..encoders import checked_options, encoder_class
+from ..encoders import build_encoder
+from ..inference.backends.protocol import FRAME_OUTPUTS
 from ..nn import hsm3
 from ..nn.proposals import ProposalNetwork
 from ..nn.recurrence import previous
 from ..nn.tagger import Tagger
 from .configuration import BsedConfig
 from .feature_extraction import BsedFeatureExtractor
-from .loss import Prediction, labels_to_propose, training_loss
+from .loss import Prediction, labels_to_propose, loss_terms, total
+from .output import BsedOutput, events_in
 from .provenance import Provenance, names_other_labels
 from .push import push_model
 from .remote import InstalledCode
-
-
-@dataclass
-class BsedOutput(ModelOutput):
-    """`presence`, `onset` and `offset` are probabilities, `(batch_size, num_frames, num_labels)`, zero on padding.
-
-    `durations` adds an axis of 2: seconds from a frame's centre back to the onset and on to the offset.
-    """
-
-    loss: Tensor | None = None
-    presence: Tensor | None = None
-    onset: Tensor | None = None
-    offset: Tensor | None = None
-    durations: Tensor | None = None
 
 
 class _Classifier(nn.Linear):
@@ -77,13 +64,16 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
     base_model_prefix = "bsed"
     main_input_name = "input_values"
     input_modalities = "audio"
+    supports_gradient_checkpointing = True
+    accepts_loss_kwargs = False  # the loss is a mean, which `Trainer` must scale when it accumulates
     _supports_sdpa = True
+    _features_need_grad = False
     _provenance: Provenance | None = None
 
     def __init__(self, config: BsedConfig) -> None:
         super().__init__(config)
         timing = config.timing
-        self.encoder = encoder_class(config.encoder)(timing, **checked_options(config.encoder, config.encoder_options))
+        self.encoder = build_encoder(config.encoder, timing, config.encoder_options)
         width = self.encoder.width
         if config.head == "red":
             self.start_head = _Classifier(width, config.num_labels, -4.0)
@@ -102,8 +92,14 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
             reset()
 
     def forward(
-        self, input_values: Tensor, attention_mask: Tensor | None = None, labels: Tensor | None = None
-    ) -> BsedOutput:
+        self,
+        input_values: Tensor,
+        attention_mask: Tensor | None = None,
+        labels: Tensor | None = None,
+        output_hidden_states: bool | None = None,
+        return_dict: bool | None = None,
+        **unset: Any,
+    ) -> Any:
         """Analyse audio in consecutive, independent windows, the last one padded. The pipeline overlaps them.
 
         Args:
@@ -111,7 +107,12 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
             attention_mask: the same shape; 0 marks padding at the end.
             labels: events, `(batch_size, num_events, 3)`: label id (-100 for padding), start, end in seconds.
                 With labels, `durations` may cover only the classes that a window holds.
+            output_hidden_states: add the encoder's embeddings.
+            return_dict: if false, the `BsedOutput` comes as a tuple.
+            unset: arguments of other models, which wrappers such as PEFT's pass as `None`.
         """
+        if given := [name for name, value in unset.items() if value is not None and value is not False]:
+            raise TypeError(f"The model does not take {', '.join(given)}.")
         if input_values.ndim != 2 or not (torch.jit.is_tracing() or input_values.numel()):
             raise BsedError(f"input_values must be (batch_size, num_samples), not {tuple(input_values.shape)}.")
         timing = self.config.timing
@@ -130,11 +131,38 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
         if labels is not None:
             shifts = (firsts / timing.sampling_rate)[:, None, None] * firsts.new_tensor([0, 1, 1])
             labels = (labels[:, None] - shifts).flatten(0, 1)
-        output = self.head(self._embed(windows), (lengths[:, None] - firsts).clamp(0, size).flatten(), labels)
+        embeddings = self._embed(windows)
+        output = self.head(embeddings, (lengths[:, None] - firsts).clamp(0, size).flatten(), labels)
         num_frames = (num_samples + timing.frame_samples - 1) // timing.frame_samples
-        for name in output.keys() - {"loss"}:
-            output[name] = output[name].reshape(batch_size, -1, *map(int, output[name].shape[2:]))[:, :num_frames]
-        return output
+
+        def by_item(by_window: Tensor) -> Tensor:
+            return by_window.reshape(batch_size, -1, *map(int, by_window.shape[2:]))[:, :num_frames]
+
+        if output_hidden_states is None:
+            output_hidden_states = self.config.output_hidden_states
+        if return_dict is None:
+            return_dict = self.config.return_dict
+        output = BsedOutput(
+            loss=output.loss,
+            **{name: by_item(output[name]) for name in FRAME_OUTPUTS if name in output},
+            lengths=lengths,
+            input_values=input_values,
+            hidden_states=(by_item(embeddings),) if output_hidden_states else None,
+            loss_terms=output.loss_terms,
+        )
+        return output if return_dict else output.to_tuple()
+
+    def events(self, outputs: BsedOutput, **options: Any) -> list[list[Event]]:
+        """For each item of a batch, the events that the pipeline reports with these `options`.
+
+        An item that is longer than a window, or goes through a second stage, is analysed again for this.
+        """
+        was_training = {module: module.training for module in self.modules()}
+        try:
+            return list(events_in(outputs, self.eval(), **options))
+        finally:
+            for module, is_training in was_training.items():
+                module.training = is_training
 
     def embed(self, windows: Tensor, augment: Callable[[Tensor], Tensor] | None = None) -> Tensor:
         """The first step of `forward`: embeddings `(batch_size, num_frames, width)` of one whole window each.
@@ -151,7 +179,23 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
     def _embed(self, windows: Tensor, augment: Callable[[Tensor], Tensor] | None = None) -> Tensor:
         with torch.autocast(windows.device.type, enabled=False):  # the front end's range needs float32
             features = self.encoder.front_end(windows.float()).to(self.dtype)
-        return self.encoder.trunk(augment(features) if augment else features)
+        if self._features_need_grad:
+            features.requires_grad_(True)
+        embeddings = self.encoder.trunk(augment(features) if augment else features)
+        wanted = (windows.shape[0], self.config.timing.num_frames, self.encoder.width)
+        if not torch.jit.is_tracing() and embeddings.shape != wanted:
+            raise BsedError(
+                f"The {self.config.encoder} encoder's trunk returns the shape {tuple(embeddings.shape)}, not "
+                f"(batch_size, num_frames, width) = {wanted}. Its to_frames gives the right number of frames."
+            )
+        return embeddings
+
+    def enable_input_require_grads(self) -> None:
+        """PEFT asks for this, as reentrant checkpointing passes no gradient to a layer whose input needs none."""
+        self._features_need_grad = True
+
+    def disable_input_require_grads(self) -> None:
+        self._features_need_grad = False
 
     def head(
         self,
@@ -182,7 +226,7 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
         targets = method.encode_targets(labels, timing.num_frames, config.num_labels, timing.frame_length, seconds)
         proposed = labels_to_propose(config, targets) if self.training and self.proposals is not None else None
         prediction = self._predict(embeddings, valid, proposed)
-        return _output(prediction, valid, training_loss(config, prediction, targets, known, proposed))
+        return _output(prediction, valid, loss_terms(config, prediction, targets, known, proposed))
 
     def _predict(
         self, embeddings: Tensor, valid: Tensor, proposed: Tensor | None = None, floor: float = 0.0
@@ -215,7 +259,7 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
 
     @classmethod
     def from_pretrained(cls, *args: Any, **kwargs: Any) -> Any:
-        """Load a model from a folder or the Hub, and show the terms of its weights if it states any."""
+        """Load a model from a folder, the Hub or a short name, and show the terms of its weights if it states any."""
         wants_info = kwargs.pop("output_loading_info", False)
         model, info = super().from_pretrained(*args, output_loading_info=True, **kwargs)
         show_notice(model.config.notice)
@@ -262,9 +306,10 @@ def _without_padding(frames: method.RedOutput, valid: Tensor) -> list[Tensor]:
     return [curve * valid[..., None] for curve in (frames.presence, frames.onset, frames.offset)]
 
 
-def _output(prediction: Prediction, valid: Tensor, loss: Tensor | None = None) -> BsedOutput:
+def _output(prediction: Prediction, valid: Tensor, terms: dict[str, Tensor] | None = None) -> BsedOutput:
     presence, onset, offset = _without_padding(prediction.scaled, valid)
-    return BsedOutput(loss=loss, presence=presence, onset=onset, offset=offset, durations=prediction.durations)
+    loss = None if terms is None else total(terms)
+    return BsedOutput(loss, presence, onset, offset, prediction.durations, loss_terms=terms)
 
 
 def _scaled(frames: method.RedOutput, chances: Tensor) -> method.RedOutput:

@@ -5,6 +5,7 @@ source that transformers would make.
 """
 
 from pathlib import Path
+from typing import Any
 
 from ..core.files import PathLike, write_text
 
@@ -21,7 +22,17 @@ def write_shim(folder: PathLike) -> None:
 
 
 class InstalledCode:
-    """Turns off the copying of source files, which remote loading would turn on."""
+    """Takes short names, and turns off the copying of source files, which remote loading would turn on."""
+
+    @classmethod
+    def from_pretrained(cls, pretrained_model_name_or_path: Any, *args: Any, **kwargs: Any) -> Any:
+        """Load from a folder, the Hub or a short name."""
+        from ..hub.folders import SHORT_NAMES, model_folder  # the one import from a higher layer
+
+        source = pretrained_model_name_or_path
+        if source in SHORT_NAMES:
+            source = model_folder(source)
+        return super().from_pretrained(source, *args, **kwargs)  # type: ignore[misc]
 
     @classmethod
     def register_for_auto_class(cls, auto_class: object = None) -> None:

@@ -106,7 +106,8 @@ class Learner(nn.Module):
             labels, timing.num_frames, num_labels, timing.frame_length, lengths / timing.sampling_rate
         )
 
-    def forward(self, batch: Batch) -> Tensor:
+    def forward(self, batch: Batch) -> dict[str, Tensor]:
+        """The weighted terms of the loss."""
         num_labels = self.model.config.num_labels
         embeddings = self.embed(batch)
         ids = batch.labels[..., :1]
@@ -116,19 +117,19 @@ class Learner(nn.Module):
         output = self.model.head(
             embeddings, batch.lengths, target_events, None if batch.priors is None else batch.priors == 0
         )
-        loss = output.loss
+        terms = output.loss_terms
         presence = output.presence
-        assert loss is not None and presence is not None
+        assert terms is not None and presence is not None
         if batch.priors is not None and batch.tags is not None:
             targets = self.targets(target_events, batch.lengths, num_labels)
             is_open = ~targets.presence & targets.valid[..., None]
             known_share = (~batch.priors.isnan()).float().mean().clamp_min(1e-3)
-            loss = loss + soft_loss(presence, batch.priors, is_open & (batch.priors > 0)) / known_share
-            loss = loss + tag_loss(torch.where(is_open & (batch.priors != 0), presence, 0), batch.tags)
+            terms["guesses"] = soft_loss(presence, batch.priors, is_open & (batch.priors > 0)) / known_share
+            terms["tags"] = tag_loss(torch.where(is_open & (batch.priors != 0), presence, 0), batch.tags)
         if self.auxiliary is None:
-            return loss
+            return terms
         logits = self.auxiliary(embeddings).float()
         others = torch.cat([(ids - num_labels).masked_fill(is_target, PAD_LABEL), times], dim=-1)
         targets = self.targets(others, batch.lengths, logits.shape[-1])
         extra = F.binary_cross_entropy_with_logits(logits[targets.valid], targets.presence[targets.valid].float())
-        return loss + self.plan.auxiliary_weight * extra
+        return {**terms, "auxiliary": self.plan.auxiliary_weight * extra}

@@ -9,6 +9,7 @@ import gc
 import itertools
 import logging
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,6 +20,7 @@ from torch.utils.data import DataLoader, Dataset
 from tqdm.auto import tqdm
 
 from ..core.errors import AudioError, BsedError
+from ..model.loss import total
 from ..model.modeling import BsedForSoundEventDetection
 from . import checkpoint
 from .learner import Batch, Learner, collate
@@ -90,6 +92,7 @@ class Loop:
         self._began = began
         self._steps_here = 0
         self._logged_at = 0.0
+        self._terms: list[dict[str, Tensor]] = []  # of each pass since the loss was logged
 
     def restore(self, state: dict[str, Any]) -> None:
         """Continue from a checkpoint."""
@@ -107,20 +110,18 @@ class Loop:
         plan = self.plan
         progress = self.progress
         batches = self._batches(examples)
-        losses = []
         progress.seconds = self._logged_at = self._agreed(self._schedule.elapsed())
         hidden = None if self.accelerator.is_main_process else True
         with tqdm(total=plan.steps, initial=progress.step, desc="Training", unit="step", disable=hidden) as bar:
             while (done_before := self._schedule.done) < until:
-                losses.append(self._step(batches, self._schedule.rate_factor()))
+                self._step(batches, self._schedule.rate_factor())
                 self._schedule.advance(self._agreed(self._schedule.elapsed()))
                 bar.update()
                 self._log_time_left(has_bar=not bar.disable)
                 is_evaluation_due = int(self._schedule.done * plan.evaluations) > int(done_before * plan.evaluations)
                 if progress.step % _LOG_STEPS == 0 or is_evaluation_due:
-                    loss = self._log_loss(losses)
+                    loss = self._log_loss()
                     bar.set_postfix(loss=f"{loss:.3f}")
-                    losses = []
                 if is_evaluation_due:
                     self.evaluate(f"Step {self._position()}: loss {loss:.3f}")
                 if progress.step % plan.save_steps == 0 or self._schedule.done >= 1:
@@ -190,26 +191,24 @@ class Loop:
             gc.collect()
         return iter(loader)
 
-    def _step(self, batches: Iterator[Batch], rate_factor: float) -> Tensor:
+    def _step(self, batches: Iterator[Batch], rate_factor: float) -> None:
         accelerator = self.accelerator
         learner, optimizer = self._prepared
         torch.manual_seed(hash((self.plan.seed, self.progress.step, accelerator.process_index)) % 2**32)
         self.learner.train()
         for group in optimizer.param_groups:
             group["lr"] = group["peak_lr"] * rate_factor
-        losses = []
         for _ in range(self.plan.gradient_accumulation):
             with accelerator.accumulate(learner):
-                loss = learner(next(batches).to(accelerator.device))
-                accelerator.backward(loss)
-            losses.append(loss.detach())
+                terms = learner(next(batches).to(accelerator.device))
+                accelerator.backward(total(terms))
+            self._terms.append({name: term.detach() for name, term in terms.items()})
         if self.plan.max_grad_norm:
             accelerator.clip_grad_norm_(self.learner.parameters(), self.plan.max_grad_norm)
         optimizer.step()
         optimizer.zero_grad()
         if self.average is not None:
             self._update_average(self.average)
-        return torch.stack(losses).mean()
 
     def _update_average(self, average: BsedForSoundEventDetection) -> None:
         share = max(1 - self.plan.ema_decay, 9 / (10 + self.progress.step))
@@ -239,12 +238,21 @@ class Loop:
             logger.info("Step %d; about %s left.", self.progress.step, in_words(self._schedule.left()))
             self._logged_at = self.progress.seconds
 
-    def _log_loss(self, losses: list[Tensor]) -> float:
-        loss = float(self.accelerator.reduce(torch.stack(losses).mean(), "mean"))
+    def _log_loss(self) -> float:
+        """The mean over passes and processes. A pass may lack a term, which then counts as 0."""
+        from accelerate.utils import gather_object
+
+        passes = gather_object([{name: float(term) for name, term in terms.items()} for terms in self._terms])
+        self._terms = []
+        means: dict[str, float] = defaultdict(float)
+        for terms in passes:
+            for name, term in terms.items():
+                means[f"loss_{name}"] += term / len(passes)
+        loss = sum(means.values())
         if not math.isfinite(loss) and self.accelerator.scaler is None:
             raise BsedError(f"The loss became {loss} by step {self.progress.step}. Lower the learning rate.")
         rate = self.optimizer.param_groups[0]["lr"]
-        self.accelerator.log({"loss": loss, "learning_rate": rate}, step=self.progress.step)
+        self.accelerator.log({"loss": loss, **means, "learning_rate": rate}, step=self.progress.step)
         return loss
 
     def _save(self) -> None:

@@ -26,7 +26,6 @@ logger = logging.getLogger(__name__)
 #: Seconds, for events whose lengths nobody gave.
 _SHORT_GUESS = 0.1
 _LONG_GUESS = 2.0
-_LEARNING_RATES = {"light": 3e-3, "crnn": 3e-3, "frame_mn": 1e-3}
 _FRAME_LENGTHS = (0.02, 0.01, 0.005, 0.0025)
 _RATES = (8_000, 16_000, 24_000, 32_000, 192_000)
 _FRAMES_IN_AN_EVENT = 3
@@ -211,7 +210,7 @@ def _steps(recipe: Recipe, steps_per_epoch: float) -> int | None:
 
 
 def _optimisation(recipe: Recipe, encoder: str) -> dict[str, Any]:
-    rate = recipe.learning_rate or _LEARNING_RATES.get(encoder, 5e-5)
+    rate = recipe.learning_rate or encoder_class(encoder).learning_rate
     least_head_rate = 1e-2 if recipe.keep_labels else 1e-3
     return {
         "optimizer": "muon" if encoder == "light" else "adamw",

@@ -7,7 +7,7 @@ from pathlib import Path
 from ..classifiers.loading import source_of
 from ..core.errors import BsedError
 from ..core.extras import require
-from ..hub.loading import is_onnx
+from ..hub.folders import is_onnx
 from . import models
 from .catalogue import Catalogue, Thresholds
 from .checks import STRETCH, Check, Checks

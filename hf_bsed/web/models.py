@@ -11,7 +11,7 @@ from ..core.bundled import DEFAULT_MODEL, FINDER
 from ..core.errors import BsedError, check_names, check_number
 from ..core.settings import FORMAT_VERSION, SecondStage
 from ..decoding.scale import to_raw
-from ..hub.loading import MODEL_FILES, is_onnx, locate
+from ..hub.folders import MODEL_FILES, is_onnx, model_folder
 from ..inference.detector import Detector
 from ..saving.ledger import content_of
 from ..saving.places import Outputs
@@ -58,7 +58,7 @@ def save_thresholds(model: str, detector: Detector, thresholds: Thresholds, besi
     if is_onnx(model):
         flags = " ".join(f'--threshold "{label}={value:g}"' for label, value in thresholds.items())
         raise BsedError(f"An ONNX file cannot be changed. Review the model's folder, or detect with {flags}.")
-    source = Path(locate(model))
+    source = Path(model_folder(model))
     is_users_folder = (
         source == Path(model)
         and source.is_dir()

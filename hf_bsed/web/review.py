@@ -11,7 +11,8 @@ import numpy as np
 
 from ..core.errors import BsedError, some
 from ..core.events import Event
-from ..hub.loading import model_files, model_or_finder
+from ..hub.folders import model_files
+from ..hub.loading import model_or_finder
 from ..saving.places import Outputs
 from . import label_files, statistics
 from .analysis import Analysis

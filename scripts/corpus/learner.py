@@ -119,7 +119,7 @@ class TaughtLearner(Learner):
         labels = labels[:, (labels[..., 0] != PAD_LABEL).any(0)]
         return Batch(windows, lengths, labels, []), is_busy, collages, holds, torch.cat([new, heard])
 
-    def forward(self, batch: Batch) -> Tensor:
+    def forward(self, batch: Batch) -> dict[str, Tensor]:
         scenes, is_busy, collages, holds, heard = self._widened(batch)
         size, count = len(scenes.windows), heard.shape[1]
         vary = functools.partial(augment, encoder=self.model.encoder, plan=self.plan)
@@ -133,11 +133,11 @@ class TaughtLearner(Learner):
         logits = self.classes(_by_patch(embeddings, count).mean(2)).float()
         softened = (heard.logit(1e-7) / _TEMPERATURE).sigmoid()
         classes = (F.binary_cross_entropy_with_logits(logits, softened, reduction="none") * is_audio).mean()
-        return (
-            self._scene_loss(scenes, embeddings[:size], scores[:size], is_audio[:size])
-            + _FOLLOWING * self._collage_loss(embeddings[size:], scores[size:], holds)
-            + self.plan.auxiliary_weight * classes
-        )
+        return {
+            "scenes": self._scene_loss(scenes, embeddings[:size], scores[:size], is_audio[:size]),
+            "collages": _FOLLOWING * self._collage_loss(embeddings[size:], scores[size:], holds),
+            "auxiliary": self.plan.auxiliary_weight * classes,
+        }
 
     def _scene_loss(self, scenes: Batch, embeddings: Tensor, scores: Tensor, is_audio: Tensor) -> Tensor:
         count = scores.shape[1]

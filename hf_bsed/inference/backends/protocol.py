@@ -11,6 +11,9 @@ from ...core.settings import Settings
 
 Arrays = dict[str, NDArray[np.float32]]
 
+#: What a network gives for each frame. One without a proposal network lacks the last.
+FRAME_OUTPUTS = ("presence", "onset", "offset", "durations")
+
 
 class Backend(Protocol):
     """Must be safe to call from several threads."""
@@ -37,3 +40,20 @@ def padded(windows: Sequence[Samples], size: int | None = None) -> NDArray[np.fl
     for row, window in zip(values, windows, strict=True):
         row[: len(window)] = window
     return values
+
+
+class NoNetwork:
+    """For a `Detector` that only decodes outputs that are at hand."""
+
+    batch_size = 1
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+
+    def run(self, windows: Sequence[Samples]) -> list[Arrays]:
+        raise TypeError("There is no network to run.")
+
+    embed = run
+
+    def identity(self) -> str:
+        return ""

@@ -10,7 +10,7 @@ from ...audio.samples import Samples
 from ...core.errors import BsedError
 from ...core.files import digest
 from ...core.settings import Settings
-from .protocol import Arrays, padded
+from .protocol import FRAME_OUTPUTS, Arrays, padded
 
 if TYPE_CHECKING:
     from ...model.modeling import BsedForSoundEventDetection
@@ -53,8 +53,8 @@ class TorchBackend:
         mask = None
         if lengths.min() < lengths.max():
             mask = self._tensor(np.arange(lengths.max()) < lengths[:, None])
-        output = self.model(values, attention_mask=mask)
-        arrays = {name: value.float().cpu().numpy() for name, value in output.items()}
+        output = self.model(values, attention_mask=mask, return_dict=True)
+        arrays = {name: output[name].float().cpu().numpy() for name in FRAME_OUTPUTS if name in output}
         return [{name: array[row] for name, array in arrays.items()} for row in range(len(windows))]
 
     @torch.inference_mode()
