@@ -25,6 +25,7 @@ import hf_bsed
 from hf_bsed.audio.samples import Samples
 from hf_bsed.audio.sources import read_audio
 from hf_bsed.hub.export import export
+from hf_bsed.inference.backends.onnx import OnnxBackend
 
 RATE = 16_000
 
@@ -151,9 +152,9 @@ def transformers(bench: Bench) -> None:
         model.start_head.weight *= 4
         model.start_head.bias.zero_()
         (bench.folder / "large.onnx").write_bytes(export(model, int8=True)[0])
-        quick = hf_bsed.load(bench.folder / "large.onnx").model
-        eager, int8 = race(partial(model, window), partial(quick, window), rounds=4)
-        change = (quick(window)["presence"] - model(window).presence).abs()
+        quick = OnnxBackend(bench.folder / "large.onnx")
+        eager, int8 = race(partial(model, window), partial(quick.run, list(window.numpy())), rounds=4)
+        change = (torch.from_numpy(quick.run(list(window.numpy()))[0]["presence"]) - model(window).presence).abs()
         print(f"{name}: {eager / int8:.2f} x; presence moves by {change.mean():.4f} (mean), {change.max():.3f} (most)")
 
 

@@ -14,6 +14,13 @@ os.environ["OMP_NUM_THREADS"] = "1"  # the workers share the cores
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # some tests import onnxruntime themselves
 
 
+def pytest_collection_modifyitems(config, items):
+    """Hundreds of megabytes are downloaded only for those who ask."""
+    for item in items:
+        if item.get_closest_marker("network") and config.option.markexpr != "network":
+            item.add_marker(pytest.mark.skip(reason="downloads published models; run with -m network"))
+
+
 @pytest.fixture(scope="session", autouse=True)
 def cache_apart(tmp_path_factory):
     """No test writes to the user's cache."""

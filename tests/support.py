@@ -4,6 +4,7 @@ import importlib.util
 import io
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -14,6 +15,7 @@ import pytest
 
 import hf_bsed
 from hf_bsed.audio.wav import encode_wav
+from hf_bsed.core.runtimes import onnx_session
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
@@ -149,6 +151,20 @@ def export(model, path, int8=False):
     from hf_bsed.hub.export import export
 
     path.write_bytes(export(model, int8)[0])
+
+
+def run_graph(path, audio):
+    """An ONNX file's outputs for a batch, by name."""
+    import torch
+
+    session = onnx_session(str(path))
+    arrays = session.run(None, {"waveform": audio.numpy()})
+    return {output.name: torch.from_numpy(array) for output, array in zip(session.get_outputs(), arrays, strict=True)}
+
+
+def examples_of(page):
+    """The Python examples on a page of the manual."""
+    return re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL)
 
 
 def assert_same_events(found, expected, seconds=1e-4, score=None):

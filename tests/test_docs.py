@@ -1,6 +1,7 @@
 """The examples in the README and the manual run, except those marked `<!-- not run: reason -->`."""
 
 import itertools
+import json
 import re
 import shlex
 import shutil
@@ -20,7 +21,12 @@ from hf_bsed.training.recipe import Recipe, recipe_names
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(<!-- not run: .+ -->\n)?```(bash|python)\n((?s:.*?))```")
-WITH_EXAMPLES = [page for page in PAGES if any(not skip for skip, _, _ in BLOCK.findall(page.read_text("utf-8")))]
+WITH_EXAMPLES = [
+    page
+    for page in PAGES
+    if any(not skip for skip, _, _ in BLOCK.findall(page.read_text("utf-8")))
+    and page.name != "trainer.md"  # it pushes, so tests/training/test_for_trainer.py runs it
+]
 
 
 @pytest.fixture
@@ -84,12 +90,13 @@ def test_the_decoder_in_the_manual_gives_the_events_of_detect(model, trained, tm
     monkeypatch.chdir(tmp_path)
     assert cli("export", trained if model == "trained" else model, "--output=default.onnx")[0] == 0
     detect = hf_bsed.load("default.onnx")
+    facts = json.loads(Path("default.onnx.json").read_bytes())
     (code,) = (
         code
         for _, language, code in BLOCK.findall((ROOT / "docs/export.md").read_text("utf-8"))
         if language == "python"
     )
-    size, rng, count = detect.model.config.timing.window_samples, np.random.default_rng(0), 0
+    size, rng, count = round(facts["window_length"] * facts["sampling_rate"]), np.random.default_rng(0), 0
     sounds = [read_audio(EXAMPLE, 16_000), render([event("beep", 1, 2), event("buzz", 2.5, 7)], 9)]
     for _ in range(12):
         mixture = sum(np.roll(sound, rng.integers(len(sound))) * rng.uniform(0, 1) ** 2 for sound in 2 * sounds)

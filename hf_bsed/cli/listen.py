@@ -6,9 +6,9 @@ import json
 import logging
 import signal
 import sys
-import time
 from collections.abc import Iterable, Iterator
 from io import BufferedReader
+from time import time
 from typing import cast
 
 from ..audio.arrivals import Arrivals
@@ -39,7 +39,7 @@ def run(args: argparse.Namespace) -> None:
     try:
         for block in blocks:
             if arrivals:
-                arrivals.add(len(block) / rate, time.time())
+                arrivals.add(len(block) / rate, time())
             with _uninterrupted():
                 _print(push_changes(stream, block), arrivals)
     except KeyboardInterrupt:

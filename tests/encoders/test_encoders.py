@@ -16,6 +16,7 @@ from support import (
     needs_shared,
     plan,
     render,
+    run_graph,
 )
 from transformers import AutoModel, WhisperConfig, WhisperFeatureExtractor, WhisperModel
 
@@ -82,11 +83,10 @@ def test_mixed_precision_gives_gradients(model):
 
 def test_onnx_takes_raw_waveforms_of_any_length_and_batch(model, tmp_path):
     export(model, tmp_path / "m.onnx")
-    exported = hf_bsed.load(tmp_path / "m.onnx").model
     for batch in (audio(3)[None], torch.stack([audio(10), audio(10, 1)]), audio(10.5)[None]):
         with torch.no_grad():
             expected = model(batch)
-        for name, value in exported(batch).items():
+        for name, value in run_graph(tmp_path / "m.onnx", batch).items():
             torch.testing.assert_close(value, expected[name], atol=1e-3, rtol=0)
 
 

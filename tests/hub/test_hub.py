@@ -193,3 +193,18 @@ def test_a_card_has_results_and_keeps_labels_as_text(trained):
     metrics = yaml.safe_load(header)["model-index"][0]["results"][0]["metrics"]
     assert metrics[0]["value"] == config.card["results"][0]["psds1"]
     assert r"&lt;script&gt;\|\[a\](b); {{ 7\*7 }} ---" in body
+
+
+def test_short_names_work_in_our_calls_and_through_their_folder(releases):
+    from transformers import AutoModel, pipeline
+
+    assert hf_bsed.BsedForSoundEventDetection.from_pretrained("audioset-mn06").config.num_labels == 447
+    assert hf_bsed.BsedConfig.from_pretrained("calls").labels == ["Call"]
+    assert hf_bsed.BsedFeatureExtractor.from_pretrained("default").sampling_rate == 16_000
+    folder = hf_bsed.model_folder("audioset-mn06")
+    assert AutoModel.from_pretrained(folder).config.num_labels == 447
+    assert len(pipeline("sound-event-detection", model=folder).frames(render([], 1)).labels) == 447
+    assert (
+        hf_bsed.BsedConfig.from_pretrained(hf_bsed.model_folder("birdnet")).second_stage["classifier"]["name"]
+        == "birdnet"
+    )

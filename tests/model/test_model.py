@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 import torch
-from support import TINY_ENCODER, export, render, tiny_model
+from support import TINY_ENCODER, export, render, run_graph, tiny_model
 from transformers import AutoFeatureExtractor, AutoModel, AutoModelForAudioFrameClassification
 
 import hf_bsed
@@ -39,7 +39,7 @@ def test_every_variant_trains_saves_and_exports(settings, tmp_path):
     else:
         export(model, tmp_path / "m.onnx")
         torch.testing.assert_close(
-            hf_bsed.load(tmp_path / "m.onnx").model(audio)["presence"], output.presence, atol=1e-3, rtol=0
+            run_graph(tmp_path / "m.onnx", audio)["presence"], output.presence, atol=1e-3, rtol=0
         )
 
 
@@ -101,7 +101,7 @@ def test_the_proposal_floor_changes_only_absent_labels(tmp_path):
     torch.testing.assert_close(quick[:, :, 1], exact[:, :, 1])
     assert quick[:, :, 0].unique().numel() == 1
     export(model, tmp_path / "m.onnx")
-    torch.testing.assert_close(hf_bsed.load(tmp_path / "m.onnx").model(audio)["durations"], quick, atol=1e-3, rtol=0)
+    torch.testing.assert_close(run_graph(tmp_path / "m.onnx", audio)["durations"], quick, atol=1e-3, rtol=0)
 
 
 def test_whoever_can_read_the_config_can_read_the_weights(tmp_path):

@@ -111,6 +111,9 @@ def test_the_best_evaluation_is_kept_and_trackers_see_it(tmp_path, monkeypatch):
     model = hf_bsed.train(corpus(16), tmp_path, **TINY, steps=6, evaluations=3, ema_decay=0)
     assert torch.equal(model.start_head.weight, weights[1])
     assert {"validation_psds1": 0.9} in logged
+    losses = next(values for values in logged if "loss" in values)
+    terms = [losses[f"loss_{term}"] for term in ("presence", "boundary", "iou")]
+    assert sum(terms) == pytest.approx(losses["loss"], rel=1e-4)
     assert model.config.card["settings"]["weights_from_step"] == 4
 
 
