@@ -23,7 +23,7 @@ def test_times_hold_through_jitter_drift_and_a_gap(seed, gap, drift):
 
     rng, arrivals, now = np.random.default_rng(seed), Arrivals(dt.UTC), 0
     for second in range(1, 101):
-        now = max(now, true_time(second) + (rng.uniform(0, 3) if second % 10 else 0))
+        now = max(now, true_time(second) + rng.uniform(0, -second % 10))
         arrivals.add(1, now)
     for position in (0.0, 20.3, 44.5, 51.5, 99.9):
         assert arrivals.time_of(position).timestamp() == pytest.approx(true_time(position), abs=0.06)

@@ -1,6 +1,7 @@
 """The published checkpoints: what others report of their tensors, and with `-m network` the files themselves."""
 
 import os
+import re
 import urllib.error
 import urllib.request
 
@@ -14,6 +15,8 @@ from hf_bsed.hub.convert import convert_checkpoint
 from hf_bsed.hub.named import release_config
 from hf_bsed.hub.releases import RELEASES
 
+#: ATST-F's mask token, and the copies of a table that all layers of BEATs share.
+UNUSED = re.compile(r"mask_embed|layers\.[1-9]\d*\.self_attn\.relative_attention_bias")
 STATISTICS = ("running_mean", "running_var", "num_batches_tracked")
 
 
@@ -45,7 +48,7 @@ def test_the_converter_takes_the_reported_prefixes_and_counts(name, prefix, num_
     torch.save(state, tmp_path / "strong.pt")
     model = convert_checkpoint(tmp_path / "strong.pt")
     assert model.config.num_labels == 447
-    unused = sum(value.numel() for key, value in encoder.items() if key.endswith("mask_embed"))
+    unused = sum(value.numel() for key, value in encoder.items() if UNUSED.search(key))
     assert sum(parameter.numel() for parameter in model.encoder.parameters()) == num_parameters - unused
 
 

@@ -36,7 +36,7 @@ def test_gradient_checkpointing_keeps_the_gradients(encoder):
     for is_on in (False, True):
         model = tiny_model(encoder=encoder, encoder_options=SMALL[encoder], window_length=None).train()
         if is_on:
-            model.gradient_checkpointing_enable()
+            model.activation_checkpointing_enable()
         np.random.seed(0)
         model(torch.from_numpy(CLIP)[None], labels=torch.tensor([[[0, 0.5, 1.5]]])).loss.backward()
         gradients.append(model.encoder.layer_groups()[0][0].grad)
@@ -80,4 +80,4 @@ def test_the_columns_of_a_dataset_need_no_torchcodec(detect, tmp_path):
     expected = detect(files)
     assert list(detect(data["audio"])) == list(detect(KeyDataset(data, "audio"))) == expected
     mapped = data.cast_column("audio", datasets.Audio(decode=False)).map(lambda row: {"found": detect(row["audio"])})
-    assert list(mapped["found"]) == expected
+    assert list(mapped["found"]) == [detect(file) for file in files]
