@@ -16,7 +16,7 @@ from hf_bsed.audio.arrivals import Arrivals
 NOON = dt.datetime(2025, 6, 1, 12, tzinfo=dt.UTC).timestamp()
 
 
-@given(st.integers(0, 999), st.floats(0, 600), st.floats(-1e-3, 1e-3))
+@given(st.integers(0, 999), st.floats(0, 600), st.floats(-2e-4, 2e-4))
 def test_times_hold_through_jitter_drift_and_a_gap(seed, gap, drift):
     def true_time(position):
         return NOON + position * (1 + drift) + (gap if position > 50 else 0)

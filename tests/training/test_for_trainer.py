@@ -79,10 +79,8 @@ def test_the_page_runs(tmp_path):
     )
     start.save_pretrained(tmp_path / "cache" / "audioset-beats")
     shutil.copy(write_corpus(tmp_path / "recordings", 8) / "2.wav", tmp_path / "street.wav")
-    code = (
-        "\n".join(examples_of("trainer.md"))
+    code = "\n".join(examples_of("trainer.md"))
     code = code.replace("num_train_epochs=10", "max_steps=2").replace("size=8", "size=2")
-    )
     code += """
 import json
 some = [detect("street.wav", threshold=0), *model.events(outputs, threshold=0)]
