@@ -3,8 +3,8 @@
     python scripts/compare_methods.py TRAIN_LABELS TEST_LABELS --recipe lungs --output runs/lungs --seeds 3
 
 Every column has the same encoder, steps and augmentation. Post-processing and thresholds are tuned on the
-validation split; the test labels are only scored, and with --develop not even that. Run the same command again to
-resume.
+validation split, for each score apart. The test labels are only scored, and with --develop not even that. Run the same
+command again to resume.
 """
 
 import argparse
@@ -14,26 +14,32 @@ from typing import Any
 
 import numpy as np
 import transformers
+from retuning import retune
 from runs import claim
 
 import hf_bsed
 from hf_bsed.audio.sources import read_audio
 from hf_bsed.cli.common import configure_logging, parse_settings
 from hf_bsed.core.files import write_text
+from hf_bsed.datasets.classes import select_classes
 from hf_bsed.datasets.recordings import recordings_of
-from hf_bsed.training.recipe import load_recipe
+from hf_bsed.training.material import Material, decode, gather
+from hf_bsed.training.recipe import Recipe, load_recipe
+from hf_bsed.training.validation import Validation
 
-#: Each trained variant: its settings, and the decoders that it is scored with.
+#: Each trained variant: its settings, and the ways in which it is decoded.
 VARIANTS: dict[str, tuple[dict[str, Any], list[str]]] = {
     "frame": ({"head": "frame"}, ["median", "csebb"]),
-    "ours": ({}, ["epn"]),
+    "ours": ({}, ["epn", "fitted"]),
     "red": ({"boundary_loss_weight": 0, "proposal_network": None}, ["csebb"]),
     "ool": ({"proposal_network": None}, ["csebb"]),
     "hsm3": ({"head": "hsm3"}, ["chosen"]),
-    "shared": ({"proposal_network": "shared"}, ["epn"]),
-    "per_class": ({"proposal_network": "per_class"}, ["epn"]),
-    "single": ({"proposal_network": "single"}, ["epn"]),
+    "shared": ({"proposal_network": "shared"}, ["epn", "fitted"]),
+    "per_class": ({"proposal_network": "per_class"}, ["epn", "fitted"]),
+    "single": ({"proposal_network": "single"}, ["epn", "fitted"]),
 }
+#: The decoders among which validation chooses, for those ways that are no decoder's name.
+_DECODERS = {"fitted": ["epn"], "chosen": ["epn", "csebb", "median"]}
 METRICS = {"psds1": "PSDS1", "collar_f1": "Collar F1", "average_precision": "Event mAP"}
 _IN_MEMORY = 5000  # recordings; up to this many are decoded once for all runs
 
@@ -47,6 +53,28 @@ def decoded(dataset: Any, sampling_rate: int | None) -> Any:
         {**row, "audio": {"array": read_audio(sources[index], sampling_rate), "sampling_rate": sampling_rate}}
         for index, row in enumerate(dataset)
     ]
+
+
+def scores_of(folder: Path, way: str, material: Material, test: Any, collar: float) -> dict[str, Any]:
+    """Each metric of the model in `folder`, tuned for it. Without `test`, on the validation data."""
+    scores: dict[str, Any] = {"decoders": {}}
+    for metric in METRICS:
+        model = hf_bsed.BsedForSoundEventDetection.from_pretrained(folder, proposal_fitting=way == "fitted")
+        validation = Validation(model, material)
+        validated = {decoder: retune(validation, decoder, metric, collar) for decoder in _DECODERS.get(way, [way])}
+        decoder = scores["decoders"][metric] = max(validated, key=validated.__getitem__)
+        if test is None:
+            scores[metric] = validated[decoder]
+        else:
+            scores[metric] = hf_bsed.evaluate(model, test, collar, decoder=decoder)[metric]
+    return scores
+
+
+def material_of(train: Any, recipe: Recipe, folder: Path) -> Material:
+    """The recordings, split as they were for the model in `folder`."""
+    timing = hf_bsed.BsedConfig.from_pretrained(folder).timing
+    recordings = select_classes(recordings_of(train), recipe.classes)
+    return gather(decode(recordings, recipe, timing.sampling_rate), None, recipe, timing, [])
 
 
 def cell(folder: Path, variant: str, decoder: str, metric: str, seeds: int) -> str:
@@ -67,7 +95,8 @@ def tables(folder: Path, ours: str, seeds: int) -> str:
             "MF": ("frame", "median"),
             "cSEBB": ("frame", "csebb"),
             "HSM3": ("hsm3", "chosen"),
-            "Ours": (ours, "epn"),
+            "Full method": (ours, "epn"),
+            "With fitting": (ours, "fitted"),
         },
         "Table II: components": {
             "Baseline": ("frame", "csebb"),
@@ -113,20 +142,20 @@ def main() -> None:
     train = decoded(hf_bsed.load_dataset(args.train, args.audio_dir), recipe.sampling_rate)
     test = decoded(hf_bsed.load_dataset(args.test, args.audio_dir, split="test"), recipe.sampling_rate)
 
+    material = None
     for seed in range(args.seeds):
         for variant in dict.fromkeys(ours if name == "ours" else name for name in args.only or VARIANTS):
-            folder, (changes, decoders) = args.output / f"{variant}-{seed}", VARIANTS[variant]
+            folder, (changes, ways) = args.output / f"{variant}-{seed}", VARIANTS[variant]
             if (folder / "test.json").exists():
                 continue
             if not (folder / "config.json").exists():
                 hf_bsed.train(train, folder, args.recipe, **{**settings, **changes, "seed": seed})
+            material = material or material_of(train, recipe, folder)
+            scored = None if args.develop else test
+            scores = {way: scores_of(folder, way, material, scored, recipe.collar) for way in ways}
             if args.develop:
-                print(folder.name, json.loads((folder / "config.json").read_text())["card"]["results"], flush=True)
+                print(folder.name, json.dumps(scores), flush=True)
                 continue
-            scores = {}
-            for decoder in decoders:
-                report = hf_bsed.evaluate(folder, test, recipe.collar, decoder=None if decoder == "chosen" else decoder)
-                scores[decoder] = {key: report[key] for key in (*METRICS, "settings")}
             write_text(folder / "test.json", json.dumps(scores))
             write_text(args.output / "tables.md", tables(args.output, ours, args.seeds))
     print(tables(args.output, ours, args.seeds))

@@ -18,6 +18,7 @@ classes:                      # ours: each class's AudioSet labels; list child l
 validation_fraction: 0.2
 proposal_network: per_class
 proposal_hidden_size: 32
+proposal_fitting: false
 proposal_learning_rate: 1e-3
 boundary_loss_weight: 100
 iou_loss_weight: 1.0          # ours; the paper tunes it over 0.5, 1, 2 and 4

@@ -5,6 +5,7 @@ start_from: audioset-beats-weak
 validation_fraction: 0
 proposal_network: single
 proposal_hidden_size: 256
+proposal_fitting: false
 proposal_learning_rate: 1e-3  # ours; the paper gives this rate for the per-class networks
 boundary_loss_weight: 100
 iou_loss_weight: 1.0          # ours

@@ -72,6 +72,7 @@ def load(folder: Path, requested: dict[str, Any], data: str) -> dict[str, Any] |
 def _migrate(state: dict[str, Any]) -> None:
     """Bring formats 1 and 2 up to date. What else they lack has a default."""
     state["progress"]["first_pass_weights"] = state["progress"].pop("teacher_weights", {})
+    state["recipe"]["proposal_fitting"] = False
     if state["recipe"].get("keep_labels"):  # such runs had no decay, whatever their plan said
         state["recipe"]["weight_decay"] = 0.0
 

@@ -50,6 +50,7 @@ class Recipe(BaseModel):
     boundary_loss_weight: Weight | None = None
     proposal_network: Literal["auto", "shared", "per_class", "single"] | None = "auto"
     proposal_hidden_size: Count | None = None
+    proposal_fitting: bool = True
     iou_loss_weight: Weight | None = None
     max_events: Count | None = None
     max_event_length: Positive | None = None

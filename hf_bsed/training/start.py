@@ -73,6 +73,7 @@ def build_model(plan: Plan, labels: list[str], base: BsedForSoundEventDetection 
     settings = plan.model_dump(include=set(_MODEL_SETTINGS))
     encoder_weights = None
     settings["score_pivots"] = {}
+    settings["proposal_fitting"] = plan.proposal_fitting and plan.proposal_network is not None
     if plan.encoder_weights and base is None:
         options, encoder_weights = encoder_class(plan.encoder).pretrained(plan.encoder_weights)
         settings["encoder_options"] = {**options, **plan.encoder_options}

@@ -7,6 +7,7 @@ window_length: 5.0
 boundary_loss_weight: 25
 iou_loss_weight: 0.05
 proposal_hidden_size: 16
+proposal_fitting: false
 validation_fraction: 0.04
 speed_fraction: 0.15
 paste_probability: 0
