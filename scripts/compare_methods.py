@@ -40,6 +40,7 @@ VARIANTS: dict[str, tuple[dict[str, Any], list[str]]] = {
 }
 #: The decoders among which validation chooses, for those ways that are no decoder's name.
 _DECODERS = {"fitted": ["epn"], "chosen": ["epn", "csebb", "median"]}
+_PLAIN = {"proposal_fitting": False}  # the best step is chosen with the paper's own decoding
 METRICS = {"psds1": "PSDS1", "collar_f1": "Collar F1", "average_precision": "Event mAP"}
 _IN_MEMORY = 5000  # recordings; up to this many are decoded once for all runs
 
@@ -149,7 +150,7 @@ def main() -> None:
             if (folder / "test.json").exists():
                 continue
             if not (folder / "config.json").exists():
-                hf_bsed.train(train, folder, args.recipe, **{**settings, **changes, "seed": seed})
+                hf_bsed.train(train, folder, args.recipe, **{**settings, **changes, **_PLAIN, "seed": seed})
             material = material or material_of(train, recipe, folder)
             scored = None if args.develop else test
             scores = {way: scores_of(folder, way, material, scored, recipe.collar) for way in ways}

@@ -29,6 +29,8 @@ def run(args: argparse.Namespace) -> None:
     detector = detector_of(args)
     if args.source:
         pipe = cast(BufferedReader, sys.stdin.buffer)
+        if arrivals and pipe.seekable():
+            raise AudioError("Standard input is a file, which has no live times. Use `detect --clock` for recordings.")
         rate, blocks = from_pipe(pipe, args.rate or detector.timing.sampling_rate, args.channels)
     else:
         rate, blocks = from_microphone(args.microphone, args.rate, args.channels)

@@ -52,3 +52,13 @@ def test_listen_gives_clock_times(trained, cli, monkeypatch):
         "+02:00",
     )
     assert dt.datetime.fromisoformat(ended["time"]).timestamp() == pytest.approx(NOON + ended["start"], abs=0.02)
+
+
+def test_a_recording_gets_no_clock_times_in_silence(cli, monkeypatch, caplog):
+    arrivals = Arrivals()
+    for second in range(100):
+        arrivals.add(1, NOON + second / 50)
+    assert caplog.text.count("not live") == 1
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(bytes(100))))
+    status, _, errors = cli("listen", "-", "--clock")
+    assert (status, "detect --clock" in errors) == (1, True)
