@@ -8,6 +8,7 @@ from transformers import AutoFeatureExtractor, AutoModel, AutoModelForAudioFrame
 
 import hf_bsed
 from hf_bsed import BsedConfig, BsedError
+from hf_bsed.core.settings import FORMAT_VERSION
 
 BRANCHED = {**TINY_ENCODER, "branches": 1}
 VARIANTS = [
@@ -62,7 +63,7 @@ def test_a_newer_format_is_refused(tmp_path):
     config = json.loads((tmp_path / "config.json").read_text())
     assert config["format_version"] == 1
     assert "custom_pipelines" not in config
-    (tmp_path / "config.json").write_text(json.dumps({**config, "format_version": 2}))
+    (tmp_path / "config.json").write_text(json.dumps({**config, "format_version": FORMAT_VERSION + 1}))
     with pytest.raises(BsedError, match="Upgrade"):
         AutoModel.from_pretrained(tmp_path)
 

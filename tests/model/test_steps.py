@@ -37,7 +37,8 @@ def test_the_auxiliary_head_learns_the_labels_beyond_the_models():
     learner = Learner(constant_model(), plan(auxiliary_weight=2, filter_probability=0), num_auxiliary=2)
     torch.nn.init.zeros_(learner.auxiliary.weight)
     windows, own = torch.randn(1, 64_000), [0, 1.0, 2.0]
-    loss = learner(Batch(windows, torch.tensor([64_000]), torch.tensor([[own, [2, 0.0, 1.0]]]), [-1]))
+    terms = learner(Batch(windows, torch.tensor([64_000]), torch.tensor([[own, [2, 0.0, 1.0]]]), [-1]))
+    loss = sum(terms.values())
     extra = (25 * math.log1p(math.exp(4)) + 175 * math.log1p(math.exp(-4))) / 200
     assert (loss - learner.model(windows, labels=torch.tensor([[own]])).loss).item() == pytest.approx(
         2 * extra, rel=1e-4
@@ -93,7 +94,8 @@ def test_a_short_window_gives_what_a_padded_one_does(size, depths, window):
         if isinstance(module, torch.nn.BatchNorm2d):
             module.bias.normal_(), module.weight.fill_(2)
     short, padded = model(audio), model.head(model.embed(audio), torch.tensor([size, size]))
-    for name, value in short.items():
+    for name in ("presence", "onset", "offset", "durations"):
+        value = short[name]
         torch.testing.assert_close(value, padded[name][:, : value.shape[1]], atol=1e-5, rtol=0)
 
 

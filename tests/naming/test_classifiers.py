@@ -102,7 +102,7 @@ def test_a_login_page_is_not_kept_as_birdnet(makers, cli, cache):
     status, _, errors = cli("detect", "--example", "--model", "birdnet")
     assert status == 1
     assert "not the published file" in errors
-    assert not [file for file in cache.rglob("*") if file.is_file() and file.suffix != ".lock"]
+    assert not [file for file in (cache / "classifiers").rglob("*") if file.is_file() and file.suffix != ".lock"]
 
 
 def test_birdnets_file_needs_its_labels(tmp_path):

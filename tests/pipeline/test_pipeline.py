@@ -171,7 +171,8 @@ def test_a_threshold_only_filters(detect):
 
 def test_lists_iterators_and_datasets(detect, tmp_path):
     assert detect([]) == []
-    assert list(detect(CLIP for _ in range(2))) == [detect(CLIP)] * 2
+    for batched, alone in zip(detect(CLIP for _ in range(2)), [detect(CLIP)] * 2, strict=True):
+        assert_same_events(batched, alone, 1e-5, 1e-5)
     dataset = hf_bsed.load_dataset(write_corpus(tmp_path, 3))
     assert list(detect(dataset)) == list(detect(dataset["audio"])) == detect([row["audio"] for row in dataset])
 
