@@ -28,7 +28,7 @@ def test_the_example_gives_its_three_sounds(default):
 
 def test_the_bundled_graph_agrees_with_the_weights(default):
     graph, example = hf_bsed.load(DEFAULT_GRAPH), read_audio(EXAMPLE, RATE)
-    assert graph.settings == default.model.config.settings
+    assert graph.detector().settings == default.model.config.settings
     for audio in (example, example[8000:24_000], np.tile(example, 3)):
         np.testing.assert_allclose(graph.frames(audio).presence, default.frames(audio).presence, atol=1e-4)
         assert_same_events(graph(audio), default(audio), 1e-3, 1e-4)
@@ -36,7 +36,7 @@ def test_the_bundled_graph_agrees_with_the_weights(default):
 
 def test_the_finder_is_small_and_its_graph_agrees_with_its_weights():
     graph, finder = hf_bsed.load(FINDER_GRAPH), hf_bsed.load("calls")
-    assert graph.settings == finder.model.config.settings
+    assert graph.detector().settings == finder.model.config.settings
     assert_same_events(graph(EXAMPLE), finder(EXAMPLE), 1e-3, 1e-4)
     assert all(file.stat().st_size < 1.5e6 for file in FINDER_GRAPH.parent.iterdir())
 
