@@ -58,8 +58,9 @@ def ready_first_stage(
             return None
     source = recipe.start_from or "calls"
     observer = Observer(load_backend(source, recipe.device), classifier)
+    name = f"The model {source}" if recipe.start_from else "The finder"
     if is_settled:
-        logger.info("The model %s finds the events, and only a layer is fitted.", source)
+        logger.info("%s marks the events, and only a layer is fitted.", name)
         return observer
 
     labelled = [recording for recording in recordings if recording.labels]
@@ -70,7 +71,7 @@ def ready_first_stage(
         is_ready, naming = _names_well(observer, sample)
         finding = f"{finding}, and {naming}"
     choice = "No network is trained; only a layer is fitted." if is_ready else "So a network is trained."
-    logger.info("The model %s %s. %s", source, finding, choice)
+    logger.info("%s %s. %s", name, finding, choice)
     return observer if is_ready else None
 
 
