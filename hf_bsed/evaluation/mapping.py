@@ -38,7 +38,7 @@ class Renaming:
             self._names = {label: [new] if isinstance(new, str) else list(new) for label, new in label_map.items()}
             _check_use("The map", list(self._names), self._names, present)
         else:
-            self._names = _read(Path(label_map), present)
+            self._names = _read(Path(label_map), present, known)
 
     def tags(self, tags: Iterable[str]) -> list[str]:
         return sorted({new for tag in tags for new in self._names.get(tag, [tag])})
@@ -63,14 +63,14 @@ def _nearest(label: str, known: Collection[str]) -> list[str]:
     return sorted({name for parent in _parents().get(label, ()) for name in _nearest(parent, known)})
 
 
-def _read(path: Path, present: Collection[str]) -> dict[str, list[str]]:
+def _read(path: Path, present: Collection[str], known: Collection[str]) -> dict[str, list[str]]:
     """A title or a header is no more than a row that names no label of the reference."""
     rows, separator = split_rows(read_text(path), path, has_times=False)
     names: dict[str, list[str]] = {}
     for row in rows:
         cells = list(map(clean_label, row.cells))[: None if separator in ", " else 2]  # labels may hold those two
         if len(cells) == 2 and all(cells):
-            names.setdefault(cells[0], []).append(cells[1])
+            names.setdefault(_spelled_as(cells[0], present), []).append(_spelled_as(cells[1], known))
         elif cells[0] in present or len(cells) > 1 and not cells[0].startswith("#"):
             advice = f" Put quotes around labels that hold {separator!r}." if len(cells) > 2 else ""
             raise LabelError(
@@ -79,6 +79,12 @@ def _read(path: Path, present: Collection[str]) -> dict[str, list[str]]:
             )
     _check_use(str(path), list(names)[1:], names, present)
     return names
+
+
+def _spelled_as(label: str, labels: Collection[str]) -> str:
+    """The one of `labels` that differs from `label` only in letter case, or else `label`."""
+    alike = {other for other in labels if other.casefold() == label.casefold()}
+    return alike.pop() if len(alike) == 1 else label
 
 
 def _check_use(source: str, meant: list[str], names: Mapping[str, list[str]], present: Collection[str]) -> None:
