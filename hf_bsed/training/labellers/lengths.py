@@ -1,4 +1,4 @@
-"""Which labels are short calls, and which are long or steady sounds."""
+"""Which labels are short calls, which are long or steady sounds, and when a steady one is on."""
 
 import contextlib
 from collections import defaultdict
@@ -20,6 +20,7 @@ _STEP = 0.02  # seconds between spectra
 _SUSTAINED = 101  # spectra, over half of which a sound must last to count as steady
 _MOST_RECORDINGS = 100  # with a tag; and five times as many in all, to compare with
 _CLEARLY_BETTER = 0.25  # in the area under the ROC curve
+_ALONE = 0.9  # likewise
 _SWITCHES_ON = 10.0  # decibels
 
 
@@ -44,13 +45,41 @@ def short_labels(store: AudioStore) -> list[str]:
     return sorted(short)
 
 
-def _steady_tags(store: AudioStore, tags: Sequence[str]) -> set[str]:
+def switching_bands(store: AudioStore, tags: Sequence[str]) -> dict[str, np.ndarray]:
+    """For each tag that has any, the bands in which a steady sound comes and goes in its recordings alone."""
+    recordings, levels = _measure(store, tags)
+    ranges = np.array([level.steady_range for level in levels])
+    found = {}
+    for tag in tags:
+        has_tag = np.array([tag in recording.labels for recording in recordings])
+        if has_tag.all() or not has_tag.any():
+            continue
+        bands = (_separation(ranges, has_tag) >= _ALONE) & (np.median(ranges[has_tag], axis=0) >= _SWITCHES_ON)
+        if bands.any():
+            found[tag] = bands
+    return found
+
+
+def is_switched_on(samples: Samples, sampling_rate: int, bands: np.ndarray, times: Floats) -> np.ndarray:
+    """Whether the steady sound in `bands` is on at each of `times`. If it never changes, it always is."""
+    level = _steady(_decibels(samples, sampling_rate)[bands]).mean(0)
+    if np.ptp(level) < _SWITCHES_ON:
+        return np.ones(len(times), dtype=bool)
+    return np.interp(times, _STEP * np.arange(len(level)), level) > (level.min() + level.max()) / 2
+
+
+def _measure(store: AudioStore, tags: Sequence[str]) -> tuple[list[Recording], list[_Levels]]:
     recordings = []
     levels = []
     for recording in _sample(store.recordings, tags):
         with contextlib.suppress(AudioError):  # reported when it is drawn
             levels.append(_levels(store.samples(recording), store.sampling_rate))
             recordings.append(recording)
+    return recordings, levels
+
+
+def _steady_tags(store: AudioStore, tags: Sequence[str]) -> set[str]:
+    recordings, levels = _measure(store, tags)
     if not levels:
         return set()
     brief, steady, steady_range = np.stack(levels, axis=1)
@@ -78,11 +107,19 @@ def _sample(recordings: Sequence[Recording], tags: Sequence[str]) -> list[Record
     return [known[index] for index in sorted(chosen)]
 
 
-def _levels(samples: Samples, sampling_rate: int) -> _Levels:
+def _decibels(samples: Samples, sampling_rate: int) -> Floats:
     hop = round(_STEP * sampling_rate)
     power = ndimage.uniform_filter(band_power(samples, sampling_rate, hop, 1 << hop.bit_length()), (2, 3)).clip(0)
-    decibels = 10 * np.log10(power.T + 1e-6 * power.mean() + 1e-20)
-    steady = np.stack([ndimage.median_filter(band, _SUSTAINED) for band in decibels])
+    return 10 * np.log10(power.T + 1e-6 * power.mean() + 1e-20)
+
+
+def _steady(decibels: Floats) -> Floats:
+    return np.stack([ndimage.median_filter(band, _SUSTAINED) for band in decibels])
+
+
+def _levels(samples: Samples, sampling_rate: int) -> _Levels:
+    decibels = _decibels(samples, sampling_rate)
+    steady = _steady(decibels)
     return _Levels((decibels - steady).max(1), steady.max(1), np.ptp(steady, axis=1))
 
 

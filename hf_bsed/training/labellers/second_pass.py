@@ -16,7 +16,7 @@ from ...inference.detector import Detector
 from ...labels.scores import FrameScores
 from ..labelled import Labelled
 from ..store import AudioStore
-from .lengths import LONG
+from .lengths import LONG, is_switched_on, switching_bands
 from .rises import band_power
 from .teachers import model_scores
 
@@ -25,6 +25,7 @@ FIRST_PASS = 0.4
 _ENOUGH_EVENTS = 5
 _STEP = 0.02  # seconds between spectra
 _MOST_RECORDINGS = 50
+_NEARLY_ALL = 0.9  # of the frames of a recording
 _PEAK_SHARE = 0.35  # of its peak in a recording, a tagged label's presence makes an event
 
 
@@ -43,7 +44,9 @@ def with_timed_tags(
         for place, table in zip(places, tables, strict=True)
         if table
     }
-    pauses = _marked_by_pauses([(labelled[place].recording, marked) for place, marked in marks.items()], store)
+    pairs = [(labelled[place].recording, marked) for place, marked in marks.items()]
+    _narrow_whole_recordings(pairs, store, short_labels)
+    pauses = _marked_by_pauses(pairs, store)
     result = list(labelled)
     for place, marked in marks.items():
         guesses = _events_of_tags(labelled[place].recording, marked, pauses)
@@ -58,6 +61,26 @@ def _marks(recording: Recording, table: FrameScores, short_labels: Collection[st
     lengths = [0 if tag in short_labels else 2 * LONG for tag in tags]
     scores = median_filter(scores, lengths, table.edges[1])
     return FrameScores(scores >= _PEAK_SHARE * scores.max(0), table.edges, tags)
+
+
+def _narrow_whole_recordings(
+    marks: Sequence[tuple[Recording, FrameScores]], store: AudioStore, short_labels: Collection[str]
+) -> None:
+    """A model may spread a tag over all of a recording. If the sound plainly switches on and off, those times stand."""
+    whole = [
+        (recording, marked, tag)
+        for recording, marked in marks
+        for tag, share in zip(marked.labels, marked.scores.mean(0), strict=True)
+        if share >= _NEARLY_ALL and tag not in short_labels
+    ]
+    if not whole:
+        return
+    bands = switching_bands(store, sorted({tag for *_, tag in whole}))
+    for recording, marked, tag in whole:
+        if tag in bands:
+            centres = (marked.edges[:-1] + marked.edges[1:]) / 2
+            is_on = is_switched_on(store.samples(recording), store.sampling_rate, bands[tag], centres)
+            marked.scores[:, list(marked.labels).index(tag)] = is_on
 
 
 def _marked_by_pauses(marks: Sequence[tuple[Recording, FrameScores]], store: AudioStore) -> set[str]:
