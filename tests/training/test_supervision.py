@@ -73,7 +73,7 @@ def test_what_each_kind_of_source_says():
 
 
 def test_boundaries_come_out_of_tags_alone(tmp_path):
-    model = hf_bsed.train(tagged(corpus(120)), tmp_path, **QUICK, steps=250)
+    model = hf_bsed.train(tagged(corpus(120)), tmp_path, **QUICK, steps=400)
     assert model.config.card["results"][0]["tag_average_precision"] > 0.95
     assert model.config.thresholds
     assert hf_bsed.evaluate(tmp_path, corpus(20, seed=1))["average_precision"] > 0.6

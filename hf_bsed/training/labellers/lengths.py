@@ -61,9 +61,9 @@ def switching_bands(store: AudioStore, tags: Sequence[str]) -> dict[str, np.ndar
 
 
 def is_switched_on(samples: Samples, sampling_rate: int, bands: np.ndarray, times: Floats) -> np.ndarray:
-    """Whether the steady sound in `bands` is on at each of `times`. If it never changes, it always is."""
+    """Whether the steady sound in `bands` is on at each of `times`. If no change shows, it always is."""
     level = _steady(_decibels(samples, sampling_rate)[bands]).mean(0)
-    if np.ptp(level) < _SWITCHES_ON:
+    if len(level) < _SUSTAINED or np.ptp(level) < _SWITCHES_ON:
         return np.ones(len(times), dtype=bool)
     return np.interp(times, _STEP * np.arange(len(level)), level) > (level.min() + level.max()) / 2
 
