@@ -47,13 +47,10 @@ def short_labels(store: AudioStore) -> list[str]:
 
 def switching_bands(store: AudioStore, tags: Sequence[str]) -> dict[str, np.ndarray]:
     """For each tag that has any, the bands in which a steady sound comes and goes in its recordings alone."""
-    recordings, levels = _measure(store, tags)
+    levels, tagged = _measure(store, tags)
     ranges = np.array([level.steady_range for level in levels])
     found = {}
-    for tag in tags:
-        has_tag = np.array([tag in recording.labels for recording in recordings])
-        if has_tag.all() or not has_tag.any():
-            continue
+    for tag, has_tag in tagged.items():
         bands = (_separation(ranges, has_tag) >= _ALONE) & (np.median(ranges[has_tag], axis=0) >= _SWITCHES_ON)
         if bands.any():
             found[tag] = bands
@@ -68,26 +65,25 @@ def is_switched_on(samples: Samples, sampling_rate: int, bands: np.ndarray, time
     return np.interp(times, _STEP * np.arange(len(level)), level) > (level.min() + level.max()) / 2
 
 
-def _measure(store: AudioStore, tags: Sequence[str]) -> tuple[list[Recording], list[_Levels]]:
+def _measure(store: AudioStore, tags: Sequence[str]) -> tuple[list[_Levels], dict[str, np.ndarray]]:
+    """The levels of a sample of recordings, and which of them have each tag, unless all or none do."""
     recordings = []
     levels = []
     for recording in _sample(store.recordings, tags):
         with contextlib.suppress(AudioError):  # reported when it is drawn
             levels.append(_levels(store.samples(recording), store.sampling_rate))
             recordings.append(recording)
-    return recordings, levels
+    tagged = {tag: np.array([tag in recording.labels for recording in recordings]) for tag in tags}
+    return levels, {tag: has_tag for tag, has_tag in tagged.items() if has_tag.any() and not has_tag.all()}
 
 
 def _steady_tags(store: AudioStore, tags: Sequence[str]) -> set[str]:
-    recordings, levels = _measure(store, tags)
+    levels, tagged = _measure(store, tags)
     if not levels:
         return set()
     brief, steady, steady_range = np.stack(levels, axis=1)
     found = set()
-    for tag in tags:
-        has_tag = np.array([tag in recording.labels for recording in recordings])
-        if has_tag.all() or not has_tag.any():
-            continue
+    for tag, has_tag in tagged.items():
         by_brief = _separation(brief, has_tag).max()
         by_steady = _separation(steady, has_tag).max()
         by_range = _separation(steady_range, has_tag)
