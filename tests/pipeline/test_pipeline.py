@@ -171,7 +171,9 @@ def test_a_threshold_only_filters(detect):
 
 def test_lists_iterators_and_datasets(detect, tmp_path):
     assert detect([]) == []
-    for batched, alone in zip(detect(CLIP for _ in range(2)), [detect(CLIP)] * 2, strict=True):
+    from_iterator = list(detect(CLIP for _ in range(2)))
+    assert from_iterator == detect([CLIP, CLIP])
+    for batched, alone in zip(from_iterator, [detect(CLIP)] * 2, strict=True):
         assert_same_events(batched, alone, 1e-5, 1e-5)
     dataset = hf_bsed.load_dataset(write_corpus(tmp_path, 3))
     assert list(detect(dataset)) == list(detect(dataset["audio"])) == detect([row["audio"] for row in dataset])
