@@ -1,1 +1,1 @@
-"""Builds the bundled model's training corpus from public sources. `scripts/build_corpus.py` is the command."""
+"""Builds the bundled model's training corpus from public sources. `scripts/build_default_model.py` is the command."""

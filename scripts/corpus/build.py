@@ -1,34 +1,55 @@
 """Runs the jobs, each into its own folder, and gathers their tables."""
 
 import csv
+import functools
 import json
 import logging
 import re
 import shutil
 import time
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from .clip import LONGEST_EVENT_CLIP, LONGEST_SCENE, RATE, Clip
+from hf_bsed.core.files import atomic_path
+
+from .clip import LONGEST_CLIP, RATE, Clip
 from .exclusions import held_out_groups, refusal
 from .inputs import Inputs
 from .labels import LABELS
 from .opus import write_opus
-from .sources import coughs, debian, freedoom, isolated, kitchen, librispeech, mod_sounds, urbansound
+from .sources import (
+    berklee,
+    cdda,
+    coughs,
+    debian,
+    freedoom,
+    isolated,
+    kitchen,
+    librispeech,
+    mod_sounds,
+    soundfx,
+    speechocean,
+    yellowstone,
+)
+from .processes import in_processes
 from .spans import label_spans
-from .synthesis import cries, gunfire, knocks, laughs, music, signals, voices
+from .synthesis import cries, gunfire, knocks, laughs, music, screams, signals, voices
 
 logger = logging.getLogger(__name__)
 
 Row = dict[str, Any]
 JOBS: dict[str, Callable[[Inputs], Iterable[Clip]]] = {
+    "berklee": berklee.clips,
     "isolated": isolated.clips,
     "coughs": coughs.clips,
     "kitchen": kitchen.clips,
-    "urbansound": urbansound.clips,
+    "speechocean": speechocean.clips,
+    "yellowstone": yellowstone.clips,
+    "cdda": cdda.clips,
+    "soundfx": soundfx.clips,
     "librispeech": librispeech.clips,
     "mod_sounds": mod_sounds.clips,
     "debian": debian.clips,
@@ -38,6 +59,7 @@ JOBS: dict[str, Callable[[Inputs], Iterable[Clip]]] = {
     "gunfire": gunfire.clips,
     "cries": cries.clips,
     "laughs": laughs.clips,
+    "screams": screams.clips,
     "music": music.clips,
     "voices": voices.clips,
 }
@@ -56,23 +78,23 @@ _MANIFEST = [
 _EVENTS = ["filename", "onset", "offset", "event_label"]
 
 
-def build(inputs: Inputs, output: Path, redo: Collection[str] = ()) -> list[Row]:
-    """Builds the corpus and returns its manifest. A job that finished before is skipped, unless it is in `redo`."""
-    held_out, rows = held_out_groups(inputs), []
+def build(inputs: Inputs, output: Path) -> list[Row]:
+    """Builds the corpus and returns its manifest. A job that has its record in `jobs/` is skipped."""
     (output / "jobs").mkdir(parents=True, exist_ok=True)
-    for job, source in JOBS.items():
-        record = output / "jobs" / f"{job}.json"
-        if job in redo or not record.exists():
-            record.unlink(missing_ok=True)
-            partial = record.with_suffix(".partial")
-            partial.write_text(json.dumps(save_clips(source(inputs), output / "audio", job, held_out)))
-            partial.replace(record)
-        rows += json.loads(record.read_text())
+    records = [output / "jobs" / f"{job}.json" for job in JOBS]
+    in_processes(functools.partial(_run, inputs, output), [record for record in records if not record.exists()])
+    rows = [row for record in records for row in json.loads(record.read_text())]
     (output / "rooms").mkdir(exist_ok=True)
     for room in (inputs.clips / "rooms").iterdir():
         shutil.copyfile(room, output / "rooms" / room.name)
     write_tables(rows, output)
     return rows
+
+
+def _run(inputs: Inputs, output: Path, record: Path) -> None:
+    rows = save_clips(JOBS[record.stem](inputs), output / "audio", record.stem, held_out_groups(inputs))
+    with atomic_path(record) as scratch:
+        scratch.write_text(json.dumps(rows))
 
 
 def save_clips(clips: Iterable[Clip], audio_dir: Path, job: str, held_out: set[str]) -> list[Row]:
@@ -100,8 +122,8 @@ def save_clips(clips: Iterable[Clip], audio_dir: Path, job: str, held_out: set[s
 
 
 def _complete(clip: Clip) -> str | None:
-    """Cuts a clip to its role's length and gives it spans. Returns why it is of no use, if so."""
-    longest = LONGEST_EVENT_CLIP if clip.role == "event" else LONGEST_SCENE
+    """Cuts a clip to length and gives it spans. Returns why it is of no use, if so."""
+    longest = LONGEST_CLIP
     if clip.role != "timed" and len(clip.samples) > longest * RATE:
         clip.samples, clip.encoded = clip.samples[: int(longest * RATE)], None
         clip.spans = [(start, min(end, longest)) for start, end in clip.spans if start < longest - 0.1]

@@ -10,11 +10,10 @@ Samples = NDArray[np.float32]
 Span = tuple[float, float]
 
 RATE = 16_000
-LONGEST_EVENT_CLIP, LONGEST_SCENE = 15.0, 30.0
+LONGEST_CLIP = 15.0  # seconds
 
 # The values of `labelled_by`.
 BY_DATA_SET = "class by the data set's makers; spans rule-labelled"
-BY_DATA_SET_AND_MODEL = "class by the data set's makers, checked by YAMNet; spans rule-labelled"
 BY_NAME = "rule-labelled from the file name"
 BY_NAME_AND_MODEL = "rule-labelled from the file name, checked by YAMNet; spans rule-labelled"
 BY_SYNTHESIS = "rule-labelled by its generator"

@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Iterable
+from pathlib import PurePosixPath
 
 from .clip import Clip
-from .inputs import Inputs, read_table
+from .inputs import Clone, Inputs, read_table
 from .licences import allowed_licence
-from .sources import urbansound
 
 _FREESOUND_ID = re.compile(r"freesound\.org/(?:s|people/[^/]+/sounds)/(\d+)|samplesViewSingle\.php\?id=(\d+)")
 
@@ -21,10 +21,16 @@ def groups_of(rows: Iterable[dict[str, str]]) -> set[str]:
     return {group for row in rows for group in (row["group"], *freesound_groups(row["credit"]))}
 
 
+def _fold_ten_groups(inputs: Inputs) -> set[str]:
+    """The source recordings of UrbanSound8K's test fold, from its file names alone."""
+    paths = Clone(inputs.clones, "Alejandro-131004/AC-II@8f8b8f279a").paths("UrbanSound8K/audio/fold10/")
+    return {"fs" + PurePosixPath(path).stem.split("-")[0] for path in paths if path.endswith(".wav")}
+
+
 def held_out_groups(inputs: Inputs) -> set[str]:
     """The source recordings of the test scenes (so of ESC-50 fold 5), UrbanSound8K fold 10 and the cough test."""
     coughs = {row["filename"].rsplit(".", 1)[0] for row in read_table(inputs.coughs / "test.tsv")}
-    return groups_of(read_table(inputs.scenes / "credits.tsv")) | urbansound.fold_ten_groups(inputs) | coughs
+    return groups_of(read_table(inputs.scenes / "credits.tsv")) | _fold_ten_groups(inputs) | coughs
 
 
 def refusal(clip: Clip, held_out: set[str]) -> str | None:

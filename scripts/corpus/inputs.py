@@ -37,13 +37,18 @@ class Clone:
     def paths(self, folder: str) -> list[str]:
         return self._git("ls-tree", "-rz", "--name-only", self.commit, folder).decode().split("\0")[:-1]
 
+    def holds(self, path: str) -> bool:
+        """A partial clone lists its largest files without having them."""
+        command = ["git", "-C", str(self.folder), "cat-file", "-e", f"{self.commit}:{path}"]
+        return subprocess.run(command, capture_output=True, check=False).returncode == 0
+
     def _git(self, *arguments: str) -> bytes:
         return subprocess.check_output(["git", "-C", str(self.folder), *arguments])
 
 
 @dataclass
 class Inputs:
-    """The arguments of `build_corpus.py`, whose help describes them."""
+    """The arguments of `build_default_model.py`, whose help describes them."""
 
     clips: Path
     scenes: Path

@@ -59,6 +59,7 @@ YAMNET_CLASSES: dict[str, tuple[str, ...]] = {
     "Oink": ("Oink", "Pig"),
     "Pour": ("Pour", "Fill (with liquid)", "Trickle, dribble"),
     "Rain": ("Rain", "Raindrop", "Rain on surface"),
+    "Screaming": ("Screaming", "Yell"),
     PHONE: (PHONE, "Ringtone", "Telephone"),
     "Thunder": ("Thunder", "Thunderstorm"),
     "Tick-tock": ("Tick-tock", "Tick", "Clock"),

@@ -1,4 +1,4 @@
-"""Which licences the corpus may hold."""
+"""Which licences the corpus may hold, and which of them training may use. The rest are only scored."""
 
 import re
 

@@ -1,16 +1,27 @@
-# The run of build_default_model.py, for two cores. `--set minutes=N` fits it into a given time.
-extends: everyday
-start_from: default
-encoder_options: {channels: [16, 32, 64, 128], depths: [0, 1, 2, 1], hidden_size: 128, dropout: 0.05}
+# The training stage of build_default_model.py. `--set minutes=N` fits it into a given time.
+encoder: light
+encoder_options: {channels: [16, 32, 64, 128], depths: [0, 0, 1, 1], hidden_size: 128, dropout: 0.05}
+sampling_rate: 16000
+window_length: 10.0
+frame_length: 0.04
+proposal_network: shared
+proposal_hidden_size: 16
+max_events: 15
+boundary_loss_weight: 25
+iou_loss_weight: 0.1  # the other losses are means over labels, of which there are many
 auxiliary_weight: 10.0
-iou_loss_weight: 0.1  # the other losses are means over labels, of which there are twice as many
-batch_size: 4  # new scenes; with replays and collages a step has nine times as many windows
-steps: 4400
+filter_probability: 0.5
+mask_probability: 0.4
+warp_probability: 0.25
+warp_fraction: 0.12
+batch_size: 16  # lessons, each of two windows
+steps: 16000
 warmup_steps: 100
+optimizer: muon
 learning_rate: 2e-3
+head_learning_rate: 2e-3
 weight_decay: 0.1
-mixed_precision: auto  # set bf16 on a CPU that has it
-num_workers: 0
-evaluations: 1
-validation_scenes: 100
-save_steps: 100
+ema_decay: 0.998
+mixed_precision: bf16  # set no on a processor without it
+evaluations: 20
+save_steps: 250

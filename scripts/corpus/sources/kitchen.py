@@ -1,4 +1,4 @@
-"""Kitchen20 (Moreaux et al., 2019): five-second clips of kitchen sounds."""
+"""Kitchen20 (Moreaux et al., 2019): five-second clips of kitchen sounds. They are non-commercial, so only scored."""
 
 import csv
 import re
@@ -20,8 +20,8 @@ _LABELS = {
     "plates": DISHES,
     "water-flowing": TAP,
 }
-#: Washing up mixes several labels. Any class not named here or above is an `other` sound.
-_ROLES = {"clean-dishes": "scene", "dishwasher": "background", "stove-fan": "background", "boiling-water": "background"}
+#: These mix several labels. Any class not named here or above is an `other` sound.
+_MIXED = ("clean-dishes",)
 
 
 def origin_of(recording: str) -> Origin | None:
@@ -44,7 +44,7 @@ def clips(inputs: Inputs) -> Iterator[Clip]:
         kind, recording = recordings[int(row["orig_idx"])]["path"].split("/", 1)
         if kind != row["category"] or not recording.startswith(row["usr_id"]):
             raise ValueError(f"Kitchen20's tables disagree on {row['path']}: it is listed as {kind}/{recording}.")
-        if (origin := origin_of(recording)) and row["path"] in stored:
+        if (origin := origin_of(recording)) and row["path"] in stored and kind not in _MIXED:
             samples, label = np.trim_zeros(read_audio(clone.read(row["path"]), RATE)), _LABELS.get(kind, "")
-            role = "event" if label else _ROLES.get(kind, "other")
+            role = "event" if label else "other"
             yield Clip(f"{kind}-{row['orig_idx']}", samples, role, origin, kind, BY_DATA_SET, label)

@@ -4,11 +4,15 @@ import re
 from collections.abc import Iterator
 
 from ..checker import Checker
-from ..clip import BY_NAME, BY_NAME_AND_MODEL, RATE, Clip, Origin, Samples, excerpts
+from ..clip import BY_NAME_AND_MODEL, RATE, Clip, Origin, Samples, excerpts
 from ..labels import ALARM, BARK, BIRD, GUNSHOT, HORN, ROOSTER, STEPS
+from ..spans import stands_out
 
-#: The first pattern found in a name gives its label; an empty one means an `other` sound, and None an unclear one.
-_RULES: list[tuple[str, str | None]] = [
+#: The first pattern found in a name gives its label; an empty one means a sound of no label, and None an unclear one.
+Rules = list[tuple[str, str | None]]
+
+_GAME_RULES: Rules = [
+    (r"scream", "Screaming"),
     (r"_dry|_cock_|reload|shotgun_pump|fireball|train_whistle|bicycle|woodpecker", ""),
     (r"mermaid|piano|flute|cheer|goal|gp_end|parrot|radio|robot|phone|beep|blip|ping|hail|signal", None),
     (
@@ -42,26 +46,28 @@ _RULES: list[tuple[str, str | None]] = [
     (r"fire_?crackle", "Fire"),
     (r"(clock|watch)(_tick|$)", "Tick-tock"),
 ]
-#: An `other` sound must score below this for the labels that a game's effects are most often like.
-_LIKENESS, _LOOKALIKES = 0.5, ("Speech", "Music", "Explosion", GUNSHOT, ALARM)
+#: A sound of no label must score below this for the labels that effects are most often like.
+_LIKENESS = 0.5
+_LOOKALIKES = ("Speech", "Music", "Explosion", GUNSHOT, ALARM)
+_SHORTEST_MUSIC = 3  # seconds; less is a note or a chord
 
 
-def label_of(name: str) -> str | None:
-    return next((label for pattern, label in _RULES if re.search(pattern, name.lower())), "")
-
-
-def effect(name: str, samples: Samples, origin: Origin, checker: Checker) -> Iterator[Clip]:
-    """Clips of one sound effect, named by the last part of `name`. One whose label is in doubt becomes a scene."""
-    stem = name.rsplit("/", 1)[-1]
-    label, kind = label_of(stem), re.sub(r"[\d_.~ -]+$", "", stem.lower())
-    if label and checker.agrees(samples, label):
-        for index, part in enumerate(excerpts(samples, 15, 2)):
+def effect(name: str, samples: Samples, origin: Origin, checker: Checker, rules: Rules = _GAME_RULES) -> Iterator[Clip]:
+    """Clips of one sound effect, named by the last part of `name`. One whose label is in doubt is `unlabelled`."""
+    stem = name.rsplit("/", 1)[-1].lower()
+    kind = re.sub(r"[\d_.~ -]+$", "", stem)
+    label = next((label for pattern, label in rules if re.search(pattern, stem)), "")
+    if label == "Music" and len(samples) < _SHORTEST_MUSIC * RATE:
+        label = None
+    is_unlike_labels = label == "" and checker.score(samples, *_LOOKALIKES) < _LIKENESS
+    for index, part in enumerate(excerpts(samples, 15, 3)):
+        if label and checker.agrees(part, label):
             yield Clip(f"{name}-{index}", part, "event", origin, kind, BY_NAME_AND_MODEL, label)
-    elif label == "" and len(samples) < 8 * RATE and checker.score(samples, *_LOOKALIKES) < _LIKENESS:
-        yield Clip(name, samples, "other", origin, kind, BY_NAME)
-    elif len(samples) >= 2 * RATE:
-        for index, part in enumerate(excerpts(samples, 30, 3)):
-            yield Clip(f"{name}-{index}", part, "scene", origin, kind, BY_NAME)
+        elif is_unlike_labels:
+            role = "other" if len(part) < 4 * RATE or stands_out(part) else "background"
+            yield Clip(f"{name}-{index}", part, role, origin, kind, BY_NAME_AND_MODEL)
+        else:
+            yield Clip(f"{name}-{index}", part, "unlabelled", origin, kind, "")
 
 
 def track(name: str, samples: Samples, origin: Origin, checker: Checker, most: int = 5) -> Iterator[Clip]:

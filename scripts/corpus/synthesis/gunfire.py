@@ -10,6 +10,7 @@ from hf_bsed.audio.sources import read_audio
 from ..clip import BY_SYNTHESIS_AND_MODEL, RATE, Clip, Origin, at_peak
 from ..inputs import Inputs, Rng, read_table
 from ..labels import GUNSHOT
+from ..licences import is_commercial
 from ..spans import label_spans
 from .parts import Wave, add, fade, generated, log_uniform, low_pass, reverberate, times
 
@@ -19,9 +20,9 @@ _KINDS = ("automatic fire", "automatic fire", "distant fire", "rapid shots", "ar
 
 def _recorded_shots(inputs: Inputs) -> list[tuple[Wave, Origin]]:
     """A lone shot from each source recording that has one."""
-    shots = {}
+    shots: dict[str, tuple[Wave, Origin]] = {}
     for row in read_table(inputs.clips / "clips.tsv"):
-        if row["label"] == GUNSHOT and row["group"] not in shots:
+        if row["label"] == GUNSHOT and is_commercial(row["licence"]) and row["group"] not in shots:
             samples = read_audio(inputs.clips / "audio" / row["filename"], RATE)
             spans = label_spans(samples, GUNSHOT)
             first = int(spans[0][0] * RATE) if spans else 0

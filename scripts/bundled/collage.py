@@ -1,7 +1,7 @@
 """Endless unlabelled windows, cut from the corpus and bent far beyond what a clip's label would survive.
 
 A student matches its teacher only on sounds like those that it was taught with, and the corpus is narrow. These
-windows fill the space between and around its clips. They are made in whole batches, on the training device.
+windows fill the space between and around its clips. They are made in whole batches.
 """
 
 from collections import Counter
@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 import torch
+from corpus.clip import RATE
 from scipy.fft import next_fast_len
 from torch import Tensor, nn
 from torch.nn import functional
 
-from .clip import RATE
 
 #: How much of all that is drawn comes from clips of each role.
-_SHARES = {"event": 0.62, "other": 0.13, "background": 0.25}
+_SHARES = {"event": 0.62, "other": 0.12, "background": 0.1, "unlabelled": 0.16}
 #: For each layer of a window: the chance that it sounds, and its least and greatest level in decibels.
 _LAYERS = ((1.0, 0, 0), (0.65, -20, 6), (0.35, -30, 0))
 _NUM_SPEEDS = 12  # in one batch
@@ -63,11 +63,11 @@ class Collages(nn.Module):
     def __init__(self, clips: Sequence[Mapping[str, Any]], labels: Sequence[str], size: int) -> None:
         super().__init__()
         self.size = size
-        sounds = [torch.as_tensor(clip["audio"]["array"]) for clip in clips]
+        sounds = [clip["audio"]["array"] for clip in clips]
         lengths = torch.tensor([len(sound) for sound in sounds])
         held = [{event["label"] for event in clip["events"]} for clip in clips]
         for name, value in {
-            "samples": torch.cat([(sound / (sound.abs().max() + 1e-9)).half() for sound in sounds]),
+            "samples": torch.cat([torch.from_numpy(sound / (np.abs(sound).max() + 1e-9)).half() for sound in sounds]),
             "firsts": lengths.cumsum(0) - lengths,
             "lengths": lengths,
             "chances": _chances(clips),

@@ -1,0 +1,49 @@
+"""The long run: from lessons to a network with all candidate labels."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import torch
+from corpus.labels import LABELS
+from safetensors.torch import save_file
+from torch import Tensor
+
+from hf_bsed.inference.backends.pytorch import choose_device
+from hf_bsed.training import checkpoint
+from hf_bsed.training.accelerator import accelerator_for
+from hf_bsed.training.loop import Loop
+from hf_bsed.training.plan import Plan
+from hf_bsed.training.recipe import load_recipe
+from hf_bsed.training.start import build_model, card_facts
+
+from .learner import TaughtLearner
+from .lessons import Lessons
+
+RECIPE = Path(__file__).parents[1] / "recipes" / "default.yaml"
+#: The auxiliary head, beside the network.
+HEAD = "taught_head.safetensors"
+
+
+def train(lessons: Lessons, members: Tensor, folder: Path, settings: dict[str, Any]) -> None:
+    """Resumes from the checkpoint in `folder`, if there is one, and saves the network there."""
+    recipe = load_recipe(RECIPE, **settings)
+    plan = Plan.of(recipe.model_dump())
+    requested = checkpoint.request_of(RECIPE, settings, recipe)
+    data = f"{lessons.num_fixed_windows} lessons"
+    folder.mkdir(parents=True, exist_ok=True)
+    with accelerator_for(plan, choose_device(plan.device, plan.encoder), folder) as accelerator:
+        torch.manual_seed(plan.seed)
+        learner = TaughtLearner(build_model(plan, LABELS, None), plan, lessons, members)
+        loop = Loop(accelerator, learner, folder, {"requested": requested, "data": data}, None, time.monotonic())
+        if stopped := checkpoint.load(folder, requested, data):
+            loop.restore(stopped)
+        loop.train(lessons)
+        model = loop.best_model()
+        settings = card_facts(plan, {}, [], None)["settings"]
+        model.config.card = {
+            "settings": {**settings, "steps": loop.progress.step, "lessons": lessons.num_fixed_windows}
+        }
+        if accelerator.is_main_process:
+            save_file({**learner.classes.state_dict(), "members": learner.members}, folder / HEAD)
+            model.save_pretrained(folder)
