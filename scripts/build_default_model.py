@@ -10,10 +10,11 @@ import argparse
 import functools
 from pathlib import Path
 
+from bundled.finishing import finish
 from bundled.lessons import LessonMaker, Lessons
 from bundled.split import read_corpus, split
 from bundled.teachers import Teachers, members_of
-from bundled.training import RECIPE, train
+from bundled.training import RECIPE, train_on_all_cores
 from corpus.build import build
 from corpus.inputs import Inputs
 from corpus.processes import in_processes, log_progress
@@ -27,7 +28,7 @@ _FOLDERS = {
     "clips": "isolated clips: clips.tsv, spans.tsv, audio/ and rooms/",
     "scenes": "the test scenes, whose source recordings (credits.tsv) are left out",
     "coughs": "timed cough recordings: train.tsv, test.tsv and audio/",
-    "clones": "clones of the repositories that docs/bundled-model.md lists",
+    "clones": "clones of the repositories that docs/default-model.md lists",
     "work": "for the downloads, the corpus, the lessons and the checkpoint",
     "output": "such as hf_bsed/default_model",
 }
@@ -49,7 +50,7 @@ def arguments() -> argparse.Namespace:
         parser.add_argument(f"--{name}", type=Path, required=True, metavar="DIR", help=text)
     parser.add_argument("--yamnet", type=Path, required=True, help="yamnet.tflite, from tensorflow/tflite-support")
     parser.add_argument("--soundfont", type=Path, default=Path("/usr/share/sounds/sf2/FluidR3_GM.sf2"))
-    parser.add_argument("--lesson-files", type=int, default=72, metavar="N", help="each holds 480 lessons")
+    parser.add_argument("--lesson-files", type=int, default=56, metavar="N", help="each holds 480 lessons")
     parser.add_argument("--set", action="append", default=[], metavar="SETTING=VALUE", help="of the training recipe")
     return parser.parse_args()
 
@@ -72,7 +73,8 @@ def main() -> None:
     in_processes(write, [path for path in paths if not path.exists()])
 
     if not (network / "config.json").exists():
-        train(Lessons(paths), members_of(Yamnet(args.yamnet).labels), network, settings)
+        train_on_all_cores(paths, members_of(Yamnet(args.yamnet).labels), network, settings)
+    finish(network, Lessons(paths), split(read_corpus(corpus)), args.output)
 
 
 if __name__ == "__main__":

@@ -14,8 +14,8 @@ from typing import Any
 
 import av
 import numpy as np
-from build_default_model import save
-from corpus.card import comparison
+from bundled.card import comparison
+from bundled.finishing import save
 from make_example import RATE, speak
 from scipy import signal
 

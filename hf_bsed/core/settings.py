@@ -16,6 +16,8 @@ logger = logging.getLogger(__name__)
 FORMAT_VERSION = 2
 #: As `max_events`, which counts in 250 frames, this is no limit.
 ALL_EVENTS = 250
+#: The share of a window that the next one hears too, unless a model says otherwise.
+WINDOW_OVERLAP = 0.2
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Length = Annotated[float, Field(ge=0, le=600)]
@@ -63,6 +65,7 @@ class Settings(_Stored):
     sampling_rate: int = 16_000
     window_length: float = 10.0
     frame_length: float = 0.04
+    window_overlap: Annotated[float, Field(gt=0, le=0.5)] = WINDOW_OVERLAP
     head: str = "red"
     proposal_network: str | None = None
     proposal_floor: Share = 0.0

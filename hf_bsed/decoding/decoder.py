@@ -1,6 +1,6 @@
 """The pipeline's decoding options, checked against a model and applied to its outputs."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -53,7 +53,7 @@ class Decoder:
         if isinstance(labels, str):
             labels = [labels]
         wanted = list(self.labels if labels is None else labels)
-        check_names("label", wanted, self.labels)
+        _check_labels(wanted, settings)
         self.wanted = np.flatnonzero(np.isin(np.array(self.labels, dtype=object), wanted))
 
         pivots = (settings.score_pivots or {}).get(self.name, {})
@@ -61,7 +61,7 @@ class Decoder:
         self.pivots = np.array([pivots.get(label, scale.NEUTRAL) for label in self.labels])
         self.raw_thresholds = np.array([saved.get(label, 0.5) for label in self.labels], dtype=np.float64)
         self.thresholds = scale.to_reported(self.raw_thresholds, self.pivots).round(12)
-        given = _by_label(threshold, self.labels)
+        given = _by_label(threshold, settings)
         for index, label in enumerate(self.labels):
             if label in given:
                 self.thresholds[index] = given[label]
@@ -127,12 +127,22 @@ class Decoder:
         return [event for event in events if event["start"] < event["end"]]
 
 
-def _by_label(threshold: Threshold, labels: list[str]) -> Mapping[str, float]:
+def _check_labels(names: Collection[str], settings: Settings) -> None:
+    """A card may say which model has a label that this one lacks."""
+    labels = settings.labels
+    elsewhere = (settings.card or {}).get("labels_elsewhere", {})
+    for name in names:
+        if name in elsewhere and name not in labels:
+            raise BsedError(f"This model does not have the label {name!r}. The model {elsewhere[name]} has it.")
+    check_names("label", names, labels)
+
+
+def _by_label(threshold: Threshold, settings: Settings) -> Mapping[str, float]:
     """The thresholds that a user gave, checked."""
     if threshold is None:
         return {}
-    given = threshold if isinstance(threshold, Mapping) else dict.fromkeys(labels, threshold)
-    check_names("label", given, labels)
+    given = threshold if isinstance(threshold, Mapping) else dict.fromkeys(settings.labels, threshold)
+    _check_labels(given, settings)
     for value in given.values():
         check_number("A threshold", -1 if value is None else value, 1)
     return given

@@ -18,8 +18,12 @@ def without_fillers(found: list[Detection], frame_length: float) -> list[Detecti
 
 
 def _without_fillers(events: list[Detection], longest_gap: float) -> Iterator[Detection]:
+    best = max(event[3] for event in events)
     for index, event in enumerate(events):
         surer = event[3] / _FAINT
+        if surer >= best:
+            yield event
+            continue
         gap_start = next((end for _, _, end, score in reversed(events[:index]) if score > surer), None)
         gap_end = next((start for _, start, _, score in events[index + 1 :] if score > surer), None)
         if gap_start is None or gap_end is None or gap_end - gap_start > longest_gap:

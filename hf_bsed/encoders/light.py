@@ -160,9 +160,11 @@ class LightEncoder(Encoder):
         # A second channel shows each band against its own average, which hides the microphone and steady noise.
         weight = (features.mean(1, keepdim=True) * 4).clamp(0, 1)
         average = (features * weight).sum(2, keepdim=True) / (weight.sum(2, keepdim=True) + 1)
-        maps = torch.stack([features - 2, (features - average) * weight * 2], dim=1)
-        if not torch.jit.is_tracing():
-            maps = maps.transpose(2, 3).contiguous(memory_format=torch.channels_last)
+        planes = [features - 2, (features - average) * weight * 2]
+        if torch.jit.is_tracing():
+            maps = torch.stack(planes, dim=1)
+        else:
+            maps = torch.stack([plane.mT for plane in planes], dim=-1).permute(0, 3, 1, 2)  # channels last
         fine = self.stages[1](self.stages[0](maps))
         coarse = self.stages[3](self.stages[2](fine))
         coarse = self._restore(self.collapse(self.dropout(_by_frame(coarse))), 1)

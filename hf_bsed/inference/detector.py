@@ -207,7 +207,7 @@ class Detector:
             )
             window = None
             try:
-                for window in split(blocks, self.timing):
+                for window in split(blocks, self.timing, self.settings.window_overlap):
                     if window.is_last and unheard.prevail:
                         logger.warning(_UNHEARD, name, unheard.top / 1000)
                         has_warned = True

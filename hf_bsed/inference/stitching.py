@@ -39,9 +39,9 @@ class Stitcher:
         for label, first, last, score in found:
             fresh[label].append(Candidate(first, last, score, score))
         shared = Candidate(start, self._covered, 0, 0)
+        labels = fresh.keys() | {label for label, candidates in self.pending.items() if candidates}
         self.pending = {
-            label: _combine(self.pending.get(label, []), fresh[label], shared, seam)
-            for label in sorted(fresh.keys() | self.pending.keys())
+            label: _combine(self.pending.get(label, []), fresh[label], shared, seam) for label in sorted(labels)
         }
         self._covered = end
 

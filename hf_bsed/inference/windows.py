@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ..audio.samples import Samples
 from ..core.errors import AudioError
+from ..core.settings import WINDOW_OVERLAP
 from ..core.timing import Timing
 from ..decoding.cuts import reach_cut
 from ..decoding.decoder import Decoder
@@ -43,17 +44,17 @@ class Part(NamedTuple):
     heard: Sequence[tuple[Samples, int]] = ()
 
 
-def margin_frames(timing: Timing) -> int:
+def margin_frames(timing: Timing, overlap: float = WINDOW_OVERLAP) -> int:
     """How many frames at each edge of a window are context only."""
-    return max(1, timing.num_frames // 10)
+    return max(1, int(timing.num_frames * overlap / 2 + 1e-9))
 
 
-def split(blocks: Iterable[Samples], timing: Timing) -> Iterator[Window]:
-    """Windows on the frame grid that overlap by a fifth. The last one moves back to stay full."""
+def split(blocks: Iterable[Samples], timing: Timing, overlap: float = WINDOW_OVERLAP) -> Iterator[Window]:
+    """Windows on the frame grid that overlap by this share. The last one moves back to stay full."""
     size = timing.window_samples
     frame = timing.frame_samples
     rate = timing.sampling_rate
-    hop = size - 2 * margin_frames(timing) * frame
+    hop = size - 2 * margin_frames(timing, overlap) * frame
     held = np.zeros(0, dtype=np.float32)
     base = covered = 0  # where `held` begins, and where the latest window ended
 

@@ -5,7 +5,7 @@ from typing import Any
 from transformers import PreTrainedConfig
 
 from ..core.errors import BsedError, check_names
-from ..core.settings import FORMAT_VERSION, SecondStage, Settings, check_format
+from ..core.settings import FORMAT_VERSION, WINDOW_OVERLAP, SecondStage, Settings, check_format
 from ..core.timing import Timing
 from ..decoding import DECODERS
 from ..encoders import encoder_class
@@ -41,6 +41,7 @@ class BsedConfig(InstalledCode, PreTrainedConfig):
         drop_fillers: leave out a faint event in the short gap between two surer ones of its label.
         tagger_size: the hidden size of a tagger, whose probabilities scale `presence`, `onset` and `offset`.
         second_stage: the classifier and the linear layer that name the network's events. `train` writes it.
+        window_overlap: the share of a window that the next one hears too, up to a half.
     """
 
     model_type = "bsed"
@@ -73,6 +74,7 @@ class BsedConfig(InstalledCode, PreTrainedConfig):
     score_pivots: dict[str, dict[str, float]] | None = None
     drop_fillers: bool = False
     second_stage: dict[str, Any] | None = None
+    window_overlap: float = WINDOW_OVERLAP
 
     def __post_init__(self, **kwargs: Any) -> None:
         check_format(self.format_version)

@@ -243,18 +243,18 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
             posterior = self.hsm3_head(embeddings, valid)
             frames = _independent_frames(posterior.presence, 1 - posterior.presence)
 
+        scaled = frames if self.tagger is None else _scaled(frames, self.tagger(embeddings))
         durations = None
         if self.proposals is not None:
             presence, onset, offset = _without_padding(frames, valid)
             if floor:
-                peaks = presence.amax(1)
+                peaks = (scaled.presence * valid[..., None]).amax(1)
                 proposed = (peaks >= floor) | (peaks == peaks.amax(1, keepdim=True))  # never none
             durations = self.proposals(presence, onset, offset, proposed)
         elif posterior is not None and not self.training:
             count = -(-config.max_events * config.timing.num_frames // 250)
             durations = hsm3.best_segments(posterior, count) * config.timing.frame_length
 
-        scaled = frames if self.tagger is None else _scaled(frames, self.tagger(embeddings))
         return Prediction(frames, scaled, durations, posterior)
 
     @classmethod

@@ -101,7 +101,7 @@ class _Recurrence(torch.autograd.Function):
             parts[t].mul_(spread[t])
             if t:
                 ds[t - 1].addcmul_(ds[t], zs[t]).baddbmm_(wholes[t], weight)
-        d_weight = torch.einsum("tgbo,tgbi->goi", flat, states[:-1])
+        d_weight = flat.transpose(0, 1).flatten(1, 2).mT @ states[:-1].transpose(0, 1).flatten(1, 2)
         d_bias = flat.sum(0).sum(1)
         torch.mul(d_states, by_candidate, out=d_summed[..., 2, :])
         return flat, d_weight, d_bias

@@ -26,10 +26,13 @@ class ProposalNetwork(nn.Module):
         """
         inputs = torch.stack([presence, onset, offset], dim=-1).to(next(self.parameters()).dtype)
         with torch.autocast(inputs.device.type, enabled=False):
-            return F.softplus(self._logits(inputs, needed).to(presence.dtype)) * self.unit
+            return self._durations(inputs, needed).to(presence.dtype)
 
-    def _logits(self, inputs: Tensor, needed: Tensor | None) -> Tensor:
+    def _durations(self, inputs: Tensor, needed: Tensor | None) -> Tensor:
         raise NotImplementedError
+
+    def _seconds(self, logits: Tensor) -> Tensor:
+        return F.softplus(logits.to(torch.promote_types(logits.dtype, torch.float32))) * self.unit
 
 
 class PerClassProposalNetwork(ProposalNetwork):
@@ -40,9 +43,10 @@ class PerClassProposalNetwork(ProposalNetwork):
         self.grus = nn.ModuleList(BiGru(3, hidden_size, 2) for _ in range(num_labels))
         self.outputs = nn.ModuleList(nn.Linear(2 * hidden_size, 2) for _ in range(num_labels))
 
-    def _logits(self, inputs: Tensor, needed: Tensor | None) -> Tensor:
+    def _durations(self, inputs: Tensor, needed: Tensor | None) -> Tensor:
         states = run_together(list(self.grus), inputs.permute(2, 0, 1, 3))  # type: ignore[arg-type]
-        return torch.stack([output(state) for output, state in zip(self.outputs, states.unbind(), strict=True)], dim=2)
+        logits = [output(state) for output, state in zip(self.outputs, states.unbind(), strict=True)]
+        return self._seconds(torch.stack(logits, dim=2))
 
 
 class SingleProposalNetwork(ProposalNetwork):
@@ -53,9 +57,9 @@ class SingleProposalNetwork(ProposalNetwork):
         self.gru = BiGru(3 * num_labels, hidden_size, 2)
         self.output = nn.Linear(2 * hidden_size, 2 * num_labels)
 
-    def _logits(self, inputs: Tensor, needed: Tensor | None) -> Tensor:
+    def _durations(self, inputs: Tensor, needed: Tensor | None) -> Tensor:
         _, num_frames, num_labels, _ = inputs.shape
-        return self.output(self.gru.states(inputs.flatten(2))).reshape(-1, num_frames, num_labels, 2)
+        return self._seconds(self.output(self.gru.states(inputs.flatten(2)))).reshape(-1, num_frames, num_labels, 2)
 
 
 class SharedProposalNetwork(ProposalNetwork):
@@ -71,22 +75,23 @@ class SharedProposalNetwork(ProposalNetwork):
         self._firsts = list(branches)
         self.branches: Any = nn.ModuleList(SharedProposalNetwork(hidden_size, unit) for _ in branches)
 
-    def _logits(self, inputs: Tensor, needed: Tensor | None) -> Tensor:
+    def _durations(self, inputs: Tensor, needed: Tensor | None) -> Tensor:
         _, num_frames, num_labels, _ = inputs.shape
         curves = inputs.transpose(1, 2).reshape(-1, num_frames, 3)
         if needed is None:
-            logits = self.output(self.gru.states(curves))
+            durations = self._seconds(self.output(self.gru.states(curves)))
         else:
             rows = needed.flatten().nonzero()[:, 0]
             if not torch.jit.is_tracing() and not len(rows):  # the weights must still get a gradient, if only of zero
                 rows = rows.new_zeros(1)
-            some = self.output(self.gru.states(curves[rows]))
-            logits = torch.zeros_like(curves[..., :2], dtype=some.dtype).index_put((rows,), some)
-        logits = logits.reshape(-1, num_labels, num_frames, 2).transpose(1, 2)
+            some = self._seconds(self.output(self.gru.states(curves[rows])))
+            places = needed.flatten().long().cumsum(0) * needed.flatten().long()
+            durations = torch.cat([self._seconds(torch.zeros_like(some[:1])), some]).index_select(0, places)
+        durations = durations.reshape(-1, num_labels, num_frames, 2).transpose(1, 2)
         for first, branch in zip(self._firsts, self.branches, strict=True):
             is_first = torch.arange(num_labels, device=inputs.device) == first  # a graph cannot run a GRU on no rows
-            branch_logits = branch._logits(
+            branch_durations = branch._durations(
                 inputs[:, :, first:], None if needed is None else (needed | is_first)[:, first:]
             )
-            logits = torch.cat([logits[:, :, :first], branch_logits], dim=2)
-        return logits
+            durations = torch.cat([durations[:, :, :first], branch_durations], dim=2)
+        return durations

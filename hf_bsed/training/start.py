@@ -50,6 +50,7 @@ _DECODING = (
     "proposal_voting",
     "proposal_fitting",
     "drop_fillers",
+    "window_overlap",
 )
 
 

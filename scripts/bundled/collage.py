@@ -15,7 +15,6 @@ from scipy.fft import next_fast_len
 from torch import Tensor, nn
 from torch.nn import functional
 
-
 #: How much of all that is drawn comes from clips of each role.
 _SHARES = {"event": 0.62, "other": 0.12, "background": 0.1, "unlabelled": 0.16}
 #: For each layer of a window: the chance that it sounds, and its least and greatest level in decibels.

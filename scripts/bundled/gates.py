@@ -38,4 +38,4 @@ def gains(spans: Sequence[Span], length: int, rng: Rng) -> Samples:
 def heard_through(events: Sequence[Event], spans: Sequence[Span]) -> list[Event]:
     """The parts of the events for which the gate is open."""
     parts = ({**e, "start": max(e["start"], start), "end": min(e["end"], end)} for e in events for start, end in spans)
-    return [part for part in parts if part["start"] < part["end"]]  # type: ignore[misc, operator]
+    return [part for part in parts if part["start"] < part["end"]]

@@ -5,6 +5,7 @@ import pickletools
 import re
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -55,7 +56,7 @@ class Gpvad(nn.Module):
         names = _class_names(clone.read("pretrained_models/labelencoders/teacher.pth"))
         self.labels = [plain_name(name) for name in names]
         self.register_buffer("filters", _mel_filters(), persistent=False)
-        self.features = nn.ModuleDict()
+        self.features: Any = nn.ModuleDict()
         for place, inputs, outputs, _ in _LAYERS:
             block = nn.Sequential(nn.BatchNorm2d(inputs), nn.Conv2d(inputs, outputs, 3, padding=1, bias=False))
             self.features[str(place)] = nn.ModuleDict({"block": block})

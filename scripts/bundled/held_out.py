@@ -3,18 +3,19 @@
 from typing import Any
 
 import numpy as np
+from corpus.clip import RATE, Samples
 from scipy.ndimage import gaussian_filter1d
 
 from hf_bsed.datasets.recordings import recordings_of
 from hf_bsed.metrics.tags import average_precision
-from hf_bsed.training.sampling.effects import noise
+from hf_bsed.training.sampling.effects import Rng, noise
 from hf_bsed.training.sampling.scenes import SceneMixer
 from hf_bsed.training.store import AudioStore
 from hf_bsed.training.validation import THRESHOLDS
 
-from .clip import RATE
+from . import gates
+from .split import Row
 
-Row = dict[str, Any]
 _PRIOR_RECORDINGS = 10  # a label with this many trusts its own F1 curve as much as the labels' mean
 
 
@@ -32,11 +33,14 @@ def truth_of(labels: list[str], events: list[list[Any]]) -> np.ndarray:
 
 
 def held_out_precision(pipe: Any, clips: list[Row]) -> dict[str, tuple[float, int]]:
-    """Each label's clip-level average precision on recorded clips, and the number of its source recordings there."""
-    labels, groups = pipe.model.config.labels, np.array([clip["group"] for clip in clips])
-    scores, truth = top_scores(pipe, [clip["audio"] for clip in clips]), truth_of(labels, [c["events"] for c in clips])
+    """Each label's average precision, and its number of source recordings. A recording has its best clip's score."""
+    labels = pipe.model.config.labels
+    recordings, owners = np.unique([(clip["group"], clip["label"]) for clip in clips], axis=0, return_inverse=True)
+    scores = np.zeros((len(recordings), len(labels)))
+    np.maximum.at(scores, owners.ravel(), top_scores(pipe, [clip["audio"] for clip in clips]))
+    truth = recordings[:, 1:] == np.array(labels)
     return {
-        label: (average_precision(own, true, max(true.sum(), 1)), len(set(groups[true])))
+        label: (average_precision(own, true, max(true.sum(), 1)), int(true.sum()))
         for label, own, true in zip(labels, scores.T, truth.T, strict=True)
     }
 
@@ -63,8 +67,14 @@ def _f1_curves(pipe: Any, sounds: list[Any], truths: list[list[Any]]) -> np.ndar
     return gaussian_filter1d(2 * precision * recall / (precision + recall + 1e-9), 2, mode="nearest")
 
 
+def _noises(rng: Rng, count: int = 200) -> list[Samples]:
+    """Steady noise, unbroken and through a gate."""
+    steady = [0.05 * noise(10 * RATE, RATE, rng) for _ in range(count)]
+    return steady + [sound * gates.gains(gates.openings(10, [], rng), len(sound), rng) for sound in steady]
+
+
 def choose_thresholds(pipe: Any, clips: list[Row], count: int = 1000) -> dict[str, float]:
-    """Near the peak of F1 on held-out clips and scenes mixed from them, but above what steady noise scores."""
+    """Near the peak of F1 on held-out clips and scenes mixed from them, but above what noise scores."""
     config, rng = pipe.model.config, np.random.default_rng(1)
     store = AudioStore(recordings_of(clips), RATE)
     mixer = SceneMixer(store, store.recordings, config.timing, seed=1)
@@ -74,5 +84,7 @@ def choose_thresholds(pipe: Any, clips: list[Row], count: int = 1000) -> dict[st
     f1 = sizes * f1 + _PRIOR_RECORDINGS * f1.mean(0)
     # Unfamiliar recordings score lower than held-out ones, so the lowest threshold that is nearly as good is taken.
     best = THRESHOLDS[(f1 >= 0.97 * f1.max(1, keepdims=True)).argmax(1)]
-    floor = top_scores(pipe, [0.05 * noise(10 * RATE, RATE, rng) for _ in range(200)]).max(0) + 0.05
-    return dict(zip(config.labels, np.maximum(best, floor).clip(max=0.95).round(2).tolist(), strict=True))
+    floor = top_scores(pipe, _noises(rng)).max(0) + 0.05
+    return dict(
+        zip(config.labels, np.maximum(best, floor).clip(config.proposal_floor, 0.95).round(2).tolist(), strict=True)
+    )

@@ -18,8 +18,8 @@ from .teachers import PATCH_SAMPLES, pooled
 PATCH_FRAMES = PATCH_SAMPLES // TIMING.frame_samples
 #: From these scores on, the teachers' word makes a label unknown: where no labelled event sounds, and where one does.
 _DOUBT_ALONE, _DOUBT_BESIDE = 0.15, 0.5
-#: In a scene that lacks them, the teachers hear these by mistake: in hum, sneezes, screams and meows.
-_NEVER_DOUBTED = ("Music", "Cough", "Siren", BABY)
+#: The teachers hear these by mistake, in hum, sneezes, screams and meows. Scores up to these count for nothing.
+_IGNORED = {"Music": 0.7, "Cough": 1.0, "Siren": 1.0, BABY: 1.0}
 _TEMPERATURE = 2  # brings out the classes that a sound only resembles
 
 
@@ -40,13 +40,13 @@ class TaughtLearner(Learner):
     """
 
     members: Tensor
-    may_doubt: Tensor
+    ignored: Tensor
 
     def __init__(self, model: BsedForSoundEventDetection, plan: Plan, lessons: Lessons, members: Tensor) -> None:
         super().__init__(model, plan)
         self.lessons = lessons
         self.register_buffer("members", members, persistent=False)
-        self.register_buffer("may_doubt", torch.tensor([k not in _NEVER_DOUBTED for k in LABELS]), persistent=False)
+        self.register_buffer("ignored", torch.tensor([_IGNORED.get(k, 0.0) for k in LABELS]), persistent=False)
         output = nn.Linear(1024, members.shape[1])
         nn.init.constant_(output.bias, -4.0)
         self.classes = nn.Sequential(nn.Linear(model.encoder.width, 1024), nn.ReLU(), output)
@@ -63,7 +63,7 @@ class TaughtLearner(Learner):
         logits = self.classes(by_patch(embeddings).mean(2)).float()
         errors = F.binary_cross_entropy_with_logits(logits, (heard / _TEMPERATURE).sigmoid(), reduction="none")
         return {
-            "scenes": self._scene_loss(batch, embeddings[:size], scores[:size] * self.may_doubt, is_audio[:size]),
+            "scenes": self._scene_loss(batch, embeddings[:size], scores[:size], is_audio[:size]),
             "collages": self._collage_loss(embeddings[size:], scores[size:], holds),
             "auxiliary": self.plan.auxiliary_weight * (errors * is_audio).mean(),
         }
@@ -71,7 +71,8 @@ class TaughtLearner(Learner):
     def _scene_loss(self, scenes: Batch, embeddings: Tensor, scores: Tensor, is_audio: Tensor) -> Tensor:
         presence = self.targets(scenes.labels, scenes.lengths, len(LABELS)).presence
         is_beside = by_patch(presence).amax((2, 3))[..., None] > 0
-        doubted = ~presence.any(1, keepdim=True) & (scores > torch.where(is_beside, _DOUBT_BESIDE, _DOUBT_ALONE))
+        bar = torch.where(is_beside, _DOUBT_BESIDE, _DOUBT_ALONE).maximum(self.ignored)
+        doubted = ~presence.any(1, keepdim=True) & (scores > bar)
         patches = (torch.arange(TIMING.num_frames, device=scores.device) // PATCH_FRAMES).clamp(max=NUM_PATCHES - 1)
         output = self.model.head(embeddings, scenes.lengths, scenes.labels, ~doubted[:, patches])
         assert output.loss is not None and output.presence is not None

@@ -46,7 +46,7 @@ class Scenes(SceneMixer):
         rng = np.random.default_rng([self.seed, 3, number])
         if not self.timed or rng.random() > 0.1:
             return super().__getitem__(number)
-        samples, events = super()._sound(self.timed[rng.integers(len(self.timed))], rng)
+        samples, events = super()._sound(self.timed[int(rng.integers(len(self.timed)))], rng)
         samples = self._record(samples[: self.size], rng)
         return Example(samples, merge_events(cut_events(events, 0, len(samples) / RATE)))
 

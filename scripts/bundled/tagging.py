@@ -1,4 +1,4 @@
-"""Turning the auxiliary head, which learned only from the teacher, into the model's tagger.
+"""Turning the auxiliary head, which learned only from the teachers, into the model's tagger.
 
 On unfamiliar recordings that head tells better what sounds than the detection head, which learned from mixtures.
 """
@@ -14,13 +14,23 @@ from torch import Tensor
 from hf_bsed import BsedForSoundEventDetection
 from hf_bsed.nn.tagger import Tagger
 
+from .lessons import Lessons
+
 _SIZE = 512
-#: Added to the logits, as the teacher misses quiet sounds. Labels with much real, timed audio hardly need its word.
+#: Added to the logits, as the teachers miss quiet sounds. Labels with much real, timed audio hardly need their word.
 _TRUST, _TRUSTS = 1.5, {"Speech": 5.0, "Cough": 3.0}
 
 
+@torch.no_grad()
+def sample_stretches(model: Any, lessons: Lessons, most: int = 2000) -> Tensor:
+    """What a tagger would read in so many lessons."""
+    slots = torch.arange(min(most, lessons.num_fixed_windows))
+    embeddings = (model.encoder.trunk(lessons.read(part.tolist())[0]) for part in slots.split(4))
+    return torch.cat([Tagger.stretches(part).flatten(0, 1) for part in embeddings])
+
+
 def with_tagger(model: Any, head: Mapping[str, Tensor], stretches: Tensor, steps: int = 3000) -> Any:
-    """The model with a tagger that follows `head`, from `TaughtLearner.taught_head`, on these mean embeddings."""
+    """The model with a tagger that follows `head`, as training saved it, on these mean embeddings."""
     config = copy.deepcopy(model.config)
     config.tagger_size = _SIZE
     result = BsedForSoundEventDetection(config).eval()

@@ -1,5 +1,6 @@
 """The long run: from lessons to a network with all candidate labels."""
 
+import os
 import time
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from corpus.labels import LABELS
 from safetensors.torch import save_file
 from torch import Tensor
 
+from hf_bsed.cli.common import configure_logging
 from hf_bsed.inference.backends.pytorch import choose_device
 from hf_bsed.training import checkpoint
 from hf_bsed.training.accelerator import accelerator_for
@@ -23,6 +25,24 @@ from .lessons import Lessons
 RECIPE = Path(__file__).parents[1] / "recipes" / "default.yaml"
 #: The auxiliary head, beside the network.
 HEAD = "taught_head.safetensors"
+
+
+def train_on_all_cores(paths: list[Path], members: Tensor, folder: Path, settings: dict[str, Any]) -> None:
+    """On a CPU, a process for each core is quicker than threads. At most four share a batch."""
+    count = min(torch.get_num_threads(), 4) if choose_device(settings.get("device"), "light").type == "cpu" else 1
+    threads = torch.get_num_threads() // count
+    torch.multiprocessing.spawn(_join, (count, threads, paths, members, folder, settings), count)
+
+
+def _join(rank: int, count: int, threads: int, paths: list[Path], *arguments: Any) -> None:
+    place = {"RANK": rank, "LOCAL_RANK": rank, "WORLD_SIZE": count, "OMP_NUM_THREADS": threads}
+    if count > 1:
+        os.environ.setdefault("MASTER_ADDR", "127.0.0.1")
+        os.environ.update({name: str(value) for name, value in place.items()})
+    torch.set_num_threads(threads)
+    torch.set_flush_denormal(True)  # the proposal network's tiny inputs are slow otherwise
+    configure_logging()
+    train(Lessons(paths), *arguments)
 
 
 def train(lessons: Lessons, members: Tensor, folder: Path, settings: dict[str, Any]) -> None:

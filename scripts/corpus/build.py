@@ -20,6 +20,7 @@ from .exclusions import held_out_groups, refusal
 from .inputs import Inputs
 from .labels import LABELS
 from .opus import write_opus
+from .processes import in_processes
 from .sources import (
     berklee,
     cdda,
@@ -34,7 +35,6 @@ from .sources import (
     speechocean,
     yellowstone,
 )
-from .processes import in_processes
 from .spans import label_spans
 from .synthesis import cries, gunfire, knocks, laughs, music, screams, signals, voices
 

@@ -5,7 +5,7 @@ BLENDER, DISHES, FRYING = "Blender, food processor", "Dishes, pots, and pans", "
 GUNSHOT, HORN, PHONE = "Gunshot, gunfire", "Vehicle horn, car horn, honking, toot", "Telephone bell ringing"
 ROOSTER, STEPS, TAP, WAVES = "Crowing, cock-a-doodle-doo", "Walk, footsteps", "Water tap, faucet", "Waves, surf"
 
-#: In the order of their ids.
+#: The candidates, in the order of their ids.
 YAMNET_CLASSES: dict[str, tuple[str, ...]] = {
     ALARM: (ALARM, "Alarm clock", "Smoke detector, smoke alarm", "Fire alarm", "Car alarm", "Buzzer", "Beep, bleep"),
     BABY: (BABY,),

@@ -1,6 +1,6 @@
 # The training stage of build_default_model.py. `--set minutes=N` fits it into a given time.
 encoder: light
-encoder_options: {channels: [16, 32, 64, 128], depths: [0, 0, 1, 1], hidden_size: 128, dropout: 0.05}
+encoder_options: {channels: [16, 32, 64, 96], depths: [0, 0, 2, 1], hidden_size: 128, dropout: 0.0}
 sampling_rate: 16000
 window_length: 10.0
 frame_length: 0.04
@@ -14,8 +14,8 @@ filter_probability: 0.5
 mask_probability: 0.4
 warp_probability: 0.25
 warp_fraction: 0.12
-batch_size: 16  # lessons, each of two windows
-steps: 16000
+batch_size: 24  # lessons, each of two windows
+steps: 8400
 warmup_steps: 100
 optimizer: muon
 learning_rate: 2e-3
@@ -23,5 +23,5 @@ head_learning_rate: 2e-3
 weight_decay: 0.1
 ema_decay: 0.998
 mixed_precision: bf16  # set no on a processor without it
-evaluations: 20
+evaluations: 21
 save_steps: 250

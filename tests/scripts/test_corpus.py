@@ -18,7 +18,7 @@ from corpus.exclusions import groups_of, refusal  # noqa: E402
 from corpus.inputs import read_table  # noqa: E402
 from corpus.labels import LABELS  # noqa: E402
 from corpus.licences import allowed_licence, is_commercial  # noqa: E402
-from corpus.sources import kitchen, mod_sounds, packages, urbansound  # noqa: E402
+from corpus.sources import cdda, kitchen, mod_sounds, named, packages  # noqa: E402
 from corpus.spans import label_spans  # noqa: E402
 
 
@@ -94,11 +94,37 @@ def test_mod_sounds_table_gives_patterns_and_freesound_groups():
     assert (origin.group, origin.licence) == ("fs7", "CC-BY-3.0")
 
 
-def test_overlapping_slices_are_joined_until_one_is_missing():
-    whole = np.arange(20 * RATE, dtype=np.float32)
-    first, second = urbansound.join_slices({n: whole[2 * n * RATE :][: 4 * RATE] for n in (0, 1, 3, 7)})
-    assert np.array_equal(first, whole[: 10 * RATE])
-    assert np.array_equal(second, whole[14 * RATE : 18 * RATE])
+def test_a_sound_mixed_from_several_recordings_has_no_one_licence():
+    rows = [("a", "CC BY 4.0", 7), ("b", "CC0 1.0", 8), ("b", "CC BY-SA 4.0", 9)]
+    text = "\n".join(
+        f"| {name}.ogg | Someone | **{terms}** | https://freesound.org/s/{n}/ |" for name, terms, n in rows
+    )
+    assert {name: (o.group, o.licence) for name, o in cdda.read_credits(text).items()} == {
+        "a.ogg": ("fs7", "CC-BY-4.0")
+    }
+
+
+class Hearing:
+    """A checker that gives every label one score."""
+
+    def __init__(self, score):
+        self.score = lambda *_: score
+        self.agrees = lambda *_: score > 0.03
+
+
+@pytest.mark.parametrize(
+    ("name", "score", "role", "label"),
+    [
+        ("dog_bark", 0.5, "event", "Bark"),
+        ("dog_bark", 0.0, "unlabelled", ""),
+        ("laser", 0.0, "unlabelled", ""),
+        ("lever", 0.1, "other", ""),
+        ("lever", 0.9, "unlabelled", ""),
+    ],
+)
+def test_a_name_counts_only_where_the_teacher_agrees(name, score, role, label):
+    (found,) = named.effect(name, bursts([1.0]), clip().origin, Hearing(score))
+    assert (found.role, found.label) == (role, label)
 
 
 @pytest.mark.parametrize(("seconds", "lengths"), [(4, [4]), (16, [8, 8]), (100, [10, 10, 10])])

@@ -1,49 +1,122 @@
 """The steps between the corpus and the bundled model."""
 
-import functools
 import sys
-import time
 
+import numpy as np
 import pytest
 import torch
-from support import ROOT, TINY, corpus, event, render, tiny_model
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import RATE, ROOT, event, render, tiny_model
 
 import hf_bsed
-from hf_bsed.training.run import run
 
 sys.path.insert(0, str(ROOT / "scripts"))
 
-from build_default_model import RECIPE, with_labels
-from corpus.collage import Collages
-from corpus.labels import YAMNET_CLASSES
-from corpus.learner import TaughtLearner
-from corpus.tagging import with_tagger
+from bundled import gates
+from bundled.collage import Collages
+from bundled.finishing import passing, with_labels
+from bundled.held_out import held_out_precision
+from bundled.lessons import NUM_CLASSES, NUM_PATCHES, LessonMaker, Lessons
+from bundled.split import split
+from bundled.tagging import with_tagger
+from bundled.training import train
+from corpus.labels import LABELS
+
+SMALL = {"channels": [4, 8, 8, 8], "depths": [0, 0, 0, 0], "hidden_size": 8}
 
 
-class Teacher(torch.nn.Module):
-    """Hears a bark throughout."""
-
-    labels = [next(iter(YAMNET_CLASSES[label])) for label in ("Bark", "Cough")]
-
-    def forward(self, windows, every):
-        return torch.tensor([0.9, 0.0]).expand(len(windows), (windows.shape[1] - 15_600) // (7680 * every) + 1, 2)
+def row(group, label="Cough", licence="CC0", source="source", role="event"):
+    return {"group": group, "label": label, "licence": licence, "source": source, "role": role}
 
 
-def test_a_teacher_raises_a_label_that_the_scenes_lack(tmp_path):
-    rows = [
-        {**row, "events": [{**e, "label": "Cough"} for e in row["events"]], "role": "event"}
-        if row["events"]
-        else {**row, "role": "other", "source_label": "hiss"}
-        for row in corpus(48)
+def hear_barks(windows):
+    heard = torch.full((len(windows), NUM_PATCHES, NUM_CLASSES), 1e-4)
+    heard[..., LABELS.index("Bark")] = 0.9
+    return heard
+
+
+@pytest.fixture(scope="module")
+def maker():
+    clips = [
+        ("event", [event("Cough", 0.2, 0.8)], render([event("beep", 0.2, 0.8)], 1)),
+        ("background", [], render([], 3)),
+        ("unlabelled", [], render([event("buzz", 0, 1)], 1)),
     ]
-    rows.append({**rows[1], "filename": "b.wav", "events": [event("Bark", 0, 0.1)], "weight": 1e-6})
-    settings = {**TINY, "steps": 120, "warmup_steps": 2, "learning_rate": 1e-2, "validation_fraction": 0}
-    settings |= {"start_from": None, "batch_size": 2, "num_workers": 0}
-    clips = [{"weight": 1, "group": row["filename"], **row} for row in rows]
-    run(rows, tmp_path, RECIPE, settings, time.monotonic(), functools.partial(TaughtLearner, Teacher(), clips))
-    frames = hf_bsed.load(tmp_path).frames(render([], 4))
-    bark, cough = (frames.presence[:, list(frames.labels).index(label)].mean() for label in ("Bark", "Cough"))
-    assert bark > 0.5 > cough
+    rows = [
+        {"audio": {"array": sound, "sampling_rate": RATE}, "filename": role, "events": events}
+        | {"role": role, "group": role, "weight": 1, "is_timed": False}
+        for role, events, sound in clips
+    ]
+    return LessonMaker(rows, [], hear_barks)
+
+
+def test_a_file_of_lessons_is_fixed_by_its_number(maker, tmp_path):
+    for name, number in ("a", 1), ("b", 2), ("c", 1):
+        maker.write(tmp_path / name, number, 4)
+    assert (tmp_path / "a").read_bytes() == (tmp_path / "c").read_bytes() != (tmp_path / "b").read_bytes()
+    lessons = Lessons([tmp_path / "a", tmp_path / "b"])
+    assert sorted(lessons[number].slot for number in range(8, 16)) == list(range(8))
+    assert {e["label"] for number in range(8) for e in lessons[number].events} == {"Cough"}
+
+
+def test_the_teachers_raise_a_label_that_the_scenes_lack(maker, tmp_path):
+    maker.write(tmp_path / "lessons", 0, 12)
+    members = torch.eye(len(LABELS), NUM_CLASSES, dtype=torch.bool)
+    changes = {"encoder_options": SMALL, "steps": 60, "warmup_steps": 2, "batch_size": 2, "mixed_precision": "no"}
+    train(Lessons([tmp_path / "lessons"]), members, tmp_path, {**changes, "head_learning_rate": 0.1, "device": "cpu"})
+    presence = hf_bsed.load(tmp_path).frames(render([], 10)).presence.mean(0)
+    assert presence[LABELS.index("Bark")] > 0.5 > presence[LABELS.index("Meow")]
+
+
+@settings(max_examples=40, derandomize=True, deadline=None)
+@given(st.integers(0, 10**6), st.floats(0.5, 10), st.floats(0, 0.9))
+def test_a_gate_opens_for_short_events_and_cuts_long_ones(seed, seconds, place):
+    rng = np.random.default_rng(seed)
+    short = event("Cough", place * seconds, (place + 0.1) * seconds)
+    spans = gates.openings(seconds, [short, event("Rain", 0, 10)], rng)
+    assert gates.heard_through([short], spans) == [pytest.approx(short)]
+    assert [(e["start"], e["end"]) for e in gates.heard_through([event("Rain", 0, 10)], spans)] == spans
+    gains = gates.gains(spans, int(seconds * RATE), rng)
+    assert (gains > 0.03).sum() <= sum(end - start for start, end in spans) * RATE + 2 * len(spans)
+
+
+@settings(max_examples=60, derandomize=True, deadline=None)
+@given(
+    st.lists(
+        st.builds(
+            row,
+            st.sampled_from("abcdefghijkl"),
+            st.sampled_from(["Cough", "Bark"]),
+            st.sampled_from(["CC0", "CC-BY-4.0", "CC-BY-NC", "CC-BY-3.0 (unverified)"]),
+            st.sampled_from(["source", "synthesis"]),
+        )
+    )
+)
+def test_nothing_is_fitted_to_non_commercial_audio_and_no_recording_is_in_two_parts(rows):
+    parts = split(rows)
+    assert {clip["licence"] for clip in parts.training + parts.held_out} <= {"CC0", "CC-BY-4.0"}
+    groups = [{clip["group"] for clip in part} for part in parts]
+    assert sum(map(len, groups)) == len({clip["group"] for clip in rows})
+
+
+def test_a_label_of_few_recordings_still_has_three_to_be_judged_on():
+    parts = split([row(f"a{n}") for n in range(8)] + [row("b", licence="CC-BY-NC")])
+    assert [len(part) for part in parts] == [6, 2, 1]
+
+
+def test_one_rule_chooses_the_labels():
+    assert passing({"Speech": (0.59, 50), "Rain": (0.6, 3), "Doorbell": (1.0, 2)}) == ["Rain"]
+
+
+def test_a_source_recording_counts_once_with_its_best_clip():
+    def pipe(scores, threshold):
+        return [[{"label": "beep", "score": score}] for score in scores]
+
+    pipe.model = tiny_model()
+    clips = [("a", "beep", 0.9), ("a", "beep", 0.1), ("b", "", 0.5), ("c", "beep", 0.4)]
+    found = held_out_precision(pipe, [{**row(group, label), "audio": score} for group, label, score in clips])
+    assert found["beep"] == pytest.approx(((1 + 2 / 3) / 2, 2))
 
 
 def test_collages_say_which_labels_they_hold():

@@ -75,9 +75,7 @@ class SceneMixer:
         self.rate = timing.sampling_rate
         self.size = timing.window_samples
         self.targets = Pool([clip for clip in clips if clip.role == "event" and clip.events])
-        self.others, self.backgrounds = (
-            Pool([c for c in clips if c.role == role]) for role in ("other", "background")
-        )
+        self.others, self.backgrounds = (Pool([c for c in clips if c.role == role]) for role in ("other", "background"))
         if not self.targets.clips:
             raise BsedError("Mixing scenes needs at least one clip with an event.")
         kinds = Counter(clip.kind for clip in clips if clip.role != "event" and clip.kind)

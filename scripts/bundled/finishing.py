@@ -1,0 +1,76 @@
+"""From the trained network to the bundled folder: its tagger, labels, thresholds, card and graph."""
+
+import copy
+from pathlib import Path
+from typing import Any
+
+import torch
+from corpus.labels import LABELS
+from safetensors.torch import load_file
+
+import hf_bsed
+from hf_bsed.core.bundled import DEFAULT_GRAPH
+from hf_bsed.core.files import write_text
+from hf_bsed.core.settings import ALL_EVENTS
+from hf_bsed.hub.export import export
+from hf_bsed.model.cards import write_card
+
+from .card import card_facts, credits
+from .held_out import choose_thresholds, held_out_precision
+from .lessons import Lessons
+from .split import LEAST_HELD_OUT, Split
+from .tagging import sample_stretches, with_tagger
+from .training import HEAD
+
+LEAST_PRECISION = 0.6
+_DECODING = {
+    "score_pivots": {},
+    "drop_fillers": True,
+    "max_events": ALL_EVENTS,
+    "proposal_floor": 0.1,
+    "window_overlap": 0.08,
+}
+
+
+def with_labels(model: Any, labels: list[str]) -> Any:
+    """The model with only these labels, in this order."""
+    ids = [model.config.label2id[label] for label in labels]
+    config = copy.deepcopy(model.config)
+    config.id2label = dict(enumerate(labels))
+    config.label2id = {label: i for i, label in enumerate(labels)}
+    result = hf_bsed.BsedForSoundEventDetection(config)
+    by_label = ("start_head.", "end_head.", "tagger.output.")
+    result.load_state_dict({k: v[ids] if k.startswith(by_label) else v for k, v in model.state_dict().items()})
+    return result.eval()
+
+
+def passing(precisions: dict[str, tuple[float, int]]) -> list[str]:
+    """The one rule for every label."""
+    return [
+        k for k, (precision, count) in precisions.items() if precision >= LEAST_PRECISION and count >= LEAST_HELD_OUT
+    ]
+
+
+def save(model: Any, folder: Path) -> None:
+    """The model with its card, and as the ONNX graph that the commands run."""
+    model.save_pretrained(folder)
+    write_card(model.config, folder, "default")
+    (folder / DEFAULT_GRAPH.name).write_bytes(export(model)[0])
+
+
+def finish(network: Path, lessons: Lessons, clips: Split, output: Path) -> None:
+    torch.manual_seed(0)
+    model = hf_bsed.load(network, device="cpu").model
+    model = with_tagger(model, load_file(network / HEAD), sample_stretches(model, lessons))
+    model.config.update(copy.deepcopy(_DECODING))
+
+    recorded = [row for row in clips.held_out + clips.non_commercial if row["source"] != "synthesis"]
+    precisions = held_out_precision(hf_bsed.load(model), recorded)
+    for label in LABELS:
+        print("{:.2f} on {:3d} recordings:".format(*precisions[label]), label)
+    model = with_labels(model, passing(precisions))
+
+    model.config.set_operating_points("epn", choose_thresholds(hf_bsed.load(model), clips.held_out))
+    model.config.card |= card_facts(clips.training, model.config.labels, precisions)
+    save(model, output)
+    write_text(output / "CREDITS.txt", credits(clips.training))
