@@ -15,7 +15,7 @@ mask_probability: 0.4
 warp_probability: 0.25
 warp_fraction: 0.12
 batch_size: 24  # lessons, each of two windows
-steps: 6750
+steps: 6000
 warmup_steps: 100
 optimizer: muon
 learning_rate: 2e-3
@@ -23,5 +23,5 @@ head_learning_rate: 2e-3
 weight_decay: 0.1
 ema_decay: 0.998
 mixed_precision: bf16  # set no on a processor without it
-evaluations: 27
+evaluations: 24
 save_steps: 250
