@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 _RADIX = 16
+_SAMPLES_IN_CACHE = 200_000  # a CPU takes twice as long over a large batch at once
 
 
 def kaldi_preparation(size: int) -> NDArray[np.float64]:
@@ -51,13 +52,20 @@ class MelSpectrogram:
             power, bins = self._two_stage_power(waveforms) if factors else self._direct_power(waveforms, filters)
             weights = filters[:, bins] / np.bincount(bins)[bins]  # a bin may come twice
             return _constant(weights, power) @ (power.sqrt() if self.magnitude else power)
+        if waveforms.device.type != "cpu":
+            return self._by_fft(waveforms, filters).mT
+        parts = waveforms.split(max(1, _SAMPLES_IN_CACHE // waveforms.shape[-1]))
+        return torch.cat([self._by_fft(part, filters) for part in parts]).mT
+
+    def _by_fft(self, waveforms: Tensor, filters: NDArray[Any]) -> Tensor:
+        """`(batch_size, num_hops, num_bands)`."""
         frames = waveforms.unfold(-1, len(self.window), self.hop)
         if self.prepare is not None:
             frames = frames @ _constant(self.prepare, frames)
         spectrum = torch.fft.rfft(frames * _constant(self.window, frames), self.fft_size)
         if self.magnitude:
-            return (spectrum.abs() @ _constant(filters.T, frames)).mT
-        return (torch.view_as_real(spectrum).square_().flatten(-2) @ _constant(filters.T.repeat(2, axis=0), frames)).mT
+            return spectrum.abs() @ _constant(filters.T, frames)
+        return torch.view_as_real(spectrum).square_().flatten(-2) @ _constant(filters.T.repeat(2, axis=0), frames)
 
     def _direct_power(self, waveforms: Tensor, filters: NDArray[Any]) -> tuple[Tensor, NDArray[Any]]:
         """The power of the bins in use, by one convolution, and those bins."""

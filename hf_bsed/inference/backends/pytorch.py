@@ -40,7 +40,8 @@ class TorchBackend:
 
     def __init__(self, model: "BsedForSoundEventDetection") -> None:
         self.model = model
-        self.batch_size = 4 if model.device.type == "cpu" else 16  # larger batches fall out of a CPU's cache
+        # Larger batches fall out of a CPU's cache. The light encoder gains more from sharing its GRUs' steps.
+        self.batch_size = 4 if model.device.type == "cpu" and model.config.encoder != "light" else 16
 
     @property
     def settings(self) -> Settings:
