@@ -3,7 +3,7 @@
 import logging
 import os
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -71,9 +71,8 @@ def run(
     recipe_name: PathLike | None,
     settings: dict[str, Any],
     began: float,
-    make_learner: Callable[[BsedForSoundEventDetection, Plan, int, int], Learner] = Learner,
 ) -> BsedForSoundEventDetection:
-    """`train`, with `minutes` counted from `began`, and perhaps another kind of learner."""
+    """`train`, with `minutes` counted from `began`."""
     require("train", "accelerate")
     as_examples = settings.pop("examples", False)
     unlabelled = settings.pop("unlabelled", None)
@@ -127,7 +126,7 @@ def run(
             torch.manual_seed(plan.seed)
             model = build_model(plan, material.labels, base)
             model.config.card = card_facts(plan, material.summary, given, base_config)
-            learner = make_learner(model, plan, len(examples.auxiliary_labels), examples.num_fixed_windows)
+            learner = Learner(model, plan, len(examples.auxiliary_labels), examples.num_fixed_windows)
             if base and material.fixed_labels:
                 freeze_for_fixed_labels(model, base)
             del base
