@@ -7,6 +7,7 @@ Needs espeak-ng. DATA holds `web/` and `coughs/`. --record puts the results on t
 
 import argparse
 import io
+from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -43,6 +44,11 @@ def quieter(samples: Samples) -> Samples:
     return (samples * 3276.8).round() / 32768
 
 
+def gated(samples: Samples) -> Samples:
+    """Cut by digital silence: open for 0.8 s in every 2 s."""
+    return samples * ((np.arange(len(samples)) / RATE - 0.5) % 2 < 0.8)
+
+
 def steady_sounds() -> list[Samples]:
     """A minute each of silence, hum and noise."""
     time, white = np.arange(60 * RATE) / RATE, np.random.default_rng(0).normal(size=60 * RATE)
@@ -65,12 +71,15 @@ def check_scenes(pipe: Any, table: str) -> None:
         changed = [{"audio": {"array": change(a), "sampling_rate": RATE}, "events": events} for a, events in rows]
         print(f"Test scenes {name}:", "PSDS1 {psds1:.3f}, F1 {collar_f1:.3f}".format(**hf_bsed.evaluate(pipe, changed)))
     labels = sorted({event["label"] for _, events in rows for event in events})  # other sounds are there on purpose
-    count_false(partial(pipe, labels=labels), "Test scenes without events", [a for a, events in rows if not events])
+    known = [label for label in labels if label in pipe.model.config.labels]
+    count_false(partial(pipe, labels=known), "Test scenes without events", [a for a, events in rows if not events])
 
 
 def count_false(pipe: Any, name: str, sounds: list[Samples]) -> None:
-    found, minutes = [e["label"] for events in pipe(sounds) for e in events], sum(map(len, sounds)) / RATE / 60
-    print(f"{name}: {len(found)} false events in {minutes:.1f} minutes {found}")
+    minutes = sum(map(len, sounds)) / RATE / 60
+    for kind, heard in ("unbroken", sounds), ("gated", [gated(sound) for sound in sounds]):
+        found = Counter(event["label"] for events in pipe(heard) for event in events)
+        print(f"{name}, {kind}: {found.total()} false events in {minutes:.1f} minutes {dict(found)}")
 
 
 def check_real(pipe: Any, folder: Path) -> list[Any]:

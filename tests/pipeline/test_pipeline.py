@@ -6,7 +6,19 @@ import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
-from support import RATE, assert_same_events, corpus, encode, event, export, python, render, write_corpus, write_wav
+from support import (
+    RATE,
+    assert_same_events,
+    corpus,
+    encode,
+    event,
+    export,
+    python,
+    render,
+    tiny_model,
+    write_corpus,
+    write_wav,
+)
 from transformers import pipeline
 
 import hf_bsed
@@ -187,14 +199,20 @@ def test_onnx_gives_the_same_events(detect, tmp_path, int8):
         assert_same_events(ours, theirs, 0.05 if int8 else 1e-3, 0.05 if int8 else 1e-3)
 
 
-@given(st.lists(st.integers(0, 900), min_size=1, max_size=8))
-def test_windows_cover_the_audio_whatever_the_blocks(sizes):
+@given(st.lists(st.integers(0, 900), min_size=1, max_size=8), st.floats(0.01, 0.5))
+def test_windows_cover_the_audio_whatever_the_blocks(sizes, overlap):
     timing, audio = Timing(1000, 0.4, 0.01), np.arange(sum(sizes), dtype=np.float32)
-    windows = list(split(np.split(audio, np.cumsum(sizes)), timing))
+    windows = list(split(np.split(audio, np.cumsum(sizes)), timing, overlap))
     assert [w.is_last for w in windows] == [False] * (len(windows) - 1) + [True] * bool(len(audio))
     for window, following in zip(windows, [*windows[1:], None], strict=False):
         assert np.array_equal(window.samples, audio[round(window.start * 1000) : round(window.end * 1000)])
         assert following.start < following.seam < window.end if following else window.end == len(audio) / 1000
+
+
+@pytest.mark.parametrize(("settings", "hop"), [({}, 3.2), ({"window_overlap": 0.08}, 3.68)])
+def test_a_model_chooses_how_far_its_windows_overlap(settings, hop):
+    (parts,) = hf_bsed.load(tiny_model(**settings)).detector().analyse([render([], 12)])
+    assert [part.start for part in parts[:3]] == pytest.approx([0, hop, 2 * hop])
 
 
 @given(st.integers(0, 10_000))

@@ -96,13 +96,9 @@ def test_mod_sounds_table_gives_patterns_and_freesound_groups():
 
 def test_a_sound_mixed_from_several_recordings_has_no_one_licence():
     rows = [("a", "CC BY 4.0", 7), ("b", "CC0 1.0", 8), ("b", "CC BY-SA 4.0", 9)]
-    text = "\n".join(
-        f"| {name}.ogg | A | **{terms}** | https://freesound.org/s/{n}/ |" for name, terms, n in rows
-    )
+    text = "\n".join(f"| {name}.ogg | A | **{terms}** | https://freesound.org/s/{n}/ |" for name, terms, n in rows)
     origins = cdda.read_credits(text)
-    assert {name: (o.group, o.licence) for name, o in origins.items()} == {
-        "a.ogg": ("fs7", "CC-BY-4.0")
-    }
+    assert {name: (o.group, o.licence) for name, o in origins.items()} == {"a.ogg": ("fs7", "CC-BY-4.0")}
 
 
 class Hearing:
