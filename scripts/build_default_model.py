@@ -50,7 +50,7 @@ def arguments() -> argparse.Namespace:
         parser.add_argument(f"--{name}", type=Path, required=True, metavar="DIR", help=text)
     parser.add_argument("--yamnet", type=Path, required=True, help="yamnet.tflite, from tensorflow/tflite-support")
     parser.add_argument("--soundfont", type=Path, default=Path("/usr/share/sounds/sf2/FluidR3_GM.sf2"))
-    parser.add_argument("--lesson-files", type=int, default=56, metavar="N", help="each holds 480 lessons")
+    parser.add_argument("--lesson-files", type=int, default=40, metavar="N", help="each holds 480 lessons")
     parser.add_argument("--set", action="append", default=[], metavar="SETTING=VALUE", help="of the training recipe")
     return parser.parse_args()
 

@@ -15,13 +15,13 @@ mask_probability: 0.4
 warp_probability: 0.25
 warp_fraction: 0.12
 batch_size: 24  # lessons, each of two windows
-steps: 6000
+steps: 4600
 warmup_steps: 100
 optimizer: muon
 learning_rate: 2e-3
 head_learning_rate: 2e-3
 weight_decay: 0.1
 ema_decay: 0.998
-mixed_precision: bf16  # set no on a processor without it
+mixed_precision: "no"  # bf16 is quicker on a processor that has it
 evaluations: 24
 save_steps: 250
