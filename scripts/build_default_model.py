@@ -12,6 +12,7 @@ from pathlib import Path
 
 from bundled.finishing import finish
 from bundled.lessons import LessonMaker, Lessons
+from bundled.rounds import ROUNDS
 from bundled.split import read_corpus, split
 from bundled.teachers import Teachers, members_of
 from bundled.training import RECIPE, train_on_all_cores
@@ -29,19 +30,30 @@ _FOLDERS = {
     "scenes": "the test scenes, whose source recordings (credits.tsv) are left out",
     "coughs": "timed cough recordings: train.tsv, test.tsv and audio/",
     "clones": "clones of the repositories that docs/default-model.md lists",
-    "work": "for the downloads, the corpus, the lessons and the checkpoint",
+    "work": "for the downloads, the corpus, the lessons and the checkpoints",
     "output": "such as hf_bsed/default_model",
 }
 
 
 @functools.cache
-def _maker(corpus: Path, yamnet: Path, clones: Path, bfloat16: bool) -> LessonMaker:
+def _maker(corpus: Path, yamnet: Path, clones: Path, bfloat16: bool, number: int) -> LessonMaker:
     rooms = sorted((corpus / "rooms").glob("*.flac"))
-    return LessonMaker(split(read_corpus(corpus)).training, rooms, Teachers(yamnet, clones, bfloat16))
+    rows = ROUNDS[number].weighted(split(read_corpus(corpus)).training)
+    return LessonMaker(rows, rooms, Teachers(yamnet, clones, bfloat16))
 
 
-def _write_lessons(corpus: Path, yamnet: Path, clones: Path, bfloat16: bool, path: Path) -> None:
-    _maker(corpus, yamnet, clones, bfloat16).write(path, int(path.stem))
+def _write_lessons(corpus: Path, yamnet: Path, clones: Path, bfloat16: bool, number: int, path: Path) -> None:
+    _maker(corpus, yamnet, clones, bfloat16, number).write(path, int(path.stem))
+
+
+def lessons_of(number: int, args: argparse.Namespace) -> list[Path]:
+    """The files of a round's lessons. Those that are missing are made."""
+    (args.work / "lessons").mkdir(exist_ok=True)
+    paths = [args.work / "lessons" / f"{file:03d}.npy" for file in ROUNDS[number].lesson_files[: args.lesson_files]]
+    bfloat16 = load_recipe(RECIPE, **parse_settings(args.set)).mixed_precision == "bf16"
+    write = functools.partial(_write_lessons, args.work / "corpus", args.yamnet, args.clones, bfloat16, number)
+    in_processes(write, [path for path in paths if not path.exists()])
+    return paths
 
 
 def arguments() -> argparse.Namespace:
@@ -50,7 +62,7 @@ def arguments() -> argparse.Namespace:
         parser.add_argument(f"--{name}", type=Path, required=True, metavar="DIR", help=text)
     parser.add_argument("--yamnet", type=Path, required=True, help="yamnet.tflite, from tensorflow/tflite-support")
     parser.add_argument("--soundfont", type=Path, default=Path("/usr/share/sounds/sf2/FluidR3_GM.sf2"))
-    parser.add_argument("--lesson-files", type=int, default=40, metavar="N", help="each holds 480 lessons")
+    parser.add_argument("--lesson-files", type=int, metavar="N", help="at most so many in a round; each has 480")
     parser.add_argument("--set", action="append", default=[], metavar="SETTING=VALUE", help="of the training recipe")
     return parser.parse_args()
 
@@ -60,21 +72,18 @@ def main() -> None:
     configure_logging()
     log_progress()
     settings = parse_settings(args.set)
-    corpus, network = args.work / "corpus", args.work / "network"
-
-    downloads = args.work / "downloads"
+    corpus, downloads = args.work / "corpus", args.work / "downloads"
     inputs = Inputs(args.clips, args.scenes, args.coughs, args.clones, downloads, args.yamnet, args.soundfont)
     print_report(build(inputs, corpus))
 
-    (args.work / "lessons").mkdir(exist_ok=True)
-    paths = [args.work / "lessons" / f"{number:03d}.npy" for number in range(args.lesson_files)]
-    bfloat16 = load_recipe(RECIPE, **settings).mixed_precision == "bf16"
-    write = functools.partial(_write_lessons, corpus, args.yamnet, args.clones, bfloat16)
-    in_processes(write, [path for path in paths if not path.exists()])
-
-    if not (network / "config.json").exists():
-        train_on_all_cores(paths, members_of(Yamnet(args.yamnet).labels), network, settings)
-    finish(network, Lessons(paths), split(read_corpus(corpus)), args.output)
+    members = members_of(Yamnet(args.yamnet).labels)
+    networks = [args.work / f"round-{number + 1}" for number in range(len(ROUNDS))]
+    for number, network in enumerate(networks):
+        if not (network / "config.json").exists():
+            start = networks[number - 1] if number else None
+            changes = {**ROUNDS[number].settings, **settings}
+            train_on_all_cores(lessons_of(number, args), members, network, changes, start)
+    finish(networks[-1], Lessons(lessons_of(len(ROUNDS) - 1, args)), split(read_corpus(corpus)), args.output)
 
 
 if __name__ == "__main__":

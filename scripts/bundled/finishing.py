@@ -19,7 +19,7 @@ from .card import card_facts, credits
 from .held_out import choose_thresholds, held_out_precision
 from .lessons import Lessons
 from .split import LEAST_HELD_OUT, Split
-from .tagging import sample_stretches, with_tagger
+from .tagging import calibrate, sample, with_tagger
 from .training import HEAD
 
 LEAST_PRECISION = 0.6
@@ -61,7 +61,9 @@ def save(model: Any, folder: Path) -> None:
 def finish(network: Path, lessons: Lessons, clips: Split, output: Path) -> None:
     torch.manual_seed(0)
     model = hf_bsed.load(network, device="cpu").model
-    model = with_tagger(model, load_file(network / HEAD), sample_stretches(model, lessons))
+    stretches, truth = sample(model, lessons)
+    model = with_tagger(model, load_file(network / HEAD), stretches.flatten(0, 1))
+    calibrate(model.tagger, stretches, truth)
     model.config.update(copy.deepcopy(_DECODING))
 
     recorded = [row for row in clips.held_out + clips.non_commercial if row["source"] != "synthesis"]

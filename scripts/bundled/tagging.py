@@ -17,16 +17,36 @@ from hf_bsed.nn.tagger import Tagger
 from .lessons import Lessons
 
 _SIZE = 512
-#: Added to the logits, as the teachers miss quiet sounds. Labels with much real, timed audio hardly need their word.
-_TRUST, _TRUSTS = 1.5, {"Speech": 5.0, "Cough": 3.0}
+#: The head learned logits that were halved; the tagger's are the head's times this.
+_SHARPNESS = 2.0
+#: The teachers are deaf to some labels and sure of others. So each label's logit is shifted, until this share of its
+#: events in the scenes gets more than an even chance.
+_LET_THROUGH = 0.8
 
 
 @torch.no_grad()
-def sample_stretches(model: Any, lessons: Lessons, most: int = 2000) -> Tensor:
-    """What a tagger would read in so many lessons."""
-    slots = torch.arange(min(most, lessons.num_fixed_windows))
-    embeddings = (model.encoder.trunk(lessons.read(part.tolist())[0]) for part in slots.split(4))
-    return torch.cat([Tagger.stretches(part).flatten(0, 1) for part in embeddings])
+def sample(model: Any, lessons: Lessons, most: int = 1600) -> tuple[Tensor, Tensor]:
+    """What a tagger would read in so many lessons' scenes and collages, and whether each label sounds in each.
+
+    The shapes are `(num_windows, num_stretches, width)` and `(num_windows, num_labels)`. Collages have no labels.
+    """
+    stretches, truth = [], []
+    for first in range(0, min(most, lessons.num_fixed_windows), 4):
+        examples = [lessons[number] for number in range(first, first + 4)]
+        features = lessons.read([example.slot for example in examples])[0]
+        stretches.append(Tagger.stretches(model.encoder.trunk(features)))
+        heard = [{event["label"] for event in example.events} for example in examples] + [set()] * len(examples)
+        truth += [[label in own for label in model.config.labels] for own in heard]
+    return torch.cat(stretches), torch.tensor(truth)
+
+
+@torch.no_grad()
+def calibrate(tagger: Tagger, stretches: Tensor, truth: Tensor) -> None:
+    """Sharpen and shift the tagger's logits, on what `sample` gives."""
+    best = torch.cat([tagger.logits(part).amax(1) for part in stretches.split(256)])
+    middles = best.where(truth, torch.nan).nanquantile(1 - _LET_THROUGH, 0).nan_to_num()
+    tagger.output.bias.sub_(middles).mul_(_SHARPNESS)
+    tagger.output.weight.mul_(_SHARPNESS)
 
 
 def with_tagger(model: Any, head: Mapping[str, Tensor], stretches: Tensor, steps: int = 3000) -> Any:
@@ -46,7 +66,6 @@ def with_tagger(model: Any, head: Mapping[str, Tensor], stretches: Tensor, steps
         optimizer.step()
         optimizer.zero_grad()
         schedule.step()
-    tagger.output.bias.data += torch.tensor([_TRUSTS.get(label, _TRUST) for label in config.labels])
     return result
 
 

@@ -7,9 +7,10 @@ from typing import Any
 
 import torch
 from corpus.labels import LABELS
-from safetensors.torch import save_file
+from safetensors.torch import load_file, save_file
 from torch import Tensor
 
+from hf_bsed import BsedConfig
 from hf_bsed.cli.common import configure_logging
 from hf_bsed.inference.backends.pytorch import choose_device
 from hf_bsed.training import checkpoint
@@ -27,11 +28,13 @@ RECIPE = Path(__file__).parents[1] / "recipes" / "default.yaml"
 HEAD = "taught_head.safetensors"
 
 
-def train_on_all_cores(paths: list[Path], members: Tensor, folder: Path, settings: dict[str, Any]) -> None:
+def train_on_all_cores(
+    paths: list[Path], members: Tensor, folder: Path, settings: dict[str, Any], start: Path | None
+) -> None:
     """On a CPU, a process for each core is quicker than threads. At most four share a batch."""
     count = min(torch.get_num_threads(), 4) if choose_device(settings.get("device"), "light").type == "cpu" else 1
     threads = torch.get_num_threads() // count
-    torch.multiprocessing.spawn(_join, (count, threads, paths, members, folder, settings), count)
+    torch.multiprocessing.spawn(_join, (count, threads, paths, members, folder, settings, start), count)
 
 
 def _join(rank: int, count: int, threads: int, paths: list[Path], *arguments: Any) -> None:
@@ -45,8 +48,8 @@ def _join(rank: int, count: int, threads: int, paths: list[Path], *arguments: An
     train(Lessons(paths), *arguments)
 
 
-def train(lessons: Lessons, members: Tensor, folder: Path, settings: dict[str, Any]) -> None:
-    """Resumes from the checkpoint in `folder`, if there is one, and saves the network there."""
+def train(lessons: Lessons, members: Tensor, folder: Path, settings: dict[str, Any], start: Path | None = None) -> None:
+    """Goes on from the network in `start`, or from the checkpoint in `folder`, and saves the network in `folder`."""
     recipe = load_recipe(RECIPE, **settings)
     plan = Plan.of(recipe.model_dump())
     requested = checkpoint.request_of(RECIPE, settings, recipe)
@@ -55,15 +58,25 @@ def train(lessons: Lessons, members: Tensor, folder: Path, settings: dict[str, A
     with accelerator_for(plan, choose_device(plan.device, plan.encoder), folder) as accelerator:
         torch.manual_seed(plan.seed)
         learner = TaughtLearner(build_model(plan, LABELS, None), plan, lessons, members)
+        earlier = _take_over(learner, start) if start else {"steps": 0, "lessons": 0}
         loop = Loop(accelerator, learner, folder, {"requested": requested, "data": data}, None, time.monotonic())
         if stopped := checkpoint.load(folder, requested, data):
             loop.restore(stopped)
         loop.train(lessons)
         model = loop.best_model()
         settings = card_facts(plan, {}, [], None)["settings"]
-        model.config.card = {
-            "settings": {**settings, "steps": loop.progress.step, "lessons": lessons.num_fixed_windows}
-        }
+        settings["steps"] = earlier["steps"] + loop.progress.step
+        settings["lessons"] = earlier["lessons"] + lessons.num_fixed_windows
+        model.config.card = {"settings": settings}
         if accelerator.is_main_process:
             save_file({**learner.classes.state_dict(), "members": learner.members}, folder / HEAD)
             model.save_pretrained(folder)
+
+
+def _take_over(learner: TaughtLearner, start: Path) -> dict[str, Any]:
+    """Load the weights of an earlier round, and return its settings."""
+    learner.model.load_state_dict(load_file(start / "model.safetensors"))
+    learner.classes.load_state_dict(
+        {name: weight for name, weight in load_file(start / HEAD).items() if name != "members"}
+    )
+    return BsedConfig.from_pretrained(start).card["settings"]
