@@ -82,7 +82,7 @@ def main() -> None:
         if not (network / "config.json").exists():
             start = networks[number - 1] if number else None
             changes = {**ROUNDS[number].settings, **settings}
-            train_on_all_cores(lessons_of(number, args), members, network, changes, start)
+            train_on_all_cores(lessons_of(number, args), members, network, changes, start, ROUNDS[number].look_alikes)
     finish(networks[-1], Lessons(lessons_of(len(ROUNDS) - 1, args)), split(read_corpus(corpus)), args.output)
 
 

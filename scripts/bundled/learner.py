@@ -1,5 +1,7 @@
 """Training on lessons: the labels teach the scenes, and the teachers whatever no label says."""
 
+from collections.abc import Mapping
+
 import torch
 import torch.nn.functional as F
 from corpus.labels import BABY, LABELS
@@ -14,6 +16,8 @@ from hf_bsed.training.spectral_augmentation import augment
 
 from .lessons import NUM_PATCHES, TIMING, Lessons
 from .teachers import PATCH_SAMPLES, pooled
+
+LookAlikes = Mapping[str, tuple[str, ...]]
 
 PATCH_FRAMES = PATCH_SAMPLES // TIMING.frame_samples
 #: From these scores on, the teachers' word makes a label unknown: where no labelled event sounds, and where one does.
@@ -32,6 +36,14 @@ def label_scores(heard: Tensor, members: Tensor) -> Tensor:
     return torch.stack([heard[..., own].amax(-1) for own in members], -1).sigmoid()
 
 
+def without_look_alikes(scores: Tensor, holds: Tensor, look_alikes: LookAlikes) -> Tensor:
+    """The scores, with none for a label in a window that holds one of its look-alikes and not the label itself."""
+    is_mistaken = torch.zeros_like(holds)
+    for label, others in look_alikes.items():
+        is_mistaken[:, LABELS.index(label)] = holds[:, [LABELS.index(other) for other in others]].any(1)
+    return scores * ~(is_mistaken & ~holds)[:, None]
+
+
 class TaughtLearner(Learner):
     """An auxiliary head learns all of the teachers' classes; `members` says which stand for each label.
 
@@ -42,9 +54,12 @@ class TaughtLearner(Learner):
     members: Tensor
     ignored: Tensor
 
-    def __init__(self, model: BsedForSoundEventDetection, plan: Plan, lessons: Lessons, members: Tensor) -> None:
+    def __init__(
+        self, model: BsedForSoundEventDetection, plan: Plan, lessons: Lessons, members: Tensor, look_alikes: LookAlikes
+    ) -> None:
         super().__init__(model, plan)
         self.lessons = lessons
+        self.look_alikes = look_alikes
         self.register_buffer("members", members, persistent=False)
         self.register_buffer("ignored", torch.tensor([_IGNORED.get(k, 0.0) for k in LABELS]), persistent=False)
         output = nn.Linear(1024, members.shape[1])
@@ -57,19 +72,22 @@ class TaughtLearner(Learner):
         with torch.autocast(features.device.type, enabled=False):
             features[:size] = augment(features[:size], self.model.encoder, self.plan)
         embeddings = self.model.encoder.trunk(features)
-        scores = label_scores(heard, self.members)
+        presence = self.targets(batch.labels, batch.lengths, len(LABELS)).presence
+        held = torch.cat([presence.any(1), holds])
+        scores = without_look_alikes(label_scores(heard, self.members), held, self.look_alikes)
         middles = (torch.arange(NUM_PATCHES, device=heard.device) + 0.5) * PATCH_SAMPLES
         is_audio = F.pad(middles < batch.lengths[:, None], (0, 0, 0, size), value=True)[..., None]
         logits = self.classes(by_patch(embeddings).mean(2)).float()
         errors = F.binary_cross_entropy_with_logits(logits, (heard / _TEMPERATURE).sigmoid(), reduction="none")
         return {
-            "scenes": self._scene_loss(batch, embeddings[:size], scores[:size], is_audio[:size]),
+            "scenes": self._scene_loss(batch, presence, embeddings[:size], scores[:size], is_audio[:size]),
             "collages": self._collage_loss(embeddings[size:], scores[size:], holds),
             "auxiliary": self.plan.auxiliary_weight * (errors * is_audio).mean(),
         }
 
-    def _scene_loss(self, scenes: Batch, embeddings: Tensor, scores: Tensor, is_audio: Tensor) -> Tensor:
-        presence = self.targets(scenes.labels, scenes.lengths, len(LABELS)).presence
+    def _scene_loss(
+        self, scenes: Batch, presence: Tensor, embeddings: Tensor, scores: Tensor, is_audio: Tensor
+    ) -> Tensor:
         is_beside = by_patch(presence).amax((2, 3))[..., None] > 0
         bar = torch.where(is_beside, _DOUBT_BESIDE, _DOUBT_ALONE).maximum(self.ignored)
         doubted = ~presence.any(1, keepdim=True) & (scores > bar)

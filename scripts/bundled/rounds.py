@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from corpus.labels import LABELS
+from corpus.labels import ALARM, HORN, LABELS, PHONE
 
 from .split import Row
 
@@ -22,12 +22,14 @@ class Round:
         settings: changes to the recipe.
         generated_weight: how often a generated clip is drawn, against a recorded one of its label.
         main_weight: how often a main label is drawn, against another.
+        look_alikes: for a label, those that the teachers take for it. Beside them, their word on it does not count.
     """
 
     lesson_files: range
     settings: Mapping[str, Any] = field(default_factory=dict)
     generated_weight: float = 1.0
     main_weight: float = 1.0
+    look_alikes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     def weighted(self, rows: list[Row]) -> list[Row]:
         """The rows with this round's weights. What a label's generated clips lose, its recorded ones gain."""
@@ -49,5 +51,6 @@ ROUNDS = [
         {"steps": 3300, "learning_rate": 1.3e-3, "head_learning_rate": 1.3e-3, "proposal_learning_rate": 6e-3},
         generated_weight=0.3,
         main_weight=1.5,
+        look_alikes={ALARM: (PHONE, HORN, "Siren", "Doorbell")},  # in AudioSet, these are kinds of alarm
     ),
 ]

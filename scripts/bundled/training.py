@@ -20,7 +20,7 @@ from hf_bsed.training.plan import Plan
 from hf_bsed.training.recipe import load_recipe
 from hf_bsed.training.start import build_model, card_facts
 
-from .learner import TaughtLearner
+from .learner import LookAlikes, TaughtLearner
 from .lessons import Lessons
 
 RECIPE = Path(__file__).parents[1] / "recipes" / "default.yaml"
@@ -29,12 +29,17 @@ HEAD = "taught_head.safetensors"
 
 
 def train_on_all_cores(
-    paths: list[Path], members: Tensor, folder: Path, settings: dict[str, Any], start: Path | None
+    paths: list[Path],
+    members: Tensor,
+    folder: Path,
+    settings: dict[str, Any],
+    start: Path | None,
+    look_alikes: LookAlikes,
 ) -> None:
     """On a CPU, a process for each core is quicker than threads. At most four share a batch."""
     count = min(torch.get_num_threads(), 4) if choose_device(settings.get("device"), "light").type == "cpu" else 1
     threads = torch.get_num_threads() // count
-    torch.multiprocessing.spawn(_join, (count, threads, paths, members, folder, settings, start), count)
+    torch.multiprocessing.spawn(_join, (count, threads, paths, members, folder, settings, start, look_alikes), count)
 
 
 def _join(rank: int, count: int, threads: int, paths: list[Path], *arguments: Any) -> None:
@@ -48,7 +53,14 @@ def _join(rank: int, count: int, threads: int, paths: list[Path], *arguments: An
     train(Lessons(paths), *arguments)
 
 
-def train(lessons: Lessons, members: Tensor, folder: Path, settings: dict[str, Any], start: Path | None = None) -> None:
+def train(
+    lessons: Lessons,
+    members: Tensor,
+    folder: Path,
+    settings: dict[str, Any],
+    start: Path | None = None,
+    look_alikes: LookAlikes | None = None,
+) -> None:
     """Goes on from the network in `start`, or from the checkpoint in `folder`, and saves the network in `folder`."""
     recipe = load_recipe(RECIPE, **settings)
     plan = Plan.of(recipe.model_dump())
@@ -57,7 +69,7 @@ def train(lessons: Lessons, members: Tensor, folder: Path, settings: dict[str, A
     folder.mkdir(parents=True, exist_ok=True)
     with accelerator_for(plan, choose_device(plan.device, plan.encoder), folder) as accelerator:
         torch.manual_seed(plan.seed)
-        learner = TaughtLearner(build_model(plan, LABELS, None), plan, lessons, members)
+        learner = TaughtLearner(build_model(plan, LABELS, None), plan, lessons, members, look_alikes or {})
         earlier = _take_over(learner, start) if start else {"steps": 0, "lessons": 0}
         loop = Loop(accelerator, learner, folder, {"requested": requested, "data": data}, None, time.monotonic())
         if stopped := checkpoint.load(folder, requested, data):

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from support import RATE, ROOT, event, render, tiny_model
 
 import hf_bsed
+from hf_bsed.nn.tagger import Tagger
 
 sys.path.insert(0, str(ROOT / "scripts"))
 
@@ -17,9 +18,11 @@ from bundled import gates
 from bundled.collage import Collages
 from bundled.finishing import passing, with_labels
 from bundled.held_out import held_out_precision
+from bundled.learner import without_look_alikes
 from bundled.lessons import NUM_CLASSES, NUM_PATCHES, LessonMaker, Lessons
+from bundled.rounds import Round
 from bundled.split import split
-from bundled.tagging import with_tagger
+from bundled.tagging import calibrate, with_tagger
 from bundled.training import train
 from corpus.labels import LABELS
 
@@ -67,6 +70,28 @@ def test_the_teachers_raise_a_label_that_the_scenes_lack(maker, tmp_path):
     train(Lessons([tmp_path / "lessons"]), members, tmp_path, {**changes, "head_learning_rate": 0.1, "device": "cpu"})
     presence = hf_bsed.load(tmp_path).frames(render([], 10)).presence.mean(0)
     assert presence[LABELS.index("Bark")] > 0.5 > presence[LABELS.index("Meow")]
+
+    train(
+        Lessons([tmp_path / "lessons"]), members, tmp_path / "next", {**changes, "steps": 2, "device": "cpu"}, tmp_path
+    )
+    later = hf_bsed.load(tmp_path / "next")
+    assert later.frames(render([], 10)).presence.mean(0)[LABELS.index("Bark")] > 0.5
+    assert later.model.config.card["settings"]["steps"] == 62
+
+
+def test_the_teachers_word_on_a_label_does_not_count_beside_its_look_alike_alone():
+    windows = [{"Siren"}, {"Siren", "Alarm"}, {"Bark"}]
+    holds = torch.tensor([[label in window for label in LABELS] for window in windows])
+    scores = without_look_alikes(torch.ones(3, 4, len(LABELS)), holds, {"Alarm": ("Doorbell", "Siren")})
+    assert (scores == 0).nonzero().tolist() == [[0, patch, LABELS.index("Alarm")] for patch in range(4)]
+
+
+def test_a_round_shifts_weight_to_recorded_clips_within_each_label():
+    rows = [row("a", "Rain"), row("b", "Rain", source="synthesis"), row("c", "Cough")]
+    rows = [{**clip, "weight": 2} for clip in rows]
+    assert Round(range(1)).weighted(rows) == rows
+    weighted = Round(range(1), generated_weight=0.25, main_weight=1.5).weighted(rows)
+    assert [clip["weight"] for clip in weighted] == pytest.approx([3.2, 0.8, 3])
 
 
 @settings(max_examples=40, derandomize=True, deadline=None)
@@ -153,3 +178,14 @@ def test_the_tagger_follows_the_best_of_a_label_s_classes():
     classes = head(stretches)
     for own, expected in zip(found.T, (classes[:, [0, 2]].amax(1), classes[:, 1]), strict=True):
         assert torch.corrcoef(torch.stack([own, expected]))[0, 1] > 0.95
+
+
+def test_a_calibrated_tagger_lets_the_same_share_of_every_label_through():
+    torch.manual_seed(0)
+    tagger, stretches, truth = Tagger(4, 8, 3), torch.randn(600, 5, 4), torch.rand(600, 3) < torch.tensor([0.5, 0.3, 0])
+    torch.nn.init.normal_(tagger.output.weight)
+    tagger.output.bias.data = torch.tensor([9.0, -9.0, 0.0])
+    calibrate(tagger, stretches, truth)
+    is_through = tagger.logits(stretches).amax(1) > 0
+    assert ((is_through & truth).sum(0) / truth.sum(0))[:2].tolist() == pytest.approx([0.8, 0.8], abs=0.02)
+    assert tagger.output.bias.isfinite().all()
