@@ -47,8 +47,8 @@ class Round:
 ROUNDS = [
     Round(range(40)),
     Round(
-        range(40, 64),
-        {"steps": 3300, "learning_rate": 1.3e-3, "head_learning_rate": 1.3e-3, "proposal_learning_rate": 6e-3},
+        range(40, 76),
+        {"steps": 6000, "learning_rate": 1.3e-3, "head_learning_rate": 1.3e-3, "proposal_learning_rate": 6e-3},
         generated_weight=0.3,
         main_weight=1.5,
         look_alikes={ALARM: (PHONE, HORN, "Siren", "Doorbell")},  # in AudioSet, these are kinds of alarm
