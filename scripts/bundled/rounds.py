@@ -51,6 +51,6 @@ ROUNDS = [
         {"steps": 6000, "learning_rate": 1.3e-3, "head_learning_rate": 1.3e-3, "proposal_learning_rate": 6e-3},
         generated_weight=0.3,
         main_weight=1.5,
-        look_alikes={ALARM: (PHONE, HORN, "Siren", "Doorbell")},  # in AudioSet, these are kinds of alarm
+        look_alikes={ALARM: (PHONE, HORN, "Siren", "Doorbell")},
     ),
 ]
