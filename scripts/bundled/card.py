@@ -20,6 +20,10 @@ _DATA = (
     "the second teacher of Dinkel et al.'s data-driven GPVAD (MIT), which both learned from AudioSet. "
     "Room responses are from OpenAIR (public domain; Spokane Woman's Club is CC BY)."
 )
+_FAILED = (
+    "{} has an average precision of only {:.2f} on {} held-out recordings, and would not be a label if apps did not rely "
+    "on it. Expect it on similar sounds too."
+)
 _LIMITS = [
     "Most labels were learned from about 25 recordings. Expect misses and confusions on unfamiliar sounds.",
     "The test scenes are mixtures, and their spans come from an energy rule, not from people.",
@@ -86,9 +90,9 @@ def source_facts(rows: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
 
 
 def card_facts(
-    training: Sequence[Row], labels: list[str], precisions: Mapping[str, tuple[float, int]]
+    training: Sequence[Row], labels: list[str], precisions: Mapping[str, tuple[float, int]], failed: list[str]
 ) -> dict[str, Any]:
-    """All but the results, which `check_default_model.py` adds."""
+    """All but the results, which `check_default_model.py` adds. `failed` are labels that stay despite the rule."""
     sources = source_facts(training)
     return {
         "summary": f"The model inside hf-bsed. It finds {len(labels)} everyday sounds, under their AudioSet names.",
@@ -100,7 +104,7 @@ def card_facts(
             "events": sum(len(row["events"]) for row in training),
         },
         "sources": sources,
-        "limits": _LIMITS,
+        "limits": [_FAILED.format(label, *precisions[label]) for label in failed] + _LIMITS,
         "held_out": {label: [round(precisions[label][0], 2), precisions[label][1]] for label in labels},
         "labels_elsewhere": {label: _LARGER_MODEL for label in LABELS if label not in labels},
     }

@@ -19,15 +19,17 @@ from .card import card_facts, credits
 from .held_out import choose_thresholds, held_out_precision
 from .lessons import Lessons
 from .split import LEAST_HELD_OUT, Split
-from .tagging import calibrate, sample, with_tagger
+from .tagging import calibrate, exempt, sample, with_tagger
 from .training import HEAD
 
 LEAST_PRECISION = 0.6
+#: Apps rely on these, so they stay even if they fail the rule. The card then says so.
+_REQUIRED = ("Alarm", "Bark", "Cough", "Music", "Siren", "Speech")
 _DECODING = {
     "score_pivots": {},
     "drop_fillers": True,
     "max_events": ALL_EVENTS,
-    "proposal_floor": 0.1,
+    "proposal_floor": 0.05,
     "window_overlap": 0.08,
 }
 
@@ -64,15 +66,18 @@ def finish(network: Path, lessons: Lessons, clips: Split, output: Path) -> None:
     stretches, truth = sample(model, lessons)
     model = with_tagger(model, load_file(network / HEAD), stretches.flatten(0, 1))
     calibrate(model.tagger, stretches, truth)
+    exempt(model.tagger, LABELS.index("Speech"))  # the head has heard hours of it, and the tagger only makes it worse
     model.config.update(copy.deepcopy(_DECODING))
 
     recorded = [row for row in clips.held_out + clips.non_commercial if row["source"] != "synthesis"]
     precisions = held_out_precision(hf_bsed.load(model), recorded)
     for label in LABELS:
         print("{:.2f} on {:3d} recordings:".format(*precisions[label]), label)
-    model = with_labels(model, passing(precisions))
+    passed = passing(precisions)
+    failed = [label for label in _REQUIRED if label not in passed]
+    model = with_labels(model, [label for label in LABELS if label in passed + failed])
 
     model.config.set_operating_points("epn", choose_thresholds(hf_bsed.load(model), clips.held_out))
-    model.config.card |= card_facts(clips.training, model.config.labels, precisions)
+    model.config.card |= card_facts(clips.training, model.config.labels, precisions, failed)
     save(model, output)
     write_text(output / "CREDITS.txt", credits(clips.training))

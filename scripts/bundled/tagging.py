@@ -17,11 +17,10 @@ from hf_bsed.nn.tagger import Tagger
 from .lessons import Lessons
 
 _SIZE = 512
-#: The head learned logits that were halved; the tagger's are the head's times this.
-_SHARPNESS = 2.0
 #: The teachers are deaf to some labels and sure of others. So each label's logit is shifted, until this share of its
 #: events in the scenes gets more than an even chance.
-_LET_THROUGH = 0.8
+_LET_THROUGH = 0.65
+_ALWAYS = 12.0  # a logit
 
 
 @torch.no_grad()
@@ -42,11 +41,17 @@ def sample(model: Any, lessons: Lessons, most: int = 1600) -> tuple[Tensor, Tens
 
 @torch.no_grad()
 def calibrate(tagger: Tagger, stretches: Tensor, truth: Tensor) -> None:
-    """Sharpen and shift the tagger's logits, on what `sample` gives."""
+    """Shift the tagger's logits, on what `sample` gives."""
     best = torch.cat([tagger.logits(part).amax(1) for part in stretches.split(256)])
     middles = best.where(truth, torch.nan).nanquantile(1 - _LET_THROUGH, 0).nan_to_num()
-    tagger.output.bias.sub_(middles).mul_(_SHARPNESS)
-    tagger.output.weight.mul_(_SHARPNESS)
+    tagger.output.bias.sub_(middles)
+
+
+@torch.no_grad()
+def exempt(tagger: Tagger, label: int) -> None:
+    """Make the tagger agree with this label everywhere."""
+    tagger.output.weight[label] = 0
+    tagger.output.bias[label] = _ALWAYS
 
 
 def with_tagger(model: Any, head: Mapping[str, Tensor], stretches: Tensor, steps: int = 3000) -> Any:

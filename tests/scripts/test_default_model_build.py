@@ -22,7 +22,7 @@ from bundled.learner import without_look_alikes
 from bundled.lessons import NUM_CLASSES, NUM_PATCHES, LessonMaker, Lessons
 from bundled.rounds import Round
 from bundled.split import split
-from bundled.tagging import calibrate, with_tagger
+from bundled.tagging import calibrate, exempt, with_tagger
 from bundled.training import train
 from corpus.labels import LABELS
 
@@ -187,5 +187,7 @@ def test_a_calibrated_tagger_lets_the_same_share_of_every_label_through():
     tagger.output.bias.data = torch.tensor([9.0, -9.0, 0.0])
     calibrate(tagger, stretches, truth)
     is_through = tagger.logits(stretches).amax(1) > 0
-    assert ((is_through & truth).sum(0) / truth.sum(0))[:2].tolist() == pytest.approx([0.8, 0.8], abs=0.02)
+    assert ((is_through & truth).sum(0) / truth.sum(0))[:2].tolist() == pytest.approx([0.65, 0.65], abs=0.02)
     assert tagger.output.bias.isfinite().all()
+    exempt(tagger, 1)
+    assert (tagger(stretches).amin((0, 1)) > 0.999).tolist() == [False, True, False]
