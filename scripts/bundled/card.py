@@ -21,8 +21,8 @@ _DATA = (
     "Room responses are from OpenAIR (public domain; Spokane Woman's Club is CC BY)."
 )
 _FAILED = (
-    "{} has an average precision of only {:.2f} on {} held-out recordings, and would not be a label if apps did not rely "
-    "on it. Expect it on similar sounds too."
+    "{} has an average precision of only {:.2f} on {} held-out recordings. It stays because apps rely on it. "
+    "Expect it on similar sounds too."
 )
 _LIMITS = [
     "Most labels were learned from about 25 recordings. Expect misses and confusions on unfamiliar sounds.",

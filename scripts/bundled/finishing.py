@@ -29,7 +29,7 @@ _DECODING = {
     "score_pivots": {},
     "drop_fillers": True,
     "max_events": ALL_EVENTS,
-    "proposal_floor": 0.05,
+    "proposal_floor": 0.1,
     "window_overlap": 0.08,
 }
 
