@@ -69,6 +69,7 @@ class Settings(_Stored):
     head: str = "red"
     proposal_network: str | None = None
     proposal_floor: Share = 0.0
+    floor_after_tagger: bool = False
     proposal_voting: bool = False
     proposal_fitting: bool = False
     drop_fillers: bool = False

@@ -24,7 +24,15 @@ if TYPE_CHECKING:
 #: Those of `load_model`.
 LOADING_OPTIONS = ("dtype", "revision", "token", "cache_dir", "local_files_only")
 #: What a graph is made from, besides the weights.
-_IN_GRAPH = ("encoder", "encoder_options", "sampling_rate", "window_length", "frame_length", "proposal_floor")
+_IN_GRAPH = (
+    "encoder",
+    "encoder_options",
+    "sampling_rate",
+    "window_length",
+    "frame_length",
+    "proposal_floor",
+    "floor_after_tagger",
+)
 
 
 def read_config(name: PathLike | None, **hub_options: Any) -> dict[str, Any]:
@@ -80,7 +88,8 @@ def _bundled_graph(name: PathLike | None) -> Path | None:
     for folder in (FINDER, DEFAULT_MODEL) if weights.is_file() else ():
         if filecmp.cmp(weights, folder / weights.name, shallow=False):
             ours, theirs = map(read_config, (folder, name))
-            return folder / DEFAULT_GRAPH.name if all(ours[key] == theirs.get(key) for key in _IN_GRAPH) else None
+            is_same = all((ours.get(key) or None) == (theirs.get(key) or None) for key in _IN_GRAPH)  # absent is off
+            return folder / DEFAULT_GRAPH.name if is_same else None
     return None
 
 

@@ -25,6 +25,7 @@ class BsedConfig(InstalledCode, PreTrainedConfig):
         proposal_hidden_size: by default 256 for `single` and 32 otherwise.
         proposal_floor: to save time, the shared network skips the labels whose presence stays below this in a
             window. Their events, which score below it too, get a fixed length.
+        floor_after_tagger: hold presence against that floor after the tagger has lowered it, which skips more labels.
         proposal_voting: let all frames of an event, not only the surest, tighten its boundaries.
         iou_loss_weight: scale it with the typical event length.
         max_event_length: the longest active segment of the `hsm3` head; by default the window.
@@ -58,6 +59,7 @@ class BsedConfig(InstalledCode, PreTrainedConfig):
     proposal_network: str | None = "shared"
     proposal_hidden_size: int | None = None
     proposal_floor: float = 0.0
+    floor_after_tagger: bool = False
     proposal_voting: bool = False
     iou_loss_weight: float = 1.0
     max_event_length: float | None = None

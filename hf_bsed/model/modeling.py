@@ -248,7 +248,7 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
         if self.proposals is not None:
             presence, onset, offset = _without_padding(frames, valid)
             if floor:
-                peaks = (scaled.presence * valid[..., None]).amax(1)
+                peaks = (scaled.presence * valid[..., None] if config.floor_after_tagger else presence).amax(1)
                 proposed = (peaks >= floor) | (peaks == peaks.amax(1, keepdim=True))  # never none
             durations = self.proposals(presence, onset, offset, proposed)
         elif posterior is not None and not self.training:

@@ -47,6 +47,7 @@ _DECODING = (
     "median_length",
     "csebb",
     "proposal_floor",
+    "floor_after_tagger",
     "proposal_voting",
     "proposal_fitting",
     "drop_fillers",

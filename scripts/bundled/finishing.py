@@ -30,6 +30,7 @@ _DECODING = {
     "drop_fillers": True,
     "max_events": ALL_EVENTS,
     "proposal_floor": 0.1,
+    "floor_after_tagger": True,
     "window_overlap": 0.08,
 }
 

@@ -108,3 +108,13 @@ def test_the_proposal_floor_changes_only_absent_labels(tmp_path):
 def test_whoever_can_read_the_config_can_read_the_weights(tmp_path):
     tiny_model().save_pretrained(tmp_path)
     assert len({path.stat().st_mode for path in tmp_path.iterdir()}) == 1
+
+
+@torch.no_grad()
+@pytest.mark.parametrize("after_tagger", [False, True])
+def test_the_floor_heeds_the_tagger_only_if_the_model_says_so(after_tagger):
+    model = tiny_model(tagger_size=8, proposal_floor=0.5, floor_after_tagger=after_tagger)
+    model.start_head.bias[:] = 3
+    model.tagger.output.bias[0] = -5
+    is_skipped = model(torch.randn(1, 64_000)).durations[:, :, 0].unique().numel() == 1
+    assert is_skipped == after_tagger
