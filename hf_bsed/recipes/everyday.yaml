@@ -1,4 +1,4 @@
-# Scenes mixed from isolated clips, for the bundled model's network.
+# Scenes mixed from isolated clips, for a few dozen everyday sounds.
 scenes: true
 sampling_rate: 16000
 frame_length: 0.04

@@ -120,7 +120,7 @@ def test_info(cli, model):
     facts = json.loads(cli("info", model, "--json")[1])
     assert (facts["labels"], facts["window_length"], facts["sampling_rate"]) == (["beep", "buzz"], 4, 16_000)
     assert facts["thresholds"] == json.loads((STORED / "model" / "config.json").read_text())["thresholds"]["epn"]
-    assert "cc-by-nc-4.0" in cli("info", "default")[1]
+    assert "cc-by-4.0" in cli("info", "default")[1]
 
 
 def test_an_export_holds_no_local_path(cli, tmp_path):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import signal
 from support import RATE, ROOT, SHARED, assert_same_events, needs_shared, python
 from torch.utils.flop_counter import FlopCounterMode
 from transformers import pipeline
@@ -47,8 +48,29 @@ def test_silence_hum_and_noise_give_nothing(default):
     assert default(sounds) == [[], [], []]
 
 
+@pytest.mark.parametrize(("period", "open_for"), [(10, 1), (2, 0.8), (0.7, 0.3)])
+def test_the_cuts_of_a_noise_gate_are_no_events(default, period, open_for):
+    time = np.arange(30 * RATE) / RATE
+    white = np.random.default_rng(0).normal(0, 0.02, len(time))
+    sounds = [white, signal.lfilter([0.2], [1, -0.98], white)]
+    assert default([sound * ((time - 3) % period < open_for) for sound in sounds]) == [[], []]
+
+
+def test_a_label_that_it_lacks_is_sought_in_a_model_that_has_it(default):
+    with pytest.raises(hf_bsed.BsedError, match="'Microwave oven'. The model audioset-mn10 has it"):
+        default(EXAMPLE, labels=["Speech", "Microwave oven"])
+    assert set(default.model.config.card["labels_elsewhere"]) <= set(release_config("audioset-mn10").labels)
+
+
+def test_all_of_its_audio_may_be_used_commercially(default):
+    card = default.model.config.card
+    assert card["license"] == "cc-by-4.0"
+    assert not [source for source in card["sources"] if "NC" in source["licence"]]
+    assert "LibriSpeech" in (DEFAULT_MODEL / "CREDITS.txt").read_text("utf-8")
+
+
 def test_it_is_small_and_uses_audioset_names(default):
-    assert len(labels := default.model.config.labels) == 46
+    assert len(labels := default.model.config.labels) == 41
     assert set(labels) <= set(class_names().values())
     assert (DEFAULT_MODEL / "model.safetensors").stat().st_size < 5e6
     with FlopCounterMode(display=False) as counter:
@@ -57,10 +79,11 @@ def test_it_is_small_and_uses_audioset_names(default):
 
 
 @pytest.mark.slow
-def test_the_first_command_works_offline_and_states_the_licence():
+def test_the_first_command_works_offline_and_prints_only_its_table():
     script = "import sys; sys.stderr = sys.stdout; import hf_bsed.__main__"
     output = python("-c", script, "detect", "--example", env={"HF_HUB_OFFLINE": "1"})
-    assert output.count("CC BY-NC 4.0") == 1
+    assert output.startswith("filename\t")
+    assert len(output.splitlines()) == 4
     assert "\tSiren\t" in output
 
 

@@ -19,9 +19,9 @@ def test_new_labels_keep_only_the_licence_and_credit():
     model = AutoModel.from_pretrained(DEFAULT_MODEL, id2label={0: "Speech", 1: "owl"}, ignore_mismatched_sizes=True)
     assert (model.config.thresholds, model.config.score_pivots) == (None, None)
     card = card_text(model.config, "me/owls")
-    assert "license: cc-by-nc-4.0" in card
-    assert "UrbanSound8K" in card
-    assert not [claim for claim in ("46", "0.558", "| YAMNet") if claim in card.split("## Data")[0]]
+    assert "license: cc-by-4.0" in card
+    assert "LibriSpeech" in card
+    assert not [claim for claim in ("everyday sounds", "PSDS1", "| YAMNet") if claim in card.split("## Data")[0]]
     assert "None were measured" in card
 
 

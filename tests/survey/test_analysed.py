@@ -53,7 +53,7 @@ def test_a_false_header_adds_no_minutes(cli, has_table):
 def test_only_events_at_their_thresholds_count(cli):
     cli("detect", "field", "--threshold=0", "--output=e.tsv")
     assert counts() == {"Alarm": 1, "Siren": 1, "Speech": 1}
-    assert len(counts(min_score=0)) == 46
+    assert len(counts(min_score=0)) == len(hf_bsed.Detector().labels)
     assert len(hf_bsed.load_dataset("e.tsv", "field")[0]["events"]) == 3
     cli("detect", "field", "--threshold=0.95", "--output=e.tsv")
     assert counts() == {"Siren": 1, "Speech": 1}

@@ -21,7 +21,7 @@ export function retrainPanel(onChange) {
   $("cancel").onclick = guarded(() => call("cancel").then(onChange));
 
   return ({ retraining: run, canStartFrom, isBundled, learned }) => {
-    // The bundled weights are non-commercial and hear nothing above 8 kHz, so they are a start only when asked for.
+    // The bundled weights hear nothing above 8 kHz, so they are a start only when asked for.
     if (isBundled !== wasBundled) $("from-model").checked = !(wasBundled = isBundled);
     const isRunning = run?.state === "training";
     $("retrain").disabled = $("accept").disabled = isRunning;
