@@ -83,7 +83,8 @@ def main() -> None:
             start = networks[number - 1] if number else None
             changes = {**ROUNDS[number].settings, **settings}
             train_on_all_cores(lessons_of(number, args), members, network, changes, start, ROUNDS[number].look_alikes)
-    finish(networks[-1], Lessons(lessons_of(len(ROUNDS) - 1, args)), split(read_corpus(corpus)), args.output)
+    lessons = Lessons(lessons_of(len(ROUNDS) - 1, args))
+    finish(networks[-2], networks[-1], lessons, split(read_corpus(corpus)), args.output)
 
 
 if __name__ == "__main__":

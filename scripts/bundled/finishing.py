@@ -1,4 +1,4 @@
-"""From the trained network to the bundled folder: its tagger, labels, thresholds, card and graph."""
+"""From the last two rounds' networks to the bundled folder: its tagger, labels, thresholds, card and graph."""
 
 import copy
 from pathlib import Path
@@ -15,6 +15,7 @@ from hf_bsed.core.settings import ALL_EVENTS
 from hf_bsed.hub.export import export
 from hf_bsed.model.cards import write_card
 
+from .blending import blended
 from .card import card_facts, credits
 from .held_out import choose_thresholds, held_out_precision
 from .lessons import Lessons
@@ -61,11 +62,15 @@ def save(model: Any, folder: Path) -> None:
     (folder / DEFAULT_GRAPH.name).write_bytes(export(model)[0])
 
 
-def finish(network: Path, lessons: Lessons, clips: Split, output: Path) -> None:
+def finish(earlier: Path, later: Path, lessons: Lessons, clips: Split, output: Path) -> None:
     torch.manual_seed(0)
-    model = hf_bsed.load(network, device="cpu").model
+    weights, head = (
+        blended(load_file(earlier / name), load_file(later / name)) for name in ("model.safetensors", HEAD)
+    )
+    model = hf_bsed.BsedForSoundEventDetection(hf_bsed.BsedConfig.from_pretrained(later)).eval()
+    model.load_state_dict(weights)
     stretches, truth = sample(model, lessons)
-    model = with_tagger(model, load_file(network / HEAD), stretches.flatten(0, 1))
+    model = with_tagger(model, head, stretches.flatten(0, 1))
     calibrate(model.tagger, stretches, truth)
     exempt(model.tagger, LABELS.index("Speech"))  # the head has heard hours of it, and the tagger only makes it worse
     model.config.update(copy.deepcopy(_DECODING))

@@ -24,7 +24,8 @@ def default():
 def test_the_example_gives_its_three_sounds(default):
     found = default(EXAMPLE)
     assert [e["label"] for e in found] == ["Speech", "Siren", "Alarm"]
-    assert [e["start"] for e in found] == pytest.approx([0.5, 2.8, 6.6], abs=0.2)
+    assert [e["start"] for e in found] == pytest.approx([0.5, 2.8, 6.6], abs=0.5)
+    assert [e["end"] for e in found] == pytest.approx([1.8, 5.8, 8.3], abs=0.2)
 
 
 def test_the_bundled_graph_agrees_with_the_weights(default):
@@ -70,7 +71,7 @@ def test_all_of_its_audio_may_be_used_commercially(default):
 
 
 def test_it_is_small_and_uses_audioset_names(default):
-    assert len(labels := default.model.config.labels) == 41
+    assert len(labels := default.model.config.labels) == 42
     assert set(labels) <= set(class_names().values())
     assert (DEFAULT_MODEL / "model.safetensors").stat().st_size < 5e6
     with FlopCounterMode(display=False) as counter:

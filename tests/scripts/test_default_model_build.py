@@ -15,6 +15,7 @@ from hf_bsed.nn.tagger import Tagger
 sys.path.insert(0, str(ROOT / "scripts"))
 
 from bundled import gates
+from bundled.blending import blended
 from bundled.collage import Collages
 from bundled.finishing import passing, with_labels
 from bundled.held_out import held_out_precision
@@ -84,6 +85,12 @@ def test_the_teachers_word_on_a_label_does_not_count_beside_its_look_alike_alone
     holds = torch.tensor([[label in window for label in LABELS] for window in windows])
     scores = without_look_alikes(torch.ones(3, 4, len(LABELS)), holds, {"Alarm": ("Doorbell", "Siren")})
     assert (scores == 0).nonzero().tolist() == [[0, patch, LABELS.index("Alarm")] for patch in range(4)]
+
+
+def test_a_blend_leans_to_the_later_round_and_keeps_its_counters():
+    blend = blended({"w": torch.zeros(1), "n": torch.tensor(1)}, {"w": torch.ones(1), "n": torch.tensor(9)})
+    assert 0.5 < blend["w"] < 1
+    assert blend["n"] == 9
 
 
 def test_a_round_shifts_weight_to_recorded_clips_within_each_label():

@@ -257,7 +257,7 @@ def test_the_demo(stack, tones, visit):
 @pytest.mark.parametrize("width", [1280, 390])
 def test_the_demos_first_minute(width, stack, visit):
     page = visit(routes.demo_app(stack.enter_context(Demo(load_detector()))), width)
-    expect(page.locator("#model")).to_have_text("The model default knows 41 sounds")
+    expect(page.locator("#model")).to_have_text("The model default knows 42 sounds")
     picture(page, f"welcome-{width}")
     failures = iter([True] * 3)
     page.route("**/api/progress", lambda route: route.abort() if next(failures, False) else route.continue_())
