@@ -107,7 +107,7 @@ def test_thresholds_by_label(cli):
 
 def test_score_tables_equal_the_frames_and_can_be_evaluated(cli):
     write_wav(Path("audio/a.wav"), np.tile(read_audio(EXAMPLE, 16_000), 3)[:-100])
-    assert cli("detect", "audio", "--scores=scores", "--threshold=0.86", "--output=found.tsv")[0] == 0
+    assert cli("detect", "audio", "--scores=scores", "--threshold=0.95", "--output=found.tsv")[0] == 0
     table, frames = read_scores("scores/a.tsv"), hf_bsed.load().frames("audio/a.wav")
     assert list(table.labels) == frames.labels
     assert table.edges[-1] == pytest.approx(27 - 100 / 16_000)

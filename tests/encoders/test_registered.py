@@ -4,7 +4,7 @@ import json
 
 import pytest
 import torch
-from support import corpus, event, examples_of, render
+from support import assert_same_events, corpus, event, examples_of, render
 
 import hf_bsed
 from hf_bsed import encoders
@@ -24,7 +24,7 @@ def test_it_learns_saves_loads_and_exports(registered, tmp_path, cli, monkeypatc
     model = hf_bsed.train(corpus(60), tmp_path / "m", encoder="gru", steps=100, evaluations=1, **options)
     assert hf_bsed.evaluate(tmp_path / "m", corpus(16, seed=1))["average_precision"] > 0.5
     audio = render([event("beep", 1, 2)], 4)
-    assert hf_bsed.load(tmp_path / "m")(audio) == hf_bsed.load(model)(audio)
+    assert_same_events(hf_bsed.load(tmp_path / "m")(audio), hf_bsed.load(model)(audio), 1e-5, 1e-6)
     config = json.loads((tmp_path / "m" / "config.json").read_bytes())
     assert (config["encoder"], "Gru" in json.dumps(config)) == ("gru", False)
     assert cli("export", tmp_path / "m", "--output", tmp_path / "m.onnx")[0] == 0

@@ -67,7 +67,7 @@ def test_all_of_its_audio_may_be_used_commercially(default):
     card = default.model.config.card
     assert card["license"] == "cc-by-4.0"
     assert not [source for source in card["sources"] if "NC" in source["licence"]]
-    assert "LibriSpeech" in (DEFAULT_MODEL / "CREDITS.txt").read_text("utf-8")
+    assert "librispeech, CC-BY-4.0: " in (DEFAULT_MODEL / "CREDITS.txt").read_text("utf-8")
 
 
 def test_it_is_small_and_uses_audioset_names(default):

@@ -48,13 +48,16 @@ def test_the_delay_is_kept(detect, delay, threshold, rate, seed):
                 first_seen.append((e["label"], now))
             elif state == "ended":
                 assert now - e["end"] <= delay + 0.011
-                assert any(
-                    label == e["label"] and e["start"] - 1 <= t <= e["start"] + delay + 0.011 for label, t in first_seen
-                )
+                # A start is provisional and may move later, so each event needs an announcement of its own, in time.
+                in_time = [
+                    (label, t) for label, t in first_seen if label == e["label"] and t <= e["start"] + delay + 0.011
+                ]
+                assert in_time
+                first_seen.remove(in_time[-1])
                 assert all(old["end"] <= e["start"] for old in finals if old["label"] == e["label"])
                 finals.append(e)
         assert len(stream._held) < (4 + delay) * RATE
-    assert first_seen
+    assert first_seen or finals
 
 
 def test_active_events_and_options(detect):

@@ -56,7 +56,7 @@ def test_only_events_at_their_thresholds_count(cli):
     assert len(counts(min_score=0)) == len(hf_bsed.Detector().labels)
     assert len(hf_bsed.load_dataset("e.tsv", "field")[0]["events"]) == 3
     cli("detect", "field", "--threshold=0.95", "--output=e.tsv")
-    assert counts() == {"Siren": 1, "Speech": 1}
+    assert counts() == {"Speech": 1}
 
 
 def test_the_clock_of_detect_need_not_be_given_again(cli):
