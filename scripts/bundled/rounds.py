@@ -7,6 +7,7 @@ from typing import Any
 
 from corpus.labels import ALARM, HORN, LABELS, PHONE
 
+from .learner import LookAlikes
 from .split import Row
 
 #: The sounds that apps ask for most.
@@ -29,7 +30,7 @@ class Round:
     settings: Mapping[str, Any] = field(default_factory=dict)
     generated_weight: float = 1.0
     main_weight: float = 1.0
-    look_alikes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    look_alikes: LookAlikes = field(default_factory=dict)
 
     def weighted(self, rows: list[Row]) -> list[Row]:
         """The rows with this round's weights. What a label's generated clips lose, its recorded ones gain."""

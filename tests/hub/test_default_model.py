@@ -24,7 +24,8 @@ def default():
 def test_the_example_gives_its_three_sounds(default):
     found = default(EXAMPLE)
     assert [e["label"] for e in found] == ["Speech", "Siren", "Alarm"]
-    assert [e["start"] for e in found] == pytest.approx([0.5, 2.8, 6.6], abs=0.5)
+    assert [e["start"] for e in found[:2]] == pytest.approx([0.5, 2.8], abs=0.2)
+    assert found[2]["start"] == pytest.approx(6.6, abs=0.5)  # the model begins it in the pause before the first beep
     assert [e["end"] for e in found] == pytest.approx([1.8, 5.8, 8.3], abs=0.2)
 
 
