@@ -20,10 +20,20 @@ def is_one_of_several() -> bool:
 
 def process_group() -> "PartialState":
     require("train", "accelerate")
-    import torch
+    # Imported any later, as transformers would, this module keeps the group alive in its default arguments. The group's
+    # threads then outlive `destroy_process_group`, and may abort the process as Python shuts down.
+    import torch.distributed.nn
     from accelerate import PartialState
 
     return PartialState(cpu=not torch.accelerator.is_available(), timeout=datetime.timedelta(days=7))
+
+
+def end_process_group() -> None:
+    """End the group that training has set up, if any, so that its threads stop before Python does."""
+    import torch.distributed
+
+    if is_one_of_several() and torch.distributed.is_initialized():
+        torch.distributed.destroy_process_group()
 
 
 def own_device(group: "PartialState | None") -> Any:
