@@ -13,6 +13,7 @@ from ..core.errors import BsedError
 from ..core.extras import MissingExtraError
 from .arguments import build_parser
 from .common import configure_logging
+from .processes import end_process_group
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -23,7 +24,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         module, _, function = args.run.partition(":")
-        return getattr(importlib.import_module(f".{module}", __name__), function or "run")(args) or 0
+        status = getattr(importlib.import_module(f".{module}", __name__), function or "run")(args) or 0
+        end_process_group()
+        return status
     except BrokenPipeError:  # the reader has had enough, as `head` does
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141

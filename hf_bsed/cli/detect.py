@@ -105,5 +105,4 @@ def _write(job: Job, place: Place, args: argparse.Namespace, group: "PartialStat
     group.wait_for_everyone()
     num_done = shared.finish() if group.is_main_process else len(job.files)
     group.wait_for_everyone()
-    group.destroy_process_group()
     return num_done

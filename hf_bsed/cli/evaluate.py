@@ -90,9 +90,7 @@ def run(args: argparse.Namespace) -> int:
     if not is_one_of_several():
         return _score(args, None)
     group = process_group()
-    status = _score(args, group) if group.is_main_process else _assist(args, group)
-    group.destroy_process_group()
-    return status
+    return _score(args, group) if group.is_main_process else _assist(args, group)
 
 
 def _assist(args: argparse.Namespace, group: "PartialState") -> int:

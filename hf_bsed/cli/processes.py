@@ -2,6 +2,7 @@
 
 import datetime
 import os
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -29,11 +30,10 @@ def process_group() -> "PartialState":
 
 
 def end_process_group() -> None:
-    """End the group that training has set up, if any, so that its threads stop before Python does."""
-    import torch.distributed
-
-    if is_one_of_several() and torch.distributed.is_initialized():
-        torch.distributed.destroy_process_group()
+    """End the group that a command has set up, if any, so that its threads stop before Python does."""
+    distributed = sys.modules.get("torch.distributed")  # many commands run without torch
+    if distributed and is_one_of_several() and distributed.is_initialized():
+        distributed.destroy_process_group()
 
 
 def own_device(group: "PartialState | None") -> Any:

@@ -13,7 +13,6 @@ from ..datasets.pairing import InSeveralFolders
 from ..saving.places import Outputs
 from ..training.recipe import load_recipe
 from .common import parse_settings
-from .processes import end_process_group
 
 logger = logging.getLogger(__name__)
 
@@ -43,7 +42,6 @@ def run(args: argparse.Namespace) -> None:
         splits["validation"] = [_load(args, len(args.sources), "validation", recipe.scenes)]
     settings |= {"examples": args.examples, "unlabelled": args.unlabelled}
     config = train(splits, Path(args.output), args.recipe, settings, began).config
-    end_process_group()
     if not is_main:
         return
     for result in (config.card or {}).get("results", []):
