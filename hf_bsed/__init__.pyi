@@ -7,9 +7,9 @@ from .encoders import Encoder as Encoder
 from .encoders import register_encoder as register_encoder
 from .evaluation.models import evaluate as evaluate
 from .evaluation.models import load_metric as load_metric
-from .hub.folders import model_folder as model_folder
 from .labels.reading import read_labels as read_labels
 from .labels.writing import write_labels as write_labels
+from .loading.folders import model_folder as model_folder
 from .model.configuration import BsedConfig as BsedConfig
 from .model.feature_extraction import BsedFeatureExtractor as BsedFeatureExtractor
 from .model.modeling import BsedForSoundEventDetection as BsedForSoundEventDetection

@@ -1,5 +1,7 @@
 """Making the model and its pipeline known to transformers, whether that is imported before the package or after."""
 
+import importlib
+
 import wrapt
 
 
@@ -16,25 +18,15 @@ def _register(_: object) -> None:
         AutoModelForAudioFrameClassification,
         AutoProcessor,
     )
-    from transformers.pipelines import PIPELINE_REGISTRY
 
-    from .core.bundled import DEFAULT_MODEL
     from .model.configuration import BsedConfig
     from .model.feature_extraction import BsedFeatureExtractor
     from .model.modeling import BsedForSoundEventDetection
-    from .pipeline.task import TASK, SoundEventDetectionPipeline
 
     AutoConfig.register(BsedConfig.model_type, BsedConfig, exist_ok=True)
     for auto_class in (AutoFeatureExtractor, AutoProcessor):
         auto_class.register(BsedConfig, BsedFeatureExtractor, exist_ok=True)
     for auto_class in (AutoModel, AutoModelForAudioFrameClassification):
         auto_class.register(BsedConfig, BsedForSoundEventDetection, exist_ok=True)
-    PIPELINE_REGISTRY.register_pipeline(
-        TASK,
-        SoundEventDetectionPipeline,
-        pt_model=AutoModel,
-        default={"model": (str(DEFAULT_MODEL), "main")},
-        type="audio",
-    )
-    # With this attribute, saving a pipeline writes `custom_pipelines`, and loading then demands trust_remote_code.
-    del SoundEventDetectionPipeline._registered_impl
+    # It registers itself, as it may be the very module that is importing transformers just now.
+    importlib.import_module(".detection.pipeline", __package__)

@@ -24,8 +24,8 @@ from torch import Tensor
 import hf_bsed
 from hf_bsed.audio.samples import Samples
 from hf_bsed.audio.sources import read_audio
-from hf_bsed.hub.export import export
-from hf_bsed.inference.backends.onnx import OnnxBackend
+from hf_bsed.detection.backends.onnx import OnnxBackend
+from hf_bsed.loading.export import export
 
 RATE = 16_000
 

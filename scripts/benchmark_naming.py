@@ -19,9 +19,9 @@ from hf_bsed.audio.samples import Samples
 from hf_bsed.audio.sources import read_audio
 from hf_bsed.audio.wav import encode_wav
 from hf_bsed.classifiers.loading import load_classifier
-from hf_bsed.hub.loading import load_detector
-from hf_bsed.inference.detector import or_raise
+from hf_bsed.detection.detector import or_raise
 from hf_bsed.labels.rows import read_records
+from hf_bsed.loading.loading import load_detector
 
 RATE = 48_000
 NOISES = ("wind", "rain", "engine", "speech")
@@ -34,7 +34,9 @@ def alone(files: list[Path]) -> Counter[str]:
     for file in files:
         samples = read_audio(file, RATE)
         for window in np.pad(samples, (0, -len(samples) % birdnet.num_samples)).reshape(-1, birdnet.num_samples):
-            found.update(birdnet.description.labels[i] for i in np.flatnonzero(birdnet.run(window).chances >= 0.25))
+            found.update(
+                birdnet.description.labels[i] for i in np.flatnonzero(birdnet.run(window).probabilities >= 0.25)
+            )
     return found
 
 

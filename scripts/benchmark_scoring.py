@@ -14,10 +14,10 @@ from scoring_peer import library, score_table
 
 from hf_bsed.core.events import Event, merge_events
 from hf_bsed.datasets.audioset import CLIP_LENGTH, read_table
-from hf_bsed.metrics.comparison import Comparison, Output
-from hf_bsed.metrics.curves import curves_of_events
-from hf_bsed.metrics.report import score
-from hf_bsed.metrics.timeline import as_rows
+from hf_bsed.evaluation.metrics.comparison import Comparison, Output
+from hf_bsed.evaluation.metrics.curves import curves_of_events
+from hf_bsed.evaluation.metrics.report import score
+from hf_bsed.evaluation.metrics.timeline import as_rows
 
 FALSE_EVENTS = 40  # in a clip
 

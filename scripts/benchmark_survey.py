@@ -24,9 +24,9 @@ from hf_bsed.audio.folders import audio_files
 from hf_bsed.audio.samples import Samples
 from hf_bsed.audio.sources import native_rate, read_audio
 from hf_bsed.core.events import Event
-from hf_bsed.hub.loading import load_detector
-from hf_bsed.inference.detector import or_raise
+from hf_bsed.detection.detector import or_raise
 from hf_bsed.labels.reading import read_labels
+from hf_bsed.loading.loading import load_detector
 
 KINDS = ("pure tone", "warbling tone", "harmonic tone", "sweep", "noise band")
 TONE_WIDTH = 100.0  # Hz; a pure tone has no width of its own

@@ -20,7 +20,7 @@ import numpy as np
 import soundfile
 from corpus.inputs import Clone
 
-from hf_bsed.core.files import atomic_path
+from hf_bsed.storage.atomic import atomic_path
 
 SPLITS = ("train", "test")
 COLUMNS = ("filename", "onset", "offset", "event_label", "group")

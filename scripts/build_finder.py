@@ -17,9 +17,9 @@ from runs import claim
 import hf_bsed
 from hf_bsed.audio.wav import encode_wav
 from hf_bsed.cli.common import configure_logging, parse_settings
-from hf_bsed.core.files import write_text
-from hf_bsed.hub.export import export
+from hf_bsed.loading.export import export
 from hf_bsed.model.cards import write_card
+from hf_bsed.storage.atomic import write_text
 
 RECIPE = Path(__file__).parent / "recipes" / "finder.yaml"
 SOURCES = {

@@ -20,10 +20,10 @@ from runs import claim
 import hf_bsed
 from hf_bsed.audio.sources import read_audio
 from hf_bsed.cli.common import configure_logging, parse_settings
-from hf_bsed.core.files import write_text
 from hf_bsed.datasets.classes import select_classes
 from hf_bsed.datasets.recordings import recordings_of
-from hf_bsed.training.material import Material, decode, gather
+from hf_bsed.storage.atomic import write_text
+from hf_bsed.training.data import Material, decode, gather
 from hf_bsed.training.recipe import Recipe, load_recipe
 from hf_bsed.training.validation import Validation
 

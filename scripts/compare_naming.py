@@ -18,7 +18,7 @@ from compare_supervision import Row, as_tags, as_unlabelled, iou, rows_of
 
 import hf_bsed
 from hf_bsed.cli.common import configure_logging
-from hf_bsed.core.cache import cache_folder
+from hf_bsed.storage.cache import cache_folder
 
 ROWS = [
     *(f"birds-{source}-birdnet" for source in ("none", "examples", "corrected", "refitted", "tags", "all")),

@@ -17,7 +17,7 @@ from runs import claim
 import hf_bsed
 from hf_bsed.cli.common import configure_logging, parse_settings
 from hf_bsed.core.events import Event
-from hf_bsed.core.files import write_text
+from hf_bsed.storage.atomic import write_text
 
 MINUTES = {"birds": 20, "coughs": 10}
 KINDS = ("all", "tags", "tenth", "tenth+tags")

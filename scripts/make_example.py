@@ -11,7 +11,7 @@ import numpy as np
 
 from hf_bsed.audio.samples import Samples
 from hf_bsed.audio.sources import read_audio
-from hf_bsed.core.files import atomic_path
+from hf_bsed.storage.atomic import atomic_path
 from hf_bsed.training.sampling.effects import fade, rms
 
 RATE = 16_000

@@ -10,11 +10,11 @@ from pathlib import Path
 
 from hf_bsed import BsedError
 from hf_bsed.cli.common import configure_logging
-from hf_bsed.core.files import write_text
-from hf_bsed.hub.loading import load_model
-from hf_bsed.hub.named import release_config
-from hf_bsed.hub.releases import RELEASES
+from hf_bsed.loading.loading import load_model
+from hf_bsed.loading.named import release_config
+from hf_bsed.loading.releases import RELEASES
 from hf_bsed.model.cards import card_text
+from hf_bsed.storage.atomic import write_text
 
 NAMES = ["default", "calls", *RELEASES]
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from hf_bsed.decoding import median
+from hf_bsed.detection.decoding import median
+from hf_bsed.evaluation.metrics import matching
+from hf_bsed.evaluation.metrics.comparison import Comparison, Output
 from hf_bsed.evaluation.models import filtered_curves, outputs_of
-from hf_bsed.metrics import matching
-from hf_bsed.metrics.comparison import Comparison, Output
 from hf_bsed.training.tuning import best_f1
 from hf_bsed.training.validation import Validation, csebb_grid, median_grid
 

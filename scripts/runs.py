@@ -4,7 +4,8 @@ import json
 from pathlib import Path
 from typing import Any
 
-from hf_bsed.core.files import digest, stamp, write_text
+from hf_bsed.core.paths import digest, stamp
+from hf_bsed.storage.atomic import write_text
 from hf_bsed.training.recipe import load_recipe
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hf_bsed.metrics.timeline import Floats
+from hf_bsed.evaluation.metrics.timeline import Floats
 
 
 @functools.cache

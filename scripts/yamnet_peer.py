@@ -15,10 +15,10 @@ import torch
 
 from hf_bsed.audio.samples import Samples
 from hf_bsed.audio.spectra import hann, mel_filters
-from hf_bsed.decoding.median import runs_above
-from hf_bsed.decoding.selection import Detection
+from hf_bsed.detection.backends.onnx import import_onnxruntime
+from hf_bsed.detection.decoding.median import runs_above
+from hf_bsed.detection.decoding.selection import Detection
 from hf_bsed.encoders._mel import MelSpectrogram
-from hf_bsed.inference.backends.onnx import import_onnxruntime
 
 _PATCH, _STEP, _HOP = 96, 48, 160  # frames in a patch, frames between patches, samples between frames
 _PATCHES_AT_ONCE = 20

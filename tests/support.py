@@ -148,7 +148,7 @@ def plan(**settings):
 
 
 def export(model, path, int8=False):
-    from hf_bsed.hub.export import export
+    from hf_bsed.loading.export import export
 
     path.write_bytes(export(model, int8)[0])
 

@@ -48,7 +48,7 @@ def desk(trained, tmp_path, monkeypatch):
     for label in ("beep", "buzz"):
         write_wav(tmp_path / "sounds" / label / "a.wav", render([event(label, 0.2, 1)], 2))
     birdnet = load_classifier(onnx_classifier(tmp_path / "pipers.onnx", name="birdnet"))
-    monkeypatch.setattr("hf_bsed.naming.namer.load_classifier", lambda *_: birdnet)
+    monkeypatch.setattr("hf_bsed.classifiers.classification.load_classifier", lambda *_: birdnet)
     resolve, short = run.resolve, {"steps": 2, "batch_size": 2, "evaluations": 1}
     monkeypatch.setattr(
         run, "resolve", lambda recipe, *rest, **more: resolve(recipe.model_copy(update=short), *rest, **more)

@@ -1,8 +1,8 @@
 """What users stored with commit 2b3a5ef opens whole. `stored/format3` must never be regenerated.
 
 It holds a model with a probe, and one with a probe on the generated classifier `pipers.onnx`; a review of `FIELD` with
-that classifier, in which thresholds were saved as `model-1` and checks were fitted as `model-2`; the events of those four
-models for `AUDIO`; and a table from `detect`, with its list of what was analysed and its summary. In the review's
+that classifier, in which thresholds were saved as `model-1` and checks were fitted as `model-2`; the events of those
+four models for `AUDIO`; and a table from `detect`, with its list of what was analysed and its summary. In the review's
 notes, `CACHE` stands for the folder of the cache.
 """
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from ..core.errors import AudioError
 from ..core.events import Event
-from ..core.files import PathLike
+from ..core.paths import PathLike
 from .dated_names import NamedTime, Pattern, usual_time
 from .metadata import FIRST_YEAR, read_metadata
 from .real_time import RealTime

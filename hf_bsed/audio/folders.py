@@ -7,7 +7,7 @@ import re
 from collections.abc import Collection
 from pathlib import Path
 
-from ..core.files import BACKUPS, STATE
+from ..core.paths import BACKUPS, STATE
 from .containers import SUFFIXES
 
 logger = logging.getLogger(__name__)

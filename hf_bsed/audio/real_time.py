@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.files import PathLike
+from ..core.paths import PathLike
 from .metadata import read_metadata
 from .samples import Samples
 from .sources import native_rate, read_blocks

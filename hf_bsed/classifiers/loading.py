@@ -16,12 +16,13 @@ from pathlib import Path
 import numpy as np
 from pydantic import ValidationError
 
-from ..core.cache import cache_folder, download
 from ..core.errors import BsedError, invalid, unknown_name
 from ..core.extras import MissingExtraError, require
-from ..core.files import PathLike, atomic_path, locked, stamp
+from ..core.paths import PathLike, stamp
 from ..core.settings import ClassifierName, show_notice
 from ..labels.text import read_text
+from ..storage.atomic import atomic_path, locked
+from ..storage.cache import cache_folder, download
 from .onnx import OnnxClassifier
 from .protocol import Classifier, Description
 from .published import PUBLISHED, recognise
@@ -157,7 +158,7 @@ def _description(path: Path, data: bytes, checksum: str) -> Description:
 
 
 def _try_out(classifier: Classifier) -> None:
-    num_scores = len(classifier.run(np.zeros(classifier.num_samples, np.float32)).chances)
+    num_scores = len(classifier.run(np.zeros(classifier.num_samples, np.float32)).probabilities)
     if num_scores != len(classifier.description.labels):
         raise BsedError(f"it gives {num_scores} scores, and has {len(classifier.description.labels)} labels.")
 

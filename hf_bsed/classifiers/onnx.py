@@ -3,7 +3,7 @@
 from ..audio.samples import Samples
 from ..core.errors import check_names
 from ..core.runtimes import onnx_session
-from .protocol import Answer, Description, answer, window_samples
+from .protocol import Description, Prediction, answer, window_samples
 
 
 class OnnxClassifier:
@@ -19,7 +19,7 @@ class OnnxClassifier:
             self._names.append(description.scores or next((n for n in outputs if n != description.embedding), ""))
         check_names("output", self._names, outputs)
 
-    def run(self, window: Samples) -> Answer:
+    def run(self, window: Samples) -> Prediction:
         shaped = window.reshape([1] * (len(self._input.shape) - 1) + [-1])
         embedding, *scores = self._session.run(self._names, {self._input.name: shaped})
         return answer(self.description, scores[0] if scores else None, embedding)

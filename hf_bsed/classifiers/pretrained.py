@@ -8,7 +8,7 @@ import torch
 from transformers import AutoFeatureExtractor, AutoModelForAudioClassification
 
 from ..audio.samples import Samples
-from .protocol import Answer, Description, answer
+from .protocol import Description, Prediction, answer
 
 _WINDOW_LENGTH = 2.0
 
@@ -40,7 +40,7 @@ class PretrainedClassifier:
         self.checksum = sums.hexdigest()
 
     @torch.inference_mode()
-    def run(self, window: Samples) -> Answer:
+    def run(self, window: Samples) -> Prediction:
         inputs = self._extractor(window, sampling_rate=self.description.sampling_rate, return_tensors="pt")
         output = self._model(**inputs, output_hidden_states=True)
         scores = output.logits.numpy() if self.description.labels else None

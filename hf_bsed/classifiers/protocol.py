@@ -30,10 +30,10 @@ class Description(BaseModel):
     terms: str | None = None
 
 
-class Answer(NamedTuple):
+class Prediction(NamedTuple):
     """A window's probability for each label, and its embedding."""
 
-    chances: Vector
+    probabilities: Vector
     embedding: Vector
 
 
@@ -46,20 +46,20 @@ class Classifier(Protocol):
     #: SHA-256, of its file or its weights.
     checksum: str
 
-    def run(self, window: Samples) -> Answer: ...
+    def run(self, window: Samples) -> Prediction: ...
 
 
-def answer(description: Description, scores: np.ndarray | None, embedding: np.ndarray) -> Answer:
+def answer(description: Description, scores: np.ndarray | None, embedding: np.ndarray) -> Prediction:
     """From a network's outputs for one window. Those that have a row for each moment are averaged."""
     pooled = embedding.reshape(-1, embedding.shape[-1]).mean(0, dtype=np.float32)
     if scores is None:
-        return Answer(np.zeros(0, np.float32), pooled)
+        return Prediction(np.zeros(0, np.float32), pooled)
     rows = scores.reshape(-1, scores.shape[-1]).astype(np.float32)
     if description.activation == "sigmoid":
         rows = np.exp(-np.logaddexp(0, -rows))
     elif description.activation == "softmax":
         rows = np.exp(rows - np.logaddexp.reduce(rows, axis=1, keepdims=True))
-    return Answer(rows.mean(0), pooled)
+    return Prediction(rows.mean(0), pooled)
 
 
 def window_samples(description: Description, stated: object) -> int:

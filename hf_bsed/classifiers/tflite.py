@@ -10,7 +10,7 @@ from ..audio.samples import Samples
 from ..core.errors import check_names
 from ..core.extras import require
 from ..core.runtimes import num_threads
-from .protocol import Answer, Description, answer, window_samples
+from .protocol import Description, Prediction, answer, window_samples
 
 _OUTPUTS_FIELD = 8  # of a subgraph's table, in TFLite's schema
 
@@ -63,7 +63,7 @@ class TfliteClassifier:
         self._outputs = self._interpreter.get_output_details()
         self._lock = threading.Lock()
 
-    def run(self, window: Samples) -> Answer:
+    def run(self, window: Samples) -> Prediction:
         with self._lock:
             self._interpreter.set_tensor(self._input["index"], window.reshape(self._shape))
             self._interpreter.invoke()

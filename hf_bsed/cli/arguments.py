@@ -7,7 +7,7 @@ from typing import Any
 
 from .. import __version__
 from ..core.bundled import recipe_names
-from ..decoding import DECODERS
+from ..detection.decoding import DECODERS
 
 _FORMATS = ("tsv", "csv", "json", "audacity", "raven", "textgrid")
 _MODEL = "a folder, Hub id, .onnx file or short name such as birdnet; default: the bundled model"

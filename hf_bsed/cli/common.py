@@ -11,7 +11,7 @@ import wrapt
 from ..core.errors import BsedError, check_number
 
 if TYPE_CHECKING:
-    from ..inference.detector import Detector
+    from ..detection.detector import Detector
 
 _OPTIONS = (
     "decoder",
@@ -77,7 +77,7 @@ def thresholds_of(args: argparse.Namespace) -> tuple[float | None, dict[str, flo
 
 
 def detector_of(args: argparse.Namespace, **changes: Any) -> "Detector":
-    from ..hub.loading import load_detector
+    from ..loading.loading import load_detector
 
     usual, by_label = thresholds_of(args)
     detector = load_detector(args.model, **{**model_options(args), **changes})

@@ -8,7 +8,7 @@ from ..core.extras import require
 
 def run(args: argparse.Namespace) -> None:
     require("app", "starlette", "uvicorn")
-    from ..hub.loading import load_detector
+    from ..loading.loading import load_detector
     from ..web import demo, routes, security, serving
 
     name = Path(args.model or "default").name

@@ -8,20 +8,21 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..archive.job import Job, Request
+from ..archive.listing import list_recordings
+from ..archive.resuming import ResumableRun
 from ..audio.clock import Clock
 from ..audio.sources import read_blocks
 from ..core.errors import BsedError
 from ..core.extras import require
-from ..core.files import digest, is_device, writing
-from ..hub.folders import model_files
-from ..inference.archive.job import Job, Request
-from ..inference.archive.listing import list_recordings
-from ..inference.archive.resuming import ResumableRun
-from ..inference.detector import Detector, Result
-from ..labels.names import NameIndex
+from ..core.paths import digest, is_device
+from ..detection.detector import Detector, Result
+from ..labels.filenames import NameIndex
 from ..labels.reading import read_labels
 from ..labels.writing import SINGLE, format_of
-from ..saving.places import Outputs, Place
+from ..loading.folders import model_files
+from ..storage.atomic import writing
+from ..storage.places import Outputs, Place
 from .common import detector_of
 from .processes import is_one_of_several, own_device, process_group
 

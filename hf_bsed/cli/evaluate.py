@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any
 
 from ..core.errors import BsedError, some
 from ..core.extras import require
-from ..core.files import digest, stamp
+from ..core.paths import digest, stamp
 from ..datasets.loading import load_dataset
 from ..datasets.recordings import Recording
+from ..detection.detector import Detector
 from ..evaluation.files import evaluate_files
+from ..evaluation.metrics.report import Report
 from ..evaluation.models import Outcome, outcomes_of, reference_for, score_recordings
-from ..hub.folders import model_files
-from ..inference.detector import Detector
 from ..labels.writing import SINGLE, Entry, format_labels, format_of
-from ..metrics.report import Report
-from ..saving.apart import check_apart
-from ..saving.places import Outputs
+from ..loading.folders import model_files
+from ..storage.apart import check_apart
+from ..storage.places import Outputs
 from .common import detector_of, model_options, thresholds_of
 from .processes import in_shares, is_one_of_several, own_device, process_group
 

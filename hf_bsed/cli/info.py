@@ -3,8 +3,8 @@
 import argparse
 import json
 
-from ..hub.loading import read_settings
-from ..naming.namer import Namer, classifier_of, saved_thresholds
+from ..classifiers.classification import Namer, classifier_of, saved_thresholds
+from ..loading.loading import read_settings
 
 
 def run(args: argparse.Namespace) -> None:

@@ -10,11 +10,11 @@ from ..audio.folders import recordings_in
 from ..audio.sources import measure
 from ..core.errors import AudioError
 from ..core.events import Event
-from ..core.files import digest, stamp
-from ..labels.names import default_audio_dir
+from ..core.paths import digest, stamp
+from ..labels.filenames import default_audio_dir
 from ..labels.reading import read_durations, read_labels
 from ..labels.writing import FORMATS, format_of, is_folder, label_files
-from ..saving.places import Outputs
+from ..storage.places import Outputs
 
 Labels = dict[str, list[Event]]
 

@@ -16,7 +16,7 @@ from ..audio.live import from_microphone, from_pipe
 from ..audio.zones import parse_zone
 from ..core.errors import AudioError, check_count
 from ..core.events import Event
-from ..inference.streaming import close_changes, push_changes
+from ..detection.streaming import close_changes, push_changes
 from .common import detector_of
 
 logger = logging.getLogger(__name__)

@@ -5,15 +5,15 @@ import json
 import logging
 from pathlib import Path
 
-from ..core.files import digest, is_device, stamp
-from ..hub.convert import convert_checkpoint
-from ..hub.export import export, facts
-from ..hub.folders import model_files
-from ..hub.loading import load_model
-from ..hub.saving import save_model
+from ..core.paths import digest, is_device, stamp
+from ..loading.convert import convert_checkpoint
+from ..loading.export import export, facts
+from ..loading.folders import model_files
+from ..loading.loading import load_model
+from ..loading.saving import save_model
 from ..model.cards import card_text
 from ..model.push import push_model
-from ..saving.places import Outputs
+from ..storage.places import Outputs
 
 logger = logging.getLogger(__name__)
 

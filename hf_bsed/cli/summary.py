@@ -7,11 +7,11 @@ import sys
 from ..audio.clock import Clock
 from ..core.errors import BsedError
 from ..core.extras import require
-from ..core.files import digest, stamp
+from ..core.paths import digest, stamp
 from ..labels.analysed import path_beside
 from ..labels.writing import format_of
-from ..saving.apart import check_apart
-from ..saving.places import Outputs
+from ..storage.apart import check_apart
+from ..storage.places import Outputs
 from ..survey.summarising import Survey
 from ..survey.writing import FORMATS, format_counts
 

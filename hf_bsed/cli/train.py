@@ -10,7 +10,7 @@ from typing import Any
 from ..datasets.clips import is_clip_table, load_clips
 from ..datasets.loading import load_dataset
 from ..datasets.pairing import InSeveralFolders
-from ..saving.places import Outputs
+from ..storage.places import Outputs
 from ..training.recipe import load_recipe
 from .common import parse_settings
 

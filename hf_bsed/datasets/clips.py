@@ -14,8 +14,8 @@ from ..audio.samples import Samples
 from ..audio.sources import read_audio
 from ..core.errors import AudioError, LabelError, check_names
 from ..core.events import Span, merge_spans
-from ..core.files import PathLike
-from ..labels.names import default_audio_dir
+from ..core.paths import PathLike
+from ..labels.filenames import default_audio_dir
 from ..labels.reading import read_labels
 from ..labels.rows import meanings, read_records
 from ..labels.text import first_line

@@ -11,10 +11,11 @@ from typing import Any
 
 from ..audio.containers import SUFFIXES
 from ..audio.folders import files_below
-from ..core.cache import cache_folder
 from ..core.errors import BsedError, LabelError, some
-from ..core.files import atomic_path, digest, write_text
-from ..labels.names import is_audio_name
+from ..core.paths import digest
+from ..labels.filenames import is_audio_name
+from ..storage.atomic import atomic_path, write_text
+from ..storage.cache import cache_folder
 from .layouts import adapt, find_layout
 
 logger = logging.getLogger(__name__)

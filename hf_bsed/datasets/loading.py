@@ -12,10 +12,10 @@ from ..audio.containers import SUFFIXES
 from ..audio.folders import files_below
 from ..core.errors import BsedError, LabelError, some
 from ..core.extras import require
-from ..core.files import PathLike
+from ..core.paths import PathLike
 from ..labels import analysed
 from ..labels.collected import Collected, is_region
-from ..labels.names import default_audio_dir
+from ..labels.filenames import default_audio_dir
 from ..labels.reading import LABEL_SUFFIXES, parse_file
 from ..labels.text import first_line
 from . import audioset

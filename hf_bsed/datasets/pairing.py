@@ -10,8 +10,8 @@ from ..audio.folders import audio_files
 from ..core.errors import LabelError, some
 from ..core.events import Event
 from ..labels.collected import UNNAMED, Collected, is_region
+from ..labels.filenames import NameIndex, in_other_folders, recording_names
 from ..labels.locating import locate
-from ..labels.names import NameIndex, in_other_folders, recording_names
 from ..labels.units import to_seconds
 
 logger = logging.getLogger(__name__)

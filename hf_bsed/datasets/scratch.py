@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.files import writing
+from ..storage.atomic import writing
 
 
 class ScratchFile:

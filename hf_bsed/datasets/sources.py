@@ -10,7 +10,7 @@ from ..audio.folders import recordings_in
 from ..audio.sources import source_name
 from ..core.errors import BsedError, LabelError
 from ..core.events import Event, merge_events
-from ..core.files import PathLike
+from ..core.paths import PathLike
 from .loading import load_dataset
 from .recordings import Recording, recordings_of
 

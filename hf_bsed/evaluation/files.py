@@ -11,24 +11,24 @@ from ..audio.folders import audio_files, files_below
 from ..audio.sources import measure
 from ..core.errors import LabelError, check_names
 from ..core.events import Event, widen_points
-from ..core.files import PathLike
+from ..core.paths import PathLike
 from ..core.settings import Settings
 from ..datasets import audioset
 from ..datasets.loading import load_dataset
 from ..datasets.pairing import split_regions
 from ..datasets.recordings import recordings_of
-from ..decoding import median
-from ..decoding.decoder import Decoder
+from ..detection.decoding import median
+from ..detection.decoding.decoder import Decoder
 from ..labels.analysed import Analysed, read_analysed
-from ..labels.names import NameIndex, default_audio_dir
+from ..labels.filenames import NameIndex, default_audio_dir
 from ..labels.reading import parse_file, read_durations, read_labels
 from ..labels.scores import read_scores
 from ..labels.units import check_units
-from ..metrics.comparison import Output
-from ..metrics.curves import Curves
-from ..metrics.report import Report, score
-from ..metrics.tags import score_tags
 from .mapping import LabelMap, Renaming
+from .metrics.comparison import Output
+from .metrics.curves import Curves
+from .metrics.report import Report, score
+from .metrics.tags import score_tags
 
 logger = logging.getLogger(__name__)
 

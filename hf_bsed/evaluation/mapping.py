@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ..core.errors import LabelError, some
 from ..core.events import Event
-from ..core.files import PathLike
+from ..core.paths import PathLike
 from ..datasets.audioset import strong_name
 from ..labels.collected import clean_label
 from ..labels.rows import split_rows

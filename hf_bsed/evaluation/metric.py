@@ -5,8 +5,8 @@ from typing import Any
 import datasets
 import evaluate
 
-from hf_bsed.metrics.comparison import Output
-from hf_bsed.metrics.report import score
+from hf_bsed.evaluation.metrics.comparison import Output
+from hf_bsed.evaluation.metrics.report import score
 
 _INPUTS = """
 Args:

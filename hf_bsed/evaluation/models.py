@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from tqdm.auto import tqdm
 
+from ..classifiers.names import Names
 from ..core.errors import AudioError, LabelError, some
 from ..core.events import Event
 from ..core.extras import require
@@ -17,16 +18,15 @@ from ..datasets import audioset
 from ..datasets.classes import class_of_label, select_classes
 from ..datasets.loading import load_dataset
 from ..datasets.recordings import Recording, excerpts, recordings_of
-from ..decoding import median, scale
-from ..hub.loading import load_detector
-from ..inference.detector import Detector
-from ..inference.windows import Part, join
-from ..metrics.comparison import Output
-from ..metrics.curves import NO_FLOOR, Curves
-from ..metrics.report import Report, score
-from ..metrics.tags import score_tags
-from ..naming.names import Names
+from ..detection.decoding import median, scale
+from ..detection.detector import Detector
+from ..detection.windows import Part, join
+from ..loading.loading import load_detector
 from .mapping import LabelMap, Renaming
+from .metrics.comparison import Output
+from .metrics.curves import NO_FLOOR, Curves
+from .metrics.report import Report, score
+from .metrics.tags import score_tags
 
 logger = logging.getLogger(__name__)
 

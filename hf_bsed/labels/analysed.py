@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from ..core.errors import LabelError
 from ..core.events import Event
-from ..core.files import PathLike
+from ..core.paths import PathLike
 from .rows import read_records
 from .text import guard, parse_number, quote
 

@@ -9,7 +9,7 @@ from urllib.parse import unquote
 from ..core.errors import LabelError
 from .collected import UNNAMED, Collected
 from .columns import has_times, meanings
-from .names import UPLOAD_PREFIX
+from .filenames import UPLOAD_PREFIX
 from .nested import parse_records
 from .rows import Row, time_pair
 

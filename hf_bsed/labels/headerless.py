@@ -5,8 +5,8 @@ import re
 
 from .collected import Collected
 from .columns import Column
+from .filenames import is_audio_name
 from .layout import TableLayout
-from .names import is_audio_name
 from .rows import Row, filled, time_pair
 from .text import parse_number
 

@@ -7,7 +7,7 @@ from typing import Literal
 
 from .collected import Collected
 from .columns import COUNTER, ELAN_UNITS, SAMPLES, TIME_UNITS, TIMES, Column, meanings, plain
-from .names import base_name, is_audio_name
+from .filenames import base_name, is_audio_name
 from .rows import MISSING, Row, filled
 from .text import parse_number
 

@@ -7,7 +7,7 @@ from pathlib import Path, PurePosixPath
 from ..core.errors import LabelError
 from ..core.events import sort_events
 from .collected import UNNAMED, Collected
-from .names import NameIndex, is_audio_name, recording_names
+from .filenames import NameIndex, is_audio_name, recording_names
 
 logger = logging.getLogger(__name__)
 

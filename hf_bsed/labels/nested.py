@@ -6,7 +6,7 @@ from typing import Any
 from ..core.errors import LabelError
 from .collected import Collected
 from .columns import has_times, meaning_of, meanings
-from .names import is_audio_name
+from .filenames import is_audio_name
 from .rows import Row
 from .tables import parse_rows
 from .text import parse_number, printable

@@ -11,13 +11,13 @@ from ..audio.containers import SUFFIXES
 from ..audio.folders import audio_files
 from ..core.errors import LabelError
 from ..core.events import Event, sort_events
-from ..core.files import PathLike
+from ..core.paths import PathLike
 from . import rttm
 from .collected import UNNAMED, Collected, NoEvents
 from .documents import parse_document, parse_json, records_in_cells
 from .elan import parse_eaf
+from .filenames import NameIndex, base_name, default_audio_dir, is_audio_name, recording_names, shorter_names
 from .locating import locate
-from .names import NameIndex, base_name, default_audio_dir, is_audio_name, recording_names, shorter_names
 from .praat import parse_textgrid
 from .rows import read_records, split_rows
 from .tables import parse_rows

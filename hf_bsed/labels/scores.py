@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.errors import LabelError
-from ..core.files import PathLike
+from ..core.paths import PathLike
 from .collected import clean_label
 from .columns import COUNTER, SAMPLES, has_times, meaning_of, meanings, plain
 from .headerless import is_comment

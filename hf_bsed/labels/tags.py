@@ -4,8 +4,8 @@ import re
 
 from .collected import Collected, clean_label
 from .columns import COUNTER, Column, meanings, plain
+from .filenames import is_audio_name
 from .layout import TableLayout, find_names, flag_columns, recording_of
-from .names import is_audio_name
 from .rows import MISSING, Row, filled, time_pair
 from .text import parse_number
 

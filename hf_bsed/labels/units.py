@@ -8,7 +8,7 @@ from ..audio.containers import header
 from ..audio.sources import measure
 from ..core.errors import AudioError, LabelError
 from ..core.events import Event
-from ..core.files import PathLike
+from ..core.paths import PathLike
 from .collected import Collected, is_region
 
 #: The recordings of one file that are looked at. More would not change what most of its events do.

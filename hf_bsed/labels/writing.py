@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 from ..core.errors import BsedError, check_names
 from ..core.events import Event, sort_events
-from ..core.files import PathLike, write_text
+from ..core.paths import PathLike
+from ..storage.atomic import write_text
 from .collected import NoEvents
-from .names import output_stems
+from .filenames import output_stems
 from .praat import format_textgrid
 from .text import guard, parse_number, printable, quote
 

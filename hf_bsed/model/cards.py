@@ -8,9 +8,10 @@ from typing import Any
 import jinja2
 from huggingface_hub import EvalResult, ModelCardData
 
-from ..core.files import PathLike, write_text
-from ..metrics.report import Report
-from ..naming.namer import saved_thresholds
+from ..classifiers.classification import saved_thresholds
+from ..core.paths import PathLike
+from ..evaluation.metrics.report import Report
+from ..storage.atomic import write_text
 from .configuration import BsedConfig
 from .licences import hub_licence
 

@@ -7,7 +7,7 @@ from transformers import PreTrainedConfig
 from ..core.errors import BsedError, check_names
 from ..core.settings import FORMAT_VERSION, WINDOW_OVERLAP, SecondStage, Settings, check_format
 from ..core.timing import Timing
-from ..decoding import DECODERS
+from ..detection.decoding import DECODERS
 from ..encoders import encoder_class
 from .remote import MODULE, InstalledCode
 

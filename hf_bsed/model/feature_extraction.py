@@ -5,7 +5,7 @@ from typing import Any
 from transformers import BatchFeature, SequenceFeatureExtractor
 
 from ..audio.sources import is_pair, read_audio
-from ..core.files import PathLike
+from ..core.paths import PathLike
 from .remote import MODULE, InstalledCode, write_shim
 
 

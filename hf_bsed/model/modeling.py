@@ -13,14 +13,15 @@ from transformers import PreTrainedModel
 from .. import nn as method
 from ..core.errors import BsedError
 from ..core.events import Event
-from ..core.files import PathLike, staged_files
+from ..core.paths import PathLike
 from ..core.settings import show_notice
+from ..detection.backends.protocol import FRAME_OUTPUTS
 from ..encoders import build_encoder
-from ..inference.backends.protocol import FRAME_OUTPUTS
 from ..nn import hsm3
 from ..nn.proposals import ProposalNetwork
 from ..nn.recurrence import previous
 from ..nn.tagger import Tagger
+from ..storage.atomic import staged_files
 from .configuration import BsedConfig
 from .feature_extraction import BsedFeatureExtractor
 from .loss import Prediction, labels_to_propose, loss_terms, total

@@ -9,11 +9,11 @@ from transformers.utils import ModelOutput
 
 from ..core.errors import BsedError
 from ..core.events import Event
-from ..inference.backends.protocol import FRAME_OUTPUTS
-from ..inference.backends.pytorch import TorchBackend
-from ..inference.detector import Detector, or_raise
-from ..inference.options import Options
-from ..inference.windows import consecutive_parts
+from ..detection.backends.protocol import FRAME_OUTPUTS
+from ..detection.backends.pytorch import TorchBackend
+from ..detection.detector import Detector, or_raise
+from ..detection.options import Options
+from ..detection.windows import consecutive_parts
 
 if TYPE_CHECKING:
     from .modeling import BsedForSoundEventDetection

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from huggingface_hub import HfApi
 
 from ..core.errors import BsedError, check_names
-from ..core.files import write_text
+from ..storage.atomic import write_text
 from .cards import write_card
 
 if TYPE_CHECKING:

@@ -7,7 +7,8 @@ source that transformers would make.
 from pathlib import Path
 from typing import Any
 
-from ..core.files import PathLike, write_text
+from ..core.paths import PathLike
+from ..storage.atomic import write_text
 
 MODULE = "modeling_bsed"
 _SOURCE = '''"""Needs the hf-bsed package."""
@@ -27,7 +28,7 @@ class InstalledCode:
     @classmethod
     def from_pretrained(cls, pretrained_model_name_or_path: Any, *args: Any, **kwargs: Any) -> Any:
         """Load from a folder, the Hub or a short name."""
-        from ..hub.folders import SHORT_NAMES, model_folder  # the one import from a higher layer
+        from ..loading.folders import SHORT_NAMES, model_folder  # the one import from a higher layer
 
         source = pretrained_model_name_or_path
         if source in SHORT_NAMES:

@@ -3,7 +3,7 @@
 Tensors are `(batch_size, num_frames, num_labels)` unless stated; times are seconds.
 """
 
-from ..decoding.selection import select_events
+from ..detection.decoding.selection import select_events
 from .losses import boundary_loss, iou_loss, presence_loss
 from .proposals import PerClassProposalNetwork, SharedProposalNetwork, SingleProposalNetwork
 from .recurrence import RedOutput, red

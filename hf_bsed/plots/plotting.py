@@ -18,11 +18,12 @@ from ..audio.spectra import mel_filters, power_columns
 from ..core.errors import BsedError, check_names
 from ..core.events import Event
 from ..core.extras import require
-from ..core.files import PathLike, atomic_path
+from ..core.paths import PathLike
 from ..core.timing import Timing
-from ..hub.loading import load_detector
-from ..inference.detector import Frames, or_raise
-from ..metrics.report import Report
+from ..detection.detector import Frames, or_raise
+from ..evaluation.metrics.report import Report
+from ..loading.loading import load_detector
+from ..storage.atomic import atomic_path
 from .fonts import fonts_for
 
 logger = logging.getLogger(__name__)

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from ..hub.loading import load_detector
-from ..inference import detector as inference
-from ..inference.calling import Calling, shaped_like, sources_in, without_needless
+from ..detection import detector as inference
+from ..detection.calling import Calling, shaped_like, sources_in, without_needless
+from ..loading.loading import load_detector
 
 
 class Detector(Calling):

@@ -4,12 +4,12 @@ import os
 from typing import TYPE_CHECKING, Any
 
 from ..core.extras import require_torch
-from ..hub.folders import is_onnx
-from ..hub.loading import LOADING_OPTIONS, load_model, model_or_finder
+from ..loading.folders import is_onnx
+from ..loading.loading import LOADING_OPTIONS, load_model, model_or_finder
 from .detector import Detector
 
 if TYPE_CHECKING:
-    from ..pipeline.task import SoundEventDetectionPipeline
+    from ..detection.pipeline import SoundEventDetectionPipeline
 
 
 def load(model: Any = None, **options: Any) -> "SoundEventDetectionPipeline | Any":
@@ -23,7 +23,7 @@ def load(model: Any = None, **options: Any) -> "SoundEventDetectionPipeline | An
     if is_onnx(model):
         return Detector(model, **options)
     require_torch("The pipeline, unlike hf_bsed.Detector,")
-    from ..pipeline.task import TASK, SoundEventDetectionPipeline
+    from ..detection.pipeline import TASK, SoundEventDetectionPipeline
 
     loading = {name: options.pop(name) for name in LOADING_OPTIONS if name in options}
     if model is None or isinstance(model, str | os.PathLike):

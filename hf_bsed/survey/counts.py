@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..audio.zones import later
 from ..core.errors import some
-from ..metrics.timeline import expand
+from ..evaluation.metrics.timeline import expand
 from .effort import SurveyedRecording
 
 logger = logging.getLogger(__name__)

@@ -16,9 +16,9 @@ from ..audio.sources import true_length
 from ..audio.zones import later
 from ..core.errors import AudioError, BsedError, LabelError, some
 from ..core.events import Event
-from ..core.files import relative_name
+from ..core.paths import relative_name
 from ..labels.analysed import ANALYSED, Analysed, Outcome
-from ..labels.names import NameIndex
+from ..labels.filenames import NameIndex
 from .sites import sites_of
 
 logger = logging.getLogger(__name__)

@@ -8,15 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from ..audio.clock import Clock
+from ..classifiers.names import Names
 from ..core.errors import BsedError, LabelError, check_names, check_number, some
 from ..core.events import Event
 from ..core.extras import require
-from ..core.files import PathLike, atomic_path
+from ..core.paths import PathLike
 from ..labels.analysed import OTHERS, read_analysed
 from ..labels.collected import is_region
-from ..labels.names import default_audio_dir
+from ..labels.filenames import default_audio_dir
 from ..labels.reading import read_durations
-from ..naming.names import Names
+from ..storage.atomic import atomic_path
 from .counts import PERIODS, Counts, count
 from .effort import surveyed_recordings
 from .reading import read_events

@@ -9,8 +9,9 @@ import torch
 
 from ..core.bundled import recipe_names
 from ..core.errors import BsedError, some
-from ..core.files import PathLike, atomic_path
+from ..core.paths import PathLike
 from ..datasets.recordings import Recording
+from ..storage.atomic import atomic_path
 from .recipe import Recipe
 
 NAME = "checkpoint.pt"

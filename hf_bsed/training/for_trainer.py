@@ -14,10 +14,10 @@ from ..audio.sources import read_audio, source_name
 from ..core.errors import BsedError, LabelError, unknown_name
 from ..core.events import Event, widen_points
 from ..datasets.recordings import Recording, cut_events, event_list
+from ..detection.backends.protocol import FRAME_OUTPUTS, NoNetwork
+from ..detection.detector import Detector
+from ..detection.windows import consecutive_parts
 from ..evaluation.models import score_parts
-from ..inference.backends.protocol import FRAME_OUTPUTS, NoNetwork
-from ..inference.detector import Detector
-from ..inference.windows import consecutive_parts
 from ..model.configuration import BsedConfig
 from ..model.feature_extraction import BsedFeatureExtractor
 

@@ -11,7 +11,7 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from ..core.timing import Timing
-from ..inference.backends.protocol import padded
+from ..detection.backends.protocol import padded
 from ..model.modeling import BsedForSoundEventDetection
 from ..nn.losses import soft_loss, tag_loss
 from ..nn.targets import PAD_LABEL, Targets, encode_targets

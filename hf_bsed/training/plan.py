@@ -16,8 +16,8 @@ from ..core.timing import Timing
 from ..datasets.recordings import Recording
 from ..encoders import encoder_class
 from ..model.configuration import BsedConfig
+from .data import Material
 from .labellers.lengths import LONG
-from .material import Material
 from .pitch import differ_only_in_pitch
 from .recipe import Recipe
 

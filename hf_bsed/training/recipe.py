@@ -9,7 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from ..core.bundled import RECIPES, recipe_names
 from ..core.errors import BsedError, check_names, invalid, unknown_name
-from ..core.files import PathLike
+from ..core.paths import PathLike
 from ..core.typed import MAX_BYTES, guess_types, parse_yaml
 from ..labels.text import read_text
 

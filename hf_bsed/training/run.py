@@ -11,31 +11,31 @@ import torch
 
 from ..core.errors import BsedError
 from ..core.extras import require
-from ..core.files import PathLike
+from ..core.paths import PathLike
 from ..datasets.classes import select_classes
 from ..datasets.recordings import Recording
 from ..datasets.sources import read_sources
+from ..detection.backends.pytorch import TorchBackend, choose_device
+from ..detection.detector import Detector
 from ..encoders import checked_options
-from ..hub.saving import save_model
-from ..inference.backends.pytorch import TorchBackend, choose_device
-from ..inference.detector import Detector
+from ..fitting.alone import with_new_layer
+from ..fitting.observer import Observer
+from ..fitting.route import ready_first_stage
+from ..fitting.stage import StageFitter, classifier_for, seconds_needed
+from ..loading.saving import save_model
 from ..model.configuration import BsedConfig
 from ..model.modeling import BsedForSoundEventDetection
-from ..saving.places import Outputs, Place
+from ..storage.places import Outputs, Place
 from . import checkpoint, tuning
 from .accelerator import accelerator_for
 from .coverage import check_coverage
+from .data import Material, decode, gather
 from .labelled import Labelled
 from .labellers.choice import fill_in
 from .labellers.lengths import short_labels
 from .labellers.second_pass import FIRST_PASS, needs_second_pass, with_timed_tags
-from .layer.alone import with_new_layer
-from .layer.observer import Observer
-from .layer.route import ready_first_stage
-from .layer.stage import StageFitter, classifier_for, seconds_needed
 from .learner import Learner
 from .loop import Loop
-from .material import Material, decode, gather
 from .plan import Plan, choose_rate, choose_timing, encoder_name, resolve
 from .recipe import Recipe, load_recipe
 from .sampling.choice import examples_for

@@ -12,7 +12,7 @@ import torch.nn.functional as F
 from ..core.errors import BsedError, some
 from ..datasets.recordings import Recording
 from ..encoders import encoder_class, encoder_for
-from ..hub.loading import load_model, read_config
+from ..loading.loading import load_model, read_config
 from ..model.configuration import BsedConfig
 from ..model.modeling import BsedForSoundEventDetection
 from ..model.provenance import INHERITED_FACTS

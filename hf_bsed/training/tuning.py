@@ -7,14 +7,14 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from ..core.errors import some
+from ..detection.backends.pytorch import TorchBackend
+from ..detection.detector import Detector, or_raise
+from ..detection.options import Options
+from ..evaluation.metrics import matching
 from ..evaluation.models import score_parts
-from ..inference.backends.pytorch import TorchBackend
-from ..inference.detector import Detector, or_raise
-from ..inference.options import Options
-from ..metrics import matching
 from ..model.cards import result_facts
 from ..model.modeling import BsedForSoundEventDetection
-from .material import Material
+from .data import Material
 from .plan import Plan
 from .validation import THRESHOLDS, Counts, Validation
 

@@ -5,17 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..decoding import median
-from ..decoding.csebb import Settings
+from ..detection.backends.pytorch import TorchBackend
+from ..detection.decoding import median
+from ..detection.decoding.csebb import Settings
+from ..detection.detector import Detector, or_raise
+from ..detection.options import Options
+from ..evaluation.metrics import matching
+from ..evaluation.metrics.comparison import Comparison, Output
+from ..evaluation.metrics.tags import score_tags, top_scores
 from ..evaluation.models import filtered_curves, outputs_of
-from ..inference.backends.pytorch import TorchBackend
-from ..inference.detector import Detector, or_raise
-from ..inference.options import Options
-from ..metrics import matching
-from ..metrics.comparison import Comparison, Output
-from ..metrics.tags import score_tags, top_scores
 from ..model.modeling import BsedForSoundEventDetection
-from .material import Material
+from .data import Material
 
 THRESHOLDS = np.arange(2, 49) / 50
 

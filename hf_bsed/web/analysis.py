@@ -15,9 +15,9 @@ from ..audio.containers import header
 from ..audio.samples import Samples
 from ..core.errors import AudioError
 from ..core.events import Event
-from ..core.files import digest
-from ..inference.backends.protocol import Arrays
-from ..inference.detector import Detector, or_raise
+from ..core.paths import digest
+from ..detection.backends.protocol import Arrays
+from ..detection.detector import Detector, or_raise
 from .catalogue import Catalogue, Detections, ListedRecording, Thresholds
 from .index import Index
 from .results import Result, Results, version_of

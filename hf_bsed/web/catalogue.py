@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 from ..audio.folders import recordings_in
 from ..core.errors import AudioError, BsedError, LabelError
 from ..core.events import Event, sort_events
-from ..core.files import digest
-from ..labels.names import NameIndex
+from ..core.paths import digest
+from ..labels.filenames import NameIndex
 from ..labels.text import printable
 
 Thresholds = Mapping[str, float]

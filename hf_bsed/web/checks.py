@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..core.errors import BsedError, LabelError
-from ..core.files import atomic_path, stamp
+from ..core.paths import stamp
 from ..labels.collected import REGION_LABELS, clean_label
 from ..labels.text import guard, parse_number, quote, read_text, unguard
+from ..storage.atomic import atomic_path
 from .catalogue import Catalogue
 
 STRETCH = REGION_LABELS[0]

@@ -10,8 +10,8 @@ from typing import Any
 
 from ..audio.containers import SUFFIXES
 from ..core.errors import BsedError
-from ..inference.detector import Detector
-from ..labels.names import base_name
+from ..detection.detector import Detector
+from ..labels.filenames import base_name
 from .analysis import Analysis
 from .catalogue import Catalogue, ListedRecording
 from .workspace import Workspace

@@ -10,7 +10,7 @@ from ..audio.containers import header
 from ..audio.sources import measure
 from ..core.errors import AudioError, check_names
 from ..core.events import Event
-from ..labels.names import output_stems
+from ..labels.filenames import output_stems
 from ..labels.text import printable
 from ..labels.writing import FORMATS, SINGLE, Entry, format_labels, further_keys
 from .catalogue import Catalogue, ListedRecording

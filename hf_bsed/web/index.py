@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..audio.samples import Samples
-from ..classifiers.protocol import Answer, Classifier
+from ..classifiers.features import Cue
+from ..classifiers.probe import Measured, by_window
+from ..classifiers.protocol import Classifier, Prediction
 from ..datasets.recordings import Recording
-from ..inference.backends.protocol import Arrays, Backend
-from ..naming.cues import Cue
-from ..naming.layer import Measured, by_window
-from ..training.layer.observer import Observer
+from ..detection.backends.protocol import Arrays, Backend
+from ..fitting.observer import Observer
 from .catalogue import Catalogue, ListedRecording
 from .watching import Stopped, Tap
 
@@ -40,7 +40,7 @@ class Index:
                 self._on_windows(windows)
             return backend.run(windows)
 
-        def run_classifier(window: Samples) -> Answer:
+        def run_classifier(window: Samples) -> Prediction:
             assert classifier is not None
             self._go_on()
             return classifier.run(window)

@@ -8,13 +8,13 @@ from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
+from ..classifiers.classification import RUNNER_UP, USUAL_PIVOT, raw_scores
+from ..classifiers.probe import Layer
 from ..core.errors import AudioError, BsedError
 from ..core.settings import SecondStage
 from ..datasets.recordings import Recording, recordings_of
-from ..decoding.scale import to_reported
-from ..naming.layer import Layer
-from ..naming.namer import RUNNER_UP, USUAL_PIVOT, raw_scores
-from ..training.layer.rows import gather_rows
+from ..detection.decoding.scale import to_reported
+from ..fitting.rows import gather_rows
 from .catalogue import Catalogue, Detections
 from .checks import STRETCH, Check, Checks
 from .index import Candidates, Index
@@ -145,7 +145,7 @@ class Learning:
         labels = list(dict.fromkeys([*kept, *sorted(rights)]))
         if not (checks and labels):
             return frozenset(), {}
-        from ..training.layer.regression import fit_layer  # slow to import
+        from ..fitting.regression import fit_layer  # slow to import
 
         recordings = [r for id, file_checks in checks.items() for r in self._checked(id, file_checks)]
         unchecked = (id for id in sorted(self.index.places.copy()) if id in usable and id not in checks)
@@ -169,7 +169,7 @@ class Learning:
     def _likeliest(self, layer: Layer, found: Candidates, count: int) -> Detections:
         start, end, first_scores, first_labels = found.rows.T
         pivots = np.array([self._earlier.pivots.get(label, USUAL_PIVOT) for label in layer.labels])
-        scores = to_reported(raw_scores(layer.chances(found.measured), first_scores, self._names_events), pivots)
+        scores = to_reported(raw_scores(layer.probabilities(found.measured), first_scores, self._names_events), pivots)
         if self._names_events:
             scores = np.where(scores == scores.max(1, keepdims=True), scores, RUNNER_UP * scores)
         else:

@@ -7,12 +7,12 @@ from pathlib import Path
 from ..classifiers.loading import source_of
 from ..core.errors import BsedError
 from ..core.extras import require
-from ..hub.folders import is_onnx
+from ..loading.folders import is_onnx
 from . import models
 from .catalogue import Catalogue, Thresholds
 from .checks import STRETCH, Check, Checks
+from .model_list import Shelf
 from .retraining import Retraining
-from .shelf import Shelf
 
 _FIT_MINUTES = 0.5  # only for showing progress
 

@@ -11,7 +11,8 @@ from typing import Any
 from pydantic import BaseModel, Field, ValidationError
 
 from ..core.errors import BsedError
-from ..core.files import relative_name, write_text
+from ..core.paths import relative_name
+from ..storage.atomic import write_text
 from .checks import Check
 from .queue import Key
 

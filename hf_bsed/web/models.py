@@ -10,11 +10,11 @@ from ..classifiers.loading import name_of
 from ..core.bundled import DEFAULT_MODEL, FINDER
 from ..core.errors import BsedError, check_names, check_number
 from ..core.settings import FORMAT_VERSION, SecondStage
-from ..decoding.scale import to_raw
-from ..hub.folders import MODEL_FILES, is_onnx, model_folder
-from ..inference.detector import Detector
-from ..saving.ledger import content_of
-from ..saving.places import Outputs
+from ..detection.decoding.scale import to_raw
+from ..detection.detector import Detector
+from ..loading.folders import MODEL_FILES, is_onnx, model_folder
+from ..storage.ledger import content_of
+from ..storage.places import Outputs
 from .catalogue import Thresholds
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.events import Event
-from ..core.files import digest
+from ..core.paths import digest
 from .catalogue import NOTHING, Catalogue, Detections, ListedRecording, Thresholds
 from .verdicts import TRAINED_ON, UNCHECKED
 

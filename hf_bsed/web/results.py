@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.files import atomic_path
+from ..storage.atomic import atomic_path
 from .catalogue import Catalogue, Detections, ListedRecording
 
 

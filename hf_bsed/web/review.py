@@ -11,9 +11,9 @@ import numpy as np
 
 from ..core.errors import BsedError, some
 from ..core.events import Event
-from ..hub.folders import model_files
-from ..hub.loading import model_or_finder
-from ..saving.places import Outputs
+from ..loading.folders import model_files
+from ..loading.loading import model_or_finder
+from ..storage.places import Outputs
 from . import label_files, statistics
 from .analysis import Analysis
 from .catalogue import NOTHING, Catalogue, Detections, ListedRecording, Thresholds
@@ -21,8 +21,8 @@ from .checks import STRETCH, Check, Checks
 from .comparison import Comparison
 from .making import Maker
 from .memory import Memory
+from .model_list import Opened, Shelf
 from .queue import Order, Pool, Queued
-from .shelf import Opened, Shelf
 from .sound import NotYet
 from .verdicts import NAMES, Verdicts
 from .workspace import Workspace

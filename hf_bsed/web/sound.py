@@ -22,7 +22,7 @@ from ..audio.samples import Resampler, Samples
 from ..audio.sources import read_blocks
 from ..audio.wav import encode_wav
 from ..core.errors import AudioError
-from ..core.files import stamp
+from ..core.paths import stamp
 from .catalogue import Catalogue, ListedRecording
 
 MAX_EXCERPT = 30.0

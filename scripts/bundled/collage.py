@@ -77,7 +77,7 @@ class Collages(nn.Module):
     @torch.no_grad()
     def forward(self, count: int) -> tuple[Tensor, Tensor]:
         """Windows `(count, size)`, and whether each has a clip of each label in it, `(count, num_labels)`."""
-        clips = torch.multinomial(self.chances, count * len(_LAYERS), replacement=True)
+        clips = torch.multinomial(self.probabilities, count * len(_LAYERS), replacement=True)
         spectra = torch.cat([self._spectra(own) for own in clips.chunk(_NUM_SPEEDS)])
         order, responses = torch.randperm(len(clips), device=clips.device).view(-1, count), self._responses(count)
         windows = _levelled(torch.fft.irfft(self._noise(count), self.size)) * 10 ** (_uniform(responses, -60, -10) / 20)

@@ -10,10 +10,10 @@ from safetensors.torch import load_file
 
 import hf_bsed
 from hf_bsed.core.bundled import DEFAULT_GRAPH
-from hf_bsed.core.files import write_text
 from hf_bsed.core.settings import ALL_EVENTS
-from hf_bsed.hub.export import export
+from hf_bsed.loading.export import export
 from hf_bsed.model.cards import write_card
+from hf_bsed.storage.atomic import write_text
 
 from .blending import blended
 from .card import card_facts, credits

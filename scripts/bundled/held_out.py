@@ -7,7 +7,7 @@ from corpus.clip import RATE, Samples
 from scipy.ndimage import gaussian_filter1d
 
 from hf_bsed.datasets.recordings import recordings_of
-from hf_bsed.metrics.tags import average_precision
+from hf_bsed.evaluation.metrics.tags import average_precision
 from hf_bsed.training.sampling.effects import Rng, noise
 from hf_bsed.training.sampling.scenes import SceneMixer
 from hf_bsed.training.store import AudioStore

@@ -19,12 +19,12 @@ from torch import Tensor
 
 from hf_bsed.audio.sources import read_audio
 from hf_bsed.core.events import Event
-from hf_bsed.core.files import atomic_path
 from hf_bsed.core.timing import Timing
 from hf_bsed.datasets.recordings import recordings_of
+from hf_bsed.detection.backends.protocol import padded
 from hf_bsed.encoders.light import LightEncoder
-from hf_bsed.inference.backends.protocol import padded
 from hf_bsed.nn.targets import PAD_LABEL
+from hf_bsed.storage.atomic import atomic_path
 from hf_bsed.training.sampling.effects import Rng
 from hf_bsed.training.sampling.example import Example
 from hf_bsed.training.store import AudioStore

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from hf_bsed import BsedConfig
 from hf_bsed.cli.common import configure_logging
-from hf_bsed.inference.backends.pytorch import choose_device
+from hf_bsed.detection.backends.pytorch import choose_device
 from hf_bsed.training import checkpoint
 from hf_bsed.training.accelerator import accelerator_for
 from hf_bsed.training.loop import Loop

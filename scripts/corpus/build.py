@@ -13,7 +13,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from hf_bsed.core.files import atomic_path
+from hf_bsed.storage.atomic import atomic_path
 
 from .clip import LONGEST_CLIP, RATE, Clip
 from .exclusions import held_out_groups, refusal

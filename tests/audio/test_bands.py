@@ -11,7 +11,7 @@ import hf_bsed
 from hf_bsed.audio.bands import with_bands
 from hf_bsed.audio.sources import read_audio
 from hf_bsed.core.bundled import EXAMPLE
-from hf_bsed.hub.loading import load_detector
+from hf_bsed.loading.loading import load_detector
 
 
 def sweep(rate, low, high, start=1.2, end=1.7, seconds=3):

@@ -8,7 +8,7 @@ from hf_bsed.audio.folders import audio_files
 from hf_bsed.audio.sources import read_audio
 from hf_bsed.audio.wav import encode_wav
 from hf_bsed.core.errors import AudioError
-from hf_bsed.core.files import BACKUPS
+from hf_bsed.core.paths import BACKUPS
 
 WAV = encode_wav(np.zeros(800, np.float32), 8_000)
 

@@ -7,7 +7,7 @@ from support import RATE, assert_same_events
 
 from hf_bsed.audio.sources import read_audio
 from hf_bsed.core.bundled import EXAMPLE
-from hf_bsed.hub.loading import load_detector
+from hf_bsed.loading.loading import load_detector
 
 
 @pytest.mark.parametrize("lead", [0, 60])

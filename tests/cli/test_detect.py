@@ -5,9 +5,9 @@ import pytest
 from support import RATE, assert_same_events, event, render, two_processes, write_wav
 
 import hf_bsed
+from hf_bsed.archive.journal import Journal
 from hf_bsed.audio.sources import measure
-from hf_bsed.inference.archive.journal import Journal
-from hf_bsed.inference.detector import Detector
+from hf_bsed.detection.detector import Detector
 from hf_bsed.labels.writing import FORMATS
 
 EVENTS = [event("beep", 0.5, 1.5), event("beep", 2.2, 3.0)]

@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 from support import python
 
-from hf_bsed.core import files
-from hf_bsed.inference.archive import listing
-from hf_bsed.inference.backends.onnx import import_onnxruntime
+from hf_bsed.archive import listing
+from hf_bsed.detection.backends.onnx import import_onnxruntime
+from hf_bsed.storage import atomic as files
 
 
 @pytest.fixture(autouse=True)
@@ -84,7 +84,7 @@ def test_a_full_disk_names_a_path(cli, monkeypatch):
 
 WATCHED = """
 import os, sys
-from hf_bsed.hub.loading import load_detector
+from hf_bsed.loading.loading import load_detector
 
 del os.environ["OMP_NUM_THREADS"]
 os.environ.pop("ORT_DISABLE_TELEMETRY", None)

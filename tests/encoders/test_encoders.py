@@ -24,7 +24,7 @@ import hf_bsed
 from hf_bsed.core.timing import Timing
 from hf_bsed.encoders import encoder_class, encoder_names
 from hf_bsed.encoders.beats import buckets
-from hf_bsed.hub.convert import convert_checkpoint
+from hf_bsed.loading.convert import convert_checkpoint
 from hf_bsed.training.spectral_augmentation import augment
 
 

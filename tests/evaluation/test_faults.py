@@ -9,8 +9,8 @@ from support import corpus, event, write_corpus
 
 import hf_bsed
 from hf_bsed.evaluation.mapping import Renaming
-from hf_bsed.metrics.comparison import Output
-from hf_bsed.metrics.report import score
+from hf_bsed.evaluation.metrics.comparison import Output
+from hf_bsed.evaluation.metrics.report import score
 
 HEADER = "filename\tonset\toffset\tevent_label\n"
 

@@ -10,7 +10,7 @@ from praatio import textgrid
 from support import event
 
 from hf_bsed import BsedError, read_labels, write_labels
-from hf_bsed.labels.names import NameIndex
+from hf_bsed.labels.filenames import NameIndex
 from hf_bsed.labels.writing import FORMATS, Entry, format_labels, format_of, label_files
 
 EVENTS = [event("Dog bark", 1.5, 2.25), event("Grün", 61.0, 62.5)]

@@ -6,7 +6,7 @@ import torch
 from support import corpus, event, render, tiny_model
 
 import hf_bsed
-from hf_bsed.hub.export import export
+from hf_bsed.loading.export import export
 
 AUDIO = render([event("beep", 1, 2), event("buzz", 2, 3)], 4)
 

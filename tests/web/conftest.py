@@ -11,7 +11,7 @@ from support import RATE, event, render, write_wav
 from tiny_classifiers import calls, onnx_classifier
 
 from hf_bsed.core.settings import Settings
-from hf_bsed.inference.detector import Detector
+from hf_bsed.detection.detector import Detector
 from hf_bsed.web import retraining, review, routes, serving, shelf
 
 TRUTH = [event("beep", 0.6, 1.4), event("buzz", 2.0, 2.8), event("beep", 4.0, 4.6)]

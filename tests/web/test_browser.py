@@ -8,7 +8,7 @@ import pytest
 from support import RATE, assert_same_events, encode, event, render
 
 import hf_bsed
-from hf_bsed.hub.loading import load_detector
+from hf_bsed.loading.loading import load_detector
 from hf_bsed.web import routes
 from hf_bsed.web.demo import Demo
 from hf_bsed.web.review import Review

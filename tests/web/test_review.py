@@ -12,11 +12,11 @@ from scipy.stats import binomtest
 from support import python, write_wav
 
 import hf_bsed
+from hf_bsed.classifiers.classification import saved_thresholds
 from hf_bsed.cli.arguments import build_parser
 from hf_bsed.core.bundled import DEFAULT_MODEL
-from hf_bsed.hub.loading import read_settings
 from hf_bsed.labels.writing import FORMATS
-from hf_bsed.naming.namer import saved_thresholds
+from hf_bsed.loading.loading import read_settings
 from hf_bsed.web import routes, statistics
 from hf_bsed.web.review import Review
 

@@ -9,7 +9,7 @@ from support import RATE, assert_same_events, encode, event, render, write_wav
 from hf_bsed.audio.sources import read_audio
 from hf_bsed.audio.wav import encode_wav
 from hf_bsed.core.bundled import EXAMPLE
-from hf_bsed.hub.loading import load_detector
+from hf_bsed.loading.loading import load_detector
 from hf_bsed.web import routes, sound, tiles
 from hf_bsed.web.catalogue import Catalogue
 from hf_bsed.web.demo import Demo

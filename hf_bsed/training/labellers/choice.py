@@ -2,11 +2,11 @@
 
 import logging
 
-from ...inference.backends.pytorch import TorchBackend
-from ...inference.detector import Detector
+from ...detection.backends.pytorch import TorchBackend
+from ...detection.detector import Detector
 from ...model.modeling import BsedForSoundEventDetection
+from ..data import Material
 from ..labelled import Labelled
-from ..material import Material
 from ..plan import Plan
 from .bursts import with_bursts
 from .teachers import with_teacher

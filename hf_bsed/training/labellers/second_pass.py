@@ -11,8 +11,8 @@ import numpy as np
 
 from ...core.events import Event
 from ...datasets.recordings import Recording
-from ...decoding.median import median_filter, runs_above
-from ...inference.detector import Detector
+from ...detection.decoding.median import median_filter, runs_above
+from ...detection.detector import Detector
 from ...labels.scores import FrameScores
 from ..labelled import Labelled
 from ..store import AudioStore

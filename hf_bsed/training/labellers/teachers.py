@@ -9,13 +9,13 @@ import numpy as np
 from ...audio.folders import files_below
 from ...core.errors import AudioError, BsedError, LabelError, some
 from ...datasets.recordings import Recording
-from ...hub.loading import load_detector
-from ...inference.detector import Detector
-from ...inference.windows import join
-from ...labels.names import NameIndex
+from ...detection.detector import Detector
+from ...detection.windows import join
+from ...labels.filenames import NameIndex
 from ...labels.scores import FrameScores, read_scores
+from ...loading.loading import load_detector
+from ..data import Material
 from ..labelled import Labelled
-from ..material import Material
 from ..store import AudioStore
 
 logger = logging.getLogger(__name__)

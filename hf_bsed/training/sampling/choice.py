@@ -7,8 +7,8 @@ from ...audio.containers import SUFFIXES
 from ...audio.samples import Samples
 from ...audio.sources import read_audio
 from ...core.errors import BsedError
+from ..data import Material
 from ..labelled import Labelled
-from ..material import Material
 from ..plan import Plan
 from .example import Examples
 from .knowledge import Knowledge

@@ -9,7 +9,7 @@ import numpy as np
 from huggingface_hub import hf_hub_download
 
 from hf_bsed.audio.sources import read_audio
-from hf_bsed.inference.backends.onnx import import_onnxruntime
+from hf_bsed.detection.backends.onnx import import_onnxruntime
 
 from ..clip import BY_SYNTHESIS, RATE, Clip, Origin, at_peak
 from ..inputs import Inputs

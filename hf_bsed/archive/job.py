@@ -1,0 +1,204 @@
+"""What `hf-bsed detect` does with each recording: its events, clips, frame scores and picture."""
+
+import contextlib
+import datetime
+import functools
+import itertools
+import logging
+import os
+import re
+import sys
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from ..audio.clock import Clock, with_times
+from ..audio.containers import header
+from ..audio.excerpts import event_audio
+from ..audio.real_time import read_real_time
+from ..audio.sources import native_rate
+from ..audio.wav import encode_wav
+from ..core.errors import AudioError
+from ..core.paths import digest, relative_name, stamp
+from ..detection.detector import Detector, Result, or_raise
+from ..labels.scores import FrameScores, format_scores
+from ..labels.writing import FORMATS, SINGLE, Entry, format_labels, is_folder
+from ..storage.apart import check_apart
+from ..storage.places import Outputs, Place
+from .listing import stems_of
+
+logger = logging.getLogger(__name__)
+
+
+class Request(NamedTuple):
+    """What to write, and where. `draw` makes the PNG of a recording, from its name, file and result."""
+
+    output: str | None
+    format: str
+    clock: Clock | None = None
+    clips: Path | None = None
+    scores: Path | None = None
+    draw: Callable[[str, Path, Result], bytes] | None = None
+
+    @property
+    def to_folder(self) -> bool:
+        return bool(self.output) and is_folder(self.output or "")
+
+
+def _holdable(format: str, keys: list[str]) -> list[str]:
+    """The extra columns to write. A format that has no columns warns of those it loses once, not for each file."""
+    if format not in SINGLE:
+        return keys
+    list(format_labels([], format, scores=True, further=keys))
+    return []
+
+
+def _folder_name(label: str) -> str:
+    return re.sub(r"[^\w ,+-]", "_", label)[:60].strip(" ") or "_"
+
+
+class Job:
+    """One process's share of the work. `place` is that of the request's output, if it has one."""
+
+    def __init__(
+        self, request: Request, files: dict[str, Path], detector: Detector, outputs: Outputs, place: Place | None
+    ) -> None:
+        self.request = request
+        self.files = files
+        self.detector = detector
+        #: The files written about each recording, which must still be there for a stopped run to pass it over.
+        self.written: dict[str, list[str]] = defaultdict(list)
+        #: With a clock, when each recording began.
+        self.starts: dict[str, datetime.datetime] = {}
+        self.to_folder = request.to_folder
+        self._place = place
+        self._stems = stems_of(files)
+        self._clips = outputs.folder(request.clips) if request.clips else None
+        self._scores = outputs.folder(request.scores) if request.scores else None
+        columns = ["low", "high"] if detector.options.frequencies else []
+        if request.clock:
+            columns.append("time")
+        self._further = _holdable(request.format, columns)
+        if request.scores and request.output:
+            tables = map(self.table_path, files) if self.to_folder else [Path(request.output)]
+            check_apart(tables, (self.path(request.scores, name, ".tsv") for name in files))
+
+    @functools.cached_property
+    def model(self) -> str:
+        return self.detector.identity()
+
+    @property
+    def thresholds(self) -> dict[str, float]:
+        """Those at which events count. A threshold of 0 asks for all candidates, and leaves the model's in force."""
+        saved = self.detector.with_options(threshold=None).thresholds
+        return {label: self.detector.thresholds[label] or saved[label] for label in self.detector.wanted}
+
+    def path(self, folder: Path, name: str, ending: str) -> Path:
+        return Path(f"{folder / self._stems[name]}{ending}")
+
+    def table_path(self, name: str) -> Path:
+        """Of a recording's events, in an output folder."""
+        return self.path(Path(self.request.output or ""), name, FORMATS[self.request.format])
+
+    def write(self, place: Place, path: Path, data: str | bytes, name: str, kind: str = "table") -> None:
+        """Write one kind of file about a recording."""
+        place.write(path, data, self._inputs(name), self._about(place, name, kind))
+        self.written[name].append(os.fspath(path))
+
+    def _inputs(self, name: str) -> str:
+        return digest("detect", self.model, stamp(self.files[name]))
+
+    def _about(self, place: Place, name: str, kind: str) -> str:
+        """The same after the folder that holds both the recording and the output has moved."""
+        path = os.path.join(os.path.realpath(self.files[name].parent), self.files[name].name)
+        return digest(kind, relative_name(path, place.folder))
+
+    def results(self, names: list[str], show_progress: bool) -> Iterator[tuple[str, Result]]:
+        """Analyse files, and write what is asked for beside their events. Bad ones are reported and left out."""
+        clock = self.request.clock
+        if clock:
+            self._read_starts(clock, names)
+            names = [name for name in names if name in self.starts]
+        keep_parts = bool(self.request.scores or self.request.draw)
+        outcomes = self.detector.detect([self.files[name] for name in names], keep_parts, read_ahead=True)
+        if show_progress and len(names) > 1 and sys.stderr.isatty():
+            from tqdm import tqdm
+
+            outcomes = iter(tqdm(outcomes, total=len(names), desc="Detecting", unit="file"))
+        for name, outcome in zip(names, outcomes, strict=True):
+            try:
+                result = or_raise(outcome)
+                self._write_extras(name, result)
+                if clock and result.events:
+                    timed = with_times(result.events, self.starts[name], read_real_time(self.files[name]))
+                    result = result._replace(events=timed)
+            except AudioError as error:
+                self._fail(name, error)
+                continue
+            yield name, result
+
+    def _read_starts(self, clock: Clock, names: list[str]) -> None:
+        """Files without a date fail before any time is spent on them."""
+        for name in names:
+            try:
+                self.starts[name] = clock.start(self.files[name])
+            except AudioError as error:
+                self._fail(name, error)
+
+    def _fail(self, name: str, error: AudioError) -> None:
+        logger.error("%s", error)
+        places = {"table": self._place, "clips": self._clips, "scores": self._scores, "plot": self._place}
+        for kind, place in places.items():
+            if place:
+                place.retire(self._about(place, name, kind), None)
+
+    def _write_extras(self, name: str, result: Result) -> None:
+        request = self.request
+        if self._clips and request.clips:
+            self._save_clips(self._clips, request.clips, name, result)
+        if self._scores and request.scores:
+            frames = self.detector.frames(result.parts)
+            edges = self.detector.decoder.edges(len(frames.presence), result.duration)
+            text = "".join(format_scores(FrameScores(frames.presence, edges, frames.labels)))
+            self.write(self._scores, self.path(request.scores, name, ".tsv"), text, name, "scores")
+        if request.draw:
+            self._save_picture(name, request.draw(name, self.files[name], result))
+
+    def _save_clips(self, place: Place, folder: Path, name: str, result: Result) -> None:
+        rate = native_rate(self.files[name])
+        options = self.detector.options
+        for event, samples in event_audio(self.files[name], result.events, rate, options.channel):
+            ending = f"_{event['start']:.3f}-{event['end']:.3f}.wav"
+            path = self.path(folder / _folder_name(event["label"]), name, ending)
+            self.write(place, path, encode_wav(samples, rate), name, "clips")
+        asked = [_folder_name(label) for label in self.detector.wanted] if options.labels else None
+        place.retire(self._about(place, name, "clips"), self._inputs(name), asked)
+
+    def _save_picture(self, name: str, picture: bytes) -> None:
+        output = Path(self.request.output or "")
+        path = self.path(output if self.to_folder else output.parent, name, ".png")
+        with Outputs() as outputs:  # a loose picture is claimed by itself, as other runs may draw in its folder
+            place = self._place if self._place and self.to_folder else outputs.file(path)
+            self.write(place, path, picture, name, "plot")
+        logger.info("Drew %s", path)
+
+    def text(self, results: Iterable[tuple[str, Result]]) -> Iterator[str]:
+        """The results, which are in the order of `files`, as one label file."""
+        return format_labels(
+            self._entries(results),
+            self.request.format,
+            scores=True,
+            list_empty=False,
+            further=self._further,
+            paths=True,
+        )
+
+    def _entries(self, results: Iterable[tuple[str, Result]]) -> Iterator[Entry]:
+        top = self.detector.timing.sampling_rate / 2
+        sequence = iter(self.files if self.request.format == "raven" and not self.to_folder else ())
+        for name, result in results:
+            for skipped in itertools.takewhile(name.__ne__, sequence):  # Raven's times run on through failed files
+                with contextlib.suppress(AudioError):
+                    yield Entry(skipped, [], header(self.files[skipped]).duration)
+            yield Entry(name, result.events, result.duration, top, self.detector.options.channel, self.files[name])

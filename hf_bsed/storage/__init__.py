@@ -1,0 +1,1 @@
+"""Writing without losing anything: atomic writes, locks, backups, and the cache."""

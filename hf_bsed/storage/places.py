@@ -1,0 +1,206 @@
+"""Writing where a user said, without destroying anything.
+
+A command claims its outputs before it works. That refuses recordings, the model in use, and what is unwritable or
+busy. Whatever it then replaces is first moved to a backup, unless it is the command's own output, made from the same
+inputs and not edited since.
+"""
+
+import itertools
+import logging
+import os
+import shutil
+import time
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from ..audio.containers import SUFFIXES, header
+from ..core.errors import AudioError, BsedError
+from ..core.paths import BACKUPS, STATE, PathLike, digest, is_device, relative_name
+from .atomic import locked, replace, scratch_beside, when_released, writing
+from .ledger import Ledger, Written, content_of
+
+logger = logging.getLogger(__name__)
+
+
+def _real(path: PathLike) -> Path:
+    return Path(os.path.realpath(path))
+
+
+def _is_recording(path: Path) -> bool:
+    if not path.is_file() or not path.stat().st_size:
+        return False
+    with suppress(AudioError):  # text can pass for a bare stream, but never for one that states its length
+        return path.suffix.lower() in SUFFIXES or bool(header(path).duration)
+    return False
+
+
+class Outputs(ExitStack):
+    """All outputs of one command, held until the block ends.
+
+    Args:
+        protected: the files of the model in use.
+        process, num_processes: where several processes share the work, each writes files of its own.
+    """
+
+    def __init__(self, protected: Iterable[PathLike] = (), process: int = 0, num_processes: int = 1) -> None:
+        super().__init__()
+        self._protected = set(map(_real, protected))
+        self._process = process
+        self._is_alone = num_processes == 1
+        self._places: dict[Path, Place] = {}
+
+    def check(self, path: PathLike) -> None:
+        """Raise if `path` is a file that must not be replaced at all."""
+        if _real(path) in self._protected:
+            raise BsedError(f"{path} is part of the model in use, so it cannot be the output. Name another file.")
+        if _is_recording(_real(path)):
+            raise BsedError(f"{path} is a recording, so it cannot be the output. Was the output's name left out?")
+        if os.path.isdir(path):
+            raise BsedError(f"{path} is a folder, where a file is to be written.")
+
+    def file(self, path: PathLike) -> "Place":
+        """Claim one file."""
+        self.check(path)
+        return self._claim(path, _real(path).parent, _real(path).name)
+
+    def folder(self, path: PathLike) -> "Place":
+        """Claim a folder, for any files in or below it."""
+        if os.path.exists(path) and not os.path.isdir(path):
+            raise BsedError(f"{path} is a file, and the output must be a folder.")
+        return self._claim(path, _real(path), "")
+
+    def _claim(self, path: PathLike, folder: Path, name: str) -> "Place":
+        state = folder / STATE / digest(name)
+        if state in self._places or is_device(path):
+            return self._places.get(state) or Place(folder, state, self.check)
+        self.callback(_remove_empty, [state.parent, *(f for f in (folder, *folder.parents) if not f.exists())])
+        lock_file = f"{state}.{self._process}.lock"
+        with writing(path):
+            state.parent.mkdir(parents=True, exist_ok=True)
+            with scratch_beside(folder / (name or "config.json")) as trial:
+                trial.write_bytes(b"\n")
+            try:
+                self.enter_context(locked(lock_file, wait=False))
+            except TimeoutError:
+                raise BsedError(f"{path}: another run is writing there. Wait for it, or name another output.") from None
+        self.callback(_remove_quietly, lock_file)
+        place = self._places[state] = Place(folder, state, self.check)
+        if self._is_alone:
+            self.callback(place.ledger.compact, folder)
+        return place
+
+
+def _remove_quietly(path: PathLike) -> None:
+    with suppress(OSError):  # Windows keeps an open file
+        os.unlink(path)
+
+
+def _remove_empty(folders: Iterable[Path]) -> None:
+    for folder in folders:
+        with suppress(OSError):
+            folder.rmdir()
+
+
+class Place:
+    """A claimed file or folder. Hidden files that belong to it may have names that begin with `state`."""
+
+    def __init__(self, folder: Path, state: Path, check: Callable[[PathLike], None]) -> None:
+        self._check = check
+        self.folder = folder
+        self.state = state
+        self.ledger = Ledger(state.with_suffix(".written"))
+        self._backups: Path | None = None
+        self._fresh: set[str] = set()
+
+    def write(
+        self, path: PathLike, data: str | bytes, inputs: str, source: str = "", earlier: Collection[str] = ()
+    ) -> None:
+        """Write a file atomically.
+
+        Args:
+            inputs: a digest of the command and all files that the data is made from.
+            source: a digest of the recording that it is about, for `retire`.
+            earlier: other `inputs` whose output this one fully includes.
+        """
+        data = data.encode("utf-8", "backslashreplace") if isinstance(data, str) else data
+        with writing(path):
+            if is_device(path):
+                with open(path, "ab") as device:
+                    device.write(data)
+                return
+            target = _real(path)
+            with scratch_beside(target, exclusive=True) as scratch:
+                scratch.write_bytes(data)
+                name = self._name(target)
+                content = content_of(scratch)
+                is_new = target.is_file() and content_of(target) != content
+                if is_new and not self._is_own(target, [inputs, *earlier]):
+                    if Path(path).suffix != ".wav" or Path(path).is_symlink():  # only a clip may displace audio
+                        self._check(path)
+                    self.back_up([target])
+                replace(scratch, target)
+            self._fresh.add(name)
+            self.ledger.add(name, Written(content, inputs, source))
+
+    def retire(self, source: str, inputs: str | None, folders: Collection[str] | None = None) -> None:
+        """Take away what earlier runs wrote about `source` and this one did not, lest it pass for a new result.
+
+        With `folders`, only what is in those.
+        """
+        for name in self.ledger.by_source.pop(source, []):
+            path = self.folder / name
+            if name in self._fresh or not path.is_file() or ".." in Path(name).parts:
+                continue
+            if folders and Path(name).parts[0] not in folders:
+                continue
+            if self._is_own(path, [inputs]):
+                path.unlink()
+            else:
+                self.back_up([path])
+
+    @contextmanager
+    def together(self, obsolete: Iterable[str] = ()) -> Iterator[Path]:
+        """Yield a scratch folder for files that belong together. If one differs, all the old ones are backed up.
+
+        `obsolete` holds patterns of further files that belong to the old set.
+        """
+        with writing(self.folder), scratch_beside(self.folder / "files", exclusive=True) as scratch:
+            scratch.mkdir()
+            yield scratch
+            new = {self.folder / file.name: file for file in sorted(scratch.iterdir(), reverse=True)}
+            old = {path for pattern in obsolete for path in self.folder.glob(pattern)} | set(filter(Path.exists, new))
+            if any(path not in new or path.is_dir() or content_of(path) != content_of(new[path]) for path in old):
+                self.back_up(sorted(old))
+            for path, file in new.items():
+                replace(file, path)
+
+    def back_up(self, paths: list[Path]) -> None:
+        """Move files into this run's backup folder."""
+        if self._backups is None:
+            name = time.strftime("%Y-%m-%d_%H-%M-%S")
+            for number in itertools.count(1):
+                self._backups = self.folder / BACKUPS / (name if number == 1 else f"{name}_{number}")
+                with suppress(FileExistsError):
+                    self._backups.mkdir(parents=True)
+                    break
+                if not self._backups.parent.is_dir():
+                    raise BsedError(f"{self._backups.parent} is a file, where the folder for backups belongs.")
+            logger.warning("What this run replaces, such as %s, is moved to %s.", paths[0].name, self._backups)
+        for path in paths:
+            parts = [part for part in Path(self._name(path)).parts if part not in ("..", path.anchor)]
+            target = Path(self._backups or "", *parts)
+            while target.exists():  # edited again during the run
+                target = target.parent / "again" / target.name
+            target.parent.mkdir(parents=True, exist_ok=True)
+            when_released(shutil.move, path, target)
+
+    def _name(self, path: Path) -> str:
+        return relative_name(path, self.folder)
+
+    def _is_own(self, path: Path, inputs: Collection[str | None]) -> bool:
+        name = self._name(path)
+        written = self.ledger.entries.get(name)
+        if written is None or not (written.inputs in inputs or name in self._fresh):
+            return False
+        return written.content == content_of(path)

@@ -1,0 +1,129 @@
+"""Loading classifiers of each kind, and fetching the published ones."""
+
+import io
+import json
+import os
+import zipfile
+
+import numpy as np
+import pytest
+import transformers
+from hub_stand_in import Quiet, serve
+from support import SHARED, WAV2VEC2, event, needs_shared
+from tiny_classifiers import HIGH, LOW, onnx_classifier, song, tflite_bytes, tflite_classifier
+
+import hf_bsed
+from hf_bsed.classifiers import published
+from hf_bsed.classifiers.loading import load_classifier, name_of
+from hf_bsed.core.bundled import EXAMPLE
+from hf_bsed.core.settings import show_notice
+
+WINDOW = song([event(HIGH, 0.3, 0.5)], 1, rate=16_000)["array"]
+
+
+def test_tflite_and_onnx_give_the_same_answer(classifier, tmp_path):
+    first = load_classifier(classifier).run(WINDOW)
+    second = load_classifier(tflite_classifier(tmp_path / "a.tflite")).run(WINDOW)
+    assert first.probabilities[0] < 0.1 < 0.9 < first.probabilities[1]
+    np.testing.assert_allclose(first.probabilities, second.probabilities, atol=1e-3)
+    np.testing.assert_allclose(first.embedding, second.embedding, atol=1e-3)
+
+
+@pytest.mark.parametrize("kind", ["AutoModelForAudioClassification", "AutoModel"])
+def test_a_transformers_model_is_found_again_after_its_folder_is_gone(kind, tmp_path):
+    config = transformers.Wav2Vec2Config(**WAV2VEC2, id2label={0: "frog", 1: "toad", 2: "newt"})
+    getattr(transformers, kind).from_config(config).save_pretrained(tmp_path / "mine")
+    transformers.Wav2Vec2FeatureExtractor().save_pretrained(tmp_path / "mine")
+    first = load_classifier(tmp_path / "mine")
+    (tmp_path / "mine").rename(tmp_path / "gone")
+    again = load_classifier(None, name_of(first))
+    assert again.description.labels == ([] if kind == "AutoModel" else ["frog", "toad", "newt"])
+    assert len(again.run(WINDOW).embedding) == WAV2VEC2["hidden_size"]
+    np.testing.assert_equal(again.run(WINDOW), first.run(WINDOW))
+
+
+@pytest.mark.parametrize(
+    ("facts", "cause"),
+    [
+        ({"labels": ["one"]}, "2 scores, and has 1 labels"),
+        ({"embedding": "level"}, "Did you mean 'levels'"),
+        ({"sampling_rate": 16}, "bad.json: The setting sampling_rate"),
+        ({"rate": 16_000}, "bad.json: The setting rate"),
+    ],
+)
+def test_a_wrong_description_names_its_fault(facts, cause, tmp_path):
+    with pytest.raises(hf_bsed.BsedError, match=f"bad.onnx: .*{cause}"):
+        load_classifier(onnx_classifier(tmp_path / "bad.onnx", **facts))
+
+
+def test_files_that_are_no_classifiers(classifier, tmp_path):
+    classifier.with_suffix(".json").unlink()
+    (tmp_path / "page.tflite").write_text("<html>Not found</html>")
+    causes = {classifier: "needs a file pipers.json", tmp_path / "page.tflite": "no TFLite", "birdnett": "'birdnet'"}
+    for source, cause in causes.items():
+        with pytest.raises(hf_bsed.BsedError, match=cause):
+            load_classifier(source)
+
+
+@pytest.fixture
+def makers(monkeypatch):
+    """Serves a small BirdNET in an archive like the real one."""
+    model = tflite_bytes(144_000, published._BIRDNET_EMBEDDING)
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        archive.writestr("audio-model.tflite", model)
+        archive.writestr("labels/en_us.txt", f"{LOW}\n{HIGH}\n")
+
+    class Makers(Quiet):
+        def do_GET(self):
+            self.server.state["count"] = self.server.state.get("count", 0) + 1
+            self.reply(self.server.state.get("content", buffer.getvalue()))
+
+    with serve(Makers) as server:
+        stand_in = published.PUBLISHED["birdnet"]._replace(url=f"{server.url}/B.zip", size=len(buffer.getvalue()))
+        monkeypatch.setitem(published.PUBLISHED, "birdnet", stand_in)
+        monkeypatch.setattr(published, "_BIRDNET_BYTES", len(model))
+        monkeypatch.setattr(published, "_BIRDNET_SPECIES", 2)
+        monkeypatch.setattr("huggingface_hub.is_offline_mode", lambda: False)
+        yield server
+
+
+def test_birdnet_is_fetched_once_and_its_terms_are_shown(makers, cli, cache):
+    show_notice.cache_clear()
+    status, text, errors = cli("info", "birdnet", "--json")
+    assert (status, json.loads(text)["labels"]) == (0, [LOW, HIGH])
+    assert "CC BY-NC-SA 4.0" in errors
+    assert load_classifier("BirdNET").description.sampling_rate == 48_000
+    assert makers.state["count"] == 1
+    assert not list(cache.rglob("*.zip"))
+
+
+def test_a_login_page_is_not_kept_as_birdnet(makers, cli, cache):
+    makers.state["content"] = b"<html>Log in</html>"
+    status, _, errors = cli("detect", "--example", "--model", "birdnet")
+    assert status == 1
+    assert "not the published file" in errors
+    assert not [file for file in (cache / "classifiers").rglob("*") if file.is_file() and file.suffix != ".lock"]
+
+
+def test_birdnets_file_needs_its_labels(tmp_path):
+    path = tmp_path / "BirdNET_V2.4_Model_FP32.tflite"
+    path.write_bytes(tflite_bytes(144_000, published._BIRDNET_EMBEDDING))
+    with pytest.raises(hf_bsed.BsedError, match="BirdNET_V2.4_Labels.txt"):
+        load_classifier(path)
+    (tmp_path / "BirdNET_V2.4_Labels.txt").write_text(f"{LOW}\r\n{HIGH}\r\n\r\n")
+    assert load_classifier(path).description.labels == [LOW, HIGH]
+
+
+@needs_shared
+def test_yamnet_names_the_speech_in_the_example():
+    pytest.importorskip("ai_edge_litert")
+    events = hf_bsed.load(classifier=SHARED / "real" / "yamnet.tflite")(EXAMPLE)
+    assert {e["label"] for e in events if 0.5 < e["start"] < 1.8} == {"Speech"}
+    assert len(load_classifier("yamnet").run(np.zeros(15_600, np.float32)).embedding) == 1024
+
+
+@pytest.mark.skipif("BIRDNET_FILE" not in os.environ, reason="needs BirdNET's .tflite file, named by BIRDNET_FILE")
+def test_the_real_birdnet_is_recognised():
+    birdnet = load_classifier(os.environ["BIRDNET_FILE"])
+    assert birdnet.description.name == "birdnet"
+    assert list(map(len, birdnet.run(np.zeros(144_000, np.float32)))) == [6522, 1024]

@@ -1,0 +1,175 @@
+"""The finder under a classifier, without training."""
+
+import io
+import json
+import tracemalloc
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import assert_same_events, event, write_wav
+from tiny_classifiers import HIGH, LOW, RATE, calls, song
+
+import hf_bsed
+from hf_bsed.audio.wav import encode_wav
+from hf_bsed.classifiers.features import Listener
+from hf_bsed.classifiers.names import Names
+from hf_bsed.classifiers.protocol import Description, Prediction
+from hf_bsed.labels.analysed import ANALYSED, Analysed, Outcome, path_beside, read_analysed
+from hf_bsed.loading.loading import load_detector
+from hf_bsed.web.review import Review
+
+TRUTH = [event(LOW, 0.5, 0.65), event(LOW, 0.8, 0.95), event(HIGH, 3.9, 4.1), event(HIGH, 7.7, 7.85)]
+AUDIO = song(TRUTH, 12)
+
+
+def assert_right(found, truth=TRUTH):
+    assert [e["label"] for e in found] == [e["label"] for e in truth]
+    np.testing.assert_allclose(*([(e["start"], e["end"]) for e in events] for events in (found, truth)), atol=0.04)
+
+
+def test_each_call_gets_its_name_and_the_classifier_runs_only_on_calls(classifier, windows):
+    assert_right(hf_bsed.load(classifier=classifier)(AUDIO))
+    assert 3 <= len(windows) <= 4
+    assert_right(hf_bsed.load("calls")(AUDIO), [{**e, "label": "Call"} for e in TRUTH])
+
+
+def test_every_kind_of_input_gives_the_same(classifier):
+    detect = hf_bsed.load(classifier=classifier)
+    data = encode_wav(AUDIO["array"], RATE)
+    for events in detect([data, io.BytesIO(data), song([], 0.1), song(TRUTH, 12, rate=44_100)])[::3]:
+        assert_right(events)
+    assert_same_events(detect(io.BytesIO(data)), detect(data))
+
+
+def test_a_call_has_one_name_and_a_label_only_filters(classifier):
+    detect = hf_bsed.load(classifier=classifier)
+    both = song([event(LOW, 1, 1.1), event(HIGH, 1.25, 1.4)], 3)
+    assert len(detect(both)) == 2
+    assert len(detect(both, threshold=0.1)) == 4
+    for name in (HIGH, "Avis alta", "high  piper", "Avis alta_Hoher Pfeifer"):
+        assert_right(detect(AUDIO, labels=name), TRUTH[2:])
+        assert detect(both, labels=name) == [e for e in detect(both) if e["label"] == HIGH]
+    assert [e["label"] for e in detect(both, species_list=["Low Piper"])] == [LOW, LOW]
+    assert_right(detect(AUDIO, threshold={"Low Piper": 1}), TRUTH[2:])
+    with pytest.raises(hf_bsed.BsedError, match="Did you mean 'High Piper'"):
+        detect(AUDIO, labels="High Pipr")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [f"{HIGH}\n", f'\ufeffSpecies\r\n\r\n"{HIGH}"\r\n', "My list;\nname;count\n;\navis alta;3\n", "1,High Piper,x\n"],
+)
+def test_species_lists_as_people_save_them(text, tmp_path):
+    (tmp_path / "list.txt").write_text(text, encoding="utf-8")
+    assert Names([LOW, HIGH]).listed(tmp_path / "list.txt") == [HIGH]
+    with pytest.raises(hf_bsed.BsedError, match="list.txt: it names none"):
+        Names([LOW]).listed(tmp_path / "list.txt")
+
+
+def test_a_stream_keeps_its_stated_delay(classifier):
+    stream = hf_bsed.load(classifier=classifier).stream(RATE, delay=0.6)
+    assert stream.delay == 1.6
+    found = []
+    for first in range(0, 12 * RATE, RATE // 10):
+        for e in stream.push(AUDIO["array"][first : first + RATE // 10]):
+            assert first / RATE <= e["end"] + stream.delay
+            found.append(e)
+        assert not stream.active
+    assert_right(found + stream.close())
+
+
+def test_memory_does_not_grow_with_length(classifier, tmp_path):
+    detector = load_detector(classifier=classifier)
+    peaks = []
+    for repeats in (6, 24):
+        path = write_wav(tmp_path / f"{repeats}.wav", np.tile(AUDIO["array"], repeats), RATE)
+        tracemalloc.start()
+        assert len(next(detector.detect([path])).events) == 4 * repeats
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 1.15 * peaks[0]
+
+
+class Clock:
+    """Hears a ramp, and so answers with the times at which its window begins and ends."""
+
+    description = Description(sampling_rate=1000, embedding="")
+    num_samples = 2000
+
+    def run(self, window):
+        return Prediction(np.zeros(0), window[[0, -1]])
+
+
+@given(st.lists(st.tuples(st.floats(0, 58), st.floats(0.01, 1.9)), max_size=20), st.integers(300, 9000))
+def test_each_event_lies_in_its_window_however_the_audio_comes(spans, block):
+    events = [event(str(number), start, start + length) for number, (start, length) in enumerate(spans)]
+    ramp = np.arange(60_000, dtype=np.float32) / 1000
+    listener = Listener(Clock(), None)
+    cues = []
+    for first in range(0, len(ramp), block):
+        listener.tape.add(ramp[first : first + block], 1000)
+        cues += listener.take([e for e in events if first / 1000 < e["end"] <= listener.tape.end], listener.tape.end)
+    cues += listener.take([])
+    assert sorted(cue.event["label"] for cue in cues) == sorted(e["label"] for e in events)
+    for cue in cues:
+        begins, ends = cue.answer.embedding
+        assert begins - 0.002 <= cue.event["start"] < cue.event["end"] <= ends + 0.002
+
+
+def test_all_that_follows_detection(classifier, tmp_path, cli, windows, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_wav(tmp_path / "field/pond/20240501_053000.wav", AUDIO["array"], RATE)
+    (tmp_path / "field/pond/20240501_063000.wav").write_text("not audio")
+    flags = [
+        "detect",
+        "field",
+        "--clock",
+        "--frequencies",
+        "--save-clips",
+        "clips",
+        "--plot",
+        "--output",
+        "events.tsv",
+        "--classifier",
+    ]
+    assert cli(*flags, classifier)[0] == 1
+    (events,) = hf_bsed.read_labels("events.tsv").values()
+    assert_right(events)
+    assert "2024-05-01T05:30:03" in (tmp_path / "events.tsv").read_text()
+    assert len(list((tmp_path / "clips" / HIGH).rglob("*.wav"))) == 2
+    done = len(windows)
+    assert cli(*flags, classifier)[0] == 1
+    assert len(windows) == done
+    status, text, _ = cli("summary", "events.tsv", "--audio-dir", "field", "--label", "Low Piper")
+    assert (status, LOW in text, HIGH in text) == (0, True, False)
+
+
+def test_thousands_of_thresholds_fit_in_the_table_of_what_was_analysed(tmp_path):
+    thresholds = {f"Genus species{number}_Common Name": 0.5 for number in range(7000)} | {LOW: 0.2}
+    path_beside(tmp_path / "e.tsv").write_text("".join(Analysed({"a.wav": Outcome(ANALYSED, 1)}, thresholds).lines()))
+    analysed = read_analysed(tmp_path / "e.tsv")
+    assert [analysed.counts(event(label, 0, 1, 0.3)) for label in (LOW, "Genus species1_Common Name")] == [True, False]
+
+
+def test_a_reference_may_give_half_names(classifier):
+    rows = calls(5, labels=(LOW, HIGH))
+    rows = [{**row, "events": [{**e, "label": e["label"].split("_")[0]} for e in row["events"]]} for row in rows]
+    report = hf_bsed.evaluate("calls", rows, classifier=classifier)
+    assert report["per_class"].keys() == {LOW, HIGH}
+    assert report["average_precision"] > 0.95
+
+
+def test_a_classifier_that_knows_none_of_a_models_labels(classifier):
+    with pytest.raises(hf_bsed.BsedError, match="--model calls"):
+        hf_bsed.load("default", classifier=classifier)
+
+
+def test_a_review_saves_thresholds_with_the_classifier(classifier, tmp_path):
+    write_wav(tmp_path / "field/a.wav", AUDIO["array"], RATE)
+    with Review(tmp_path / "field", classifier=str(classifier)) as review:
+        assert review.status()["labels"] == [HIGH, LOW]
+        folder = review.maker.save_thresholds({LOW: 1.0})
+    assert "secret" not in json.dumps(json.loads((folder / "config.json").read_bytes()))
+    assert_right(hf_bsed.load(folder)(AUDIO), TRUTH[2:])

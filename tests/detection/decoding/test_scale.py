@@ -1,0 +1,87 @@
+"""A score of 0.5 is every label's operating point, and quick repeats are each reported once."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import RATE, ROOT, SHARED, corpus, event, needs_shared, render
+
+import hf_bsed
+from hf_bsed.audio.sources import read_audio
+from hf_bsed.core.bundled import EXAMPLE
+from hf_bsed.detection.decoding.fillers import without_fillers
+from hf_bsed.detection.decoding.scale import to_raw, to_reported
+from hf_bsed.detection.detector import Detector
+from hf_bsed.loading.loading import load_detector
+from hf_bsed.web.models import save_thresholds
+
+SHARES = st.floats(0, 1)
+
+
+@given(SHARES, SHARES, st.floats(0.01, 0.99))
+def test_the_map_keeps_the_order_and_can_be_undone(first, second, pivot):
+    low, high = sorted((first, second))
+    assert 0 <= to_reported(low, pivot) <= to_reported(high, pivot) + 1e-15
+    assert to_reported(pivot, pivot) == 0.5
+    assert to_raw(to_reported(low, pivot), pivot) == pytest.approx(low, abs=1e-12)
+
+
+def test_the_bundled_model_reports_the_events_of_its_raw_thresholds_at_one_half():
+    scaled = load_detector()
+    raw = Detector(scaled.backend, settings=scaled.settings.model_copy(update={"score_pivots": None}))
+    audio = read_audio(EXAMPLE, RATE) + np.random.default_rng(0).normal(0, 0.05, 9 * RATE)
+    expected, found = (next(d.detect([audio])).events for d in (raw, scaled.with_options(threshold=0.5)))
+    assert min(event["score"] for event in expected) < 0.5
+    assert [{**event, "score": 0} for event in found] == [{**event, "score": 0} for event in expected]
+    assert set(scaled.decoder.thresholds) == {0.5}
+
+
+@pytest.mark.parametrize("decoder", ["epn", "csebb", "median"])
+def test_a_new_model_has_the_scale_for_each_decoder(detect, decoder):
+    config = detect.model.config
+    assert config.score_pivots[decoder] == config.thresholds[decoder]
+    audio = render([event("beep", 1, 2), event("buzz", 1.5, 3)], 4, noise=0.2)
+    assert detect(audio, decoder=decoder) == detect(audio, decoder=decoder, threshold=0.5) != []
+
+
+def test_kept_labels_keep_the_scale_of_their_start(trained, tmp_path):
+    rows = [{**row, "events": [{**e, "label": "new"} for e in row["events"]]} for row in corpus(16)]
+    options = {"keep_labels": True, "steps": 2, "batch_size": 2, "evaluations": 1}
+    stored = hf_bsed.train(rows, tmp_path / "a", start_from=ROOT / "tests/stored/format2/model", **options)
+    assert stored.config.score_pivots is None
+    config = hf_bsed.train(rows, tmp_path / "b", start_from=trained, **options).config
+    assert config.score_pivots["epn"] == config.thresholds["epn"]
+    assert config.score_pivots["epn"].keys() == {"beep", "buzz", "new"}
+
+
+def test_a_threshold_saved_from_the_page_leaves_the_scores(trained, tmp_path, cli):
+    folder = str(shutil.copytree(trained, tmp_path / "model"))
+    before = load_detector(folder)
+    save_thresholds(folder, before, {"beep": 0.8}, tmp_path / "checks.tsv")
+    assert json.loads(cli("info", folder, "--json")[1])["thresholds"] == {"beep": 0.8, "buzz": 0.5}
+    assert load_detector(folder).decoder.pivots.tolist() == before.decoder.pivots.tolist()
+
+
+def test_only_a_faint_event_in_a_short_gap_is_a_filler():
+    first, faint, last = (0, 0.0, 0.2, 0.8), (0, 0.25, 0.35, 0.2), (0, 0.4, 0.6, 0.8)
+    assert without_fillers([first, faint, last], 0.04) == [first, last]
+    for kept in ([first, (0, 0.25, 0.35, 0.6), last], [first, faint, (0, 2, 3, 0.8)], [first, faint, (1, *last[1:])]):
+        assert without_fillers(kept, 0.04) == kept
+
+
+def test_a_new_model_has_no_cap_on_events(detect):
+    assert detect.model.config.max_events == 250
+
+
+@needs_shared
+@pytest.mark.parametrize(("period", "count"), [(0.5, 119), (0.4, 149)])
+@pytest.mark.parametrize("noise", [0, 0.001, 0.003])
+def test_quick_barks_are_each_reported_once(period, count, noise):
+    bark = read_audio(SHARED / "audio/clips/audio/esc50/1-100032-A.ogg", RATE)[:4000]
+    audio = np.random.default_rng(0).normal(0, noise, 60 * RATE)
+    for number in range(count):
+        audio[round((0.2 + number * period) * RATE) :][:4000] += bark
+    assert len(next(load_detector(labels="Bark").detect([audio])).events) == count
