@@ -22,7 +22,8 @@ from ..core.paths import PathLike, stamp
 from ..core.settings import ClassifierName, show_notice
 from ..labels.text import read_text
 from ..storage.atomic import atomic_path, locked
-from ..storage.cache import cache_folder, download
+from ..storage.cache import cache_folder
+from ..storage.downloads import download
 from .onnx import OnnxClassifier
 from .protocol import Classifier, Description
 from .published import PUBLISHED, recognise

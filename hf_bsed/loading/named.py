@@ -9,7 +9,8 @@ from ..core.errors import BsedError
 from ..model.cards import write_card
 from ..model.configuration import BsedConfig
 from ..storage.atomic import atomic_path, locked
-from ..storage.cache import cache_folder, download
+from ..storage.cache import cache_folder
+from ..storage.downloads import download
 from .convert import convert_checkpoint, converted_config
 from .releases import RELEASES, Release
 
