@@ -35,7 +35,7 @@ def alone(files: list[Path]) -> Counter[str]:
         samples = read_audio(file, RATE)
         for window in np.pad(samples, (0, -len(samples) % birdnet.num_samples)).reshape(-1, birdnet.num_samples):
             found.update(
-                birdnet.description.labels[i] for i in np.flatnonzero(birdnet.run(window).probabilities >= 0.25)
+                birdnet.description.labels[i] for i in np.flatnonzero(birdnet.run(window[None]).probabilities >= 0.25)
             )
     return found
 

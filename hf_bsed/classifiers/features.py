@@ -110,8 +110,8 @@ class Listener:
         centres = start + (np.arange(count) + 0.5) * (end - start) / count
         firsts = (centres - self.window_length / 2).clip(0, max(self.tape.end - self.window_length, 0))
         rate = classifier.description.sampling_rate
-        answers = [classifier.run(self.tape.cut(first, classifier.num_samples, rate)) for first in firsts]
-        return Prediction(*(np.mean(values, axis=0) for values in zip(*answers, strict=True)))
+        answers = classifier.run(np.stack([self.tape.cut(first, classifier.num_samples, rate) for first in firsts]))
+        return Prediction(*(values.mean(0) for values in answers))
 
     def _shape(self, event: Event) -> Vector:
         """A coarse spectrogram and a finer mean spectrum."""

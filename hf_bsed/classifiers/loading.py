@@ -23,7 +23,7 @@ from ..core.settings import ClassifierName, show_notice
 from ..labels.text import read_text
 from ..storage.atomic import atomic_path, locked
 from ..storage.cache import cache_folder
-from ..storage.downloads import download
+from ..storage.downloads import Downloads, download
 from .onnx import OnnxClassifier
 from .protocol import Classifier, Description
 from .published import PUBLISHED, recognise
@@ -37,18 +37,23 @@ _FILE_KINDS: dict[str, Callable[[bytes, Description, str], Classifier]] = {
 }
 
 
-def load_classifier(given: PathLike | None, remembered: ClassifierName | None = None) -> Classifier:
-    """The one that a user names, which must be the one that a model remembers; or else that one."""
-    cache = cache_folder() / "classifiers"
+def load_classifier(
+    given: PathLike | None, remembered: ClassifierName | None = None, downloads: Downloads = Downloads()
+) -> Classifier:
+    """The one that a user names, which must be the one that a model remembers; or else that one.
+
+    A revision applies only to one that the user names.
+    """
+    cache = downloads.folder / "classifiers"
     if given is None and remembered and remembered.checksum and (cache / remembered.checksum).is_dir():
         classifier = _cached(cache / remembered.checksum, remembered.name)
     elif given is not None:
-        classifier = _load(os.fspath(given), stamp(given), cache)
+        classifier = _load(os.fspath(given), stamp(given), cache, downloads)
     else:
         assert remembered is not None
         if remembered.name not in PUBLISHED and not _is_hub_id(remembered.name):
             raise BsedError(f"{_needs(remembered)}, which is not on this computer. {_advice(remembered)}")
-        classifier = _load(remembered.name, "", cache)
+        classifier = _load(remembered.name, "", cache, downloads.without_revision())
     if remembered and remembered.checksum not in (None, classifier.checksum):
         found = f"{given or remembered.name} has the checksum {classifier.checksum}"
         raise BsedError(f"{_needs(remembered)}, but {found}. {_advice(remembered)}")
@@ -84,17 +89,17 @@ def _is_hub_id(name: str) -> bool:
 
 
 @functools.lru_cache(maxsize=4)
-def _load(source: str, version: str, cache: Path) -> Classifier:
+def _load(source: str, version: str, cache: Path, downloads: Downloads) -> Classifier:
     """`version` only keeps a changed file from being taken for the one that was loaded before."""
     path = Path(source)
     if source.lower() in PUBLISHED and not (path / "config.json").exists():
-        return _published(source.lower(), cache)
+        return _published(source.lower(), cache, downloads)
     if path.is_file():
         return _from_file(path, cache)
     if path.is_dir():
         return _from_transformers(source, path.resolve().name, cache)
     if _is_hub_id(source):
-        return _from_transformers(source, source, None)
+        return _from_transformers(source, source, None, downloads)
     raise BsedError(f"There is no file or folder {source}. {unknown_name('classifier', source, PUBLISHED)}")
 
 
@@ -159,16 +164,16 @@ def _description(path: Path, data: bytes, checksum: str) -> Description:
 
 
 def _try_out(classifier: Classifier) -> None:
-    num_scores = len(classifier.run(np.zeros(classifier.num_samples, np.float32)).probabilities)
+    num_scores = classifier.run(np.zeros((1, classifier.num_samples), np.float32)).probabilities.shape[1]
     if num_scores != len(classifier.description.labels):
         raise BsedError(f"it gives {num_scores} scores, and has {len(classifier.description.labels)} labels.")
 
 
-def _from_transformers(source: str, name: str, cache: Path | None) -> Classifier:
+def _from_transformers(source: str, name: str, cache: Path | None, downloads: Downloads = Downloads()) -> Classifier:
     from .pretrained import PretrainedClassifier
 
     try:
-        classifier = PretrainedClassifier(source, name)
+        classifier = PretrainedClassifier(source, name, downloads)
         _try_out(classifier)
     except Exception as error:  # the Hub client and transformers each raise their own kinds
         raise BsedError(f"{source}: cannot load it as a transformers audio model: {error}") from error
@@ -177,7 +182,7 @@ def _from_transformers(source: str, name: str, cache: Path | None) -> Classifier
     return classifier
 
 
-def _published(name: str, cache: Path) -> Classifier:
+def _published(name: str, cache: Path, downloads: Downloads) -> Classifier:
     require("birdnet")
     cache.mkdir(parents=True, exist_ok=True)
     with locked(cache / f"{name}.lock"):
@@ -185,17 +190,17 @@ def _published(name: str, cache: Path) -> Classifier:
             if not file.parent.name.startswith(".") and json.loads(file.read_bytes())["name"] == name:
                 return _cached(file.parent, name)
         with tempfile.TemporaryDirectory(dir=cache, prefix=".") as folder:
-            return _from_file(_fetch(name, cache, Path(folder)), cache)
+            return _from_file(_fetch(name, cache, Path(folder), downloads), cache)
 
 
-def _fetch(name: str, cache: Path, folder: Path) -> Path:
+def _fetch(name: str, cache: Path, folder: Path, downloads: Downloads) -> Path:
     """The model's file. A download that the user has saved in `cache` is used, and left there."""
     published = PUBLISHED[name]
     by_hand = cache / published.url.rpartition("/")[2]
     file = by_hand if by_hand.exists() else folder / by_hand.name
     if not by_hand.exists():
         logger.info("Downloading %s (%.0f MB) from its makers.", by_hand.name, published.size / 1e6)
-        download(published.url, file, by_hand)
+        download(published.url, file, by_hand, downloads)
     data = file.read_bytes()
     if len(data) != published.size or published.sha256 not in (None, hashlib.sha256(data).hexdigest()):
         raise BsedError(

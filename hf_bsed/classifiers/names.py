@@ -1,6 +1,12 @@
-"""Labels as users type them. BirdNET's have two halves, `Parus major_Great Tit`, and either one will do."""
+"""Whether two names mean the same label.
+
+BirdNET's labels have two halves, `Parus major_Great Tit` or `Dog_Dog`. The first is the same in every language, and the
+second outlasts a change of genus. Users' own labels, such as `dog_bark` or `Parus major_song`, only look like that.
+"""
 
 import logging
+import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -12,28 +18,89 @@ from ..labels.text import read_text
 
 logger = logging.getLogger(__name__)
 
+_APOSTROPHES = re.compile("['`\u00b4\u02bb\u02bc\u2018\u2019]")
+_SCIENTIFIC = re.compile(r"[A-Z][a-z]+( [a-z][a-z.-]+){1,2}")
+#: How a second half ends that tells a kind of sound or of caller, and so is no name of a species.
+_KIND = re.compile(
+    r"\b(song|call|alarm|flight|contact|begging|drum|drumming|duet|chorus|buzz|social|bark|growl|howl|type"
+    r"|male|female|adult|juvenile|chick)s?[\W\d]*$|^[\W\d]*$",
+    re.IGNORECASE,
+)
+
+
+def is_scientific(name: str) -> bool:
+    """Whether it is written as the name of a species is: `Parus major`."""
+    return bool(_SCIENTIFIC.fullmatch(name))
+
 
 def _key(name: str) -> str:
-    return " ".join(str(name).replace("\u2019", "'").casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", _APOSTROPHES.sub("", name)).casefold().split())
+
+
+def _halves(name: str) -> list[str]:
+    """Both, or none if it has not the form of BirdNET's labels."""
+    halves = [half.strip() for half in name.split("_")]
+    if len(halves) != 2 or not all(halves):
+        return []
+    first, second = halves
+    return halves if " " in name or _key(first) == _key(second) or (first[0].isupper() and not second.islower()) else []
 
 
 class Names:
+    """Finds labels by the whole name, either half, another language or a newer genus, in any letter case."""
+
     def __init__(self, labels: Sequence[str]) -> None:
         self._labels = dict.fromkeys(labels)
         self._spellings: dict[str, str] = {}
         self._meanings: dict[str, list[str]] = defaultdict(list)
-        for label in labels:
-            halves = label.split("_") if label.count("_") == 1 and " " in label else []
-            for name in dict.fromkeys([label, *halves]):
-                self._spellings[_key(name)] = name
-                self._meanings[_key(name)].append(label)
+        for label in self._labels:
+            for key, name in {_key(name): name for name in [label, *_halves(label)]}.items():
+                self._spellings[key] = name
+                self._meanings[key].append(label)
 
     def find(self, name: str) -> list[str]:
-        """The labels that `name` can mean. A whole label in another language is known by its first half."""
+        """The labels that a user can mean who asks for `name`."""
+        name = str(name)
         if name in self._labels:
             return [name]
-        first_half = str(name).partition("_")[0]
-        return self._meanings.get(_key(name)) or (self._meanings.get(_key(first_half), []) if " " in first_half else [])
+        if found := self._meanings.get(_key(name)):
+            return list(found)
+        halves = _halves(name)
+        if not halves or (_KIND.search(halves[1]) and _key(halves[0]) != _key(halves[1])):
+            return []
+        return self._by_first_half(*halves) or self._by_common_name(*halves)
+
+    def _by_first_half(self, first: str, second: str) -> list[str]:
+        """The same label in another language, or a label that is only this half."""
+        found = []
+        for label in self._meanings.get(_key(first), []):
+            own_first, own_second = _halves(label) or (label, label)
+            is_species = is_scientific(first) or is_scientific(own_first)
+            is_repeated = _key(first) == _key(second) or _key(own_first) == _key(own_second)
+            if _key(own_first) == _key(first) and (is_species or is_repeated):
+                found.append(label)
+        return found
+
+    def _by_common_name(self, first: str, second: str) -> list[str]:
+        """The same species in another genus, or a label that is only its common name."""
+        if not is_scientific(first.capitalize()):
+            return []
+        found = [label for label in self._meanings.get(_key(second), []) if _is_species(label) or not _halves(label)]
+        return found if len(found) == 1 else []
+
+    def one(self, name: str) -> str | None:
+        """The label that is the same as `name`, so that one may be renamed to the other. Raises if several are.
+
+        This asks more than `find`: `Parus major_song` is only a part of `Parus major`, and `Dog_Big` of `Dog_Dog`.
+        """
+        name = str(name)
+        found = self.find(name)
+        same = [label for label in found if _key(label) == _key(name)]
+        if not same and len(found) == 1 and not all(map(_is_one_name, (name, *found))):
+            return None
+        if len(same := same or found) > 1:
+            raise LabelError(f"The name {name!r} can mean several labels: {some(same)}. Write the whole label.")
+        return same[0] if same else None
 
     def resolve(self, names: Iterable[str]) -> list[str]:
         labels = []
@@ -59,6 +126,16 @@ class Names:
         if unknown := [" ".join(row) for row, labels in zip(rows, found, strict=True) if not labels]:
             logger.warning("%s: %d rows name no label and are passed over: %s", source, len(unknown), some(unknown))
         return [label for labels in found for label in labels]
+
+
+def _is_species(label: str) -> bool:
+    return any(is_scientific(first) for first in _halves(label)[:1])
+
+
+def _is_one_name(name: str) -> bool:
+    """Whether its halves, if it has any, surely name the same thing."""
+    first, second = _halves(name) or (name, name)
+    return _key(first) == _key(second) or (" " in name and not _KIND.search(second))
 
 
 def _cells(line: str, path: Path) -> list[str]:

@@ -1,12 +1,14 @@
 """A classifier in an `.onnx` file."""
 
+import numpy as np
+
 from ..audio.samples import Samples
 from ..core.errors import check_names
 from ..core.runtimes import onnx_session
-from .protocol import Description, Prediction, answer, window_samples
+from .protocol import Classifier, Description, window_samples
 
 
-class OnnxClassifier:
+class OnnxClassifier(Classifier):
     def __init__(self, data: bytes, description: Description, checksum: str) -> None:
         self.description = description
         self.checksum = checksum
@@ -19,7 +21,7 @@ class OnnxClassifier:
             self._names.append(description.scores or next((n for n in outputs if n != description.embedding), ""))
         check_names("output", self._names, outputs)
 
-    def run(self, window: Samples) -> Prediction:
+    def _outputs(self, window: Samples) -> tuple[np.ndarray, np.ndarray]:
         shaped = window.reshape([1] * (len(self._input.shape) - 1) + [-1])
-        embedding, *scores = self._session.run(self._names, {self._input.name: shaped})
-        return answer(self.description, scores[0] if scores else None, embedding)
+        outputs = self._session.run(self._names, {self._input.name: shaped})
+        return outputs[-1], outputs[0]

@@ -4,22 +4,24 @@ import hashlib
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
 import torch
 from transformers import AutoFeatureExtractor, AutoModelForAudioClassification
 
 from ..audio.samples import Samples
-from .protocol import Description, Prediction, answer
+from ..storage.downloads import Downloads
+from .protocol import Classifier, Description
 
 _WINDOW_LENGTH = 2.0
 
 
-class PretrainedClassifier:
+class PretrainedClassifier(Classifier):
     """The embedding is the mean of the last hidden state. A model without a trained head has no labels."""
 
-    def __init__(self, source: str, name: str) -> None:
-        self._extractor = AutoFeatureExtractor.from_pretrained(source, trust_remote_code=False)
+    def __init__(self, source: str, name: str, downloads: Downloads) -> None:
+        self._extractor = AutoFeatureExtractor.from_pretrained(source, trust_remote_code=False, **downloads.hub_options)
         self._model, info = AutoModelForAudioClassification.from_pretrained(
-            source, dtype="float32", output_loading_info=True, trust_remote_code=False
+            source, dtype="float32", output_loading_info=True, trust_remote_code=False, **downloads.hub_options
         )
         config = self._model.config
         self._trained = {k: v for k, v in self._model.state_dict().items() if k not in info["missing_keys"]}
@@ -40,11 +42,10 @@ class PretrainedClassifier:
         self.checksum = sums.hexdigest()
 
     @torch.inference_mode()
-    def run(self, window: Samples) -> Prediction:
+    def _outputs(self, window: Samples) -> tuple[np.ndarray, np.ndarray]:
         inputs = self._extractor(window, sampling_rate=self.description.sampling_rate, return_tensors="pt")
         output = self._model(**inputs, output_hidden_states=True)
-        scores = output.logits.numpy() if self.description.labels else None
-        return answer(self.description, scores, output.hidden_states[-1].numpy())
+        return (output.logits.numpy(), output.hidden_states[-1].numpy())
 
     def save(self, folder: Path) -> None:
         self._model.save_pretrained(folder, state_dict=dict(self._trained))

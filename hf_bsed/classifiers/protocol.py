@@ -1,12 +1,15 @@
 """What the second stage asks of a classifier."""
 
-from typing import Annotated, Literal, NamedTuple, Protocol
+import functools
+from abc import ABC, abstractmethod
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
 from ..audio.samples import MAX_RATE, MIN_RATE, Samples
+from ..core.paths import digest
 
 Vector = NDArray[np.float32]
 
@@ -31,14 +34,14 @@ class Description(BaseModel):
 
 
 class Prediction(NamedTuple):
-    """A window's probability for each label, and its embedding."""
+    """`probabilities` is `(num_windows, num_labels)`, and `embedding` is `(num_windows, size)`."""
 
-    probabilities: Vector
-    embedding: Vector
+    probabilities: NDArray[np.float32]
+    embedding: NDArray[np.float32]
 
 
-class Classifier(Protocol):
-    """Must be safe to call from several threads."""
+class Classifier(ABC):
+    """Safe to call from several threads."""
 
     description: Description
     #: The length of a window.
@@ -46,20 +49,33 @@ class Classifier(Protocol):
     #: SHA-256, of its file or its weights.
     checksum: str
 
-    def run(self, window: Samples) -> Prediction: ...
+    @functools.cached_property
+    def identity(self) -> str:
+        """Changes with the weights, and with all in the description that bears on results."""
+        return digest(self.checksum, self.num_samples, self.description.model_dump(exclude={"name", "terms"}))
+
+    def run(self, windows: Samples) -> Prediction:
+        """For one or more windows, `(num_windows, num_samples)`. Outputs with a row for each moment are averaged."""
+        scores, embeddings = zip(*map(self._outputs, np.asarray(windows, np.float32)), strict=True)
+        pooled = np.stack([_rows(embedding).mean(0) for embedding in embeddings])
+        if not self.description.labels:
+            return Prediction(np.zeros((len(pooled), 0), np.float32), pooled)
+        return Prediction(np.stack([self._probabilities(_rows(own)).mean(0) for own in scores]), pooled)
+
+    @abstractmethod
+    def _outputs(self, window: Samples) -> tuple[np.ndarray, np.ndarray]:
+        """The network's scores and embedding for one window. The scores are not read if there are no labels."""
+
+    def _probabilities(self, scores: np.ndarray) -> np.ndarray:
+        if self.description.activation == "sigmoid":
+            return np.exp(-np.logaddexp(0, -scores))
+        if self.description.activation == "softmax":
+            return np.exp(scores - np.logaddexp.reduce(scores, axis=1, keepdims=True))
+        return scores
 
 
-def answer(description: Description, scores: np.ndarray | None, embedding: np.ndarray) -> Prediction:
-    """From a network's outputs for one window. Those that have a row for each moment are averaged."""
-    pooled = embedding.reshape(-1, embedding.shape[-1]).mean(0, dtype=np.float32)
-    if scores is None:
-        return Prediction(np.zeros(0, np.float32), pooled)
-    rows = scores.reshape(-1, scores.shape[-1]).astype(np.float32)
-    if description.activation == "sigmoid":
-        rows = np.exp(-np.logaddexp(0, -rows))
-    elif description.activation == "softmax":
-        rows = np.exp(rows - np.logaddexp.reduce(rows, axis=1, keepdims=True))
-    return Prediction(rows.mean(0), pooled)
+def _rows(output: np.ndarray) -> NDArray[np.float32]:
+    return output.reshape(-1, output.shape[-1]).astype(np.float32)
 
 
 def window_samples(description: Description, stated: object) -> int:

@@ -10,7 +10,7 @@ from ..audio.samples import Samples
 from ..core.errors import check_names
 from ..core.extras import require
 from ..core.runtimes import num_threads
-from .protocol import Description, Prediction, answer, window_samples
+from .protocol import Classifier, Description, window_samples
 
 _OUTPUTS_FIELD = 8  # of a subgraph's table, in TFLite's schema
 
@@ -44,7 +44,7 @@ class Graph:
         return bytes(data + struct.pack(f"<I{len(names)}i", len(names), *(self.tensors[name] for name in names)))
 
 
-class TfliteClassifier:
+class TfliteClassifier(Classifier):
     def __init__(self, data: bytes, description: Description, checksum: str) -> None:
         graph = Graph(data)
         from ai_edge_litert.interpreter import Interpreter
@@ -60,15 +60,15 @@ class TfliteClassifier:
         if self.num_samples != graph.input_size:
             self._interpreter.resize_tensor_input(self._input["index"], self._shape)
         self._interpreter.allocate_tensors()
-        self._outputs = self._interpreter.get_output_details()
+        self._ports = self._interpreter.get_output_details()
         self._lock = threading.Lock()
 
-    def run(self, window: Samples) -> Prediction:
+    def _outputs(self, window: Samples) -> tuple[np.ndarray, np.ndarray]:
         with self._lock:
             self._interpreter.set_tensor(self._input["index"], window.reshape(self._shape))
             self._interpreter.invoke()
-            embedding, *scores = map(self._read, self._outputs)
-        return answer(self.description, scores[0] if scores else None, embedding)
+            outputs = [self._read(port) for port in self._ports]
+        return outputs[-1], outputs[0]
 
     def _read(self, output: dict[str, Any]) -> np.ndarray:
         values = self._interpreter.get_tensor(output["index"]).astype(np.float32)

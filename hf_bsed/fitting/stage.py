@@ -37,7 +37,7 @@ def seconds_needed(classifier: Classifier, audio_seconds: float) -> float:
     """About how long the second stage will take on this computer."""
     began = time.monotonic()
     for _ in range(3):
-        classifier.run(np.zeros(classifier.num_samples, np.float32))
+        classifier.run(np.zeros((1, classifier.num_samples), np.float32))
     window_length = classifier.num_samples / classifier.description.sampling_rate
     num_windows = audio_seconds / (classifier.description.group_length or window_length / 2)
     return 20 + num_windows * (time.monotonic() - began) / 3 * 1.5 + audio_seconds / 80

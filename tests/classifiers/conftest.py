@@ -21,10 +21,9 @@ def windows(monkeypatch):
     lengths = []
     run = OnnxClassifier.run
 
-    def counted(self, window):
-        if window.any():
-            lengths.append(len(window))
-        return run(self, window)
+    def counted(self, batch):
+        lengths.extend(len(window) for window in batch if window.any())
+        return run(self, batch)
 
     monkeypatch.setattr(OnnxClassifier, "run", counted)
     return lengths

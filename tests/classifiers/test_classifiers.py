@@ -17,16 +17,33 @@ from hf_bsed.classifiers import published
 from hf_bsed.classifiers.loading import load_classifier, name_of
 from hf_bsed.core.bundled import EXAMPLE
 from hf_bsed.core.settings import show_notice
+from hf_bsed.storage.downloads import Downloads
 
-WINDOW = song([event(HIGH, 0.3, 0.5)], 1, rate=16_000)["array"]
+WINDOW = song([event(HIGH, 0.3, 0.5)], 1, rate=16_000)["array"][None]
 
 
 def test_tflite_and_onnx_give_the_same_answer(classifier, tmp_path):
     first = load_classifier(classifier).run(WINDOW)
     second = load_classifier(tflite_classifier(tmp_path / "a.tflite")).run(WINDOW)
-    assert first.probabilities[0] < 0.1 < 0.9 < first.probabilities[1]
+    assert first.probabilities[0, 0] < 0.1 < 0.9 < first.probabilities[0, 1]
     np.testing.assert_allclose(first.probabilities, second.probabilities, atol=1e-3)
     np.testing.assert_allclose(first.embedding, second.embedding, atol=1e-3)
+
+
+def test_a_batch_has_a_row_for_each_window(classifier):
+    low = song([event(LOW, 0.3, 0.5)], 1, rate=16_000)["array"]
+    probabilities, embedding = load_classifier(classifier).run(np.vstack([WINDOW, low, 0 * low]))
+    assert probabilities.round().tolist() == [[0, 1], [1, 0], [0, 0]]
+    assert embedding.shape == (3, 6)
+
+
+def test_the_identity_follows_what_bears_on_results(tmp_path):
+    changes = [{}, {"gain": 2.0}, {"labels": [HIGH, LOW]}, {"sampling_rate": 8000}, {"activation": "softmax"}]
+    changes += [{"terms": "Mine", "name": "other"}]
+    files = [onnx_classifier(tmp_path / f"{number}.onnx", **facts) for number, facts in enumerate(changes)]
+    *different, same = (load_classifier(file).identity for file in files)
+    assert len(set(different)) == 5
+    assert same == different[0]
 
 
 @pytest.mark.parametrize("kind", ["AutoModelForAudioClassification", "AutoModel"])
@@ -38,7 +55,7 @@ def test_a_transformers_model_is_found_again_after_its_folder_is_gone(kind, tmp_
     (tmp_path / "mine").rename(tmp_path / "gone")
     again = load_classifier(None, name_of(first))
     assert again.description.labels == ([] if kind == "AutoModel" else ["frog", "toad", "newt"])
-    assert len(again.run(WINDOW).embedding) == WAV2VEC2["hidden_size"]
+    assert len(again.run(WINDOW).embedding[0]) == WAV2VEC2["hidden_size"]
     np.testing.assert_equal(again.run(WINDOW), first.run(WINDOW))
 
 
@@ -97,6 +114,17 @@ def test_birdnet_is_fetched_once_and_its_terms_are_shown(makers, cli, cache):
     assert not list(cache.rglob("*.zip"))
 
 
+def test_the_options_of_downloads_hold_for_birdnet(makers, cache, tmp_path):
+    with pytest.raises(hf_bsed.BsedError, match="local_files_only.*mine"):
+        load_classifier("birdnet", downloads=Downloads(cache_dir=tmp_path / "mine", local_files_only=True))
+    assert "count" not in makers.state
+    for is_local in (False, True):
+        downloads = Downloads(cache_dir=tmp_path / "mine", local_files_only=is_local)
+        assert load_classifier("birdnet", downloads=downloads).description.labels == [LOW, HIGH]
+    assert makers.state["count"] == 1
+    assert not cache.exists()
+
+
 def test_a_login_page_is_not_kept_as_birdnet(makers, cli, cache):
     makers.state["content"] = b"<html>Log in</html>"
     status, _, errors = cli("detect", "--example", "--model", "birdnet")
@@ -119,11 +147,11 @@ def test_yamnet_names_the_speech_in_the_example():
     pytest.importorskip("ai_edge_litert")
     events = hf_bsed.load(classifier=SHARED / "real" / "yamnet.tflite")(EXAMPLE)
     assert {e["label"] for e in events if 0.5 < e["start"] < 1.8} == {"Speech"}
-    assert len(load_classifier("yamnet").run(np.zeros(15_600, np.float32)).embedding) == 1024
+    assert len(load_classifier("yamnet").run(np.zeros((1, 15_600))).embedding[0]) == 1024
 
 
 @pytest.mark.skipif("BIRDNET_FILE" not in os.environ, reason="needs BirdNET's .tflite file, named by BIRDNET_FILE")
 def test_the_real_birdnet_is_recognised():
     birdnet = load_classifier(os.environ["BIRDNET_FILE"])
     assert birdnet.description.name == "birdnet"
-    assert list(map(len, birdnet.run(np.zeros(144_000, np.float32)))) == [6522, 1024]
+    assert [values.shape for values in birdnet.run(np.zeros((2, 144_000)))] == [(2, 6522), (2, 1024)]

@@ -98,8 +98,8 @@ class Clock:
     description = Description(sampling_rate=1000, embedding="")
     num_samples = 2000
 
-    def run(self, window):
-        return Prediction(np.zeros(0), window[[0, -1]])
+    def run(self, windows):
+        return Prediction(windows[:, :0], windows[:, [0, -1]])
 
 
 @given(st.lists(st.tuples(st.floats(0, 58), st.floats(0.01, 1.9)), max_size=20), st.integers(300, 9000))
