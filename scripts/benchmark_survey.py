@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hf_bsed.audio.bands import with_bands
+from hf_bsed.audio.bands import SURROUNDINGS, band_of
 from hf_bsed.audio.folders import audio_files
 from hf_bsed.audio.samples import Samples
 from hf_bsed.audio.sources import native_rate, read_audio
@@ -41,14 +41,18 @@ class Case(NamedTuple):
     event: Event
 
     def measured(self) -> Event:
-        return with_bands([self.event], [self.samples], self.rate)[0]
+        start, end = self.event["start"], self.event["end"]
+        first = max(start - SURROUNDINGS, 0)
+        samples = self.samples[round(first * self.rate) : round((end + SURROUNDINGS) * self.rate)]
+        low, high = band_of(samples, self.rate, start - first, end - first)
+        return {**self.event, "low": low, "high": high}
 
     def iou(self) -> float:
         lows, highs = ([self.event[key], found[key]] for found in [self.measured()] for key in ("low", "high"))
         return max(min(highs) - max(lows), 0) / (max(highs) - min(lows))
 
 
-def band_of(samples: np.ndarray, rate: int, low: float, high: float) -> np.ndarray:
+def filtered(samples: np.ndarray, rate: int, low: float, high: float) -> np.ndarray:
     frequencies = np.fft.rfftfreq(len(samples), 1 / rate)
     return np.fft.irfft(np.fft.rfft(samples) * (frequencies >= low) * (frequencies <= high), len(samples))
 
@@ -58,7 +62,7 @@ def sound(kind: str, count: int, rate: int, rng: np.random.Generator) -> tuple[n
     low = float(np.exp(rng.uniform(np.log(400), np.log(9000))))
     high, seconds = low + rng.uniform(500, 5000), np.arange(count) / rate
     if kind == "noise band":
-        return band_of(rng.normal(size=count), rate, low, high), low, high
+        return filtered(rng.normal(size=count), rate, low, high), low, high
     if kind == "pure tone":
         return np.sin(2 * np.pi * low * seconds), low - TONE_WIDTH / 2, low + TONE_WIDTH / 2
     if kind == "harmonic tone":
@@ -89,19 +93,20 @@ def mixtures(table: Path, count: int, seed: int, in_band: bool) -> Iterator[Case
         first, (wave, low, high) = rng.integers(len(samples) - length), sound(kind, length, rate, rng)
         wave *= np.minimum(np.minimum(np.arange(length), np.arange(length)[::-1]) / (0.005 * rate), 1)
         under = samples[first : first + length]
-        under += wave * 10**0.5 * (band_of(under, rate, low, high) if in_band else under).std() / wave.std()
+        under += wave * 10**0.5 * (filtered(under, rate, low, high) if in_band else under).std() / wave.std()
         count -= 1
         yield Case(
             kind, samples, rate, {"start": first / rate, "end": (first + length) / rate, "low": low, "high": high}
         )
 
 
-def drawn_boxes(files: Sequence[Path]) -> Iterator[Case]:
-    """The boxes of label files that have their audio beside them."""
+def drawn_boxes(files: Sequence[Path], folders: Sequence[Path]) -> Iterator[Case]:
+    """The boxes of label files that have their audio beside them, or in one of `folders`."""
     for file in files:
         for name, events in read_labels(file, further=True).items():
-            samples = read_audio(file.parent / name, rate := native_rate(file.parent / name))
-            yield from (Case(file.stem, samples, rate, event) for event in events if "high" in event)
+            path = next(path for folder in (file.parent, *folders) for path in folder.rglob(name))
+            samples = read_audio(path, rate := native_rate(path))
+            yield from (Case(event["label"], samples, rate, event) for event in events if "high" in event)
 
 
 def print_fit(title: str, cases: Sequence[Case]) -> None:
@@ -168,6 +173,7 @@ def main() -> None:
     parser.add_argument("paths", type=Path, nargs="*")
     parser.add_argument("--seed", type=int, default=1000, help="the settings were chosen on seeds below 10")
     parser.add_argument("--count", type=int, default=500)
+    parser.add_argument("--audio-dir", type=Path, action="append", default=[])
     parser.add_argument("--model")
     parser.add_argument("--picture", type=Path)
     args, cases = parser.parse_args(), []
@@ -175,7 +181,7 @@ def main() -> None:
         for in_band, title in ((True, "10 dB above the background in the band"), (False, "10 dB above all of it")):
             print_fit(title, cases := list(mixtures(args.paths[0], args.count, args.seed, in_band)))
     elif args.what == "boxes":
-        print_fit("Drawn by people", cases := list(drawn_boxes(args.paths)))
+        print_fit("Drawn by people", cases := list(drawn_boxes(args.paths, args.audio_dir)))
     elif args.what == "cost":
         print_cost(args.paths, args.model)
     else:

@@ -1,133 +1,171 @@
 """The band of frequencies in which an event stands out from its surroundings."""
 
+import itertools
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ..core.events import Event
 from .samples import Samples
 from .spectra import hann
 
-Spectra = NDArray[np.floating]
+Power = NDArray[np.floating]  # (time, frequency), or (frequency,)
+
+SURROUNDINGS = 1.0  # seconds on each side of an event that it is held against
+LONGEST_EVENT = 30.0  # seconds; of a longer event, it is enough to measure the end
 
 _LONGEST_WINDOW = 0.03  # seconds
 _MAX_WINDOW_SAMPLES = 4096
-_SURROUNDINGS = 1.0  # seconds on each side
-_CELL = 0.08  # seconds; the surroundings are the median of such stretches, so that other calls nearby do not count
-_CONTRAST = 3.2  # times the background's power, at which a frequency stands out
-_RANGE = 0.01  # of the event's strongest frequency, below which one is left out
-_SHARE = 0.15  # of the strongest band's weight, which another needs to count as part of the event
-_WHITENING = 0.5  # a band's weight is its added power over this power of the background
-_EVENING = 20  # values, over time and then frequency, that are averaged to even out noise
-_SAMPLES_AT_ONCE = 1 << 16
+_CELL = 0.05  # seconds over which the surroundings are averaged
+_QUIET, _GUSTS = 0.25, 0.75  # quantiles of these; the background is low, so that other calls nearby do not count
+_PATCH = 7, 3  # windows and frequencies that are averaged to even out noise
+_CONTRAST = 6.0  # times the background's power, at which a patch stands out
+_RANGE = 0.0003  # of the event's strongest frequency, below which one is left out
+_SHARE = 0.15  # of the main band's power or weight, which another needs to count as part of the event
+_COMPRESSION = 0.3  # so that a band weighs by its width more than by its level
+_RUMBLE = 400.0  # Hz; wind, traffic and handling lie below
+_APART = 3.0  # the ratio of frequencies from which rumble is no part of a higher sound
+_LASTING = 3.0  # times as steady a rise as a higher sound's, at which the low one is the event
 
 
-class _Measurement:
-    """One event's summed spectrum and its surroundings, gathered as the recording passes. Times count columns."""
+class _Band(NamedTuple):
+    """Adjacent frequencies that stand out. `active` tells in which windows they do."""
 
-    def __init__(self, event: Event, columns_per_second: float) -> None:
-        self.event = event
-        self.first = round(event["start"] * columns_per_second)
-        self.stop = max(round(event["end"] * columns_per_second), self.first + 1)
-        reach = round(_SURROUNDINGS * columns_per_second)
-        self.begins = self.first - reach
-        self.ends = self.stop + reach
-        self._sums: list[Spectra] = []
-        self._around: list[Spectra] = []
-        self._count = 0
+    bins: slice
+    weight: float
+    power: float
+    active: NDArray[np.bool_]
 
-    def add(self, position: int, power: Spectra, cells: Spectra, cell: int) -> None:
-        """Take in the columns from `position` on, and their means over each `cell` columns."""
-        inside = power[max(self.first - position, 0) : max(self.stop - position, 0)]
-        if len(inside):
-            self._sums = [sum(self._sums, inside.sum(0))]
-            self._count = self._count + len(inside)
-        for first, stop in ((self.begins, self.first - 1), (self.stop + 1, self.ends)):
-            if len(around := cells[max(-((position - first) // cell), 0) : max((stop - position) // cell, 0)]):
-                self._around.append(around)
-
-    def band(self, nyquist: float) -> tuple[float, float]:
-        if not self._count or not self._sums[0].any():
-            return 0.0, nyquist
-        spectrum = self._sums[0] / self._count
-        found = None
-        if sum(map(len, self._around)) > 1:
-            around = np.sort(np.concatenate(self._around).T.copy())
-            found = _standing_out(spectrum, around[:, (around.shape[1] - 1) // 2], self._count)
-        # A sound that has no surroundings, or goes on through them, is held against its other frequencies.
-        found = found or _standing_out(spectrum, np.full_like(spectrum, np.median(spectrum)), self._count)
-        low, high = np.clip(np.divide(found, len(spectrum) - 1), 0, 1) if found else (0, 1)
-        return float(round(low * nyquist)), min(float(round(high * nyquist)), nyquist)
+    def belongs_with(self, main: "_Band") -> bool:
+        """Another note is about as loud. A harmonic may be faint, but comes and goes with the main band."""
+        together = (self.active & main.active).sum() / (self.active | main.active).sum()
+        return self.power >= _SHARE * main.power or self.weight * together >= _SHARE * main.weight
 
 
-def _standing_out(spectrum: Spectra, background: Spectra, num_columns: int) -> tuple[float, float] | None:
-    """The edges, in bins, of the strong bands of a mean spectrum."""
-    background = np.maximum(background, max(1e-7 * spectrum.max(), 1e-30))
-    half = math.ceil(_EVENING / num_columns / 2) if num_columns < _EVENING else 0
-    kernel = np.full(2 * half + 1, 1 / (2 * half + 1))
-    ratio = np.convolve(np.minimum(spectrum / background, 2 * _CONTRAST), kernel)[half : half + len(spectrum)]
-    added = np.maximum(spectrum - background, 0)
-    edges = np.flatnonzero(np.diff(ratio > _CONTRAST, prepend=False, append=False)).reshape(-1, 2)
+def band_of(
+    samples: Samples, sampling_rate: int, start: float, end: float, resolution: float = _LONGEST_WINDOW
+) -> tuple[float, float]:
+    """An event's lowest and highest frequency, in Hz; the whole range if nothing stands out.
+
+    Args:
+        samples: the event, and up to `SURROUNDINGS` seconds on each side.
+        start: the event's onset, in seconds from the first sample. `end` counts likewise.
+        resolution: the length of the shortest events to expect, in seconds.
+    """
+    size = 2 ** round(math.log2(min(resolution, _LONGEST_WINDOW) * sampling_rate))
+    size = min(max(size, 32), _MAX_WINDOW_SAMPLES)
+    per_second, nyquist = 2 * sampling_rate / size, sampling_rate / 2
+    if not samples.any():
+        return 0.0, nyquist
+    first = max(round(start * per_second), 0)
+    stop = max(round(end * per_second), first + 1)
+    power = _spectrogram(samples, size)
+    event = power[first:stop]
+    if not event.any():
+        return 0.0, nyquist
+    cell = max(round(_CELL * per_second), 1)
+    around = np.concatenate([_cells(power[: max(first - 1, 0)], cell), _cells(power[stop + 1 :], cell)])
+    rumble = math.ceil(_RUMBLE * size / sampling_rate)
+    found = _against_surroundings(event, around, rumble) if len(around) > 1 else None
+    # A sound that has no surroundings, or goes on through them, is held against its other frequencies.
+    found = found or _standing_out(event, np.full(event.shape[1], np.median(event.mean(0))), rumble)
+    low, high = np.clip(np.divide(found, size // 2), 0, 1) if found else (0, 1)
+    return float(round(low * nyquist)), min(float(round(high * nyquist)), nyquist)
+
+
+def _spectrogram(samples: Samples, size: int) -> Power:
+    """In half-overlapping windows, of which the first is centred on the first sample."""
+    windows = sliding_window_view(np.pad(samples, size // 2, "reflect", reflect_type="odd"), size)[:: size // 2]
+    return np.abs(np.fft.rfft(windows * hann(size, size).astype(np.float32), norm="forward")) ** 2
+
+
+def _cells(power: Power, cell: int) -> Power:
+    return power[: len(power) // cell * cell].reshape(-1, cell, power.shape[1]).mean(1)
+
+
+def _against_surroundings(event: Power, around: Power, rumble: int) -> tuple[float, float] | None:
+    quiet, gusts = np.quantile(around, [_QUIET, _GUSTS], axis=0)
+    found = _standing_out(event, quiet, rumble)
+    if found and (found[0] >= rumble or (event.mean(0) > _CONTRAST * gusts)[:rumble].any()):
+        return found
+    # What is low and no louder than the gusts around it gives way even to a faint call.
+    quiet[:rumble] = np.inf
+    return _standing_out(event, quiet, rumble) or _standing_out(event, quiet / 2, rumble) or found
+
+
+def _standing_out(event: Power, background: Power, rumble: int) -> tuple[float, float] | None:
+    """The edges, in bins, of the bands in which the event rises above a background."""
+    ratio = event / np.maximum(background, max(1e-7 * event.max(), 1e-30))
+    above = _averaged(np.minimum(ratio, 4 * _CONTRAST)) > _CONTRAST
+    level, rise = (event * above).mean(0), (ratio * above).mean(0)
+    edges = np.flatnonzero(np.diff(level > 0, prepend=False, append=False)).reshape(-1, 2)
     if not len(edges):
         return None
-    weights = np.diff(np.append(0, (added / background**_WHITENING).cumsum(dtype=np.float64))[edges])[:, 0]
-    first, stop = edges[weights >= _SHARE * weights.max()].flat[[0, -1]]
-    strong = np.flatnonzero(added[first:stop] >= _RANGE * added[first:stop].max())
-    return first + strong[0] - 0.5, first + strong[-1] + 0.5
+    bands = [
+        _Band(bins, (rise[bins] ** _COMPRESSION).sum(), np.sqrt(level[bins] * rise[bins]).sum(), above[:, bins].max(1))
+        for bins in itertools.starmap(slice, edges)
+    ]
+    bands = _low_or_high(bands, level, ratio, rumble)
+    main = max(bands, key=lambda band: band.power)
+    parts = [band for band in bands if band.belongs_with(main)]
+    first, last = _strong(level, _span(parts), _RANGE)
+    return first - 0.5, last + 0.5
 
 
-def _windows(blocks: Iterable[Samples], size: int, multiple: int) -> Iterator[NDArray[np.float32]]:
-    """Half-overlapping windows, the first centred on the first sample. All batches but the last hold a `multiple`."""
-    hop = size // 2
-    held = np.zeros(size // 2, np.float32)
-    for block in blocks:
-        held = np.concatenate([held, block])
-        if len(held) >= _SAMPLES_AT_ONCE and (count := (len(held) // hop - 1) // multiple * multiple):
-            yield np.lib.stride_tricks.sliding_window_view(held, size)[: count * hop : hop]
-            held = held[count * hop :]
-    yield np.lib.stride_tricks.sliding_window_view(np.pad(held, (0, hop)), size)[::hop]
+def _low_or_high(bands: list[_Band], level: Power, ratio: Power, rumble: int) -> list[_Band]:
+    """Of rumble and a sound far above it, the event is the higher one, unless that only passes while the low lasts."""
+    low = [band for band in bands if band.bins.start + level[band.bins].argmax() < rumble]
+    high = bands[len(low) :]
+    if not (low and high):
+        return bands
+    heaviest = max(high, key=lambda band: band.weight)
+    if heaviest.bins.start < _APART * _strong(level, _span(low), 0.01)[1]:
+        return bands
+    below, over = (np.quantile(ratio[:, bins].mean(1), _QUIET) for bins in (_span(low), heaviest.bins))
+    is_slight = heaviest.weight < _SHARE * sum(band.weight for band in low)
+    return low if over < _CONTRAST and (is_slight or below > _LASTING * over) else high
+
+
+def _span(bands: list[_Band]) -> slice:
+    return slice(bands[0].bins.start, bands[-1].bins.stop)
+
+
+def _strong(level: Power, bins: slice, share: float) -> tuple[int, int]:
+    """The first and the last of `bins` that reach a share of the strongest."""
+    strong = bins.start + np.flatnonzero(level[bins] >= share * level[bins].max())
+    return strong[0], strong[-1]
+
+
+def _averaged(values: Power) -> Power:
+    """The mean over the patch around each value."""
+    for length in _PATCH:
+        padded = np.pad(values, ((length // 2,) * 2, (0, 0)), mode="symmetric")
+        values = sliding_window_view(padded, length, axis=0).mean(-1).T
+    return values
 
 
 def with_bands(
     events: Sequence[Event], blocks: Iterable[Samples], sampling_rate: int, resolution: float = _LONGEST_WINDOW
 ) -> list[Event]:
-    """The events with `low` and `high`, in Hz. Memory does not grow with the length of a recording or an event.
-
-    Args:
-        events: in any order. The band of one does not depend on the others.
-        blocks: the whole recording; it is read only as far as needed.
-        resolution: the length of the shortest events to expect, in seconds.
-    """
-    size = 2 ** round(math.log2(min(resolution, _LONGEST_WINDOW) * sampling_rate))
-    size = min(max(size, 32), _MAX_WINDOW_SAMPLES)
-    per_second = 2 * sampling_rate / size
-    taper = hann(size, size).astype(np.float32)
-    cell = max(round(_CELL * per_second), 1)
+    """The events, in any order, with their `low` and `high`. `blocks` are the whole recording."""
     result = [dict(event) for event in events]
-    waiting = deque(sorted(result, key=lambda event: event["start"]))
-    under_way: list[_Measurement] = []
-
-    def finish(measurements: Iterable[_Measurement]) -> None:
-        for measurement in measurements:
-            measurement.event["low"], measurement.event["high"] = measurement.band(sampling_rate / 2)
-
-    position = 0
-    for windows in _windows(blocks, size, cell) if events else ():
-        reached = position + len(windows)
-        while waiting and (waiting[0]["start"] - _SURROUNDINGS) * per_second < reached + 1:
-            under_way.append(_Measurement(waiting.popleft(), per_second))
-        if under_way:
-            power = np.abs(np.fft.rfft(windows * taper, norm="forward")) ** 2
-            cells = power[: len(power) // cell * cell].reshape(-1, cell, power.shape[1]).mean(1)
-            for measurement in under_way:
-                measurement.add(position, power, cells, cell)
-        finish(begun for begun in under_way if begun.ends <= reached)
-        under_way = [begun for begun in under_way if begun.ends > reached]
-        position = reached
-        if not (waiting or under_way):
-            break
-    finish([*under_way, *(_Measurement(event, per_second) for event in waiting)])
+    held: deque[Samples] = deque([np.zeros(0, np.float32)])
+    blocks, dropped, reached = iter(blocks), 0, 0
+    kept = (LONGEST_EVENT + 3 * SURROUNDINGS) * sampling_rate
+    for event in sorted(result, key=lambda event: event["end"]):
+        stop = round((event["end"] + SURROUNDINGS) * sampling_rate)
+        while reached < stop and (block := next(blocks, None)) is not None:
+            held.append(block)
+            reached += len(block)
+            while len(held) > 1 and dropped + len(held[0]) < stop - kept:
+                dropped += len(held.popleft())
+        start = max(event["start"], event["end"] - LONGEST_EVENT)
+        first = max(round((start - SURROUNDINGS) * sampling_rate), 0)
+        samples, offset = np.concatenate(held)[first - dropped : stop - dropped], first / sampling_rate
+        event["low"], event["high"] = band_of(samples, sampling_rate, start - offset, event["end"] - offset, resolution)
     return result
