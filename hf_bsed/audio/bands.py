@@ -25,6 +25,7 @@ _CELL = 0.05  # seconds over which the surroundings are averaged
 _QUIET, _GUSTS = 0.25, 0.75  # quantiles of these; the background is low, so that other calls nearby do not count
 _PATCH = 7, 3  # windows and frequencies that are averaged to even out noise
 _CONTRAST = 6.0  # times the background's power, at which a patch stands out
+_NOVELTY = 5.0  # times the surroundings' median power, at which a band is no part of a chorus
 _RANGE = 0.0003  # of the event's strongest frequency, below which one is left out
 _SHARE = 0.15  # of the main band's power or weight, which another needs to count as part of the event
 _COMPRESSION = 0.3  # so that a band weighs by its width more than by its level
@@ -89,8 +90,8 @@ def _cells(power: Power, cell: int) -> Power:
 
 
 def _against_surroundings(event: Power, around: Power, rumble: int) -> tuple[float, float] | None:
-    quiet, gusts = np.quantile(around, [_QUIET, _GUSTS], axis=0)
-    found = _standing_out(event, quiet, rumble)
+    quiet, usual, gusts = np.quantile(around, [_QUIET, 0.5, _GUSTS], axis=0)
+    found = _standing_out(event, quiet, rumble, usual)
     if found and (found[0] >= rumble or (event.mean(0) > _CONTRAST * gusts)[:rumble].any()):
         return found
     # What is low and no louder than the gusts around it gives way even to a faint call.
@@ -98,8 +99,13 @@ def _against_surroundings(event: Power, around: Power, rumble: int) -> tuple[flo
     return _standing_out(event, quiet, rumble) or _standing_out(event, quiet / 2, rumble) or found
 
 
-def _standing_out(event: Power, background: Power, rumble: int) -> tuple[float, float] | None:
-    """The edges, in bins, of the bands in which the event rises above a background."""
+def _standing_out(
+    event: Power, background: Power, rumble: int, usual: Power | float = 0.0
+) -> tuple[float, float] | None:
+    """The edges, in bins, of the bands in which the event rises above a background.
+
+    Bands that are nearly as loud in the `usual` surroundings are a chorus, and count only if there are no others.
+    """
     ratio = event / np.maximum(background, max(1e-7 * event.max(), 1e-30))
     above = _averaged(np.minimum(ratio, 4 * _CONTRAST)) > _CONTRAST
     level, rise = (event * above).mean(0), (ratio * above).mean(0)
@@ -111,6 +117,8 @@ def _standing_out(event: Power, background: Power, rumble: int) -> tuple[float, 
         for bins in itertools.starmap(slice, edges)
     ]
     bands = _low_or_high(bands, level, ratio, rumble)
+    novelty = event.mean(0) / np.maximum(usual, 1e-30)
+    bands = [band for band in bands if novelty[band.bins].mean() > _NOVELTY] or bands
     main = max(bands, key=lambda band: band.power)
     parts = [band for band in bands if band.belongs_with(main)]
     first, last = _strong(level, _span(parts), _RANGE)
