@@ -71,6 +71,12 @@ def _label(value: Any, feature: Any) -> str | None:
     return None if value is None else str(value)
 
 
+def class_names_in(dataset: Any, column: str) -> list[str]:
+    """The names of the `ClassLabel` in a column of events, if it has one."""
+    members = _members((getattr(dataset, "features", None) or {}).get(column))
+    return next((_item(member).names for member in members.values() if hasattr(_item(member), "names")), [])
+
+
 def find_layout(features: Mapping[str, Any], source: str, label_column: str | None = None) -> DatasetLayout:
     """Recognise a layout from a dataset's features, or raise."""
     columns = list(features)

@@ -10,7 +10,7 @@ import numpy as np
 from ..audio.sources import read_audio, source_name
 from ..core.errors import AudioError, BsedError, LabelError
 from ..core.events import POINT_LENGTH, Event, Span, merge_spans, widen_points
-from .layouts import adapt
+from .layouts import adapt, class_names_in
 from .scratch import ScratchFile
 
 logger = logging.getLogger(__name__)
@@ -73,17 +73,21 @@ class Recording:
         return replace(self, events=events, absent=absent, tags=tags)
 
 
-def event_list(value: Any, name: str) -> list[Event]:
-    """The events of a dataset cell: a list of dicts, or a dict of parallel lists."""
+def event_list(value: Any, name: str, class_names: Sequence[str] = ()) -> list[Event]:
+    """The events of a dataset cell: a list of dicts, or a dict of parallel lists. Numbers are ids of `class_names`."""
     if isinstance(value, Mapping):
         value = [dict(zip(value, row, strict=True)) for row in zip(*value.values(), strict=True)]
     events = []
-    for item in value or []:
+    for item in [] if value is None else value:
         label, start, end = (
             item.get(a, item.get(b)) for a, b in (("event_label", "label"), ("start", "onset"), ("end", "offset"))
         )
         if label is None or start is None or end is None or not 0 <= start <= end < float("inf"):
             raise LabelError(f"{name}: {item} is no event. It needs a label, and 0 <= start <= end in seconds.")
+        if class_names and not isinstance(label, str):
+            if not 0 <= label < len(class_names):
+                raise LabelError(f"{name}: the label id {label} is outside 0 to {len(class_names) - 1}.")
+            label = class_names[int(label)]
         events.append({"label": str(label), "start": float(start), "end": float(end)})
     return events
 
@@ -125,6 +129,7 @@ class _Downloaded(Sequence[dict[str, Any]]):
 
 def recordings_of(dataset: Any) -> list[Recording]:
     """The records of a `datasets` dataset, streaming or not, or of a list of rows."""
+    absent_names = class_names_in(dataset, "absent")
     dataset = adapt(dataset) if hasattr(dataset, "features") else dataset
     rows = dataset = dataset if hasattr(dataset, "__len__") else _Downloaded(dataset)
     columns = getattr(dataset, "column_names", None) or (list(dataset[0]) if len(dataset) else [])
@@ -140,7 +145,8 @@ def recordings_of(dataset: Any) -> list[Recording]:
     points = 0
     for index, row in enumerate(rows):
         name = row.get("filename") or source_name(row.get("audio"), f"row {index}")
-        events, absent = (event_list(row.get(column), name) for column in ("events", "absent"))
+        events = event_list(row.get("events"), name)
+        absent = event_list(row.get("absent"), name, absent_names)
         points += sum(event["start"] == event["end"] for event in events)
         events = widen_points(events)
         group = name if row.get("group") in (None, "") else str(row["group"])

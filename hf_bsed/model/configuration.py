@@ -9,10 +9,11 @@ from ..core.settings import FORMAT_VERSION, WINDOW_OVERLAP, SecondStage, Setting
 from ..core.timing import Timing
 from ..detection.decoding import DECODERS
 from ..encoders import encoder_class
+from .provenance import FollowsLabels
 from .remote import MODULE, InstalledCode
 
 
-class BsedConfig(InstalledCode, PreTrainedConfig):
+class BsedConfig(FollowsLabels, InstalledCode, PreTrainedConfig):
     """Configuration of `BsedForSoundEventDetection`. Lengths are seconds; `id2label` names the classes.
 
     Args:

@@ -1,5 +1,6 @@
 """The detector: an encoder, a head and a proposal network."""
 
+import functools
 import shutil
 from collections.abc import Callable
 from pathlib import Path
@@ -21,12 +22,14 @@ from ..nn import hsm3
 from ..nn.proposals import ProposalNetwork
 from ..nn.recurrence import previous
 from ..nn.tagger import Tagger
+from ..nn.targets import in_seconds
 from ..storage.atomic import staged_files
+from .adapters import load_merged, save_base
 from .configuration import BsedConfig
 from .feature_extraction import BsedFeatureExtractor
 from .loss import Prediction, labels_to_propose, loss_terms, total
 from .output import BsedOutput, events_in
-from .provenance import Provenance, names_other_labels
+from .provenance import Provenance, account_for_new_weights
 from .push import push_model
 from .remote import InstalledCode
 
@@ -73,6 +76,7 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
 
     def __init__(self, config: BsedConfig) -> None:
         super().__init__(config)
+        config.problem_type = "multi_label_classification"  # which keeps `Trainer`'s softmax smoothing away
         timing = config.timing
         self.encoder = build_encoder(config.encoder, timing, config.encoder_options)
         width = self.encoder.width
@@ -107,6 +111,7 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
             input_values: mono audio at `config.sampling_rate`, `(batch_size, num_samples)`.
             attention_mask: the same shape; 0 marks padding at the end.
             labels: events, `(batch_size, num_events, 3)`: label id (-100 for padding), start, end in seconds.
+                The collator's integers, which no cast to half precision can move, are taken too.
                 With labels, `durations` may cover only the classes that a window holds.
             output_hidden_states: add the encoder's embeddings.
             return_dict: if false, the `BsedOutput` comes as a tuple.
@@ -131,7 +136,7 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
         windows = F.pad(input_values, (0, count * kept - num_samples)).reshape(-1, kept)
         if labels is not None:
             shifts = (firsts / timing.sampling_rate)[:, None, None] * firsts.new_tensor([0, 1, 1])
-            labels = (labels[:, None] - shifts).flatten(0, 1)
+            labels = (in_seconds(labels)[:, None] - shifts).flatten(0, 1)
         embeddings = self._embed(windows)
         output = self.head(embeddings, (lengths[:, None] - firsts).clamp(0, size).flatten(), labels)
         num_frames = (num_samples + timing.frame_samples - 1) // timing.frame_samples
@@ -259,22 +264,24 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
         return Prediction(frames, scaled, durations, posterior)
 
     @classmethod
-    def from_pretrained(cls, *args: Any, **kwargs: Any) -> Any:
-        """Load a model from a folder, the Hub or a short name, and show the terms of its weights if it states any."""
+    def from_pretrained(cls, pretrained_model_name_or_path: Any, *args: Any, **kwargs: Any) -> Any:
+        """Load a model from a folder, the Hub or a short name, and show the terms of its weights if it states any.
+
+        A PEFT adapter comes merged into the model that it was trained on.
+        """
         wants_info = kwargs.pop("output_loading_info", False)
-        model, info = super().from_pretrained(*args, output_loading_info=True, **kwargs)
+        load = functools.partial(super().from_pretrained, output_loading_info=True)
+        source = pretrained_model_name_or_path
+        model, info = load_merged(load, source, kwargs) or load(source, *args, **kwargs)
         show_notice(model.config.notice)
-        if info["mismatched_keys"] or info["missing_keys"] or names_other_labels(model.config):
-            Provenance(model, model.config).forget(model.config)
-        else:
-            model._provenance = Provenance(model, model.config)
+        account_for_new_weights(model.config, [*info["missing_keys"], *(key for key, *_ in info["mismatched_keys"])])
+        model._provenance = Provenance(model)
         return (model, info) if wants_info else model
 
     def drop_outdated_facts(self) -> None:
-        """If the weights or labels are no longer those that were loaded, drop the thresholds and results of those."""
-        if self._provenance and self._provenance.has_changed(self, self.config):
-            self._provenance.forget(self.config)
-            self._provenance = None
+        """If the weights or labels are no longer those that were loaded, take their results off the card."""
+        if self._provenance:
+            self._provenance.drop_outdated_claims(self)
 
     def save_pretrained(self, save_directory: PathLike, is_main_process: bool = True, **kwargs: Any) -> None:
         """Save all that the pipeline needs: weights, config and feature extractor. No file is left half written."""
@@ -288,6 +295,8 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
         with staged_files(save_directory) as scratch:
             super().save_pretrained(scratch, **kwargs)
             BsedFeatureExtractor(self.config.timing.sampling_rate).save_pretrained(scratch)
+            if self._hf_peft_config_loaded:
+                save_base(self, scratch, kwargs.get("state_dict"))
             for weights in scratch.glob("*.safetensors"):  # safetensors lets only the owner read them
                 shutil.copymode(scratch / "config.json", weights)
         if push:

@@ -1,19 +1,75 @@
-"""Keeping what a config says of its weights true, when they are trained further outside this package."""
+"""Keeping a config true of its weights, when they are relabelled or trained further outside this package.
+
+Saving changes no setting, so a saved model reports what it did before. Only what its card claims can go.
+"""
 
 import copy
 import logging
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import torch
 from torch import Tensor, nn
-
-from .configuration import BsedConfig
+from transformers import PreTrainedConfig, PreTrainedModel
 
 logger = logging.getLogger(__name__)
 
 #: The facts of a card that hold for anything made from its weights.
 INHERITED_FACTS = ("license", "credit", "sources")
-_TUNED = ("thresholds", "score_pivots")
+_BY_DECODER_AND_LABEL = ("thresholds", "score_pivots")
+_BY_LABEL = ("median_length", "csebb")
 _SAMPLED = 64  # values of each tensor
+
+
+class FollowsLabels:
+    """For a config: what was tuned for an output stays with that output when `id2label` gives it another name."""
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "id2label" and value and vars(self).get(name):
+            old, new = _in_order(vars(self)[name]), _in_order(value)
+            if old != new:
+                _relabel(self, dict(zip(old, new, strict=True)) if len(old) == len(new) else dict.fromkeys(old))
+        super().__setattr__(name, value)
+
+
+def _in_order(id2label: Mapping[Any, str]) -> list[str]:
+    return [id2label[index] for index in sorted(id2label, key=int)]
+
+
+def _relabel(config: Any, names: Mapping[str, str | None]) -> None:
+    """`names` has each label's new name, or `None` if its head is gone."""
+
+    def renamed(by_label: dict[str, Any]) -> dict[str, Any]:
+        return {new: value for label, value in by_label.items() if (new := names.get(label, label)) is not None}
+
+    for field in _BY_DECODER_AND_LABEL:
+        if tables := getattr(config, field):
+            kept = {decoder: table for decoder in tables if (table := renamed(tables[decoder]))}
+            setattr(config, field, kept or None)
+    for field in _BY_LABEL:
+        if isinstance(table := getattr(config, field), dict):
+            setattr(config, field, renamed(table) or None)
+    if config.second_stage:
+        config.second_stage = None
+        logger.warning("The labels or heads are new, so the second stage that was made for the old ones is dropped.")
+    _drop_claims(config, config.card)
+
+
+def _drop_claims(config: PreTrainedConfig, loaded: dict[str, Any] | None) -> None:
+    """Take the facts of `loaded` off the card, but for licence and credit. What the user has set since then stays."""
+    if config.card and loaded:
+        config.card = {
+            name: fact for name, fact in config.card.items() if name in INHERITED_FACTS or fact != loaded.get(name)
+        }
+
+
+def account_for_new_weights(config: PreTrainedConfig, names: Iterable[str]) -> None:
+    """`names` are the tensors that a checkpoint did not fill. A new tagger or proposal network keeps the scale."""
+    parts = {name.partition(".")[0] for name in names}
+    if parts - {"proposals", "tagger"}:
+        _relabel(config, dict.fromkeys(config.labels))
+    elif parts:
+        _drop_claims(config, config.card)
 
 
 def _sample(model: nn.Module) -> dict[str, Tensor]:
@@ -30,36 +86,15 @@ def _is_same(before: Tensor, now: Tensor) -> bool:
 
 
 class Provenance:
-    """What a model's weights were when it was loaded, and what its config said of them."""
+    """What a model's weights were when it was loaded, and what its card said of them."""
 
-    def __init__(self, model: nn.Module, config: BsedConfig) -> None:
+    def __init__(self, model: PreTrainedModel) -> None:
         self._weights = _sample(model)
-        self._labels = config.labels
-        self._said = copy.deepcopy({name: getattr(config, name) for name in (*_TUNED, "second_stage", "card")})
+        self._labels = model.config.labels
+        self._card = copy.deepcopy(model.config.card)
 
-    def has_changed(self, model: nn.Module, config: BsedConfig) -> bool:
+    def drop_outdated_claims(self, model: PreTrainedModel) -> None:
         now = _sample(model)
-        if config.labels != self._labels or now.keys() != self._weights.keys():
-            return True
-        return not all(_is_same(before, now[name]) for name, before in self._weights.items())
-
-    def forget(self, config: BsedConfig) -> None:
-        """Take out of `config` what was said of the loaded weights. What the user has set since then stays."""
-        for name in _TUNED:
-            if getattr(config, name) == self._said[name]:
-                setattr(config, name, None)
-        if config.second_stage and config.second_stage == self._said["second_stage"]:
-            config.second_stage = None
-            logger.warning("The network has changed, so the second stage that was fitted to it is dropped.")
-        loaded = self._said["card"] or {}
-        if config.card:
-            config.card = {
-                name: fact for name, fact in config.card.items() if name in INHERITED_FACTS or fact != loaded.get(name)
-            }
-        if self._said["thresholds"]:
-            logger.warning("The labels or weights have changed, so the saved thresholds and results are dropped.")
-
-
-def names_other_labels(config: BsedConfig) -> bool:
-    """Whether `config` has thresholds for labels that it no longer has."""
-    return any(by_label.keys() - set(config.labels) for by_label in (config.thresholds or {}).values())
+        is_alike = model.config.labels == self._labels and now.keys() == self._weights.keys()
+        if not (is_alike and all(_is_same(before, now[name]) for name, before in self._weights.items())):
+            _drop_claims(model.config, self._card)

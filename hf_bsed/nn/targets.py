@@ -28,6 +28,13 @@ class Targets(NamedTuple):
     valid: Tensor
 
 
+def in_seconds(events: Tensor) -> Tensor:
+    """Events `(..., 3)` as they are. Integers `(..., 4)` count their times in ticks, and end with a second's ticks."""
+    if events.shape[-1] == 3:
+        return events
+    return torch.cat([events[..., :1].float(), events[..., 1:3] / events[..., 3:]], dim=-1)
+
+
 def encode_targets(
     events: Tensor, num_frames: int, num_labels: int, frame_length: float, lengths: Tensor | None = None
 ) -> Targets:
@@ -41,7 +48,7 @@ def encode_targets(
     counts = [math.ceil(length / frame_length - _SLACK) for length in seconds]
     places: list[tuple[int, int, int, int]] = []
     times: list[Span] = []
-    for clip, rows in enumerate(events.tolist()):
+    for clip, rows in enumerate(in_seconds(events).tolist()):
         spans: dict[int, list[Span]] = defaultdict(list)
         for label, start, end in rows:
             if label != PAD_LABEL and not 0 <= label < num_labels:

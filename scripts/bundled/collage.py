@@ -40,7 +40,7 @@ def _levelled(waves: Tensor) -> Tensor:
     return waves / (waves.std(1, keepdim=True) + 1e-7)
 
 
-def _chances(clips: Sequence[Mapping[str, Any]]) -> Tensor:
+def _probabilities(clips: Sequence[Mapping[str, Any]]) -> Tensor:
     """Classes come nearly evenly, and within a class each source recording equally often."""
     kinds = [(clip["role"], clip["events"][0]["label"] if clip["events"] else "") for clip in clips]
     sizes = Counter(zip(kinds, (clip["group"] for clip in clips), strict=True))
@@ -56,7 +56,7 @@ class Collages(nn.Module):
     samples: Tensor
     firsts: Tensor
     lengths: Tensor
-    chances: Tensor
+    probabilities: Tensor
     holds: Tensor
 
     def __init__(self, clips: Sequence[Mapping[str, Any]], labels: Sequence[str], size: int) -> None:
@@ -69,7 +69,7 @@ class Collages(nn.Module):
             "samples": torch.cat([torch.from_numpy(sound / (np.abs(sound).max() + 1e-9)).half() for sound in sounds]),
             "firsts": lengths.cumsum(0) - lengths,
             "lengths": lengths,
-            "chances": _chances(clips),
+            "probabilities": _probabilities(clips),
             "holds": torch.tensor([[label in own for label in labels] for own in held]),
         }.items():
             self.register_buffer(name, value, persistent=False)

@@ -39,9 +39,7 @@ _DECODING = {
 def with_labels(model: Any, labels: list[str]) -> Any:
     """The model with only these labels, in this order."""
     ids = [model.config.label2id[label] for label in labels]
-    config = copy.deepcopy(model.config)
-    config.id2label = dict(enumerate(labels))
-    config.label2id = {label: i for i, label in enumerate(labels)}
+    config = hf_bsed.BsedConfig.from_dict({**model.config.to_dict(), "id2label": dict(enumerate(labels))})
     result = hf_bsed.BsedForSoundEventDetection(config)
     by_label = ("start_head.", "end_head.", "tagger.output.")
     result.load_state_dict({k: v[ids] if k.startswith(by_label) else v for k, v in model.state_dict().items()})

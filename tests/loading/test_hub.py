@@ -188,7 +188,7 @@ def test_converting_moves_an_earlier_model_aside(published, trained, tmp_path, c
 
 def test_a_card_has_results_and_keeps_labels_as_text(trained):
     config = hf_bsed.BsedConfig.from_pretrained(trained)
-    config.id2label = {0: "<script>|[a](b)", 1: "{{ 7*7 }}\n---"}
+    config.id2label.update({0: "<script>|[a](b)", 1: "{{ 7*7 }}\n---"})
     _, header, body = card_text(config, "me/x").split("---\n", 2)
     metrics = yaml.safe_load(header)["model-index"][0]["results"][0]["metrics"]
     assert metrics[0]["value"] == config.card["results"][0]["psds1"]

@@ -1,8 +1,9 @@
-"""A card and thresholds speak only of the weights that they were made for."""
+"""A card speaks only of the weights that it was made for, and a label's scale stays with its head."""
 
 import pytest
 import torch
-from transformers import AutoModel
+from support import tiny_model
+from transformers import AutoConfig, AutoModel
 
 import hf_bsed
 from hf_bsed.core.bundled import DEFAULT_MODEL
@@ -25,14 +26,69 @@ def test_new_labels_keep_only_the_licence_and_credit():
     assert "None were measured" in card
 
 
-def test_further_training_drops_results_but_not_what_the_user_has_set(tmp_path):
-    model = AutoModel.from_pretrained(DEFAULT_MODEL)
+def one_step(model):
     model(torch.randn(1, 16_000), labels=torch.tensor([[[0, 0.2, 0.6]]])).loss.backward()
     torch.optim.AdamW(model.parameters(), 1e-5).step()
+    return model
+
+
+def test_further_training_drops_results_but_neither_the_scale_nor_what_the_user_has_set(tmp_path):
+    model = one_step(AutoModel.from_pretrained(DEFAULT_MODEL))
     model.config.card["summary"] = "Mine."
-    config = saved_config(model, tmp_path)
-    assert config.thresholds is None
+    config, before = saved_config(model, tmp_path), hf_bsed.BsedConfig.from_pretrained(DEFAULT_MODEL)
+    assert (config.thresholds, config.score_pivots) == (before.thresholds, before.score_pivots)
     assert config.card.keys() == {"license", "sources", "summary"}
+
+
+TUNED = {
+    "thresholds": {"epn": {"beep": 0.1, "buzz": 0.2}},
+    "score_pivots": {"epn": {"beep": 0.3, "buzz": 0.4}},
+    "median_length": {"beep": 0.5, "buzz": 0.6},
+    "card": {"license": "mit", "summary": "Finds beeps."},
+}
+
+
+@pytest.mark.parametrize("names", [("buzz", "beep"), ("Piep", "buzz"), ("buzz", "hum")])
+@pytest.mark.parametrize("way", ["auto", "class", "config", "later"])
+def test_a_renamed_head_keeps_its_scale(tmp_path, names, way):
+    tiny_model(**TUNED).save_pretrained(tmp_path / "old")
+    labels = {"id2label": dict(enumerate(names)), "label2id": {name: index for index, name in enumerate(names)}}
+    options = {"config": {"config": AutoConfig.from_pretrained(tmp_path / "old", **labels)}, "later": {}}
+    loader = hf_bsed.BsedForSoundEventDetection if way == "class" else AutoModel
+    model = loader.from_pretrained(tmp_path / "old", **options.get(way, labels))
+    if way == "later":
+        model.config.id2label = labels["id2label"]
+    for config in (model.config, saved_config(model, tmp_path / "new")):
+        assert config.thresholds == {"epn": dict(zip(names, [0.1, 0.2], strict=True))}
+        assert config.score_pivots == {"epn": dict(zip(names, [0.3, 0.4], strict=True))}
+        assert config.median_length == dict(zip(names, [0.5, 0.6], strict=True))
+        assert config.card == {"license": "mit"}
+
+
+@pytest.mark.parametrize(
+    ("changes", "keeps_scale"),
+    [
+        ({"id2label": {0: "beep", 1: "buzz", 2: "hum"}}, False),
+        ({"num_labels": 1}, False),
+        ({"head": "frame", "proposal_network": None, "decoder": "median"}, False),
+        ({"proposal_hidden_size": 8}, True),
+        ({"tagger_size": 8}, True),
+    ],
+)
+def test_only_new_heads_lose_the_scale(tmp_path, changes, keeps_scale):
+    tiny_model(**TUNED).save_pretrained(tmp_path)
+    config = AutoModel.from_pretrained(tmp_path, ignore_mismatched_sizes=True, **changes).config
+    for name in ("thresholds", "score_pivots", "median_length"):
+        assert getattr(config, name) == (TUNED[name] if keeps_scale else None)
+    assert config.card == {"license": "mit"}
+
+
+def test_a_second_stage_outlasts_training_but_not_new_labels(tmp_path):
+    stage = {"classifier": {"name": "yamnet"}, "thresholds": {"beep": 0.7}}
+    tiny_model(second_stage=stage, format_version=2).save_pretrained(tmp_path / "old")
+    model = one_step(AutoModel.from_pretrained(tmp_path / "old"))
+    assert saved_config(model, tmp_path / "new").second_stage == stage
+    assert AutoModel.from_pretrained(tmp_path / "old", id2label={0: "a", 1: "b"}).config.second_stage is None
 
 
 @pytest.mark.parametrize("dtype", [torch.float32, torch.bfloat16])
