@@ -48,7 +48,8 @@ def _describe(path, **changes):
     return path
 
 
-def onnx_classifier(path, gain=1.0, **facts):
+def onnx_classifier(path, gain=1.0, last=None, **facts):
+    """`last` is an operator that the logits pass through."""
     node = onnx.helper.make_node
     weights = {"shape": np.array([1, -1, _FRAME]), "basis": gain * _BASIS.T, "head": _HEAD.T, "bias": _BIAS}
     nodes = [
@@ -56,7 +57,8 @@ def onnx_classifier(path, gain=1.0, **facts):
         node("MatMul", ["frames", "basis"], ["waves"]),
         node("Tanh", ["waves"], ["bounded"]),
         node("ReduceMax", ["bounded"], ["levels"], axes=[1], keepdims=0),
-        node("Gemm", ["levels", "head", "bias"], ["logits"]),
+        node("Gemm", ["levels", "head", "bias"], ["raw" if last else "logits"]),
+        *([node(last, ["raw"], ["logits"])] if last else []),
     ]
     audio, *outputs = (
         onnx.helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, [1, size])
@@ -72,7 +74,6 @@ def onnx_classifier(path, gain=1.0, **facts):
 def tflite_bytes(size=CLASSIFIER_RATE, embedding="levels"):
     """The same network. Its embedding is an inner tensor, as BirdNET's is."""
     schema = pytest.importorskip("ai_edge_litert.schema_py_generated")
-    flatbuffers = pytest.importorskip("flatbuffers")
     rows = size // _FRAME
     shapes = {"audio": [1, size], "waves": [rows, 6], "bounded": [rows, 6], embedding: [6], "logits": [1, 2]}
     constants = {"basis": _BASIS, "axis": np.array([0], np.int32), "head": _HEAD, "bias": _BIAS}
@@ -91,7 +92,15 @@ def tflite_bytes(size=CLASSIFIER_RATE, embedding="levels"):
         subgraphs=[schema.SubGraphT(tensors=tensors, inputs=[0], outputs=[4], operators=operators)],
         buffers=buffers,
     )
-    builder = flatbuffers.Builder()
+    return packed(model)
+
+
+def unpacked(data):
+    return pytest.importorskip("ai_edge_litert.schema_py_generated").ModelT.InitFromPackedBuf(data, 0)
+
+
+def packed(model):
+    builder = pytest.importorskip("flatbuffers").Builder()
     builder.Finish(model.Pack(builder), b"TFL3")
     return bytes(builder.Output())
 

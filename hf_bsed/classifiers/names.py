@@ -43,7 +43,7 @@ def _halves(name: str) -> list[str]:
     if len(halves) != 2 or not all(halves):
         return []
     first, second = halves
-    return halves if " " in name or _key(first) == _key(second) or (first[0].isupper() and not second.islower()) else []
+    return halves if " " in name or _key(first) == _key(second) or first[0].isupper() else []
 
 
 class Names:

@@ -1,13 +1,16 @@
-"""BirdNET and YAMNet: where their makers publish them, and how their files are recognised."""
+"""BirdNET and YAMNet, as their makers publish them."""
 
+import hashlib
 import io
+import logging
 import zipfile
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from ..labels.text import read_text
-from .protocol import Description
-from .tflite import Graph
+from ..core.errors import BsedError
+from ..storage.downloads import Downloads, download
+
+logger = logging.getLogger(__name__)
 
 
 class Published(NamedTuple):
@@ -33,51 +36,42 @@ PUBLISHED = {
     ),
 }
 
-_BIRDNET_BYTES = 51_726_412
-_BIRDNET_SPECIES = 6522
-_BIRDNET_EMBEDDING = "model/GLOBAL_AVG_POOL/Mean"
-_BIRDNET_TERMS = (
-    "BirdNET is by the K. Lisa Yang Center for Conservation Bioacoustics and Chemnitz University of Technology, "
-    "under CC BY-NC-SA 4.0: not for commercial use. Cite Kahl et al. (2021)."
-)
 _YAMNET_EMBEDDING = "tower0/network/layer28/reduce_mean"
 _YAMNET_LABELS = "yamnet_label_list.txt"
 
 
-def recognise(path: Path, data: bytes, checksum: str) -> Description | None:
-    """The description of a TFLite file that is YAMNet, BirdNET or made from BirdNET."""
-    if checksum == PUBLISHED["yamnet"].sha256:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            labels = archive.read(_YAMNET_LABELS).decode().splitlines()
-        return Description(
-            name="yamnet",
-            sampling_rate=16_000,
-            labels=labels,
-            embedding=_YAMNET_EMBEDDING,
-            activation="none",
-            terms="YAMNet is by Google, under the Apache License 2.0.",
+def recognise_yamnet(data: bytes, checksum: str) -> dict[str, Any]:
+    """The facts of its description; none for another file."""
+    if checksum != PUBLISHED["yamnet"].sha256:
+        return {}
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        labels = archive.read(_YAMNET_LABELS).decode().splitlines()
+    return {
+        "name": "yamnet",
+        "sampling_rate": 16_000,
+        "labels": labels,
+        "embedding": _YAMNET_EMBEDDING,
+        "activation": "none",
+        "terms": "YAMNet is by Google, under the Apache License 2.0.",
+    }
+
+
+def fetch(name: str, cache: Path, folder: Path, downloads: Downloads) -> Path:
+    """The model's file. A download that the user has saved in `cache` is used, and left there."""
+    published = PUBLISHED[name]
+    by_hand = cache / published.url.rpartition("/")[2]
+    file = by_hand if by_hand.exists() else folder / by_hand.name
+    if not by_hand.exists():
+        logger.info("Downloading %s (%.0f MB) from its makers.", by_hand.name, published.size / 1e6)
+        download(published.url, file, by_hand, downloads)
+    data = file.read_bytes()
+    if len(data) != published.size or published.sha256 not in (None, hashlib.sha256(data).hexdigest()):
+        raise BsedError(
+            f"{by_hand.name} is not the published file: its size ({len(data):,} bytes) or its checksum differs. "
+            f"Fetch {published.url} by hand, save it as {by_hand}, and try again."
         )
-    graph = Graph(data)
-    if graph.input_size != 144_000 or _BIRDNET_EMBEDDING not in graph.tensors:
-        return None
-    is_published = len(data) == _BIRDNET_BYTES and graph.output_size == _BIRDNET_SPECIES
-    return Description(
-        name="birdnet" if is_published else path.name,
-        sampling_rate=48_000,
-        group_length=2.9,  # so that it runs hardly more often than on its own
-        labels=_birdnet_labels(path, graph.output_size),
-        embedding=_BIRDNET_EMBEDDING,
-        terms=_BIRDNET_TERMS,
-    )
-
-
-def _birdnet_labels(path: Path, count: int) -> list[str]:
-    """From where BirdNET-Analyzer keeps them, or the makers' archive."""
-    beside = path.with_name(f"{path.stem.partition('_Model')[0]}_Labels.txt")
-    file = next((file for file in (beside, path.parent / "labels" / "en_us.txt") if file.is_file()), None)
-    if file is None:
-        raise ValueError(f"it is BirdNET, whose labels must be beside it, as {beside.name}.")
-    labels = [line.strip() for line in read_text(file).splitlines() if line.strip()]
-    if len(labels) != count:
-        raise ValueError(f"it has {count:,} outputs, and {file.name} has {len(labels):,} labels.")
-    return labels
+    if not published.members:
+        return file
+    with zipfile.ZipFile(file) as archive:
+        archive.extractall(folder, published.members)
+    return folder / published.members[0]

@@ -1,6 +1,7 @@
 """Optional dependencies, and the install line that a missing one asks for."""
 
 import importlib.util
+import sys
 
 _MODULES = {
     "train": ("accelerate", "datasets", "evaluate", "matplotlib"),
@@ -20,6 +21,11 @@ def require(extra: str, *modules: str) -> None:
         if importlib.util.find_spec(module) is None:
             if module == "onnxruntime":  # part of the plain install wherever it exists
                 raise MissingExtraError("ONNX files need onnxruntime, which may not exist for this Python yet.")
+            if module == "ai_edge_litert" and sys.version_info >= (3, 15):
+                raise MissingExtraError(
+                    "BirdNET, YAMNet and other .tflite files need the package ai-edge-litert, which may not exist for "
+                    'this Python yet. Try pip install ai-edge-litert, or install "hf-bsed[birdnet]" on Python 3.14.'
+                )
             raise MissingExtraError(
                 f'This needs the package {module}. Install it with: pip install "hf-bsed[{extra}]" '
                 f'(in a clone: pip install ".[{extra}]")'

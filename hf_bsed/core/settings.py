@@ -28,10 +28,14 @@ class _Stored(BaseModel):
 
 
 class ClassifierName(_Stored):
-    """A short name, a Hub id or a file's name without its folder; and the SHA-256 of what a layer was fitted on."""
+    """A short name, a Hub id or a file's name without its folder; and the SHA-256 of what a layer was fitted on.
+
+    `hearing` holds the facts of its description on which embeddings depend. Models of earlier releases lack it.
+    """
 
     name: str
     checksum: Annotated[str, Field(pattern="^[0-9a-f]{64}$")] | None = None
+    hearing: dict[str, Any] | None = None
 
 
 class StoredLayer(_Stored):

@@ -10,10 +10,10 @@ import pytest
 import transformers
 from hub_stand_in import Quiet, serve
 from support import SHARED, WAV2VEC2, event, needs_shared
-from tiny_classifiers import HIGH, LOW, onnx_classifier, song, tflite_bytes, tflite_classifier
+from tiny_classifiers import HIGH, LOW, onnx_classifier, packed, song, tflite_bytes, tflite_classifier, unpacked
 
 import hf_bsed
-from hf_bsed.classifiers import published
+from hf_bsed.classifiers import birdnet, published
 from hf_bsed.classifiers.loading import load_classifier, name_of
 from hf_bsed.core.bundled import EXAMPLE
 from hf_bsed.core.settings import show_notice
@@ -65,12 +65,47 @@ def test_a_transformers_model_is_found_again_after_its_folder_is_gone(kind, tmp_
         ({"labels": ["one"]}, "2 scores, and has 1 labels"),
         ({"embedding": "level"}, "Did you mean 'levels'"),
         ({"sampling_rate": 16}, "bad.json: The setting sampling_rate"),
+        ({"activation": "none"}, "not between 0 and 1"),
         ({"rate": 16_000}, "bad.json: The setting rate"),
     ],
 )
 def test_a_wrong_description_names_its_fault(facts, cause, tmp_path):
     with pytest.raises(hf_bsed.BsedError, match=f"bad.onnx: .*{cause}"):
         load_classifier(onnx_classifier(tmp_path / "bad.onnx", **facts))
+
+
+def test_a_label_with_several_scores_gets_the_highest(tmp_path):
+    twice = load_classifier(onnx_classifier(tmp_path / "a.onnx", labels=["Piper", "Piper"]))
+    low = song([event(LOW, 0.3, 0.5)], 1, rate=16_000)["array"]
+    assert twice.description.labels == ["Piper"]
+    assert twice.run(np.vstack([WINDOW, low, 0 * low])).probabilities.round().tolist() == [[1], [1], [0]]
+
+
+@pytest.mark.parametrize("facts", [{}, {"activation": "sigmoid"}, {"activation": "softmax"}])
+@pytest.mark.parametrize(("last", "same"), [("Sigmoid", "sigmoid"), ("Softmax", "softmax"), ("LogSoftmax", "softmax")])
+def test_an_activation_in_the_network_is_not_applied_twice(last, same, facts, tmp_path):
+    inside = load_classifier(onnx_classifier(tmp_path / "a.onnx", last=last, **facts))
+    outside = load_classifier(onnx_classifier(tmp_path / "b.onnx", activation=same))
+    np.testing.assert_allclose(inside.run(WINDOW).probabilities, outside.run(WINDOW).probabilities, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "facts", [{"embedding": "levels"}, {"embedding": "pooled"}, {"embedding": "pooled", "scores": "out"}]
+)
+def test_a_tflite_files_outputs_are_found_in_any_order_and_by_their_signature(facts, classifier, tmp_path):
+    schema = pytest.importorskip("ai_edge_litert.schema_py_generated")
+    model = unpacked(tflite_bytes())
+    model.subgraphs[0].outputs = [3, 2, 4]
+    ports = [
+        schema.TensorMapT(name=name, tensorIndex=number) for name, number in [("in", 0), ("pooled", 3), ("out", 4)]
+    ]
+    model.signatureDefs = [schema.SignatureDefT(inputs=ports[:1], outputs=ports[1:], signatureKey="serving_default")]
+    (tmp_path / "a.tflite").write_bytes(packed(model))
+    (tmp_path / "a.json").write_text(json.dumps({"sampling_rate": 16_000, "labels": [LOW, HIGH], **facts}))
+    for ours, expected in zip(
+        *(load_classifier(file).run(WINDOW) for file in (tmp_path / "a.tflite", classifier)), strict=True
+    ):
+        np.testing.assert_allclose(ours, expected, atol=1e-3)
 
 
 def test_files_that_are_no_classifiers(classifier, tmp_path):
@@ -85,7 +120,7 @@ def test_files_that_are_no_classifiers(classifier, tmp_path):
 @pytest.fixture
 def makers(monkeypatch):
     """Serves a small BirdNET in an archive like the real one."""
-    model = tflite_bytes(144_000, published._BIRDNET_EMBEDDING)
+    model = tflite_bytes(144_000, "model/GLOBAL_AVG_POOL/Mean")
     with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
         archive.writestr("audio-model.tflite", model)
         archive.writestr("labels/en_us.txt", f"{LOW}\n{HIGH}\n")
@@ -98,8 +133,8 @@ def makers(monkeypatch):
     with serve(Makers) as server:
         stand_in = published.PUBLISHED["birdnet"]._replace(url=f"{server.url}/B.zip", size=len(buffer.getvalue()))
         monkeypatch.setitem(published.PUBLISHED, "birdnet", stand_in)
-        monkeypatch.setattr(published, "_BIRDNET_BYTES", len(model))
-        monkeypatch.setattr(published, "_BIRDNET_SPECIES", 2)
+        monkeypatch.setattr(birdnet, "_FILE_SIZE", len(model))
+        monkeypatch.setattr(birdnet, "_NUM_SPECIES", 2)
         monkeypatch.setattr("huggingface_hub.is_offline_mode", lambda: False)
         yield server
 
@@ -133,13 +168,13 @@ def test_a_login_page_is_not_kept_as_birdnet(makers, cli, cache):
     assert not [file for file in (cache / "classifiers").rglob("*") if file.is_file() and file.suffix != ".lock"]
 
 
-def test_birdnets_file_needs_its_labels(tmp_path):
-    path = tmp_path / "BirdNET_V2.4_Model_FP32.tflite"
-    path.write_bytes(tflite_bytes(144_000, published._BIRDNET_EMBEDDING))
-    with pytest.raises(hf_bsed.BsedError, match="BirdNET_V2.4_Labels.txt"):
-        load_classifier(path)
-    (tmp_path / "BirdNET_V2.4_Labels.txt").write_text(f"{LOW}\r\n{HIGH}\r\n\r\n")
-    assert load_classifier(path).description.labels == [LOW, HIGH]
+def test_a_damaged_copy_of_birdnet_is_fetched_again(makers, cache):
+    identity = load_classifier("birdnet").identity
+    for count, name in enumerate(["classifier.tflite", "classifier.json"], 2):
+        (file,) = cache.glob(f"classifiers/*/{name}")
+        file.write_bytes(file.read_bytes()[:40])
+        assert load_classifier("birdnet").identity == identity
+        assert makers.state["count"] == count
 
 
 @needs_shared
@@ -152,6 +187,6 @@ def test_yamnet_names_the_speech_in_the_example():
 
 @pytest.mark.skipif("BIRDNET_FILE" not in os.environ, reason="needs BirdNET's .tflite file, named by BIRDNET_FILE")
 def test_the_real_birdnet_is_recognised():
-    birdnet = load_classifier(os.environ["BIRDNET_FILE"])
-    assert birdnet.description.name == "birdnet"
-    assert [values.shape for values in birdnet.run(np.zeros((2, 144_000)))] == [(2, 6522), (2, 1024)]
+    real = load_classifier(os.environ["BIRDNET_FILE"])
+    assert real.description.name == "birdnet"
+    assert [values.shape for values in real.run(np.zeros((2, 144_000)))] == [(2, 6522), (2, 1024)]
