@@ -167,9 +167,24 @@ def summary_seconds(count: int) -> float:
         return sum(os.times()[2:4]) - sum(began[2:4])
 
 
+def summary_megabytes(num_files: int, num_labels: int) -> float:
+    """The peak memory of `summary --per file --output`, with an event in each recording and of each label."""
+    with tempfile.TemporaryDirectory() as folder:
+        lines = (f"{i % num_files}.wav\t1\t2\tbird {i % num_labels}\t0.9\n" for i in range(max(num_files, num_labels)))
+        Path(folder, "events.tsv").write_text("filename\tonset\toffset\tevent_label\tscore\n" + "".join(lines))
+        lengths = "".join(f"{i}.wav\t60\n" for i in range(num_files))
+        Path(folder, "lengths.tsv").write_text("filename\tduration\n" + lengths)
+        command = ["summary", f"{folder}/events.tsv", "--per=file", f"--durations={folder}/lengths.tsv"]
+        process = subprocess.Popen([sys.executable, "-m", "hf_bsed", *command, f"--output={folder}/summary.tsv"])
+        _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            raise SystemExit("summary failed")
+        return usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("what", choices=["bands", "boxes", "cost", "summary"])
+    parser.add_argument("what", choices=["bands", "boxes", "cost", "summary", "memory"])
     parser.add_argument("paths", type=Path, nargs="*")
     parser.add_argument("--seed", type=int, default=1000, help="the settings were chosen on seeds below 10")
     parser.add_argument("--count", type=int, default=500)
@@ -184,6 +199,9 @@ def main() -> None:
         print_fit("Drawn by people", cases := list(drawn_boxes(args.paths, args.audio_dir)))
     elif args.what == "cost":
         print_cost(args.paths, args.model)
+    elif args.what == "memory":
+        for files, labels in ((2000, 300), (20_000, 300), (2000, 3000)):
+            print(f"{files} recordings and {labels} labels: {summary_megabytes(files, labels):.0f} MB")
     else:
         few, many = summary_seconds(100_000), summary_seconds(1_000_000)
         print(f"A million events take {many / few:.1f} times as long as 100,000 ({many:.1f} s against {few:.1f} s)")

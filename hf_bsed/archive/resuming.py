@@ -108,6 +108,7 @@ class ResumableRun:
         if job.request.format not in SINGLE:
             outcomes = dict.fromkeys(job.files, Outcome(status_of_others))
             outcomes |= {name: done.outcome for name, done in results.items()}
-            analysed = Analysed(outcomes, job.thresholds)
+            events = {name: done.events for name, done in results.items()}
+            analysed = Analysed.of(outcomes, events, job.thresholds, job.detector.thresholds)
             self._place.write(path_beside(output), "".join(analysed.lines()), inputs, earlier=replaceable)
         return results.keys()

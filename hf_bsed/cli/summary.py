@@ -45,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
         if picture:
             picture.write(args.plot, survey.picture(args.plot), inputs)
         if table:
-            table.write(args.output, "".join(lines), inputs)
+            table.write(args.output, lines, inputs)
         else:
             sys.stdout.writelines(lines)
     if failures:

@@ -125,7 +125,7 @@ def _apply_scores(files: list[Collected], min_score: float | None) -> None:
     limit = _DOUBTFUL_SCORE if min_score is None else min_score
     counts = {}
     for file in files:
-        if min_score is None and not file.checked and (run := analysed.read_analysed(file.path)):
+        if min_score is None and not file.checked and (run := analysed.read_analysed(file.path, file.events)):
             _keep_reported(file, run)
             continue
         kept = {

@@ -1,6 +1,9 @@
 """Scoring another system's event table or folder of frame scores against reference labels."""
 
+import functools
+import itertools
 import logging
+import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -9,7 +12,8 @@ import numpy as np
 
 from ..audio.folders import audio_files, files_below
 from ..audio.sources import measure
-from ..core.errors import LabelError, check_names
+from ..classifiers.names import Names
+from ..core.errors import LabelError, some
 from ..core.events import Event, widen_points
 from ..core.paths import PathLike
 from ..core.settings import Settings
@@ -19,7 +23,7 @@ from ..datasets.pairing import split_regions
 from ..datasets.recordings import recordings_of
 from ..detection.decoding import median
 from ..detection.decoding.decoder import Decoder
-from ..labels.analysed import Analysed, read_analysed
+from ..labels.analysed import OTHERS, Analysed, read_analysed
 from ..labels.filenames import NameIndex, default_audio_dir
 from ..labels.reading import parse_file, read_durations, read_labels
 from ..labels.scores import read_scores
@@ -29,8 +33,11 @@ from .metrics.comparison import Output
 from .metrics.curves import Curves
 from .metrics.report import Report, score
 from .metrics.tags import score_tags
+from .spelling import in_words_of, labels_of, respelled, whole_names
 
 logger = logging.getLogger(__name__)
+
+_SCIENTIFIC_COLUMN = re.compile(r"(scientific|latin)[ _.]?name", re.IGNORECASE)
 
 
 def evaluate_files(
@@ -54,25 +61,31 @@ def evaluate_files(
     reference, is_tags = _read_reference(Path(labels), min_score, audio_dir, **reading)
     names = NameIndex(reference)
     folder = Path(scores or "")
+    analysed = None
     if predictions is not None:
-        found = _by_reference(_read_events(Path(predictions), audio_dir).items(), names, f"{predictions}", labels)
-        known = {event["label"] for events in found.values() for event in events}
+        table = _read_events(Path(predictions), audio_dir, further=True)
+        analysed = read_analysed(predictions, table)
+        sought = analysed.sought if analysed else []
+        found = _by_reference(_as_scored(table, reference).items(), names, f"{predictions}", labels)
+        found = respelled(found, whole_names(labels_of(found), sought))
+        known = labels_of(found) | set(sought)
     else:
         paths = _score_tables(folder, names, reference, labels)
         known = {label for path in list(paths.values())[:1] for label in read_scores(path).labels}
     if label_map is not None:
-        renaming = Renaming(label_map, _labels_of(reference), known)
+        renaming = Renaming(label_map, labels_of(reference), known)
         reference = {name: renaming.events(events) for name, events in reference.items()}
-    present = _labels_of(reference)
-    check_names("label", [*(only or ()), *(by_label or {})], present)
+    reference = in_words_of(reference, known)
+    present = labels_of(reference)
     if only is not None:
+        only = set(Names(sorted(present)).resolve(only))
         reference = {name: [e for e in events if e["label"] in only] for name, events in reference.items()}
-    analysed = read_analysed(predictions) if predictions is not None else None
     usual = 0.5 if threshold is None else threshold
     thresholds = dict.fromkeys(present | known, usual)
     if analysed and threshold is None:
-        thresholds |= analysed.thresholds
-    thresholds |= by_label or {}
+        thresholds |= _thresholds_of(analysed, found, thresholds)
+    every = Names(sorted(thresholds))
+    thresholds |= {label: value for name, value in (by_label or {}).items() for label in every.resolve([name])}
     failed = []
     notes = []
     if predictions is not None:
@@ -91,6 +104,10 @@ def evaluate_files(
         if only is not None:
             found = {name: [e for e in events if e["label"] in only] for name, events in found.items()}
         notes = _notes_on_rows([event for events in found.values() for event in events], thresholds)
+        if analysed and OTHERS not in analysed.thresholds and (unsought := labels_of(reference) - known):
+            notes.append(
+                f"detect did not look for these, which score 0 unless --label leaves them out: {some(sorted(unsought))}"
+            )
         outputs: Iterable[Output] = (Output(lengths[name], found.get(name, [])) for name in reference)
     else:
         given = _durations(reference, {}, durations, folder) if durations else {}
@@ -135,8 +152,27 @@ def _notes_on_rows(events: list[Event], thresholds: Mapping[str, float]) -> list
     return []
 
 
-def _labels_of(reference: Mapping[str, list[Event]]) -> set[str]:
-    return {event["label"] for events in reference.values() for event in events}
+def _thresholds_of(analysed: Analysed, found: Mapping[str, list[Event]], labels: Iterable[str]) -> dict[str, float]:
+    """Those of the run, lowered as far as it takes for the rows to count that a person gave another label."""
+    thresholds = {label: analysed.thresholds.get(label, analysed.thresholds.get(OTHERS, 0.5)) for label in labels}
+    for event in filter(analysed.counts, itertools.chain.from_iterable(found.values())):
+        thresholds[event["label"]] = min(thresholds[event["label"]], event.get("score", 1))
+    return thresholds
+
+
+def _as_scored(table: Mapping[str, list[Event]], reference: Mapping[str, list[Event]]) -> dict[str, list[Event]]:
+    """Without the rows that were checked and wrong, and by scientific name where the reference knows only that."""
+    names = Names(sorted(labels_of(reference)))
+    is_known = functools.cache(lambda name: bool(names.find(name)))
+
+    def label(event: Event) -> str:
+        others = [str(name) for column, name in event.items() if _SCIENTIFIC_COLUMN.fullmatch(column)]
+        return next(filter(is_known, [event["label"], *others]), event["label"]) if others else event["label"]
+
+    return {
+        name: [{**event, "label": label(event)} for event in events if event.get("verdict") != "wrong"]
+        for name, events in table.items()
+    }
 
 
 def _read_events(path: Path, audio_dir: PathLike | None, **reading: Any) -> dict[str, list[Event]]:

@@ -6,6 +6,7 @@ import logging
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
+from ..classifiers.names import Names
 from ..core.errors import LabelError, some
 from ..core.events import Event
 from ..core.paths import PathLike
@@ -35,7 +36,9 @@ class Renaming:
             changes = some((f"{label} as {' and '.join(new)}" for label, new in sorted(self._names.items())), 8)
             logger.info("By AudioSet's ontology, these count as other labels: %s", changes or "none")
         elif isinstance(label_map, Mapping):
-            self._names = {label: [new] if isinstance(new, str) else list(new) for label, new in label_map.items()}
+            lists = {label: [new] if isinstance(new, str) else list(new) for label, new in label_map.items()}
+            pairs = ((label, new) for label, news in lists.items() for new in news)
+            self._names = {label: [] for label in lists if not lists[label]} | _in_their_words(pairs, present, known)
             _check_use("The map", list(self._names), self._names, present)
         else:
             self._names = _read(Path(label_map), present, known)
@@ -66,25 +69,32 @@ def _nearest(label: str, known: Collection[str]) -> list[str]:
 def _read(path: Path, present: Collection[str], known: Collection[str]) -> dict[str, list[str]]:
     """A title or a header is no more than a row that names no label of the reference."""
     rows, separator = split_rows(read_text(path), path, has_times=False)
-    names: dict[str, list[str]] = {}
+    pairs = []
     for row in rows:
         cells = list(map(clean_label, row.cells))[: None if separator in ", " else 2]  # labels may hold those two
         if len(cells) == 2 and all(cells):
-            names.setdefault(_spelled_as(cells[0], present), []).append(_spelled_as(cells[1], known))
+            pairs.append((cells[0], cells[1]))
         elif cells[0] in present or len(cells) > 1 and not cells[0].startswith("#"):
             advice = f" Put quotes around labels that hold {separator!r}." if len(cells) > 2 else ""
             raise LabelError(
                 f"{path}, {row.place}: a row needs two cells, the reference's label and the model's, and this one "
                 f"has {sum(map(bool, cells))}.{advice}"
             )
+    names = _in_their_words(pairs, present, known)
     _check_use(str(path), list(names)[1:], names, present)
     return names
 
 
-def _spelled_as(label: str, labels: Collection[str]) -> str:
-    """The one of `labels` that differs from `label` only in letter case, or else `label`."""
-    alike = {other for other in labels if other.casefold() == label.casefold()}
-    return alike.pop() if len(alike) == 1 else label
+def _in_their_words(
+    pairs: Iterable[tuple[str, str]], present: Collection[str], known: Collection[str]
+) -> dict[str, list[str]]:
+    """From the reference's labels to the system's, each as it spells them."""
+    ours, theirs = Names(sorted(present)), Names(sorted(known))
+    names: dict[str, list[str]] = {}
+    for old, new in pairs:
+        for label in ours.find(old) or [old]:
+            names.setdefault(label, []).append(theirs.one(new) or new)
+    return names
 
 
 def _check_use(source: str, meant: list[str], names: Mapping[str, list[str]], present: Collection[str]) -> None:

@@ -5,8 +5,10 @@ from typing import Any
 import datasets
 import evaluate
 
+from hf_bsed.classifiers.names import Names
 from hf_bsed.evaluation.metrics.comparison import Output
 from hf_bsed.evaluation.metrics.report import score
+from hf_bsed.evaluation.spelling import in_words_of, labels_of
 
 _INPUTS = """
 Args:
@@ -46,6 +48,12 @@ class SoundEventDetection(evaluate.Metric):
         found = [[{**e, "score": 1.0 if e["score"] is None else e["score"]} for e in events] for events in predictions]
         if durations is None:
             durations = [max([1.0, *(e["end"] for e in a + b)]) for a, b in zip(found, references, strict=True)]
-        labels = {event["label"] for events in references for event in events}
-        thresholds = threshold if isinstance(threshold, dict) else dict.fromkeys(labels, threshold)
-        return score(references, map(Output, durations, found), thresholds, collar)
+        known = {event["label"] for events in found for event in events}
+        true = in_words_of({str(index): events for index, events in enumerate(references)}, known)
+        labels = sorted(known | labels_of(true))
+        if isinstance(threshold, dict):
+            names = Names(labels)
+            thresholds = {label: value for name, value in threshold.items() for label in names.find(name)}
+        else:
+            thresholds = dict.fromkeys(labels, threshold)
+        return score(list(true.values()), map(Output, durations, found), thresholds, collar)

@@ -11,19 +11,20 @@ _NAMES = {
     "beginpath recording wav clip fname segmentid fileid infile notatedpath audiofilepath soundfiles wavpath "
     "recordingpath recordingname recordingid sourcefile videoid",
     "start": "onset start starttime begintime begin onsettime eventonset eventstart from tmin xmin tstart "
-    "t0 timestampsstart timestampstart timestart time timestamp",
+    "t0 timestampsstart timestampstart timestart windowstart time timestamp",
     "end": "offset end endtime stop stoptime offsettime eventoffset eventend finish to tmax xmax tend t1 "
-    "timestampsend timestampend timeend",
+    "timestampsend timestampend timeend windowend",
     "duration": "duration deltatime dur length eventduration",
     "label": "eventlabel label class classname labelname event eventname eventtype eventclass species annotation "
     "soundtype calltype commonname speciescode category labels tag tags sound call syllable speaker type name "
     "text description manualid manuallabel autoid autolabel top1match eventlabels speakers ebirdcode",
     "score": "score confidence probability prob classprob",
+    "logit": "logit logits",
     "group": "group",
     "verdict": "verdict",
     "folder": "folder subfolder directory dir",
-    "low": "low lowfreq lowfrequency minfreq minfrequency freqmin freqlow bottomfreq fmin startfrequency",
-    "high": "high highfreq highfrequency maxfrequency maxfreq freqmax freqhigh topfreq fmax endfrequency",
+    "low": "low lowfreq lowfrequency minfreq minfrequency freqmin freqlow bottomfreq fmin lowf startfrequency",
+    "high": "high highfreq highfrequency maxfrequency maxfreq freqmax freqhigh topfreq fmax highf endfrequency",
     "channel": "channel",
     "unit": "timeunit timeunits unit units",
     "rate": "samplerate samplingrate sr",

@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath, PureWindowsPath
 
 from ..audio.containers import SUFFIXES
 from ..core.errors import LabelError
-from .text import printable
+from .text import one_line, printable
 
 #: What Label Studio puts before the name of an uploaded file.
 UPLOAD_PREFIX = re.compile(r"^[0-9a-f]{8}-")
@@ -63,7 +63,7 @@ def shorter_names(name: str) -> list[str]:
 
 def _key(name: str) -> tuple[tuple[str, ...], str]:
     """A path's parts without case or audio extension, and that extension."""
-    path = PurePosixPath(unicodedata.normalize("NFC", printable(name)).casefold().replace("\\", "/"))
+    path = PurePosixPath(unicodedata.normalize("NFC", one_line(name)).casefold().replace("\\", "/"))
     suffix = path.suffix if path.suffix in SUFFIXES else ""
     return (*path.parts[:-1], path.name.removesuffix(suffix)), suffix
 

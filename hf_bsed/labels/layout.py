@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
+from ..core.errors import some
 from .collected import Collected
 from .columns import COUNTER, ELAN_UNITS, SAMPLES, TIME_UNITS, TIMES, Column, meanings, plain
 from .filenames import base_name, is_audio_name
@@ -175,6 +176,12 @@ def _choose_labels(
         layout.labels = sorted(named + spare)
         layout.mode = "each"
         return
+    if not layout.is_raven and (scored := _score_columns(layout, rows, names, named, spare)):
+        raise out.error(
+            header.place,
+            f"it holds no events, but each window's scores or logits for {some(header.cells[i] for i in scored)}. "
+            "Write a row with a label and a score for each window that reaches your threshold.",
+        )
     flags = flag_columns(rows, [i for i in spare if not _COUNTER.fullmatch(names[i]) and names[i] != "isbox"])
     telling = [i for i in texts if i not in flags and not _ASIDE.fullmatch(names[i])]
     # A class may be called like a column of labels, as `call` is.
@@ -200,6 +207,22 @@ def _choose_labels(
         raise out.error(header.place, f"cannot tell which column holds the labels. {listing}")
     else:
         layout.labels = known[:1]
+
+
+def _score_columns(
+    layout: TableLayout, rows: list[Row], names: list[str], named: list[int], spare: list[int]
+) -> list[int]:
+    """The classes of a table that has windows of one length, no labels, and a column of scores for each class."""
+    values = {i: set(filled(rows, i)) for i in sorted(named + spare) if not _COUNTER.fullmatch(names[i])}
+    numeric = [i for i in values if _are_numbers([cell for cell in values[i] if cell.lstrip("-").lower() != "inf"])]
+    scored = [i for i in numeric if any(re.search(r"\d[.,e]", cell) for cell in values[i] - _FLAGS)]
+    has_labels = any(not _ASIDE.fullmatch(names[i]) for i in values if i not in numeric)
+    if has_labels or set(named) - set(scored) or "end" not in layout.columns or (named and len(scored) < 2):
+        return []
+    times = ([parse_number(row.cell(layout.columns[m].position)) for m in ("start", "end")] for row in rows)
+    lengths = [round(end - start, 3) for start, end in times if start is not None and end is not None]
+    is_regular = bool(lengths) and lengths.count(max(lengths)) > max(len(lengths) / 2, 1)
+    return scored if is_regular or names[:3] == ["file", "starttime", "endtime"] else []
 
 
 def _could_be_class(name: str, cells: list[str]) -> bool:

@@ -144,9 +144,9 @@ def _quotes_close(lines: Sequence[str], separator: str) -> bool:
     return True
 
 
-def read_records(path: Path, required: Sequence[str]) -> list[dict[str, str]]:
+def read_records(path: Path, required: Sequence[str], has_times: bool = True) -> list[dict[str, str]]:
     """A table with a header that has the `required` meanings. Other columns go by their names in lower case."""
-    rows, _ = split_rows(read_text(path), path)
+    rows, _ = split_rows(read_text(path), path, has_times)
     for index, header in enumerate(rows[:50]):
         found = meanings(header.cells)
         if all(meaning in found for meaning in required):

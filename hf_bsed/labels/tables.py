@@ -7,22 +7,27 @@ from typing import Any
 
 from ..core.errors import LabelError
 from .collected import REGION_LABELS, UNNAMED, Collected
-from .columns import SAMPLES, Column, has_times, meanings, plain
+from .columns import SAMPLES, Column, has_times, meaning_of, meanings, plain
 from .headerless import guess_layout, is_comment
 from .layout import TableLayout, find_layout, recording_of
+from .programs import in_usual_words
 from .rows import MISSING, Row, filled, time_pair
 from .tags import parse_tags
 from .text import parse_number
 
 _MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _SCORE = r"(0[.,]\d+|1[.,]0+)"
-_SCORED_LABEL = re.compile(rf"(.*?\S)\s*(?:[;|:,]\s*{_SCORE}|[(\[]{_SCORE}[)\]]|\s(0\.\d\d+|1\.00+))")
+_SCORED_LABEL = re.compile(rf"(.*?\S)\s*(?:[;|:,]\s*{_SCORE}|[(\[]{_SCORE}[)\]]|\s(0\.\d\d+|1\.00+|\d+(?:\.\d+)?%))")
+_COORDINATE = re.compile(r"lat(itude)?|lon(g|gitude)?")
+#: A list as Python prints it, and one of its texts.
+_ITEM = r"""'([^']*)'|"([^"]*)\""""
+_LIST = re.compile(rf"\[((?:{_ITEM})(, )?)*\]")
 _NO_CALL = re.compile(r"no[ _-]?call", re.IGNORECASE)
 
 
 def parse_rows(rows: list[Row], out: Collected, separator: str = "\t") -> None:
     """Find the header, or the columns' meaning if there is none, and collect the events or tags."""
-    rows = _attach_frequencies(rows)
+    rows = in_usual_words(_attach_frequencies(rows), out)
     first = None
     if not rows:
         out.add_recording(UNNAMED)
@@ -35,7 +40,7 @@ def parse_rows(rows: list[Row], out: Collected, separator: str = "\t") -> None:
             return _with_header(row, rows[index + 1 :], out, separator)
     if parse_tags(rows, out, separator):
         return
-    if first is None:
+    if first is None or _lacks_an_end(rows[:first], rows[first]):
         raise _no_times(rows, out)
     rows, layout = guess_layout(rows, first, out, separator)
     _collect(rows, layout, out)
@@ -51,6 +56,17 @@ def _attach_frequencies(rows: list[Row]) -> list[Row]:
             bounds = zip(("low", "high"), map(parse_number, row.cells[1:]), strict=False)
             kept[-1] = kept[-1]._replace(values={key: hz for key, hz in bounds if hz is not None and hz >= 0})
     return kept
+
+
+def _lacks_an_end(titles: list[Row], first: Row) -> bool:
+    """Whether a header names the start, and shows that the numbers which look like times are something else."""
+    header = titles[-1].cells[:1000] if titles else []
+    if "start" not in (found := meanings(header)):
+        return False
+    start = found["start"][0].position
+    after = "".join(header[start + 1 : start + 2])
+    is_other = bool(meaning_of(after) or _COORDINATE.fullmatch(plain(after)))
+    return is_other or (len(first.cells) <= len(header) and len(found) > 1 and time_pair(first.cells) != start)
 
 
 def _no_times(rows: list[Row], out: Collected) -> LabelError:
@@ -115,7 +131,7 @@ def _collect(rows: list[Row], layout: TableLayout, out: Collected) -> None:
     out.checked = "verdict" in layout.columns
     _check_decimal_marks(rows, [columns[m].position for m in ("start", "end", "duration") if m in columns], out)
     scored_labels = (
-        "score" not in columns
+        not {"score", "logit"} & columns.keys()
         and layout.mode == "first"
         and all(
             _SCORED_LABEL.fullmatch(label) or _NO_CALL.fullmatch(label)
@@ -123,11 +139,16 @@ def _collect(rows: list[Row], layout: TableLayout, out: Collected) -> None:
             for label in filled(rows, i)
         )
     )
+    are_lists = layout.mode == "first" and all(
+        _LIST.fullmatch(label) for i in layout.labels for label in filled(rows, i)
+    )
     selections: set[tuple[str, ...]] = set()
     for row in rows:
         cell = {meaning: row.cell(column.position) for meaning, column in columns.items()}
         name = recording_of(row, columns, out) if "filename" in columns else UNNAMED
         labels = layout.labels_of(row, out)
+        if are_lists and any(labels):
+            labels = ["".join(pair) for pair in re.findall(_ITEM, labels[0])]
         if name.lower() in ("total", "sum") and not any(labels):
             out.warn(row.place, "a spreadsheet's row of totals is left out.")
             continue
@@ -190,11 +211,21 @@ def _measure(cell: dict[str, str], meaning: str, columns: dict[str, Column]) -> 
     return value * columns[meaning].scale if value is not None and 0 <= value < math.inf else None
 
 
+def _score(cell: dict[str, str]) -> float | None:
+    """From a fraction, a percentage or a logit."""
+    text = cell.get("score") or cell["logit"]
+    if (value := parse_number(text.removesuffix("%").strip())) is None:
+        return None
+    if not cell.get("score"):
+        return 1 / (1 + math.exp(min(-value, 700)))
+    return round(value / 100, 9) if text.endswith("%") else value
+
+
 def _more(cell: dict[str, str], label: str, layout: TableLayout, row: Row, out: Collected) -> dict[str, Any]:
     """What a row says beyond the label and the times."""
     more: dict[str, Any] = {}
-    if cell.get("score"):
-        if (score := parse_number(cell["score"])) is not None and math.isfinite(score):
+    if cell.get("score") or cell.get("logit"):
+        if (score := _score(cell)) is not None and math.isfinite(score):
             more["score"] = score
         else:
             out.warn(row.place, "scores that are not numbers are ignored.")

@@ -89,9 +89,14 @@ def printable(text: str) -> str:
     return text if text.isascii() else re.sub("[\ud800-\udfff]", lambda match: f"%{ord(match[0]) & 0xFF:02X}", text)
 
 
+def one_line(text: str) -> str:
+    """Text as a table's cell holds it, with a space for tabs, line breaks and other control characters."""
+    return re.sub(r"[\x00-\x1f\x7f]+", " ", printable(text))
+
+
 def guard(text: str) -> str:
     """Text for one cell: on one line, and behind an apostrophe if a spreadsheet would take it for a formula."""
-    text = re.sub(r"[\x00-\x1f\x7f]+", " ", printable(text)).rstrip()
+    text = one_line(text).rstrip()
     return f"'{text}" if _FORMULA.match(text) else text
 
 

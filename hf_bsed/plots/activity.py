@@ -18,13 +18,13 @@ _UNRECORDED = "0.85"
 
 
 def plot_activity(
-    hours: Sequence[tuple[str, str]], labels: Sequence[str], events: NDArray[Any], minutes: NDArray[Any]
+    hours: Sequence[tuple[str, str]], labels: Sequence[str], counts: Sequence[NDArray[Any]], minutes: NDArray[Any]
 ) -> Any:
     """A row of panels for each site and a column for each label, the busiest if there are many.
 
     Args:
         hours: a site and the start of an hour, in ISO 8601.
-        events: `(num_hours, num_labels)`.
+        counts: three arrays of one length: the index of an hour, that of a label, and the number of events.
         minutes: recorded in each hour.
     """
     if not hours:
@@ -34,8 +34,9 @@ def plot_activity(
     day, hour = np.divmod(wall.astype(np.int64), 24)
     first = int(day.min())
     day = day - day.min()
-    shown_sites = np.sort(np.argsort(-np.bincount(site, events.sum(1)), kind="stable")[:_MAX_SITES])
-    shown_labels = np.argsort(-events.sum(0), kind="stable")[:_MAX_LABELS]
+    of_hour, of_label, events = counts
+    shown_sites = np.sort(np.argsort(-np.bincount(site[of_hour], events, len(sites)), kind="stable")[:_MAX_SITES])
+    shown_labels = np.argsort(-np.bincount(of_label, events, len(labels)), kind="stable")[:_MAX_LABELS]
 
     def grid(index: int, values: NDArray[Any]) -> NDArray[Any]:
         size = day.max() + 1
@@ -48,8 +49,9 @@ def plot_activity(
     for column, label in zip(panels.T, shown_labels, strict=True):
         # An hour that holds a recording's last seconds would otherwise turn one event into hundreds.
         least = np.median(minutes) / 2
+        hourly = np.bincount(of_hour, events * (of_label == label), len(hours))
         rates = [
-            grid(i, events[:, label]) / np.ma.maximum(site_minutes, least)
+            grid(i, hourly) / np.ma.maximum(site_minutes, least)
             for i, site_minutes in zip(shown_sites, recorded, strict=True)
         ]
         style = {"vmin": 0, "vmax": max(rate.max() for rate in rates) or 1, "origin": "lower", "aspect": "auto"}

@@ -114,24 +114,31 @@ class Place:
         self._fresh: set[str] = set()
 
     def write(
-        self, path: PathLike, data: str | bytes, inputs: str, source: str = "", earlier: Collection[str] = ()
+        self,
+        path: PathLike,
+        data: str | bytes | Iterable[str],
+        inputs: str,
+        source: str = "",
+        earlier: Collection[str] = (),
     ) -> None:
-        """Write a file atomically.
+        """Write a file atomically. Text may come piece by piece.
 
         Args:
             inputs: a digest of the command and all files that the data is made from.
             source: a digest of the recording that it is about, for `retire`.
             earlier: other `inputs` whose output this one fully includes.
         """
-        data = data.encode("utf-8", "backslashreplace") if isinstance(data, str) else data
+        texts = [data] if isinstance(data, str) else data
+        pieces = [texts] if isinstance(texts, bytes) else (text.encode("utf-8", "backslashreplace") for text in texts)
         with writing(path):
             if is_device(path):
                 with open(path, "ab") as device:
-                    device.write(data)
+                    device.writelines(pieces)
                 return
             target = _real(path)
             with scratch_beside(target, exclusive=True) as scratch:
-                scratch.write_bytes(data)
+                with scratch.open("wb") as file:
+                    file.writelines(pieces)
                 name = self._name(target)
                 content = content_of(scratch)
                 is_new = target.is_file() and content_of(target) != content

@@ -22,11 +22,17 @@ _HOUR = 3600 * _SECOND
 
 
 class Counts(NamedTuple):
-    """`periods` holds a site and an hour, day or file; `events` and `seconds` are `(num_periods, num_labels)`."""
+    """`periods` holds a site and an hour, day or file, and `minutes` what was recorded in each.
+
+    Only the pairs of a period and a label in which something was heard are held, so that memory does not grow with
+    their product. `period`, `label`, `events` and `seconds` have a value for each pair, in the order of the rows.
+    """
 
     per: str
     periods: list[tuple[str, str]]
     labels: list[str]
+    period: NDArray[Any]
+    label: NDArray[Any]
     events: NDArray[Any]
     seconds: NDArray[Any]
     minutes: NDArray[Any]
@@ -36,8 +42,12 @@ class Counts(NamedTuple):
         return ["site", PERIODS[self.per], "event_label", "events", "seconds", "minutes_recorded"]
 
     def rows(self) -> Iterator[tuple[Any, ...]]:
+        firsts = self.period.searchsorted(np.arange(len(self.periods) + 1))
         for index, (period, minutes) in enumerate(zip(self.periods, self.minutes.round(4).tolist(), strict=True)):
-            cells = zip(self.labels, self.events[index].tolist(), self.seconds[index].round(3).tolist(), strict=True)
+            pairs = slice(firsts[index], firsts[index + 1])
+            events, seconds = np.zeros(len(self.labels), np.int64), np.zeros(len(self.labels))
+            events[self.label[pairs]], seconds[self.label[pairs]] = self.events[pairs], self.seconds[pairs].round(3)
+            cells = zip(self.labels, events.tolist(), seconds.tolist(), strict=True)
             yield from ((*period, *cell, minutes) for cell in cells)
 
 
@@ -83,11 +93,7 @@ def count(recordings: Sequence[SurveyedRecording], labels: Sequence[str], per: s
     start = origins[file] + np.minimum(start, lengths[file] - 1)
     end = origins[file] + np.minimum(end, lengths[file])
 
-    def table(piece: NDArray[Any], label: NDArray[Any], weights: NDArray[Any] | None = None) -> NDArray[Any]:
-        sums = np.bincount(owner[piece] * len(labels) + label, weights, len(periods) * len(labels))
-        return sums.reshape(len(periods), len(labels))
-
-    events = table(edges.searchsorted(start, "right") - 1, label)
+    beginning = owner[edges.searchsorted(start, "right") - 1] * len(labels) + label
     order = np.lexsort((start, label))
     label = label[order]
     start = start[order]
@@ -98,4 +104,8 @@ def count(recordings: Sequence[SurveyedRecording], labels: Sequence[str], per: s
     heard = (np.minimum(end[event], edges[piece + 1]) - np.maximum(start[event], edges[piece])).clip(0)
     minutes = np.bincount(owner, np.diff(edges), len(periods)) / (60 * _SECOND)
     names_of_periods = [(site, name) for site, _, name in periods]
-    return Counts(per, names_of_periods, list(labels), events, table(piece, label[event], heard) / _SECOND, minutes)
+    pairs, pair = np.unique(np.append(beginning, owner[piece] * len(labels) + label[event]), return_inverse=True)
+    events = np.bincount(pair[: len(beginning)], minlength=len(pairs))
+    seconds = np.bincount(pair[len(beginning) :], heard, len(pairs)) / _SECOND
+    period_of_pair, label_of_pair = np.divmod(pairs, len(labels))
+    return Counts(per, names_of_periods, list(labels), period_of_pair, label_of_pair, events, seconds, minutes)

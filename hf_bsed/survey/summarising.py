@@ -3,17 +3,18 @@
 import datetime as dt
 import logging
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from ..audio.clock import Clock
 from ..classifiers.names import Names
-from ..core.errors import BsedError, LabelError, check_names, check_number, some
+from ..core.errors import BsedError, LabelError, check_names, check_number, some, unknown_name
 from ..core.events import Event
 from ..core.extras import require
 from ..core.paths import PathLike
-from ..labels.analysed import OTHERS, read_analysed
+from ..evaluation.spelling import labels_of, respelled, whole_names
+from ..labels.analysed import OTHERS, Analysed, read_analysed
 from ..labels.collected import is_region
 from ..labels.filenames import default_audio_dir
 from ..labels.reading import read_durations
@@ -47,7 +48,7 @@ def summary(
         audio_dir: holds all the recordings that were analysed. By default `audio/` beside the file, else its folder.
         durations: each recording's seconds, or a table of `filename` and `duration`, in place of the audio.
         pattern, timezone: as in `start_time`.
-        labels: count only these.
+        labels: count only these. By default, those with an event that counts.
         min_score: leave out events that are scored lower; by default, those under the thresholds that `detect` noted.
         plot: where to draw the activity by date and time of day.
 
@@ -68,6 +69,36 @@ def summary(
 
 def _raise(error: BsedError) -> None:
     raise error
+
+
+def _wanted(asked: Iterable[str], known: list[str], analysed: Analysed | None, is_file: bool) -> Iterator[str]:
+    """The labels that were asked for. Zeros say that a sound was absent, so it must be known to have been sought."""
+    names = Names(known)
+    for name in asked:
+        if found := names.find(name):
+            yield from found
+        elif not is_file:
+            logger.warning("There is no event of %s. The labels are: %s", name, some(known, 20))
+            yield name
+        elif analysed and OTHERS not in analysed.thresholds:
+            raise LabelError(
+                f"detect did not look for {name}, so nothing is known of it. {unknown_name('label', name, known)}"
+            )
+        else:
+            raise LabelError(
+                f"it has no event of {name}, and nothing says that this was looked for. It has: {some(known, 20)}"
+            )
+
+
+def _check_least_score(min_score: float, wanted: Iterable[str], analysed: Analysed) -> None:
+    label = max(
+        (label for label in sorted(wanted) if not analysed.has_candidates(label)), key=analysed.threshold, default=None
+    )
+    if label is not None and min_score < analysed.threshold(label):
+        raise LabelError(
+            f"it holds {label} only from a score of {analysed.threshold(label):g}, so it cannot be counted from "
+            f"{min_score:g}. Run detect with a lower --threshold."
+        )
 
 
 class Survey:
@@ -91,26 +122,27 @@ class Survey:
         folder = Path(audio_dir or ".")
         source = ""
         analysed = None
+        is_file = not isinstance(events, Mapping)
         if not isinstance(events, Mapping):
-            folder = Path(audio_dir or default_audio_dir(Path(events)))
-            source = f"{events}: "
-            analysed = read_analysed(events)
-            events = read_events(Path(events), audio_dir=audio_dir, **reading)
-        present = {event["label"] for found in events.values() for event in found}
-        if any(is_region({"label": label}) for label in present):
+            path = Path(events)
+            folder = Path(audio_dir or default_audio_dir(path))
+            source = f"{path}: "
+            events = read_events(path, audio_dir=audio_dir, **reading)
+            analysed = read_analysed(path, events)
+        if any(map(is_region, ({"label": label} for label in labels_of(events)))):
             raise LabelError(f"{source}partly labelled recordings cannot be summarised, as the rest is not silent.")
-        if isinstance(labels, str):
-            labels = [labels]
-        names = Names(sorted(present))
-        wanted = present if labels is None else {label for name in labels for label in names.find(name) or [name]}
-        if (
-            analysed
-            and OTHERS not in analysed.thresholds
-            and (unsought := sorted(wanted - present - analysed.thresholds.keys()))
-        ):
-            raise LabelError(f"{source}detect did not look for {some(unsought)}, so nothing is known of it.")
-        if unheard := sorted(wanted - present):
-            logger.warning("%sthere is no event of %s. It has: %s", source, some(unheard), some(sorted(present), 20))
+        try:
+            sought = analysed.sought if analysed else []
+            events = respelled(events, whole_names(labels_of(events), sought))
+            known = sorted({*sought, *labels_of(events)})
+            asked = [labels] if isinstance(labels, str) else labels
+            wanted = set(known if asked is None else _wanted(asked, known, analysed, is_file))
+            if analysed and min_score is not None:
+                _check_least_score(min_score, wanted, analysed)
+            narrow = audio_dir is None and lengths is None
+            recordings = surveyed_recordings(events, analysed, folder, lengths, clock, fail, narrow)
+        except LabelError as error:
+            raise LabelError(f"{source}{error}") from error
 
         def counts(event: Event) -> bool:
             if event["label"] not in wanted or event.get("verdict") == "wrong":
@@ -119,14 +151,10 @@ class Survey:
                 return event.get("score", 1) >= min_score
             return analysed is None or analysed.counts(event) or event.get("verdict") == "right"
 
-        narrow = audio_dir is None and lengths is None
-        try:
-            recordings = surveyed_recordings(events, analysed, folder, lengths, clock, fail, narrow)
-        except LabelError as error:
-            raise LabelError(f"{source}{error}") from error
         self.recordings = [whole._replace(events=list(filter(counts, whole.events))) for whole in recordings]
         counted = [event for recording in self.recordings for event in recording.events]
-        self.labels = sorted(wanted) or [""]  # without any event, the minutes are still worth their rows
+        shown = {event["label"] for event in counted} if asked is None else wanted
+        self.labels = sorted(shown) or [""]  # without any event, the minutes are still worth their rows
         if analysed is None and min_score is None and (weak := sum(event.get("score", 1) < 0.5 for event in counted)):
             logger.warning(
                 "%sits thresholds are unknown, so all rows count, %d of them scored under 0.5.", source, weak
@@ -141,4 +169,5 @@ class Survey:
         from ..plots.plotting import picture
 
         hourly = self.count("hour")
-        return picture(plot_activity(hourly.periods, hourly.labels, hourly.events, hourly.minutes), path)
+        counts = hourly.period, hourly.label, hourly.events
+        return picture(plot_activity(hourly.periods, hourly.labels, counts, hourly.minutes), path)

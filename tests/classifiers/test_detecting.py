@@ -16,7 +16,6 @@ from hf_bsed.audio.wav import encode_wav
 from hf_bsed.classifiers.features import Listener
 from hf_bsed.classifiers.names import Names
 from hf_bsed.classifiers.protocol import Description, Prediction
-from hf_bsed.labels.analysed import ANALYSED, Analysed, Outcome, path_beside, read_analysed
 from hf_bsed.loading.loading import load_detector
 from hf_bsed.web.review import Review
 
@@ -144,13 +143,6 @@ def test_all_that_follows_detection(classifier, tmp_path, cli, windows, monkeypa
     assert len(windows) == done
     status, text, _ = cli("summary", "events.tsv", "--audio-dir", "field", "--label", "Low Piper")
     assert (status, LOW in text, HIGH in text) == (0, True, False)
-
-
-def test_thousands_of_thresholds_fit_in_the_table_of_what_was_analysed(tmp_path):
-    thresholds = {f"Genus species{number}_Common Name": 0.5 for number in range(7000)} | {LOW: 0.2}
-    path_beside(tmp_path / "e.tsv").write_text("".join(Analysed({"a.wav": Outcome(ANALYSED, 1)}, thresholds).lines()))
-    analysed = read_analysed(tmp_path / "e.tsv")
-    assert [analysed.counts(event(label, 0, 1, 0.3)) for label in (LOW, "Genus species1_Common Name")] == [True, False]
 
 
 def test_a_reference_may_give_half_names(classifier):

@@ -17,14 +17,14 @@ HEADER = "filename\tonset\toffset\tevent_label\n"
 
 def test_labels_that_differ_are_named_and_listed_apart(cli, tmp_path):
     (tmp_path / "true.tsv").write_text(HEADER + "a.wav\t1\t3\tDog\na.wav\t2\t4\tDog\na.wav\t5\t6\tCat\n")
-    (tmp_path / "found.tsv").write_text(HEADER + "a.wav\t1\t4\tdog\na.wav\t5\t6\tCat\n")
+    (tmp_path / "found.tsv").write_text(HEADER + "a.wav\t1\t4\tDogs\na.wav\t5\t6\tCat\n")
     command = ("evaluate", tmp_path / "true.tsv", "--predictions", tmp_path / "found.tsv")
     _, output, errors = cli(*command, "--json")
-    assert "'Dog' (it has 'dog')" in errors
+    assert "'Dog' (it has 'Dogs')" in errors
     assert "merged: a.wav" in errors
-    assert (json.loads(output)["collar_f1"], json.loads(output)["other_labels"]) == (0.5, {"dog": 1})
+    assert (json.loads(output)["collar_f1"], json.loads(output)["other_labels"]) == (0.5, {"Dogs": 1})
     assert cli(*command)[1].startswith("Label  ")
-    assert "dog (1)" in cli(*command)[1]
+    assert "Dogs (1)" in cli(*command)[1]
     assert json.loads(cli(*command, "--label=Cat", "--json")[1])["collar_f1"] == 1
     (tmp_path / "scores").mkdir()
     (tmp_path / "scores" / "a.tsv").write_text("My system\nCat,offset,onset\n0,5,0\n1,6,5\n")

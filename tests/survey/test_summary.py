@@ -1,5 +1,6 @@
 import datetime as dt
 import json
+import tracemalloc
 from collections import Counter
 from zoneinfo import ZoneInfo
 
@@ -36,9 +37,10 @@ def test_silence_is_zero_and_an_event_across_an_edge_counts_once(table):
         ("pond", "2024-05-02T05:00:00", "Owl", 0, 0.0, 1.0),
         ("wood", "2024-05-02T05:00:00", "Owl", 0, 0.0, 1.0),
     ]
-    assert cells(hf_bsed.summary(table, "day", min_score=0.5))[2:4] == [
-        ("pond", "2024-05-02", "=Frog", 0, 0.0, 1.5),
+    assert cells(hf_bsed.summary(table, "day", min_score=0.5)) == [
+        ("pond", "2024-05-01", "Owl", 1, 1.0, 0.5),
         ("pond", "2024-05-02", "Owl", 0, 2.0, 1.5),
+        ("wood", "2024-05-02", "Owl", 0, 0.0, 1.0),
     ]
     assert cells(hf_bsed.summary(table, "file"))[1] == ("pond", "pond/20240501_235930.wav", "Owl", 1, 3.0, 1.0)
 
@@ -95,6 +97,34 @@ def test_the_command_writes_and_draws(cli, table):
     assert status == 1
     assert "already an input" in err
     assert table.read_text() == EVENTS
+
+
+def test_memory_does_not_grow_with_the_rows_that_are_written(cli, tmp_path):
+    def peak(num_labels):
+        rows = (f"{i % 200}.wav\t1\t2\tbird {i % num_labels}\t0.9\n" for i in range(400))
+        (tmp_path / "e.tsv").write_text(HEADER + "".join(rows))
+        tracemalloc.start()
+        cli("summary", tmp_path / "e.tsv", "--per=file", "--durations", lengths, "--output", tmp_path / "s.tsv")
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert (tmp_path / "s.tsv").read_text().count("\n") == 1 + 200 * num_labels
+        return most
+
+    lengths = tmp_path / "lengths.tsv"
+    lengths.write_text("filename\tduration\n" + "".join(f"{i}.wav\t60\n" for i in range(200)))
+    peak(1)  # which imports the command
+    assert peak(200) < 2 * peak(20)
+
+
+def test_a_label_that_a_table_from_elsewhere_lacks_gives_no_zeros(table):
+    with pytest.raises(hf_bsed.BsedError, match="no event of Owls, and nothing says"):
+        hf_bsed.summary(table, labels="Owls")
+
+
+def test_half_a_name_counts_with_the_whole_but_kinds_of_call_stay_apart():
+    labels = ["Parus major_Great Tit", "Great Tit", "Dog", "Dog_Bark", "Dog_Growl", "a", "A"]
+    rows = hf_bsed.summary({"a.wav": [event(label, 1, 2) for label in labels]}, "file", durations={"a.wav": 9})
+    assert {row["event_label"]: row["events"] for row in rows} == {labels[0]: 2, **dict.fromkeys(labels[2:], 1)}
 
 
 def test_unusable_recordings_are_named_and_the_rest_counted(cli, table):
