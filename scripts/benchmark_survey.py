@@ -1,9 +1,10 @@
-"""How well frequency bounds fit, what they cost, and how the time of a summary grows. Times are CPU times.
+"""How well frequency bounds fit, what they cost, and how a summary's time and memory grow. Times are CPU times.
 
 python scripts/benchmark_survey.py bands birds/train.tsv [--seed 1000] [--picture bands.png]
-python scripts/benchmark_survey.py boxes spinetail.txt ... [--picture boxes.png]
+python scripts/benchmark_survey.py boxes spinetail.txt ... [--audio-dir FOLDER] [--picture boxes.png]
 python scripts/benchmark_survey.py cost AUDIO_OR_FOLDER... [--model M]
 python scripts/benchmark_survey.py summary
+python scripts/benchmark_survey.py memory
 """
 
 import argparse
