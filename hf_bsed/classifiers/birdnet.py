@@ -109,10 +109,11 @@ def _as_trained(path: Path) -> dict[str, Any]:
 
 def _read_parameters(file: Path) -> dict[str, float]:
     """Those that are numbers. Earlier files have a column for each, and later ones a row."""
-    rows = [row.cells for row in split_rows(read_text(file), file, has_times=False)[0]]
-    pairs = (
-        [row[:2] for row in rows if len(row) > 1]
-        if len(rows) != 2 or rows[0][0] == "Parameter"
-        else zip(*rows, strict=False)
-    )
-    return {name.lower(): number for name, cell in pairs if (number := parse_number(cell)) is not None}
+    text = read_text(file)
+    rows = [row.cells for row in split_rows(text, file, has_times=False)[0]]
+    in_columns = zip(*rows, strict=False) if len(rows) == 2 else []
+    pairs = [*in_columns, *(row[:2] for row in rows if len(row) > 1)]
+    numbers = {name.lower(): number for name, cell in pairs if (number := parse_number(cell)) is not None}
+    if "audio speed" in text.lower() and "audio speed" not in numbers:
+        raise ValueError(f"the audio speed in {file.name} cannot be read. Use the file as BirdNET-Analyzer wrote it.")
+    return numbers

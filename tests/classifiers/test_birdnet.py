@@ -100,6 +100,12 @@ def test_it_hears_through_the_filter_that_it_was_trained_with(band, heard, tmp_p
     assert load_classifier(save(tmp_path / "A.tflite")).run(window[None]).probabilities.round().tolist() == [heard]
 
 
+def test_a_speed_that_cannot_be_read_is_not_taken_for_1(tmp_path):
+    (tmp_path / "A_Params.csv").write_text("My run\nDropout,Audio speed\n0,2\n")
+    with pytest.raises(hf_bsed.BsedError, match="audio speed in A_Params.csv"):
+        load_classifier(save(tmp_path / "A.tflite"))
+
+
 def test_a_json_file_need_only_hold_what_differs(tmp_path):
     (tmp_path / "A.json").write_text('{"labels": ["Rail", "Crake"]}')
     description = load_classifier(save(tmp_path / "A.tflite", labels=None)).description
