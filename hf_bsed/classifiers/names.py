@@ -20,6 +20,8 @@ logger = logging.getLogger(__name__)
 
 _APOSTROPHES = re.compile("['`\u00b4\u02bb\u02bc\u2018\u2019]")
 _SCIENTIFIC = re.compile(r"[A-Z][a-z]+( [a-z][a-z.-]+){1,2}")
+#: BirdNET-Analyzer's tracks for Audacity have a comma between the halves.
+_WITH_COMMA = re.compile(r"^([A-Z][a-z]+ [a-z]+(?=, [^a-z])|(\w+)(?=, \2$)), ")
 #: How a second half ends that tells a kind of sound or of caller, and so is no name of a species.
 _KIND = re.compile(
     r"\b(song|call|alarm|flight|contact|begging|drum|drumming|duet|chorus|buzz|social|bark|growl|howl|type"
@@ -39,7 +41,7 @@ def _key(name: str) -> str:
 
 def _halves(name: str) -> list[str]:
     """Both, or none if it has not the form of BirdNET's labels."""
-    halves = [half.strip() for half in name.split("_")]
+    halves = [half.strip() for half in _WITH_COMMA.sub(r"\1_", name).split("_")]
     if len(halves) != 2 or not all(halves):
         return []
     first, second = halves

@@ -32,6 +32,7 @@ def predictions(*labels):
         (["Great Tit", "strix aluco"], [TIT, OWL]),
         ([TIT, OWL], ["Great Tit", "Strix aluco"]),
         (["Parus major_Kohlmeise", "Dog"], [TIT, "Dog_Dog"]),
+        (["Great Tit", "Dog_Dog"], ["Parus major, Great Tit", "Dog, Dog"]),
         (["Great Tit", TIT], [TIT, TIT]),
     ],
 )
