@@ -85,7 +85,7 @@ def test_a_stored_table_of_checks_opens_whole(tmp_path):
         write_wav(tmp_path / name, AUDIO)
     path, catalogue = Path(shutil.copy(SECOND / "checks.tsv", tmp_path)), Catalogue.of_folder(tmp_path)
     checks = Checks(path, catalogue).by_recording
-    assert [[check[1:] for check in checks[catalogue.named(name).id]] for name in names] == [
+    assert [[check[1:6] for check in checks[catalogue.at(name).id]] for name in names] == [
         [("beep", 0.5, 1.5, "right", 0.91)],
         [("buzz", 0.1, 0.4, "wrong", 0.33), ("[labelled]", 2, 3.5, "", None)],
         [('-odd "call"', 1, 3, "right", None)],

@@ -36,8 +36,9 @@ def pair(files: list[Collected], source: Path, folders: Sequence[Path]) -> list[
     """A row for each recording and kind of labels. What finds no partner is reported."""
     places = [file.path.parent.relative_to(source).as_posix() if source.is_dir() else "" for file in files]
     everything: list[_Audio] = []
-    located: list[dict[str, _Audio]] = [{} for _ in files]
-    for folder in folders:
+    exact = _at_exact_paths(files[0], folders) if source.is_file() and files[0].checked else {}
+    located = [exact] if exact else [{} for _ in files]
+    for folder in [] if exact else folders:
         names = [path.relative_to(folder).as_posix() for path in audio_files(folder)]
         everything += [_Audio(folder, name) for name in names]
         for found, here in zip(located, _locate_all(files, places, folder, names), strict=True):
@@ -82,6 +83,22 @@ def _locate_all(files: list[Collected], places: list[str], folder: Path, names: 
     located = [locate(file, folder, index, near) for file, near in zip(files, places, strict=True)]
     _prefer_plain_names(files, located, places, index)
     return located
+
+
+def _at_exact_paths(checks: Collected, folders: Sequence[Path]) -> dict[str, _Audio]:
+    """A review names recordings by their paths from its folder, so a missing one is not its namesake elsewhere."""
+
+    def read_from(base: Path) -> dict[str, _Audio]:
+        names = [path.relative_to(base).as_posix() for path in audio_files(base)]
+        known = {spelling.casefold(): name for name in names for spelling in (os.path.splitext(name)[0], name)}
+        paths = {name: name.replace("\\", "/") for name in checks.events}
+        found = {name: p if os.path.isfile(base / p) else known.get(p.casefold()) for name, p in paths.items()}
+        return {name: _Audio(base, path) for name, path in found.items() if path}
+
+    if len(folders) != 1:
+        return {}
+    is_default = folders[0] == checks.path.parent / "audio"
+    return max(map(read_from, [checks.path.parent, *folders] if is_default else folders), key=len)
 
 
 def _paths(file: Collected, near: str) -> dict[str, str]:

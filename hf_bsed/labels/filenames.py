@@ -147,9 +147,14 @@ class NameIndex:
         return bool(known) and any(_are_siblings(first, second) for first in only_asked for second in only_known)
 
 
+def sites_of(name: str) -> list[str]:
+    """What the folders of a file's path say about where it is from."""
+    return _sites(_key(name)[0][:-1])
+
+
 def in_other_folders(name: str, found: str) -> bool:
     """Whether two paths each name a folder that may be a site, and share none."""
-    first, second = (set(_sites(_key(path)[0][:-1])) for path in (name, found))
+    first, second = (set(sites_of(path)) for path in (name, found))
     return bool(first and second) and not first & second
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..audio.folders import recordings_in
-from ..core.errors import AudioError, BsedError, LabelError
+from ..core.errors import AudioError, BsedError
 from ..core.events import Event, sort_events
 from ..core.paths import digest
 from ..labels.filenames import NameIndex
@@ -83,7 +83,6 @@ class Catalogue:
         self._codes: dict[str, int] = {}
         self._lock = threading.Lock()
         self._counter = itertools.count(1)
-        self._by_name: dict[str, ListedRecording | None] = {}
         self._by_path: dict[str, list[ListedRecording]] = defaultdict(list)
         self.index = NameIndex([])
 
@@ -94,12 +93,12 @@ class Catalogue:
         self = cls(folder)
         for path in recordings_in(self.folder):
             name = path.relative_to(self.folder).as_posix()
-            self._by_name[name] = self.recordings[digest(name)] = ListedRecording(digest(name), name, path)
+            self.recordings[digest(name)] = ListedRecording(digest(name), name, path)
             for spelling in {name, os.path.splitext(name)[0]}:
                 self._by_path[_path_key(spelling)].append(self.recordings[digest(name)])
         if not self.recordings:
             raise BsedError(f"{folder}: there are no audio files in this folder.")
-        self.index = NameIndex(self._by_name, root=self.folder.name)
+        self.index = NameIndex((r.name for r in self.recordings.values()), root=self.folder.name)
         return self
 
     def changed(self) -> None:
@@ -117,16 +116,6 @@ class Catalogue:
         inside = _path_key(name).removeprefix(f"{_path_key(str(self.folder))}/")
         found = self._by_path.get(inside, [])
         return found[0] if len(found) == 1 else None
-
-    def named(self, name: str) -> ListedRecording | None:
-        """The recording that a table means by `name`, if that is clear."""
-        if name not in self._by_name:
-            try:
-                found = self.index.find(name)
-            except LabelError:
-                found = None
-            self._by_name[name] = self._by_name[found] if found else None
-        return self._by_name[name]
 
     def holds(self, path: Path) -> bool:
         """Whether `path` is a plain file that, links followed, lies in the folder."""

@@ -2,13 +2,13 @@
 
 import csv
 import io
+import math
 import os
-import secrets
 import threading
 from collections import OrderedDict, defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..core.errors import BsedError, LabelError
 from ..core.paths import stamp
@@ -19,11 +19,16 @@ from .catalogue import Catalogue
 
 STRETCH = REGION_LABELS[0]
 _COLUMNS = ("filename", "onset", "offset", "event_label", "verdict", "score")
-_MAX_UNDO = 2000
+#: These join the table when a row first needs them.
+_OPTIONAL = ("low", "high", "corrects")
+_REMEMBERED = 2000
 
 
 class Check(NamedTuple):
-    """`recording` is an id. The `verdict` is `right` or `wrong`, or empty for a fully checked `STRETCH`."""
+    """`recording` is an id. The `verdict` is `right` or `wrong`, or empty for a fully checked `STRETCH`.
+
+    `low` and `high` are in Hz. A correction `corrects` the label, start and end that it marked as wrong.
+    """
 
     recording: str
     label: str
@@ -31,11 +36,18 @@ class Check(NamedTuple):
     end: float
     verdict: str
     score: float | None = None
+    low: float | None = None
+    high: float | None = None
+    corrects: tuple[str, float, float] | None = None
 
     @property
     def place(self) -> tuple[str, str, float, float]:
         """A place has one verdict."""
         return self.recording, self.label, self.start, self.end
+
+    def stated(self) -> dict[str, Any]:
+        """The fields that have a value."""
+        return {name: value for name, value in self._asdict().items() if value is not None}
 
 
 class _Row(NamedTuple):
@@ -47,10 +59,34 @@ class _Row(NamedTuple):
 
 
 class Change(NamedTuple):
-    """What an operation did, and the `id` that undoes it."""
+    """What a command did. Swapping the first two undoes it. `stale` rows were passed over."""
 
-    id: str
-    touched: list[Check]
+    removed: list[Check]
+    added: list[Check]
+    stale: list[Check]
+
+
+def _finite(cell: str) -> float | None:
+    number = parse_number(cell)
+    return number if number is not None and math.isfinite(number) else None
+
+
+def _original(cell: str) -> tuple[str, float, float] | None:
+    """From `start end label`."""
+    start, end, label = [*cell.split(" ", 2), "", ""][:3]
+    first, last = _finite(start), _finite(end)
+    return None if first is None or last is None else (label, first, last)
+
+
+def _meaning(check: Check | None) -> object:
+    """What must be the same for a row to be the one that a command expects."""
+    return check and (check.verdict, check.corrects)
+
+
+def _remember(recent: OrderedDict[Any, Any], key: object, value: object) -> None:
+    recent[key] = value
+    if len(recent) > _REMEMBERED:
+        recent.popitem(last=False)
 
 
 def _records(text: str, separator: str) -> Iterator[tuple[str, list[str]]]:
@@ -78,12 +114,14 @@ class Checks:
         #: The numbers of the rows that are no checks of these recordings, counting the header as 1.
         self.foreign: list[int] = []
         self._answers: OrderedDict[str, Change] = OrderedDict()
-        self._history: OrderedDict[str, tuple[list[_Row], list[_Row]]] = OrderedDict()
+        #: Rows that were removed, so that an undo brings back the cells that were added by hand.
+        self._former: OrderedDict[Check, _Row] = OrderedDict()
         self.refresh()
 
     def refresh(self) -> None:
         with self._lock:
             if (now := stamp(self.path)) != self._stamp:
+                self._former.clear()  # the columns may have moved
                 self._read()
                 self._stamp = now
 
@@ -103,12 +141,12 @@ class Checks:
         self._header = header
         self._separator = separator
         self._width = len(names)
-        self._positions = {name: names.index(name) for name in _COLUMNS if name in names}
+        self._positions = {name: names.index(name) for name in _COLUMNS + _OPTIONAL if name in names}
         self._adopt([_Row(text, cells, self._parse(cells)) for text, cells in records])
 
     def _parse(self, cells: list[str]) -> Check | None:
         cell = {name: cells[i].strip() if i < len(cells) else "" for name, i in self._positions.items()}
-        start, end, score = (parse_number(cell.get(name, "")) for name in ("onset", "offset", "score"))
+        start, end, score, low, high = (_finite(cell.get(n, "")) for n in ("onset", "offset", "score", "low", "high"))
         label = clean_label(unguard(cell["event_label"]))
         verdict = cell["verdict"].lower()
         if label.lower() in REGION_LABELS:
@@ -116,11 +154,13 @@ class Checks:
             verdict = ""
         elif not label or verdict not in ("right", "wrong"):
             return None
-        if start is None or end is None or not 0 <= start <= end < float("inf"):
+        if start is None or end is None or not 0 <= start <= end:
             return None
         recording = self._catalogue.at(unguard(cells[self._positions["filename"]])) if cell["filename"] else None
-        score = score if score is not None and abs(score) < float("inf") else None
-        return Check(recording.id, label, round(start, 6), round(end, 6), verdict, score) if recording else None
+        if recording is None:
+            return None
+        original = _original(cell.get("corrects", ""))
+        return Check(recording.id, label, round(start, 6), round(end, 6), verdict, score, low, high, original)
 
     def _adopt(self, rows: list[_Row]) -> None:
         grouped = defaultdict(list)
@@ -134,14 +174,28 @@ class Checks:
         self.foreign = [number for number, row in enumerate(rows, 2) if not row.check and row.text.strip()]
         self.revision += 1
 
+    def _widen(self, columns: Sequence[str]) -> None:
+        """Add empty columns after every cell that there is. They reach the disk with the next write."""
+        width = max([self._width, *(len(row.cells) for row in self._rows)])
+        self._header += self._separator.join([""] * (width - self._width + 1) + list(columns))
+        self._positions |= {name: width + index for index, name in enumerate(columns)}
+        self._width = width + len(columns)
+        self._rows = [self._padded(row) if row.check else row for row in self._rows]
+
+    def _padded(self, row: _Row) -> _Row:
+        missing = self._width - len(row.cells)
+        return _Row(row.text + self._separator * missing, row.cells + [""] * missing, row.check)
+
     def _row(self, check: Check, template: _Row | None) -> _Row:
         """A new row, which takes over the further cells of the one that it replaces."""
-        cells = list(template.cells if template else [])
-        cells += [""] * (self._width - len(cells))
+        cells = list(self._padded(template or _Row("", [], None)).cells)
         name = self._catalogue.get(check.recording).name
         score = "" if check.score is None else f"{check.score:.6g}"
-        values = (guard(name), f"{check.start:.6f}", f"{check.end:.6f}", guard(check.label), check.verdict, score)
-        for column, value in zip(_COLUMNS, values, strict=True):
+        fixed = (guard(name), f"{check.start:.6f}", f"{check.end:.6f}", guard(check.label), check.verdict, score)
+        values = dict(zip(_COLUMNS, fixed, strict=True))
+        values |= {column: str(hertz) for column, hertz in check.stated().items() if column in ("low", "high")}
+        values["corrects"] = "{1:.6f} {2:.6f} {0}".format(*check.corrects) if check.corrects else ""
+        for column, value in values.items():
             if column in self._positions:
                 cells[self._positions[column]] = value
         quoted = ('"' + c.replace('"', '""') + '"' if "\n" in c else quote(c, self._separator) for c in cells)
@@ -166,59 +220,50 @@ class Checks:
         self._adopt(rows)
 
     def apply(
-        self, add: Sequence[Check], remove: Sequence[Check] = (), expected: Sequence[Check] = (), id: str | None = None
+        self, add: Sequence[Check], remove: Sequence[Check] = (), id: str | None = None, is_divisible: bool = False
     ) -> Change:
-        """Remove rows, and add others in the stead of any at their places. It is on disk when this returns.
+        """Put the rows `add` in the stead of the rows `remove`. It is on disk when this returns.
 
-        The `expected` verdicts must be those at their places; an empty one stands for none. An operation that comes
-        again under the same `id` is not done twice.
+        At the places of all these, the table must hold the rows `remove` and no others. If it does not, nothing is
+        done; or, if the command `is_divisible`, nothing at those places. A command that comes again under the same
+        `id`, or whose result is there already, changes nothing.
         """
-        id = id or secrets.token_hex(8)
         with self._lock:
-            if id in self._answers:
+            if id is not None and id in self._answers:
                 return self._answers[id]
             self.refresh()
-            for check in expected:
-                there = [c.verdict for c in self.by_recording.get(check.recording, ()) if c.place == check.place]
-                if there[-1:] != ([check.verdict] if check.verdict or check.label == STRETCH else []):
-                    raise BsedError("That event was changed in another tab or in the file. Look at it again.")
-            places = {check.place for check in (*add, *remove)}
-            kept = list[_Row]()
-            removed = list[_Row]()
-            for row in self._rows:
-                (removed if row.check and row.check.place in places else kept).append(row)
-            earlier = {row.check.place: row for row in removed if row.check}
-            moved = earlier.get(remove[0].place) if remove else None
-            added = [self._row(c, earlier.get(place, moved)) for place, c in {c.place: c for c in add}.items()]
-            self._write(kept + added)
-            self._history[id] = (removed, added)
-            if len(self._history) > _MAX_UNDO:
-                self._history.popitem(last=False)
-            return self._answer(id, Change(id, [row.check for row in removed + added if row.check]))
+            before, after = ({check.place: check for check in checks} for checks in (remove, add))
+            touched = before | after
+            now = {c.place: c for recording in {p[0] for p in touched} for c in self.by_recording.get(recording, ())}
+            due = {place for place in touched if _meaning(now.get(place)) != _meaning(after.get(place))}
+            stale = {place for place in touched if _meaning(now.get(place)) != _meaning(before.get(place))}
+            if due and stale and not is_divisible:
+                raise BsedError("It was changed since, in another tab or in the file. Look at it again.")
+            fresh = due - stale
+            removed = [now[place] for place in before if place in fresh]
+            added = self._replace(removed, [check for place, check in after.items() if place in fresh])
+            change = Change(removed, added, [touched[place] for place in sorted(due & stale)])
+            _remember(self._answers, id, change)
+            return change
 
-    def _answer(self, request: str, change: Change) -> Change:
-        self._answers[request] = change
-        if len(self._answers) > _MAX_UNDO:
-            self._answers.popitem(last=False)
-        return change
-
-    def undo(self, id: str) -> Change:
-        """Take an operation back, unless its rows have been changed since."""
-        with self._lock:
-            if f"undo {id}" in self._answers:
-                return self._answers[f"undo {id}"]
-            self.refresh()
-            if id not in self._history:
-                raise BsedError("That can no longer be undone. Select the event and change it.")
-            removed, added = self._history[id]
-            touched = [row.check for row in removed + added if row.check]
-            places = {check.place for check in touched}
-            now = [row for row in self._rows if row.check and row.check.place in places]
-            if sorted(row.text for row in now) != sorted(row.text for row in added):
-                raise BsedError("That was changed since, in another tab or in the file, so it is not undone.")
-            self._write([row for row in self._rows if row not in now] + removed)
-            del self._history[id]
-            return self._answer(f"undo {id}", Change(id, touched))
+    def _replace(self, remove: Sequence[Check], add: Sequence[Check]) -> list[Check]:
+        """Returns the new rows as they will be read."""
+        if not (remove or add):
+            return []
+        if new := [n for n in _OPTIONAL if n not in self._positions and any(n in check.stated() for check in add)]:
+            self._widen(new)
+        places = {check.place for check in remove}
+        kept = [row for row in self._rows if not (row.check and row.check.place in places)]
+        earlier = {row.check.place: row for row in self._rows if row.check and row.check.place in places}
+        moved = earlier[remove[0].place] if len(remove) == len(add) == 1 else None
+        added = [
+            self._padded(self._former[c]) if c in self._former else self._row(c, earlier.get(c.place, moved))
+            for c in add
+        ]
+        self._write(kept + added)
+        for row in earlier.values():
+            _remember(self._former, row.check, row)
+        return [row.check for row in added if row.check]
 
     def table(self, checks: Collection[Check]) -> str:
         """A table of these checks only, for training on."""

@@ -27,11 +27,8 @@ def _entry(catalogue: Catalogue, recording: ListedRecording, events: list[Event]
 
 def export(
     catalogue: Catalogue, events: Mapping[ListedRecording, list[Event]], format: str, paths: bool = False
-) -> tuple[str, bytes]:
-    """A file's name and contents: a ZIP archive if the format holds one recording and there are several.
-
-    With `paths`, a Raven table says where the audio is.
-    """
+) -> dict[str, bytes]:
+    """Files by name: one for each recording if the format holds no more. With `paths`, Raven finds the audio."""
     check_names("format", [format], FORMATS)
     entries = [_entry(catalogue, *pair, format in ("raven", "textgrid")) for pair in events.items()]
     scores = any("score" in event for entry in entries for event in entry.events)
@@ -47,11 +44,18 @@ def export(
         return printable(stems[entry.filename].as_posix()) + FORMATS[format]
 
     if len(entries) == 1:
-        return PurePosixPath(name(entries[0])).name, content(entries)
+        return {PurePosixPath(name(entries[0])).name: content(entries)}
     if format not in SINGLE:
-        return "events" + FORMATS[format], content(entries)
+        return {"events" + FORMATS[format]: content(entries)}
+    return {name(entry): content([entry]) for entry in entries}
+
+
+def as_one(files: Mapping[str, bytes], format: str) -> tuple[str, bytes]:
+    """The only file, or a ZIP archive of several."""
+    if len(files) == 1:
+        return next(iter(files.items()))
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
-        for entry in entries:
-            archive.writestr(name(entry), content([entry]))
+        for name, data in files.items():
+            archive.writestr(name, data)
     return f"events-{format}.zip", buffer.getvalue()

@@ -46,6 +46,8 @@ class Notes(BaseModel):
     seed: int = Field(default_factory=lambda: secrets.randbits(48))
     skipped: list[Key] = []
     searched: list[str] = []
+    #: Digests of the files that were exported, as some formats cannot say that a model wrote them.
+    exported: list[str] = []
     #: As the page describes it.
     place: dict[str, Any] = {}
 

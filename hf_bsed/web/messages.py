@@ -15,7 +15,7 @@ Seconds = Annotated[float, Field(ge=0, le=MAX_SECONDS)]
 
 
 class Message(BaseModel):
-    """`thresholds` holds a tab's changes to the model's."""
+    """`thresholds` holds a tab's changes to the model's. Under the empty label is one for all that are not named."""
 
     model_config = ConfigDict(allow_inf_nan=False)
 
@@ -50,6 +50,8 @@ class Export(Message):
 
 
 class Row(BaseModel):
+    """A `Check`. It is about its command's recording, unless it names its own."""
+
     model_config = ConfigDict(allow_inf_nan=False)
 
     label: str = Field(max_length=1000)
@@ -57,18 +59,24 @@ class Row(BaseModel):
     end: Seconds
     verdict: Literal["right", "wrong", ""] = ""
     score: float | None = None
+    low: float | None = None
+    high: float | None = None
+    corrects: tuple[str, Seconds, Seconds] | None = None
     recording: str | None = None
 
+    @model_validator(mode="after")
+    def _as_written(self) -> "Row":
+        self.label = clean_label(unguard(guard(self.label)))
+        self.start, self.end = round(self.start, 6), round(self.end, 6)
+        return self
+
     def check(self, recording: str) -> Check:
-        return Check(
-            self.recording or recording, self.label, round(self.start, 6), round(self.end, 6), self.verdict, self.score
-        )
+        return Check(**{**self.model_dump(), "recording": self.recording or recording})
 
 
 class NewRow(Row):
     @model_validator(mode="after")
     def _is_a_check(self) -> "NewRow":
-        self.label = clean_label(unguard(guard(self.label)))
         if not self.label or self.end - self.start < 1e-4:
             raise ValueError("an event needs a label and a length")
         if (self.label.lower() in REGION_LABELS) == bool(self.verdict):
@@ -76,18 +84,14 @@ class NewRow(Row):
         return self
 
 
-class Operation(Message):
-    """A row is about `recording`, unless it names its own. `id` lets the page send it again."""
+class Command(Message):
+    """The arguments of `Checks.apply`."""
 
     recording: str = ""
     id: str | None = Field(None, max_length=100)
     add: list[NewRow] = []
     remove: list[Row] = []
-    expected: list[Row] = []
-
-
-class Undo(Message):
-    id: str
+    is_divisible: bool = False
 
 
 class Queue(Message):

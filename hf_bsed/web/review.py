@@ -3,7 +3,7 @@
 import secrets
 import threading
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,8 @@ import numpy as np
 
 from ..core.errors import BsedError, some
 from ..core.events import Event
+from ..core.paths import digest
+from ..labels.analysed import OTHERS
 from ..loading.folders import model_files
 from ..loading.loading import model_or_finder
 from ..storage.places import Outputs
@@ -24,8 +26,8 @@ from .memory import Memory
 from .model_list import Opened, Shelf
 from .queue import Order, Pool, Queued
 from .sound import NotYet
-from .verdicts import NAMES, Verdicts
-from .workspace import Workspace
+from .verdicts import MOST, NAMES, UNCHECKED, Overlaps, Verdicts, judge
+from .workspace import Workspace, spelled_out
 
 _MAX_PROBLEMS = 200
 _PATIENCE = 1.0  # seconds that a request waits for a fit
@@ -49,6 +51,7 @@ class Review(Workspace):
         self._suggested_verdicts = Verdicts(self.catalogue)
         self._run = secrets.token_hex(4)
         path = checks or folder / "checks.tsv"
+        self.identity = digest(str(self.catalogue.folder), str(path.resolve()))
         try:
             if events and events.resolve() == path.resolve():
                 raise BsedError(
@@ -73,7 +76,9 @@ class Review(Workspace):
         self.callback(self.maker.cancel)
         leave_out = [path, *filter(None, [events])]
         self.loading = threading.Thread(
-            target=label_files.load_own_labels, args=[self.catalogue, leave_out], daemon=True
+            target=label_files.load_own_labels,
+            args=[self.catalogue, leave_out, self.memory.notes.exported],
+            daemon=True,
         )
         self.loading.start()
 
@@ -108,6 +113,9 @@ class Review(Workspace):
         recordings = self.catalogue.recordings.values()
         return problems + [text for r in recordings for text in ([r.problem] if r.problem else r.warnings)]
 
+    def _labels_on_show(self) -> Iterable[str]:
+        return list(self.catalogue.labels)
+
     def status(self) -> dict[str, Any]:
         recordings = self.catalogue.recordings.values()
         problems = self._problems()
@@ -134,7 +142,9 @@ class Review(Workspace):
             "learned": sorted(learning.suggestions[0]) if learning else None,
             "checksFile": str(self.checks.path),
             "numChecks": len(checks),
-            "labels": sorted({*self._table_labels, *status["thresholds"], *labels} - {STRETCH}, key=str.casefold),
+            "labels": sorted(
+                {*self._table_labels, *status["thresholds"], *labels} - {STRETCH, OTHERS}, key=str.casefold
+            ),
             "analysis": {"done": len(recordings) - remaining, "total": len(recordings)},
             "problems": problems[:_MAX_PROBLEMS],
             "numProblems": len(problems),
@@ -149,26 +159,59 @@ class Review(Workspace):
             "unsavedThresholds": note.thresholds if note else {},
         }
 
+    def _own_labels(self, recording: ListedRecording, found: Detections) -> Detections:
+        """A label at the very place of a detection was copied from it, whatever file it is in. A miss is no copy."""
+        if not recording.user_labels:
+            return NOTHING
+        detected = self.catalogue.unpack(found, np.arange(len(found.start)))
+        copied = {_place(event) for event in detected if "score" in event or not self.shows_only_errors}
+        return self.catalogue.pack(event for event in recording.user_labels if _place(event) not in copied)
+
     def items(self, recording: ListedRecording, thresholds: Thresholds, start: float, end: float) -> list[Event]:
-        """Detections, checks and the user's own labels. A check stands in for a detection at its very place."""
+        """Detections, checks and the user's own labels.
+
+        A check holds its `row` of the table. It stands in for a detection at its very place; `under` tells that, or
+        that an own label is there.
+        """
         found = self.detections(recording, thresholds)
+        own = self._own_labels(recording, found)
         checks = self._checks_of(recording)
         verdicts = self._verdicts.of(recording.id, found, checks)
+        checked = {c.place[1:]: _item(c) for c in checks if c.end >= start and c.start <= end}
+        items = []
+        for event in self.catalogue.unpack(own, np.flatnonzero((own.end >= start) & (own.start <= end))):
+            items.append({**event, "kind": "own"})
+            if _place(event) in checked:
+                checked[_place(event)]["under"] = "own"
         rows = np.flatnonzero(self.catalogue.shown(found, thresholds) & (found.end >= start) & (found.start <= end))
-        checked: dict[tuple[Any, ...], Event] = {}
-        for c in checks:
-            if c.end >= start and c.start <= end:
-                kind = "stretch" if c.label == STRETCH else "check"
-                score = {} if c.score is None else {"score": c.score}
-                item = {"kind": kind, "label": c.label, "start": c.start, "end": c.end, "verdict": c.verdict}
-                checked[c.place[1:]] = item | score
-        items = [{**e, "kind": "own"} for e in recording.user_labels if e["end"] >= start and e["start"] <= end]
         for event, verdict in zip(self.catalogue.unpack(found, rows), verdicts[rows].tolist(), strict=True):
-            if (place := (event["label"], event["start"], event["end"])) in checked:
-                checked[place] |= event
+            if _place(event) in checked:
+                checked[_place(event)] |= {**event, "under": "detection"}
             else:
                 items.append({**event, "kind": "detection", **({"verdict": NAMES[verdict]} if verdict else {})})
         return [*items, *checked.values()]
+
+    def unjudged(
+        self, recording: ListedRecording, thresholds: Thresholds, start: float, end: float
+    ) -> dict[str, list[Event]]:
+        """The `own` labels and the `detections` that lie mostly in a span and need a verdict, if it is fully checked.
+
+        The own labels are taken to be right, and so to judge the detections that match them.
+        """
+        if not (self.is_analysed(recording) or recording.problem) or self.loading.is_alive():
+            raise NotYet(f"Waiting for the detections in {recording.name}")
+        self.checks.refresh()
+        span = [Check(recording.id, STRETCH, start, end, "")]
+
+        def among(found: Detections, checks: Sequence[Check]) -> list[Event]:
+            is_open = (judge(self.catalogue, found, checks) == UNCHECKED) & self.catalogue.shown(found, thresholds)
+            is_inside = Overlaps(self.catalogue, found).share_under(span) > MOST
+            return self.catalogue.unpack(found, np.flatnonzero(is_open & is_inside))
+
+        found = self.detections(recording, thresholds)
+        own = among(self._own_labels(recording, found), self._checks_of(recording))
+        confirmed = [Check(recording.id, *_place(event), "right") for event in own]
+        return {"own": own, "detections": among(found, [*self._checks_of(recording), *confirmed])}
 
     def _pool(
         self,
@@ -247,7 +290,8 @@ class Review(Workspace):
         if (rival := self.shelf.rival) is None:
             return None
         both = [self.shelf.in_use, rival]
-        theirs = {**rival.analysis.thresholds, **self.shelf.note(rival.number).thresholds}
+        saved = rival.analysis.thresholds
+        theirs = {**saved, **spelled_out(self.shelf.note(rival.number).thresholds, saved)}
         pool = self._pool(lambda recording: rival.analysis.detections(recording, theirs), rival.verdicts, theirs, both)
         return Comparison([self._pool_in_use(thresholds, both), pool], self._compared_labels())
 
@@ -268,7 +312,24 @@ class Review(Workspace):
         }
 
     def corrected(self, recording: ListedRecording, thresholds: Thresholds, only_checked: bool) -> list[Event]:
-        """The right rows, and unless `only_checked` the detections that have no verdict."""
-        items = self.items(recording, thresholds, 0, np.inf)
-        right = [item for item in items if item["kind"] == "check" and item["verdict"] == "right"]
-        return right + [i for i in items if i["kind"] == "detection" and "verdict" not in i and not only_checked]
+        """The right rows, and unless `only_checked` the detections that have no verdict and would not repeat one."""
+        right = [i for i in self.items(recording, thresholds, 0, np.inf) if "row" in i and i["verdict"] == "right"]
+        if only_checked:
+            return right
+        found = self.detections(recording, thresholds)
+        checks = self._checks_of(recording)
+        is_open = self._verdicts.of(recording.id, found, checks) == UNCHECKED
+        is_new = Overlaps(self.catalogue, found).share_under(c for c in checks if c.verdict == "right") <= MOST
+        rows = np.flatnonzero(self.catalogue.shown(found, thresholds) & is_open & is_new)
+        return right + self.catalogue.unpack(found, rows)
+
+
+def _place(event: Event) -> tuple[str, float, float]:
+    return event["label"], round(event["start"], 6), round(event["end"], 6)
+
+
+def _item(check: Check) -> Event:
+    row = check.stated()
+    item: Event = {key: row[key] for key in ("label", "start", "end", "verdict", "score") if key in row}
+    band = {key: row[key] for key in ("low", "high") if key in row}
+    return {**item, "kind": "stretch" if check.label == STRETCH else "check", "further": band, "row": row}

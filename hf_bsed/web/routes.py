@@ -17,14 +17,14 @@ from starlette.types import ASGIApp
 from ..core.bundled import EXAMPLE
 from ..core.errors import BsedError
 from ..core.extras import MissingExtraError
+from ..core.paths import digest
 from . import exports, messages, tiles
 from .catalogue import UnknownRecording
-from .checks import Change
 from .demo import Demo, TooLarge
 from .review import Review
 from .security import Guard
 from .sound import NotYet
-from .workspace import Workspace
+from .workspace import Workspace, spelled_out
 
 _STATIC = Path(__file__).parent / "static"
 _TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
@@ -66,7 +66,8 @@ def _file(address: str, path: Path) -> Route:
     return Route(address, lambda request: Response(path.read_bytes(), media_type=_TYPES[path.suffix]))
 
 
-def _download(name: str, data: bytes) -> Response:
+def _download(files: dict[str, bytes], format: str) -> Response:
+    name, data = exports.as_one(files, format)
     headers = {"content-disposition": f"attachment; filename*=UTF-8''{quote(name, safe='')}"}
     return Response(data, media_type="application/octet-stream", headers=headers)
 
@@ -112,7 +113,7 @@ def _app(workspace: Workspace, page: str, routes: list[Route], is_local: bool, t
     ]
     handlers: dict[Any, Any] = {kind: refuse(code) for kind, code in _STATUS.items()}
     handlers |= {OSError: refuse(500), NotYet: refuse(202, "waiting")}
-    return Guard(Starlette(routes=routes, exception_handlers=handlers), is_local, token)
+    return Guard(Starlette(routes=routes, exception_handlers=handlers), is_local, token, workspace.identity)
 
 
 def demo_app(demo: Demo, is_local: bool = True) -> ASGIApp:
@@ -129,7 +130,7 @@ def demo_app(demo: Demo, is_local: bool = True) -> ASGIApp:
             raise BsedError(listed.problem or f"{listed.name}: the analysis has not finished.")
         events = demo.items(listed, demo.thresholds(message.thresholds), 0, float("inf"))
         events = [event for event in events if message.label in (None, event["label"])]
-        return _download(*exports.export(demo.catalogue, {listed: events}, message.format))
+        return _download(exports.export(demo.catalogue, {listed: events}, message.format), message.format)
 
     routes = [Route(f"/api/{handler.__name__}", handler, methods=["POST"]) for handler in (upload, remove)]
     routes.append(Route("/example.flac", lambda request: Response(EXAMPLE.read_bytes(), media_type="audio/flac")))
@@ -160,24 +161,22 @@ def review_app(review: Review, token: str | None = None) -> ASGIApp:
             if message.model is not None and message.model == notes.in_use:
                 notes.models[message.model].thresholds = message.thresholds
 
-    def changed(change: Change) -> object:
-        if review.shelf.learning:
-            review.shelf.learning.wake()
-        start = min((check.start for check in change.touched), default=0)
-        end = max((check.end for check in change.touched), default=0)
-        return {"id": change.id, "start": start, "end": end, "revision": review.checks.revision}
-
-    def check(message: messages.Operation) -> object:
-        add, remove, expected = (
+    def check(message: messages.Command) -> object:
+        add, remove = (
             [row.check(catalogue.get(row.recording or message.recording).id) for row in rows]
-            for rows in (message.add, message.remove, message.expected)
+            for rows in (message.add, message.remove)
         )
         if review.shows_only_errors and any(not row.verdict for row in add):
             raise BsedError("A table of errors lacks the events that were found, so no stretch can be fully checked.")
-        return changed(review.checks.apply(add, remove, expected, message.id))
+        change = review.checks.apply(add, remove, message.id, message.is_divisible)
+        if review.shelf.learning:
+            review.shelf.learning.wake()
+        return {name: [row.stated() for row in rows] for name, rows in change._asdict().items()}
 
-    def undo(message: messages.Undo) -> object:
-        return changed(review.checks.undo(message.id))
+    def unjudged(message: messages.Span) -> object:
+        return review.unjudged(
+            catalogue.get(message.recording), review.thresholds(message.thresholds), message.start, message.end
+        )
 
     def search(message: messages.Search) -> None:
         review.search(message.label)
@@ -208,9 +207,12 @@ def review_app(review: Review, token: str | None = None) -> ASGIApp:
             raise BsedError("There are no such events to export yet.")
         if message.format == "raven" and not message.recording:  # its times run on through the whole folder
             events = {listed: events.get(listed, []) for listed in catalogue.recordings.values()}
-        return _download(*exports.export(catalogue, events, message.format, paths=True))
+        files = exports.export(catalogue, events, message.format, paths=True)
+        with review.memory.changing() as notes:
+            notes.exported = sorted({*notes.exported, *map(digest, files.values())})
+        return _download(files, message.format)
 
-    calls = (recordings, queue, skip, remember, check, undo, search, thumbnail, statistics, export)
+    calls = (recordings, queue, skip, remember, check, unjudged, search, thumbnail, statistics, export)
     return _app(review, "review.html", [*map(_call, calls), *_model_routes(review)], token is None, token)
 
 
@@ -225,7 +227,8 @@ def _model_routes(review: Review) -> list[Route]:
         return review.comparison(review.thresholds(message.thresholds))
 
     def save_thresholds(message: messages.Message) -> object:
-        return {"folder": review.maker.save_thresholds(message.thresholds)}
+        thresholds = spelled_out(message.thresholds, review.thresholds({}))
+        return {"folder": review.maker.save_thresholds(thresholds), "count": len(thresholds)}
 
     def accept_fit(message: messages.Message) -> None:
         review.maker.accept_fit()

@@ -13,6 +13,7 @@ _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src 'self'; base-uri 'none'; "
     "form-action 'self'"
 )
+_IDENTITY = "x-workspace"
 _ASK = """<!doctype html><html lang="en"><meta name="viewport" content="width=device-width"><title>hf-bsed</title>
 <form action="./"><p><label>The token that <code>hf-bsed review</code> printed:
 <input name="token" type="password" autofocus></label> <button>Open</button></p></form></html>"""
@@ -40,12 +41,14 @@ class Guard:
     Args:
         is_local: answer only to this computer's names, so that no web site can point a name of its own here.
         token: what a visitor must give once; it is then kept in a cookie.
+        identity: of what is served. A page learns it from its first answer, and is refused by any server of another.
     """
 
-    def __init__(self, app: ASGIApp, is_local: bool, token: str | None) -> None:
+    def __init__(self, app: ASGIApp, is_local: bool, token: str | None, identity: str) -> None:
         self._app = app
         self._is_local = is_local
         self._token = token
+        self._identity = identity
         may_be_framed = not is_local and token is None  # a public demo
         self._headers = {
             "content-security-policy": _POLICY if may_be_framed else f"{_POLICY}; frame-ancestors 'none'",
@@ -53,6 +56,7 @@ class Guard:
             "cross-origin-resource-policy": "cross-origin" if may_be_framed else "same-origin",
             "referrer-policy": "same-origin",
             "cache-control": "no-store",
+            _IDENTITY: identity,
         }
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -76,6 +80,9 @@ class Guard:
         is_ours = request.headers.get("sec-fetch-site") == "same-origin" or origin is None or _split(origin)[1] == host
         if not is_ours or (is_api and is_foreign):
             return JSONResponse({"error": "Requests from other sites are refused."}, 403)
+        if request.headers.get(_IDENTITY, self._identity) != self._identity:
+            advice = "Start the review of this page's folder again, or reload the page to see the other."
+            return JSONResponse({"error": f"This address now serves another folder or table of checks. {advice}"}, 409)
         if self._token is None:
             return None
         cookie = f"hf-bsed-{host.rpartition(':')[2] if host[-1:].isdigit() else ''}"  # ports share their cookies
@@ -86,7 +93,7 @@ class Guard:
         if self._is_token(request.cookies.get(cookie, "")):
             return None
         if is_api:
-            return JSONResponse({"error": "The token is missing or old. Reload the page, and give the new one."}, 401)
+            return JSONResponse({"error": "The token is missing or old. Open the new link in another tab."}, 401)
         return HTMLResponse(_ASK, 401)
 
     def _is_token(self, given: str) -> bool:

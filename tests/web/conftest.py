@@ -12,7 +12,7 @@ from tiny_classifiers import calls, onnx_classifier
 
 from hf_bsed.core.settings import Settings
 from hf_bsed.detection.detector import Detector
-from hf_bsed.web import retraining, review, routes, serving, shelf
+from hf_bsed.web import model_list, retraining, review, routes, serving
 
 TRUTH = [event("beep", 0.6, 1.4), event("buzz", 2.0, 2.8), event("beep", 4.0, 4.6)]
 
@@ -64,6 +64,9 @@ class Client(TestClient):
         assert 400 <= response.status_code < 500, response.text
         return response.json()["error"]
 
+    def undo(self, change):
+        return self.call("check", add=change["removed"], remove=change["added"])
+
     @property
     def ids(self):
         return {name: id for id, name, _ in self.call("recordings")}
@@ -96,7 +99,7 @@ def folder(tmp_path):
 @pytest.fixture
 def reviewing(folder, stack, tones, monkeypatch):
     """Opens a review of `folder`, with `Tones` for every model, and waits until it has read everything."""
-    monkeypatch.setattr(shelf, "load_detector", lambda name, **options: tones())
+    monkeypatch.setattr(model_list, "load_detector", lambda name, **options: tones())
 
     def begin(**options):
         workspace = stack.enter_context(review.Review(folder, **options))

@@ -65,14 +65,13 @@ def has_played(page, count):
 def saved(page, folder, count):
     expect(page.locator("#source")).to_contain_text(f"· {count} check")
     rows = [line.split("\t") for line in (folder / "checks.tsv").read_text().splitlines()[1:]]
-    return [(name, round(float(a), 1), round(float(b), 1), label, verdict) for name, a, b, label, verdict, _ in rows]
+    return [(name, round(float(a), 1), round(float(b), 1), label, verdict) for name, a, b, label, verdict, *_ in rows]
 
 
 def test_checking_and_correcting_with_keys_and_mouse(reviewing, visit, folder):
     page = visit(routes.review_app(reviewing()))
     page.select_option("#queue-label", "buzz")
     assert has_played(page, 1)
-    page.focus("#item-label")  # keys go to the page, and never choose a label
     press(page, "ynsuy")
     buzzes = [(f"{i}.wav", 2.0, 2.8, "buzz", verdict) for i, verdict in enumerate(["right", "wrong", "right"])]
     assert saved(page, folder, 3) == buzzes
@@ -122,15 +121,14 @@ def test_no_verdict_by_accident_and_none_is_lost(reviewing, visit, folder):
 
     page.route("**/api/check", lambda route: route.abort())
     press(page, "nn")
-    expect(page.locator("#saving")).to_have_text("Not saved yet…")
+    expect(page.locator("#saving")).to_have_text("1 change not saved yet…")
     page.unroute("**/api/check")
     assert [row[::4] for row in saved(page, folder, 2)] == [("0.wav", "right"), ("1.wav", "wrong")]
 
-    page.route("**/api/undo", lambda route: route.fulfill(status=500, json={"error": "The disk is full."}))
+    page.route("**/api/check", lambda route: route.fulfill(status=500, json={"error": "The disk is full."}))
     press(page, "u")
     expect(page.locator("#message")).to_contain_text("The disk is full.")
-    page.unroute("**/api/undo")
-    press(page, "u")
+    page.unroute("**/api/check")
     assert [row[0] for row in saved(page, folder, 1)] == ["0.wav"]
     expect(page.locator("#message")).to_be_hidden()
 

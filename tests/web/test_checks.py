@@ -56,10 +56,10 @@ def test_what_was_added_by_hand_is_kept(client, folder):
     ]
     header = "filename\tonset\toffset\tevent_label\tverdict\tscore\tnote"
     path.write_text("\n".join([header, *kept, '0.wav\t0.6\t1.4\tbeep\twrong\t\t"two\nlines"']))
-    change = client.call("check", recording=id, add=[row(end=1.5)], remove=[row()])
+    change = client.call("check", recording=id, add=[row(end=1.5)], remove=[row(verdict="wrong")])
     assert path.read_text() == "\n".join([header, *kept, '0.wav\t0.600000\t1.500000\tbeep\tright\t\t"two\nlines"\n'])
     assert "rows 2, 3, 4." in client.call("status")["problems"][0]
-    client.call("undo", id=change["id"])
+    client.undo(change)
     assert path.read_text().endswith('0.wav\t0.6\t1.4\tbeep\twrong\t\t"two\nlines"\n')
 
 
@@ -98,18 +98,16 @@ def test_a_check_never_moves_to_another_recording(reviewing, connect, folder):
     assert "garden/0001.wav" in (folder / "checks.tsv").read_text()
 
 
-def test_an_operation_that_is_sent_twice_is_done_and_undone_once(client):
-    for _ in range(2):
-        client.call("check", id="once", recording=client.ids["0.wav"], add=[row()])
-    for _ in range(2):
-        client.call("undo", id="once")
+def test_a_command_that_comes_again_is_not_done_again(client):
+    change = client.call("check", id="once", recording=client.ids["0.wav"], add=[row()])
+    client.undo(change)
+    assert client.call("check", id="once", recording=client.ids["0.wav"], add=[row()]) == change
     assert client.call("status")["numChecks"] == 0
 
 
 def test_two_tabs_cannot_move_one_boundary_apart(client):
     def move(end):
-        add = [row(verdict="wrong"), row(end=end)]
-        return client.ask("check", recording=client.ids["0.wav"], add=add, expected=[row(verdict="")])
+        return client.ask("check", recording=client.ids["0.wav"], add=[row(verdict="wrong"), row(end=end)])
 
     assert move(1.5).status_code == 200
     assert "another tab" in move(1.6).text
@@ -117,8 +115,8 @@ def test_two_tabs_cannot_move_one_boundary_apart(client):
 
 def test_undo_does_not_overrule_another_tab(client):
     first = client.call("check", recording=client.ids["0.wav"], add=[row()])
-    client.call("check", recording=client.ids["0.wav"], add=[row(verdict="wrong")])
-    assert "changed since" in client.refusal("undo", id=first["id"])
+    client.call("check", add=[{**first["added"][0], "verdict": "wrong"}], remove=first["added"])
+    assert "changed since" in client.refusal("check", remove=first["added"])
 
 
 @pytest.mark.parametrize("bad", [row(" "), row(end=0.6), row(start=-1), row(verdict=""), row("[labelled]")])
@@ -133,6 +131,8 @@ def test_any_operations_read_back_and_undo_to_nothing(folder):
     rows = st.builds(NewRow, label=labels, start=st.just(0.1), end=st.sampled_from([1, 2]), verdict=st.just("right"))
     checks = st.builds(NewRow.check, rows, st.sampled_from(list(catalogue.recordings)[:2]))
     checks |= checks.map(lambda check: check._replace(verdict="wrong"))
+    checks |= checks.map(lambda check: check._replace(corrects=(check.label, 0.25, 3.0)))
+    checks = checks.map(lambda check: check._replace(low=2500.5) if check.end == 2 else check)
 
     @given(st.lists(st.tuples(st.lists(checks, max_size=3), st.lists(checks, max_size=2)), max_size=4), st.booleans())
     def holds(operations, is_csv):
@@ -140,13 +140,13 @@ def test_any_operations_read_back_and_undo_to_nothing(folder):
             path, expected = Path(scratch, "checks.csv" if is_csv else "checks.tsv"), dict[tuple, Check]()
             table, changes = Checks(path, catalogue), []
             for add, remove in operations:
-                changes.append(table.apply(add, remove))
-                expected = {place: c for place, c in expected.items() if place not in {r.place for r in remove}}
+                there = [expected.pop(check.place) for check in (*add, *remove) if check.place in expected]
+                changes.append(table.apply(add, there))
                 expected |= {check.place: check for check in add}
             again = Checks(path, catalogue).by_recording
             assert sorted(check for own in again.values() for check in own) == sorted(expected.values())
             for change in reversed(changes):
-                table.undo(change.id)
+                table.apply(change.removed, change.added)
             assert not Checks(path, catalogue).by_recording
 
     holds()

@@ -40,7 +40,7 @@ def test_the_queue_has_four_orders_and_drops_what_is_checked_or_skipped(client):
     change = judge(client, shuffled[0], "wrong")
     client.call("skip", key=[shuffled[1][key] for key in ("recording", "label", "start")])
     assert queue(client, order="random") == shuffled[2:]
-    client.call("undo", id=change["id"])
+    client.undo(change)
     client.call("skip")
     assert queue(client, order="random") == shuffled
 

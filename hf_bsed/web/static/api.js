@@ -1,18 +1,24 @@
 // Calls to the server. Each can be sent twice without harm, so a failed one is sent again.
 
-import { $, el } from "./dom.js";
+import { $, el, say } from "./dom.js";
 
-const ATTEMPTS = 4; // where the server answers with a failure of its own; silence is retried for ever
+const ATTEMPTS = 4; // where the server answers with a failure of its own
+const SILENCE = "The server does not answer. The page keeps trying; start the server again.";
 
-/** This tab's changes to the model's thresholds, by label. */
+/** This tab's changes to the model's thresholds, by label. The one under "" is for all that are not named. */
 export const thresholds = new Map();
+
+/** What the page was opened on. Every request names it, and a server of anything else refuses. */
+export let workspace = null;
 
 export const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 
 /** The whole answer, or null if none came. */
 async function attempt(address, body, signal) {
   try {
-    const response = await fetch(`api/${address}`, { method: "POST", body, signal });
+    const headers = workspace ? { "x-workspace": workspace } : {};
+    const response = await fetch(`api/${address}`, { method: "POST", headers, body, signal });
+    workspace ??= response.headers.get("x-workspace");
     return new Response(await response.arrayBuffer(), response);
   } catch (error) {
     if (error.name === "AbortError") throw error;
@@ -20,20 +26,26 @@ async function attempt(address, body, signal) {
   }
 }
 
-/** POST, and ask again for as long as the server is silent or says that it is still at work. */
-export async function post(address, body, { signal, onWait } = {}) {
+/**
+ * POST, and ask again for as long as the server is at work, is silent, wants a new token or serves something else.
+ * A call that `isPatient` also outlasts the server's own failures, such as a full disk.
+ */
+export async function post(address, body, { signal, onWait, isPatient } = {}) {
   for (let failures = 0; ; ) {
     const response = await attempt(address, body, signal);
-    $("offline").hidden = response !== null;
+    const isAway = !response || [401, 409].includes(response.status);
+    $("offline").hidden = !isAway;
     if (response?.status === 200) return response;
     const answer = await response?.json().catch(() => ({}));
-    if (response?.status === 202) onWait?.(answer.waiting);
-    else if (!response || (response.status >= 500 && failures + 1 < ATTEMPTS))
+    const cause = response ? (answer.error ?? `The server failed (${response.status}).`) : SILENCE;
+    if (isAway) $("offline").textContent = cause;
+    if (response?.status === 202) {
+      onWait?.(answer.waiting);
+      await pause(100);
+    } else if (isAway || (response.status >= 500 && (isPatient || failures + 1 < ATTEMPTS))) {
+      if (!isAway && isPatient) say(`${cause} The page keeps trying.`, true);
       await pause(Math.min(150 * 2 ** failures++, 2000));
-    else {
-      const error = new Error(answer.error ?? `The server failed (${response.status}).`);
-      throw Object.assign(error, { isRefusal: response.status < 500 });
-    }
+    } else throw Object.assign(new Error(cause), { isRefusal: response.status < 500 });
   }
 }
 

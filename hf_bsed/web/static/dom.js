@@ -82,8 +82,9 @@ export function onKeys(actions, repeating = []) {
     const key = (event.ctrlKey || event.metaKey ? "ctrl+" : "") + event.key.toLowerCase();
     if (!Object.hasOwn(actions, key) || event.altKey || document.querySelector("dialog[open]")) return;
     if (event.target.matches("input:not([type=range], [type=checkbox], [type=file])")) return;
-    if (event.target.matches("[type=range], select") && key.startsWith("arrow")) return;
-    if (key === " " && event.target.matches("button, summary, input, select")) return;
+    if (event.target.matches("select") && key !== "ctrl+z") return void (key === "escape" && event.target.blur());
+    if (event.target.matches("[type=range]") && key.startsWith("arrow")) return;
+    if (key === " " && event.target.matches("button, summary, input")) return;
     event.preventDefault();
     if (!event.repeat || repeating.includes(key)) guarded(actions[key])();
   });

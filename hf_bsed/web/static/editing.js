@@ -1,200 +1,144 @@
-// Verdicts and corrections, as operations on the server's table of checks. They run one after another.
+// Turns each verdict, correction and undo into a command, at once and from what the page shows.
 
-import { call } from "./api.js";
-import { $, count, guarded, say } from "./dom.js";
+import { call, thresholds } from "./api.js";
+import { asItem, placeOf, STRETCH } from "./commands.js";
+import { $, count } from "./dom.js";
 
-const STRETCH = "[labelled]";
-const GLANCE = 300; // milliseconds for which an event must have been on screen before it can be judged
-const row = ({ label, start, end, score, recording }, verdict = "") => ({ label, start, end, score, recording, verdict });
-/** What the table holds at an item's place, as far as this tab knows. */
-const asKnown = (item) => row(item, item.kind === "check" ? item.verdict : "");
-const overlap = (a, b) => a.label === b.label && a.start < b.end && b.start < a.end;
+/** A row that gives an item a verdict. */
+export function rowOf({ recording, label, start, end, score, further, row }, verdict) {
+  return { score, low: further?.low, high: further?.high, ...row, recording, label, start, end, verdict };
+}
 
 export class Editor {
-  /** The revision of the checks that the page shows. */
-  revision = null;
-  #undo = [];
-  #last = Promise.resolve();
-  #numWaiting = 0;
-  #numUnsaved = 0;
+  #steps = [];
 
-  constructor(viewer, queue, onChange) {
-    Object.assign(this, { viewer, queue, onChange });
-    addEventListener("beforeunload", (event) => this.#numUnsaved && event.preventDefault());
+  constructor(viewer, queue, commands) {
+    Object.assign(this, { viewer, queue, commands });
   }
 
-  /** Run `action` after those before it. */
-  inTurn(action) {
-    this.#numWaiting += 1;
-    this.#last = this.#last.then(guarded(action)).then(() => {
-      this.#numWaiting -= 1;
-      $("undo").disabled = !this.#undo.length;
-    });
-    return this.#last;
-  }
-
-  /** Run `action` on the selected item, but only if the user can have seen it. A key is never kept for a later one. */
-  onSeen(action) {
-    const item = this.#selected;
-    if (!item) return;
-    if (this.#numUnsaved || this.queue.isMoving || this.viewer.shownFor < GLANCE)
-      return say("That press was not counted, as the event had not been shown yet.");
-    this.viewer.hold();
-    return this.inTurn(() => action(item).finally(() => this.viewer.release()));
-  }
-
-  get #selected() {
+  /** The selected item, with its recording. */
+  get selected() {
     const { timeline, id } = this.viewer;
     return timeline.selected && { ...timeline.selected, recording: id };
   }
 
-  #remember(step) {
-    this.#undo.push({ recording: this.viewer.id, item: this.#selected, wasLeading: this.queue.isLeading, ...step });
+  /** The row that the timeline shows at a place. */
+  #rowAt(place) {
+    return this.viewer.timeline.items.find((item) => item.row && placeOf(item) === placeOf(place))?.row;
   }
 
-  async #saved(change, recording) {
-    this.onChange();
-    if (this.viewer.id === recording) await this.viewer.refreshSpan(change.start, change.end);
+  /** Make a command that can be undone. `goBack` then shows what was shown before it; by default, the selected item. */
+  push(parts, goBack = this.#wayBack()) {
+    const command = this.commands.push(parts);
+    this.#steps.push({ command, goBack });
+    $("undo").disabled = false;
+    return command;
   }
 
-  async #send(name, message) {
-    this.#numUnsaved += 1;
-    Object.assign($("saving"), { textContent: "Not saved yet…", className: "tag wrong" });
-    try {
-      const id = crypto.getRandomValues(new Uint32Array(4)).join("-");
-      const change = await call(name, { id, ...message });
-      if (change.revision === this.revision + 1) this.revision = change.revision;
-      Object.assign($("saving"), { textContent: "Saved", className: "tag right" });
-      say("");
-      return change;
-    } catch (error) {
-      $("saving").textContent = "Last change not saved";
-      this.viewer.refresh();
-      throw error;
-    } finally {
-      this.#numUnsaved -= 1;
-    }
+  #wayBack() {
+    const { queue, viewer, selected } = this;
+    const [id, wasLeading] = [viewer.id, queue.isLeading];
+    return () => {
+      queue.dispatchEvent(new Event("single"));
+      return selected ? queue.present(selected, true, wasLeading) : viewer.open(id, queue.names.get(id));
+    };
   }
 
-  async #apply(operation, selected = undefined) {
-    const before = { recording: this.viewer.id, item: this.#selected };
-    const change = await this.#send("check", { recording: before.recording, ...operation });
-    this.#remember({ ...before, id: change.id });
-    if (selected !== undefined && this.viewer.id === before.recording) this.viewer.select(selected);
-    await this.#saved(change, before.recording);
+  #change(about, remove, add, more = {}) {
+    this.push({ title: this.commands.describe(about), remove: remove.filter(Boolean), add, ...more });
   }
 
-  async judge(item, verdict, movesOn = this.queue.isLeading) {
-    if (item.kind === "stretch") return;
-    const change = await this.#send("check", { add: [row(item, verdict)] });
-    this.#remember({ recording: item.recording, item, id: change.id });
-    try {
-      if (movesOn) await this.queue.next();
-    } finally {
-      await this.#saved(change, item.recording);
-    }
-  }
-
-  /** Many [item, verdict] pairs at once, with one undo, which calls `onUndo`. */
-  async judgeAll(pairs, onUndo) {
-    const change = await this.#send("check", { add: pairs.map(([item, verdict]) => row(item, verdict)) });
-    this.#undo.push({ id: change.id, onUndo });
-    this.onChange();
-    this.viewer.refresh();
-  }
-
-  /** Pass over the queue's item, or go back to the queue. */
-  async skip(item) {
-    const { queue } = this;
-    if (queue.isLeading && item) {
-      const key = [item.recording, item.label, item.start];
-      await call("skip", { key });
-      this.#remember({ key });
-    } else if (!(await queue.peek()).length) await call("skip");
-    await queue.next();
-  }
-
-  /** A step leaves the list only once it is undone, or the server has said that it cannot be. */
-  async undo() {
-    const step = this.#undo.at(-1);
-    if (!step) return;
-    const { queue, viewer } = this;
-    if (step.key) await call("skip", { key: step.key, is_skipped: false });
-    const change =
-      step.id &&
-      (await this.#send("undo", { id: step.id }).catch((error) => {
-        if (error.isRefusal) this.#undo = [];
-        throw error;
-      }));
-    this.#undo.pop();
-    if (step.onUndo) {
-      this.onChange();
-      viewer.refresh();
-      return step.onUndo();
-    }
-    this.queue.dispatchEvent(new Event("single"));
-    viewer.select(null);
-    if (change) await this.#saved(change, step.recording);
-    if (step.item) await queue.present(step.item, true, step.wasLeading);
-    else await viewer.open(step.recording, queue.names.get(step.recording));
-    await queue.peek();
-  }
-
-  /** Give an item other times or another label. What the model said is then wrong, and the new event is right. */
-  async correct(item, changes) {
-    if (item.kind === "stretch") return this.markChecked(changes, item);
-    const next = row({ ...item, ...changes, score: undefined }, "right");
-    const isDrawn = item.kind === "check" && item.verdict === "right" && item.score === undefined;
-    const add = isDrawn || item.kind === "own" ? [next] : [row(item, "wrong"), next];
-    const operation = { add, remove: isDrawn ? [row(item)] : [], expected: [asKnown(item)] };
-    await this.#apply(operation, { ...next, kind: "check" });
-  }
-
-  async draw(span, label) {
-    const next = row({ ...span, label }, "right");
-    await this.#apply({ add: [next] }, { ...next, kind: "check" });
+  /** The server says in its turn what the command really did, and only that is taken back. */
+  undo() {
+    const { command, goBack } = this.#steps.pop() ?? {};
+    if (!command) return;
+    $("undo").disabled = !this.#steps.length;
+    const complete = async () => {
+      const change = await command.done;
+      if (!change) return null;
+      if (command.route === "skip") return { message: { ...command.message, is_skipped: false } };
+      if (change.added.length || change.removed.length) return { remove: change.added, add: change.removed };
+      throw new Error("The table was so before it arrived. Select the event and change it.");
+    };
+    const { route, title, add, remove } = command;
     this.queue.leave();
-    this.viewer.select(this.viewer.timeline.selected);
-    this.viewer.play(next);
+    this.commands.push({ route, title: `Undoing ${title}`, remove: add, add: remove, complete });
+    return goBack();
   }
 
-  /** Removing a corrected event also takes back the "wrong" that the correction gave its original. */
-  async remove() {
-    const item = this.#selected;
-    if (item?.kind !== "check" && item?.kind !== "stretch") return;
-    const isCorrection = item.verdict === "right" && item.score === undefined;
-    const isOriginal = (other) =>
-      other.kind === "check" &&
-      other.verdict === "wrong" &&
-      (overlap(item, other) || (other.start === item.start && other.end === item.end));
-    const originals = isCorrection ? this.viewer.timeline.items.filter(isOriginal) : [];
+  judge(item, verdict) {
+    if (item.row?.verdict !== verdict) this.#change(item, [item.row], [rowOf(item, verdict)]);
+  }
+
+  skip(item) {
+    const message = { key: [item.recording, item.label, item.start] };
+    if (!item.row) this.push({ route: "skip", title: `Skipping ${this.commands.describe(item)}`, message });
+  }
+
+  /**
+   * Give an item other times or another label. The user's own row just moves. Anything else becomes wrong, and the new
+   * row notes that it `corrects` it.
+   */
+  correct(item, changes) {
+    if (item.kind === "stretch") return this.markChecked({ start: changes.start, end: changes.end }, item.row);
+    const next = { ...rowOf(item, "right"), ...changes, score: undefined };
+    if (placeOf(next) === placeOf(item)) return;
+    const moves = item.row && (item.row.corrects || !(item.under || item.score !== undefined));
+    const there = this.#rowAt(next);
+    if (!moves && item.row?.verdict !== "wrong") next.corrects = [item.label, item.start, item.end];
+    if (next.corrects && placeOf(originalOf(next)) === placeOf(next)) next.corrects = undefined;
+    next.score = there?.score;
+    this.#change(item, [item.row, there], moves ? [next] : [rowOf(item, "wrong"), next]);
+    this.viewer.select(asItem(next));
+  }
+
+  draw(span, label) {
+    const row = { recording: this.viewer.id, label, ...span, verdict: "right" };
+    this.#change(row, [this.#rowAt(row)], [row]);
     this.queue.leave();
-    await this.#apply({ remove: [item, ...originals].map((each) => row(each)) }, null);
+    this.viewer.select(asItem(row));
+    this.viewer.play(row);
+  }
+
+  /** Removing a correction also takes back the "wrong" that it gave its original. */
+  remove() {
+    const row = this.selected?.row;
+    if (!row || !this.viewer.hasItems) return;
+    const original = row.corrects && this.#rowAt(originalOf(row));
+    this.#change(row, [row, original?.verdict === "wrong" && original], []);
+    this.queue.leave();
+    this.viewer.select(null);
   }
 
   /** Mark a span as fully checked. Training takes all that is not right there as absent, so nothing may stay open. */
-  async markChecked(span, earlier = null) {
+  markChecked(span, earlier = null) {
     if (!this.viewer.isAnalysed) throw new Error("Wait for this recording's detections, so that you can judge them.");
-    const inside = this.viewer.timeline.items.filter((item) => item.end > span.start && item.start < span.end);
-    const checks = inside.filter((item) => item.kind === "check");
-    const own = inside.filter((item) => item.kind === "own" && !checks.some((check) => overlap(item, check)));
-    const open = inside.filter(
-      (item) => item.kind === "detection" && !item.verdict && !own.some((o) => overlap(item, o)),
-    );
-    const verdict = open.length ? await ask(open.length, own.length) : "right";
-    if (!verdict) return;
-    const stretch = row({ ...span, label: STRETCH });
-    const add = [...open.map((item) => row(item, verdict)), ...own.map((item) => row(item, "right")), stretch];
-    const replaced = earlier ? [row(earlier)] : [];
-    await this.#apply({ add, remove: replaced, expected: replaced }, earlier ? { ...stretch, kind: "stretch" } : undefined);
+    const recording = this.viewer.id;
+    const stretch = { recording, label: STRETCH, ...span, verdict: "" };
+    const question = { recording, ...span, thresholds: Object.fromEntries(thresholds) };
+    const complete = async () => {
+      const { detections, own } = await call("unjudged", question, { isPatient: true });
+      const verdict = detections.length || own.length ? await ask(this.commands.describe(stretch), detections, own) : "right";
+      const rows = (items, given) => items.map((item) => rowOf({ ...item, recording }, given));
+      return verdict ? { add: [...rows(detections, verdict), ...rows(own, "right"), stretch] } : null;
+    };
+    this.#change(stretch, [earlier, this.#rowAt(stretch)], [stretch], { complete });
+    if (earlier) this.viewer.select(asItem(stretch));
   }
 }
 
-/** Resolves to `right`, `wrong`, or "" for neither. */
-function ask(numOpen, numOwn) {
+const originalOf = ({ corrects: [label, start, end] }) => ({ label, start, end });
+
+/** Resolves to `right` or `wrong` for the detections, or to "" if the user draws back. */
+function ask(title, detections, own) {
   const dialog = $("open-items");
-  const own = numOwn ? ` Your own ${count(numOwn, "label")} there will count as right.` : "";
-  $("open-count").textContent = `This stretch holds ${count(numOpen, "detection")} without a verdict.${own}`;
+  const files = [...new Set(own.map((item) => item.further.file))].join(", ");
+  $("open-count").textContent = [
+    `${title}.`,
+    detections.length ? `It holds ${count(detections.length, "detection")} without a verdict.` : "",
+    own.length ? `${count(own.length, "label")} from ${files} will be saved as right.` : "",
+  ].join(" ");
+  $("open-wrong").hidden = !detections.length;
   dialog.returnValue = "";
   dialog.showModal();
   return new Promise((resolve) => (dialog.onclose = () => resolve(dialog.returnValue)));

@@ -8,6 +8,7 @@ export function attachGestures(timeline) {
   const { canvas } = timeline;
   const pointers = new Map();
   let drag = null;
+  timeline.addEventListener("open", () => (drag = null)); // it was meant for the recording before
 
   const place = (event) => {
     const { left, top } = canvas.getBoundingClientRect();
@@ -36,6 +37,7 @@ export function attachGestures(timeline) {
       return { move: (at) => timeline.show(start + moved(at), end + moved(at)) };
     }
     const anchor = edge ? selected[edge === "start" ? "end" : "start"] : timeAt(from.x);
+    const label = timeline.laneAt(from.y)?.label;
     const offset = edge ? timeline.xOf(selected[edge]) - from.x : 0; // a handle lies beside its boundary
     return {
       still: from.reach > STILL ? STILL : 1,
@@ -47,7 +49,7 @@ export function attachGestures(timeline) {
       done(span) {
         if (span.end - span.start < 0.001) return;
         if (edge) timeline.emit("reshape", { item: selected, span });
-        else timeline.emit("draw", { tool, span, label: timeline.laneAt(from.y)?.label });
+        else timeline.emit("draw", { tool, span, label });
       },
     };
   }

@@ -1,22 +1,28 @@
 // Two dozen of the queue's items as small spectrograms, which are judged together.
 
-import { send } from "./api.js";
-import { $, clock, count, el, report } from "./dom.js";
+import { send, workspace } from "./api.js";
+import { placeOf } from "./commands.js";
+import { $, clock, count, el, guarded, report } from "./dom.js";
+import { rowOf } from "./editing.js";
 import { withContext } from "./player.js";
 import { colouredTile, rangeOf } from "./spectrogram.js";
 
 const SIZE = 24;
 const AT_ONCE = 3;
+const keyOf = (item) => `${item.recording} ${placeOf(item)}`;
 
 export class Grid {
   #cells = [];
+  /** By key: an `item`, its `verdict`, and whether it `isSent`. A mark stays until it is saved or refused. */
+  #marks = new Map();
+  #numFills = 0;
   #visit = new AbortController();
   #watcher = new IntersectionObserver((entries) => this.#noteSeen(entries), { threshold: 0.6 });
 
   constructor(queue, editor, player) {
     Object.assign(this, { queue, editor, player });
     for (const verdict of ["right", "wrong"]) $(`rest-${verdict}`).onclick = () => this.#markRest(verdict);
-    $("grid-save").onclick = () => editor.inTurn(() => this.#save());
+    $("grid-save").onclick = guarded(() => this.#save());
   }
 
   get isOpen() {
@@ -28,38 +34,45 @@ export class Grid {
     return !this.#cells.length;
   }
 
-  get #marked() {
-    return this.#cells.filter((cell) => cell.verdict);
+  get #unsent() {
+    return [...this.#marks.values()].filter((mark) => !mark.isSent);
   }
 
-  /** Marks that are not saved stay, on their cells. */
+  /** Take up the marks that this tab had before it was reloaded. */
+  restore() {
+    const marks = JSON.parse(sessionStorage.getItem(`marks ${workspace}`)) ?? [];
+    for (const mark of marks) this.#marks.set(keyOf(mark.item), mark);
+    this.#update();
+  }
+
+  /** The marked items come first. */
   async fill() {
-    const kept = this.#marked.map(({ item, verdict }) => [item, verdict]);
-    const key = ({ recording, label, start }) => `${recording} ${label} ${start}`;
-    const keys = new Set(kept.map(([item]) => key(item)));
-    const fresh = (await this.queue.peek(SIZE)).filter((item) => !keys.has(key(item)));
-    this.#show([...kept, ...fresh.map((item) => [item, ""])].slice(0, Math.max(SIZE, kept.length)));
+    const number = ++this.#numFills;
+    const fresh = (await this.queue.peek(SIZE)).filter((item) => !this.#marks.has(keyOf(item)));
+    const marked = [...this.#marks.values()].map(({ item }) => item);
+    if (number === this.#numFills) this.#show([...marked, ...fresh].slice(0, Math.max(SIZE, marked.length)));
   }
 
-  #show(pairs) {
+  #show(items) {
     this.#visit.abort();
     this.#watcher.disconnect();
     const { signal } = (this.#visit = new AbortController());
-    this.#cells = pairs.map(([item, verdict]) => this.#cell(item, verdict));
+    this.#cells = items.map((item) => this.#cell(item));
     $("grid").replaceChildren(...this.#cells.map((cell) => cell.element));
-    $("grid-empty").hidden = pairs.length > 0;
+    $("grid-empty").hidden = items.length > 0;
     const waiting = [...this.#cells];
     for (let worker = 0; worker < AT_ONCE; worker++) this.#draw(waiting, signal);
     this.#update();
   }
 
-  #cell(item, verdict) {
-    const cell = { item, verdict, isDrawn: false, wasSeen: false, canvas: el("canvas") };
+  #cell(item) {
+    const cell = { item, key: keyOf(item), isDrawn: false, wasSeen: false, canvas: el("canvas") };
     const name = this.queue.names.get(item.recording);
     const play = () => this.player.play(item.recording, ...withContext(item)).catch(report);
     const mark = (own, textContent) => {
       const onclick = () => {
-        cell.verdict = cell.verdict === own ? "" : own;
+        if (this.#marks.get(cell.key)?.verdict === own) this.#marks.delete(cell.key);
+        else this.#marks.set(cell.key, { item, verdict: own });
         this.#update();
       };
       return el("button", { className: `mark-${own}`, textContent, ariaLabel: `Mark as ${own}`, onclick });
@@ -105,38 +118,54 @@ export class Grid {
 
   /** Those that have been on screen, and have no mark. */
   get #rest() {
-    return this.#cells.filter((cell) => cell.wasSeen && !cell.verdict);
+    return this.#cells.filter((cell) => cell.wasSeen && !this.#marks.has(cell.key));
   }
 
   #markRest(verdict) {
-    for (const cell of this.#rest) cell.verdict = verdict;
+    for (const { key, item } of this.#rest) this.#marks.set(key, { item, verdict });
     this.#update();
   }
 
   #update() {
-    for (const { element, verdict, buttons, isDrawn } of this.#cells) {
+    for (const { element, key, buttons, isDrawn } of this.#cells) {
+      const { verdict = "", isSent = false } = this.#marks.get(key) ?? {};
       element.dataset.verdict = verdict;
       for (const [own, button] of Object.entries(buttons))
-        Object.assign(button, { ariaPressed: String(own === verdict), disabled: !isDrawn });
+        Object.assign(button, { ariaPressed: String(own === verdict), disabled: isSent || !isDrawn });
     }
-    const [numMarked, numRest] = [this.#marked.length, this.#rest.length];
+    const [numMarked, numRest] = [this.#unsent.length, this.#rest.length];
     for (const verdict of ["right", "wrong"]) {
       Object.assign($(`rest-${verdict}`), { disabled: !numRest, textContent: `Other ${numRest} ${verdict}` });
     }
     Object.assign($("grid-save"), { disabled: !numMarked, textContent: `Save ${count(numMarked, "verdict")}` });
-    $("unsaved-marks").textContent = numMarked ? `${count(numMarked, "mark")} in the grid not saved` : "";
+    this.editor.commands.numMarks = numMarked;
+    sessionStorage.setItem(`marks ${workspace}`, JSON.stringify(this.#unsent));
   }
 
+  /** The command expects that none of its events has a verdict. Those that have got one since keep it. */
   async #save() {
-    const before = this.#cells.map(({ item, verdict }) => [item, verdict]);
-    const pairs = before.filter(([, verdict]) => verdict);
-    if (!pairs.length) return;
-    await this.editor.judgeAll(pairs, () => {
-      this.queue.dispatchEvent(new Event("grid"));
-      this.#show(before);
-    });
-    this.#cells = [];
+    const [marks, shown] = [this.#unsent, this.#cells.map(({ item }) => item)];
+    if (!marks.length) return;
+    for (const mark of marks) mark.isSent = true;
+    const add = marks.map(({ item, verdict }) => rowOf(item, verdict));
+    const parts = { title: `${count(add.length, "verdict")} from the grid`, add, message: { is_divisible: true } };
+    const command = this.editor.push(parts, () => this.#takeBack(marks, shown));
+    this.#update();
+    await command.done;
+    const ended = marks.filter((mark) => this.#marks.get(keyOf(mark.item)) === mark);
+    if (!ended.length) return; // it was undone meanwhile
+    for (const { item } of ended) this.#marks.delete(keyOf(item));
+    this.#cells = this.#cells.filter(({ key }) => !ended.some(({ item }) => keyOf(item) === key));
     await this.fill();
     $("grid-box").scrollIntoView({ block: "nearest" });
+  }
+
+  /** Show a grid again as it was before it was saved, with the marks that were made since. */
+  #takeBack(marks, shown) {
+    for (const { item, verdict } of marks) this.#marks.set(keyOf(item), { item, verdict });
+    const items = [...shown, ...[...this.#marks.values()].map(({ item }) => item)];
+    this.#numFills += 1;
+    this.queue.dispatchEvent(new Event("grid"));
+    this.#show([...new Map(items.map((item) => [keyOf(item), item])).values()]);
   }
 }

@@ -11,36 +11,69 @@ export class Queue extends EventTarget {
   isLeading = false;
   /** Whether to show the first item that turns up, as the user is doing nothing else. */
   isWaiting = true;
-  /** Whether the next item is being fetched. */
-  isMoving = false;
   /** Of each model's sample, in a comparison. */
   size = 20;
+  #move = null;
 
-  constructor(viewer, names) {
+  constructor(viewer, names, commands) {
     super();
-    Object.assign(this, { viewer, names });
+    Object.assign(this, { viewer, names, commands });
     viewer.addEventListener("choose", ({ detail }) => samePlace(detail, viewer.timeline.selected) || this.leave());
-    viewer.timeline.canvas.addEventListener("pointerdown", () => (this.isWaiting = false));
+    viewer.timeline.canvas.addEventListener("pointerdown", () => {
+      this.isWaiting = false;
+      this.stay();
+    });
+  }
+
+  /** Whether the page is on its way to something else. */
+  get isMoving() {
+    return this.#move !== null;
+  }
+
+  /** Whether the item on screen is done with, so that a key would be meant for the next. */
+  get isPassing() {
+    return Boolean(this.#move?.isPassing);
+  }
+
+  /** Run `action`, which moves the page. It is to do so only while `isWanted()`, as the user may go elsewhere first. */
+  async move(action, isPassing = false) {
+    const move = (this.#move = { isPassing });
+    try {
+      await action(() => this.#move === move);
+    } finally {
+      if (this.#move === move) this.stay();
+    }
+  }
+
+  /** Give up the move that is under way. */
+  stay() {
+    this.#move = null;
   }
 
   leave() {
     this.isLeading = this.isWaiting = false;
+    this.stay();
   }
 
-  /** The next few items. Their number shows on the page. */
+  /** The next few items, after all commands. Their number shows on the page. */
   async peek(count = 3) {
+    await this.commands.settled();
+    const { total } = this.commands;
     const message = { label: $("queue-label").value || null, order: $("order").value, size: this.size, count };
     const { items, left, skipped } = await call("queue", message);
+    if (total !== this.commands.total) return this.peek(count);
     $("left").textContent = `${left.toLocaleString("en")} to check` + (skipped ? `, ${skipped} skipped` : "");
     return items;
   }
 
-  /** Show the next item, passing over recordings that cannot be read. */
-  async next(plays = true) {
-    this.isMoving = true;
-    try {
+  /** Show the next item, passing over recordings that cannot be read. With `retries`, an empty queue takes its skips back. */
+  next({ plays = true, isPassing = false, retries = false } = {}) {
+    const skip = (message) => this.commands.push({ route: "skip", title: "Skipping", message }).done;
+    return this.move(async (isWanted) => {
+      if (retries && !(await this.peek()).length) await skip({});
       for (;;) {
         const [item, ...later] = await this.peek();
+        if (!isWanted()) return;
         if (!item) {
           [this.isLeading, this.isWaiting] = [false, true];
           return this.viewer.select(null);
@@ -49,12 +82,9 @@ export class Queue extends EventTarget {
           for (const own of later) this.viewer.player.prefetch(own.recording, ...withContext(own));
           return;
         }
-        if (this.viewer.id !== item.recording) return; // the user has opened another
-        await call("skip", { key: [item.recording, item.label, item.start] });
+        if (!isWanted() || !(await skip({ key: [item.recording, item.label, item.start] }))) return;
       }
-    } finally {
-      this.isMoving = false;
-    }
+    }, isPassing);
   }
 
   async present(item, plays = true, isLeading = true) {

@@ -1,7 +1,8 @@
 // The review page: it joins the queue, the editor, the grid, the statistics and the models to the timeline.
 
 import { call, download, thresholds, watch } from "./api.js";
-import { $, coalesced, count, el, guarded, onKeys, say, setOptions } from "./dom.js";
+import { Commands, STRETCH } from "./commands.js";
+import { $, clock, coalesced, count, el, guarded, onKeys, say, setOptions } from "./dom.js";
 import { Editor } from "./editing.js";
 import { Grid } from "./grid.js";
 import { Models } from "./models.js";
@@ -13,11 +14,13 @@ import { Threshold } from "./threshold.js";
 import { details, Viewer } from "./viewer.js";
 
 const KINDS = { own: "your label", stretch: "fully checked", suggestion: "suggested" };
+const GLANCE = 300; // milliseconds for which an event must have been on screen before it can be judged
 const newLabels = new Set();
 const viewer = new Viewer($("viewer"), true);
 const { timeline } = viewer;
 const recordings = new RecordingList(viewer);
-const queue = new Queue(viewer, recordings.names);
+const commands = new Commands(describe);
+const queue = new Queue(viewer, recordings.names, commands);
 const threshold = new Threshold(
   $("thresholds"),
   () => $("queue-label").value,
@@ -32,11 +35,14 @@ const showRetraining = retrainPanel(updateNow);
 const recount = coalesced(() =>
   Promise.all([queue.peek(), statistics.refresh(), models.refresh(), recordings.refresh()]),
 );
-const editor = new Editor(viewer, queue, () => setTimeout(recount, 150)); // the next item's sound goes first
+const editor = new Editor(viewer, queue, commands);
 const grid = new Grid(queue, editor, viewer.player);
-const inTurn = (action) => (event) => editor.inTurn(() => action(event?.detail));
 let status = null;
 let shownItem = null;
+
+function describe({ recording, label, start }) {
+  return `${label === STRETCH ? "The fully checked stretch" : label} in ${recordings.names.get(recording)} at ${clock(start)}`;
+}
 
 /** Keep the user's place and thresholds on the server, for a reload or another day. */
 const remember = coalesced(async () => {
@@ -53,9 +59,10 @@ function returnTo({ label = "", order = "spread", drawn = "", open, size = 20, i
   [$("queue-label").value, $("order").value, $("draw-label").value, queue.size] = [label, order, drawn, size];
   pinLanes();
   showView(Boolean(isGrid));
+  grid.restore();
   if (!recordings.names.has(open?.id)) return;
   queue.leave();
-  editor.inTurn(() => viewer.open(open.id, recordings.names.get(open.id), open.item));
+  viewer.open(open.id, recordings.names.get(open.id), open.item);
 }
 
 function showLabels() {
@@ -88,6 +95,7 @@ async function lead() {
   if ($("queue-label").value) $("draw-label").value = $("queue-label").value;
   pinLanes();
   threshold.show();
+  queue.stay();
   await (grid.isOpen ? grid.fill() : queue.next());
   recount();
   remember();
@@ -95,20 +103,48 @@ async function lead() {
 
 function sampleForComparison(size) {
   [queue.size, $("order").value] = [size, "compare"];
-  editor.inTurn(lead);
+  guarded(lead)();
   $("queue-box").scrollIntoView();
 }
 
-async function findMore(item) {
-  if (item.kind === "stretch") return;
-  if (item.kind !== "check" || item.verdict !== "right") await editor.judge(item, "right", false);
-  await call("search", { label: item.label }, { onWait: (note) => say(note) });
-  say("");
-  newLabels.add(item.label);
-  showLabels();
-  [$("queue-label").value, $("order").value] = [item.label, "spread"];
-  showView(true);
-  await lead();
+/** Run `action` on the selected event, but only if the user can have seen it. A key is never kept for a later one. */
+function onSeen(action) {
+  const item = editor.selected;
+  if (!item || item.kind === "stretch") return;
+  if (queue.isPassing || viewer.shownFor < GLANCE)
+    return say("That press was not counted, as the event had not been shown yet.");
+  return action(item, $("item-label").value);
+}
+
+/** Say that an event is right, under the label that the page shows for it. */
+function confirm(item, label) {
+  if (label === item.label) editor.judge(item, "right");
+  else editor.correct(item, { label });
+}
+
+function reject(item, label) {
+  if (label !== item.label) throw new Error(`This event is ${item.label}. Choose that again, or press Change label.`);
+  editor.judge(item, "wrong");
+}
+
+/** After a verdict or a skip, the queue's next item is shown, if this one came from it. */
+const movingOn = (action) => (item, label) => {
+  action(item, label);
+  if (queue.isLeading) return queue.next({ isPassing: true });
+};
+
+function findMore(item, label) {
+  confirm(item, label);
+  return queue.move(async (isWanted) => {
+    await commands.settled();
+    await call("search", { label }, { onWait: (note) => say(note) });
+    newLabels.add(label);
+    showLabels();
+    [$("queue-label").value, $("order").value] = [label, "spread"];
+    threshold.show();
+    say(isWanted() ? "" : `The search for ${label} is done. Press Grid to see the matches.`);
+    if (isWanted()) await lead(showView(true));
+  });
 }
 
 function showSelection() {
@@ -125,7 +161,7 @@ function showSelection() {
   $("item-label").hidden = !isEvent;
   $("relabel").hidden = !isEvent || $("item-label").value === item.label;
   $("right").disabled = $("wrong").disabled = $("find").disabled = !isEvent;
-  $("remove").disabled = item?.kind !== "check" && item?.kind !== "stretch";
+  $("remove").disabled = !item?.row;
   $("skip").firstChild.textContent = queue.isLeading ? "Skip " : "Next ";
   Object.assign($("verdict"), {
     textContent: item?.verdict || KINDS[item?.kind] || "",
@@ -161,12 +197,9 @@ function showHeading({ folder, inUse, table, numChecks, numKnown, checksFile, no
 async function showStatus(next) {
   const last = status;
   const hasChanged = (key) => next.revision[key] !== last?.revision[key];
-  const isStale = ["run", "events"].some(hasChanged) || next.revision.checks > editor.revision;
-  if (hasChanged("run")) {
-    await recordings.refresh();
-    editor.revision = 0;
-  }
-  [status, editor.revision] = [next, Math.max(next.revision.checks, editor.revision)];
+  const isStale = ["run", "events", "checks"].some(hasChanged);
+  if (hasChanged("run")) await recordings.refresh();
+  status = next;
   if (next.inUse !== last?.inUse) {
     thresholds.clear();
     for (const pair of Object.entries(next.unsavedThresholds)) thresholds.set(...pair);
@@ -182,15 +215,17 @@ async function showStatus(next) {
   $("order-compare").hidden = next.rival === null;
   if (next.rival === null && $("order").value === "compare") $("order").value = "spread";
   if (isStale || viewer.isStale) viewer.refresh();
-  if (!isStale && !hasChanged("fit")) return;
-  editor.inTurn(async () => {
-    if (grid.isOpen && (grid.isEmpty || next.inUse !== last?.inUse)) await grid.fill();
-    if (!grid.isOpen && queue.isWaiting) await queue.next(false);
-    if (!viewer.id) await viewer.open(...recordings.names.entries().next().value);
-    showSelection();
-    recount();
-  });
+  if (isStale || hasChanged("fit")) catchUp(next.inUse !== last?.inUse);
 }
+
+/** Show what has turned up, unless the user is at work on something else. */
+const catchUp = guarded(async (hasNewModel) => {
+  if (grid.isOpen && (grid.isEmpty || hasNewModel)) await grid.fill();
+  if (!grid.isOpen && queue.isWaiting && !queue.isMoving) await queue.next({ plays: false });
+  if (!viewer.id && !queue.isMoving) await viewer.open(...recordings.names.entries().next().value);
+  showSelection();
+  recount();
+});
 
 const showLatest = coalesced(async () => showStatus(await call("status")));
 
@@ -201,18 +236,20 @@ function updateNow() {
 /** Keys for single events do nothing while the grid hides the event. */
 const single = (action) => () => grid.isOpen || action();
 const actions = {
-  right: single(() => editor.onSeen((item) => editor.judge(item, "right"))),
-  wrong: single(() => editor.onSeen((item) => editor.judge(item, "wrong"))),
+  right: single(() => onSeen(movingOn(confirm))),
+  wrong: single(() => onSeen(movingOn(reject))),
   skip: single(() =>
-    queue.isLeading ? editor.onSeen((item) => editor.skip(item)) : editor.inTurn(() => editor.skip().then(remember)),
+    queue.isLeading && timeline.selected
+      ? onSeen(movingOn((item) => editor.skip(item)))
+      : queue.next({ retries: true }).then(remember),
   ),
-  find: single(() => editor.onSeen(findMore)),
-  undo: inTurn(() => editor.undo()),
-  remove: single(inTurn(() => editor.remove())),
+  find: single(() => onSeen(findMore)),
+  undo: () => editor.undo(),
+  remove: single(() => editor.remove()),
   draw: single(() => setTool("draw")),
   stretch: single(() => $("stretch").disabled || setTool("stretch")),
 };
-for (const [id, action] of Object.entries(actions)) $(id).onclick = action;
+for (const [id, action] of Object.entries(actions)) $(id).onclick = guarded(action);
 const { right, wrong, skip, find, undo, remove, draw, stretch } = actions;
 onKeys({
   y: right,
@@ -230,23 +267,28 @@ onKeys({
 
 timeline.caption = threshold.caption;
 viewer.keepsSelected = () => queue.isLeading;
+viewer.amend = (id, items, since) => commands.applyTo(id, items, since);
+commands.addEventListener("change", () => viewer.showItems());
+commands.addEventListener("ended", () => setTimeout(() => [viewer.refresh(), recount()], 150)); // the next sound goes first
 viewer.addEventListener("change", showSelection);
 viewer.addEventListener("deselect", () => queue.leave());
 queue.addEventListener("single", () => grid.isOpen && showView(false));
 queue.addEventListener("grid", () => showView(true));
 timeline.addEventListener(
   "reshape",
-  inTurn(({ item, span }) => editor.correct(item, span)),
+  guarded(({ detail: { item, span } }) =>
+    editor.correct({ ...item, recording: viewer.id }, { ...span, label: $("item-label").value }),
+  ),
 );
 timeline.addEventListener(
   "draw",
-  inTurn(({ tool, span, label = $("draw-label").value }) => {
-    if (tool === "stretch") return editor.markChecked(span).then(() => setTool("pan"));
+  guarded(({ detail: { tool, span, label = $("draw-label").value } }) => {
+    if (tool === "stretch") return [editor.markChecked(span), setTool("pan")];
     return label ? editor.draw(span, label) : say("Choose or add a label under the timeline, then draw.", true);
   }),
 );
-$("item-label").onchange = showSelection;
-$("relabel").onclick = () => editor.onSeen((item) => editor.correct(item, { label: $("item-label").value }));
+$("item-label").onchange = () => [queue.stay(), showSelection()];
+$("relabel").onclick = guarded(() => onSeen(confirm));
 $("draw-label").onchange = () => [pinLanes(), remember()];
 $("new-label-form").onsubmit = (event) => {
   const typed = $("new-label").value.trim().normalize();
@@ -261,18 +303,20 @@ $("new-label-form").onsubmit = (event) => {
   setTool("draw");
   remember();
 };
-$("queue-label").onchange = $("order").onchange = inTurn(lead);
-$("as-grid").onclick = inTurn(() => lead(showView(true)));
-$("as-single").onclick = inTurn(() => lead(showView(false)));
+$("queue-label").onchange = $("order").onchange = guarded(lead);
+$("as-grid").onclick = guarded(() => lead(showView(true)));
+$("as-single").onclick = guarded(() => lead(showView(false)));
 $("recordings").onchange = ({ target: { value: id } }) => {
   queue.leave();
   showView(false);
   viewer.open(id, recordings.names.get(id)).then(remember);
 };
-$("download").onclick = guarded(() => {
+$("download").onclick = guarded(async () => {
   const recording = $("scope").value === "one" ? viewer.id : null;
+  const message = { recording, format: $("format").value, only_checked: $("only-checked").checked };
+  await commands.settled();
   viewer.refresh();
-  return download({ recording, format: $("format").value, only_checked: $("only-checked").checked });
+  return download(message);
 });
 
 showSelection();

@@ -1,6 +1,6 @@
 // For each label: how many were checked, precision against score, and the threshold for a chosen precision.
 
-import { call, thresholds } from "./api.js";
+import { call } from "./api.js";
 import { $, coalesced, colour, context, count, el, guarded, percent, say } from "./dom.js";
 
 const FIRST_ROWS = 6;
@@ -12,7 +12,6 @@ export class Statistics {
   #chosen = null;
   #showsAll = false;
   #drawn = "";
-  #saved = new Map();
 
   constructor(threshold) {
     this.threshold = threshold;
@@ -48,19 +47,17 @@ export class Statistics {
   });
 
   async #save() {
-    const known = [...thresholds].filter(([label]) => this.#saved.has(label));
-    const { folder } = await call("save_thresholds", { thresholds: Object.fromEntries(known) });
-    say(`Saved ${count(known.length, "threshold")} with the model in ${folder}.`);
+    const saved = await call("save_thresholds", { thresholds: this.threshold.unsaved });
+    say(`Saved ${count(saved.count, "threshold")} with the model in ${saved.folder}.`);
   }
 
   update(status) {
     $("save").hidden = status.inUse === null;
-    this.#saved = new Map(Object.entries(status.thresholds));
     this.#offerSaving();
   }
 
   #offerSaving() {
-    $("save").disabled = ![...thresholds].some(([label, value]) => value !== (this.#saved.get(label) ?? value));
+    $("save").disabled = !this.threshold.unsaved;
   }
 
   #show() {
@@ -74,7 +71,7 @@ export class Statistics {
   }
 
   #line(row) {
-    const use = () => this.threshold.set([row.label], row.advice.threshold);
+    const use = () => this.threshold.set(row.label, row.advice.threshold);
     const advice = row.advice
       ? el(
           "button",

@@ -18,31 +18,47 @@ export class Threshold {
     for (const input of [slider, number]) {
       input.oninput = () => {
         const value = input.valueAsNumber; // on the way to 0.3 come "0" and "0."
-        if (value >= this.#status.floor && value <= 1) this.set(this.#labels, value, false);
+        if (value >= this.#status.floor && value <= 1) this.set(this.label(), value, false);
       };
       input.onchange = () => {
-        if (input.value) this.set(this.#labels, clamp(input.valueAsNumber, this.#status.floor, 1));
+        if (input.value) this.set(this.label(), clamp(input.valueAsNumber, this.#status.floor, 1));
       };
     }
     number.onblur = () => this.show();
     number.addEventListener("keydown", ({ key }) => key === "Enter" && number.blur());
-    reset.onclick = () => this.set(this.#labels, null);
+    reset.onclick = () => this.set(this.label(), null);
   }
 
-  get #labels() {
-    return this.label() ? [this.label()] : (this.#status.labels ?? [...this.#saved.keys()]);
+  /** Enough labels to stand for the whole model. */
+  get #all() {
+    return [...(this.#saved.size ? this.#saved.keys() : [""]), ...thresholds.keys()];
+  }
+
+  #savedOf(label) {
+    return this.#saved.get(label) ?? this.#saved.get("");
   }
 
   /** The threshold in force, or undefined where everything is shown. */
   of(label) {
-    return thresholds.get(label) ?? this.#saved.get(label);
+    return thresholds.get(label) ?? thresholds.get("") ?? this.#savedOf(label);
+  }
+
+  #isChanged = (label) => this.of(label) !== this.#savedOf(label);
+
+  /** The changes that could be saved with the model; null if they would change nothing. */
+  get unsaved() {
+    const changes = [...thresholds].filter(([label]) => !label || this.#saved.has(label));
+    return [...this.#saved.keys()].some(this.#isChanged) ? Object.fromEntries(changes) : null;
   }
 
   caption = (label) => (this.of(label) === undefined ? "" : `≥ ${this.of(label).toFixed(2)}`);
 
-  /** null goes back to the saved thresholds. */
-  set(labels, value, isFinal = true) {
-    for (const label of labels) value === null ? thresholds.delete(label) : thresholds.set(label, value);
+  /** The label "" is every label, also one that has not been seen yet. null goes back to what is saved. */
+  set(label, value, isFinal = true) {
+    if (!label) thresholds.clear();
+    if (value === null && thresholds.has("")) value = this.#savedOf(label) ?? 0;
+    if (value === null) thresholds.delete(label);
+    else thresholds.set(label, value);
     this.show();
     this.onChange(isFinal);
   }
@@ -54,12 +70,13 @@ export class Threshold {
   }
 
   show() {
-    const values = new Set(this.#labels.map((label) => this.of(label) ?? 0));
+    const labels = this.label() ? [this.label()] : this.#all;
+    const values = new Set(labels.map((label) => this.of(label) ?? 0));
     const value = values.size === 1 ? [...values][0] : null;
     $("slider").classList.toggle("unset", value === null);
     $("slider").value = value ?? [...values].reduce((sum, own) => sum + own, 0) / values.size;
     if (document.activeElement !== $("threshold"))
       $("threshold").value = value === null ? "" : Number(value.toFixed(3));
-    $("reset").disabled = !this.#labels.some((label) => thresholds.has(label));
+    $("reset").disabled = !labels.some(this.#isChanged);
   }
 }

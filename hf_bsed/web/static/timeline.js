@@ -1,7 +1,8 @@
 // The timeline: which seconds and lanes are in view, and what lies at a point.
 //
 // An item has `kind` (detection, check, own or stretch), `label`, `start`, `end`, and perhaps `score`, `verdict` and
-// `further`. It fires `select`, `deselect` and `seek`, and where it `isEditable` also `reshape` and `draw`.
+// `further`; a check or stretch has its `row` of the table. It fires `open`, `select`, `deselect` and `seek`, and where it
+// `isEditable` also `reshape` and `draw`.
 
 import { clamp, el } from "./dom.js";
 import { paint } from "./drawing.js";
@@ -87,6 +88,7 @@ export class Timeline extends EventTarget {
     Object.assign(this, { recording, selected: null, draft: null, cursor: 0, start: 0, end: recording?.duration ?? 1 });
     this.scroller.scrollTop = 0;
     this.setItems([]);
+    this.emit("open");
   }
 
   /** Unless it `keepsSelected`, a detection that is no longer among the items is let go. */

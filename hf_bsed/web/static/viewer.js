@@ -1,6 +1,7 @@
 // One recording at a time: its timeline, its player, and the buttons and keys of both.
 
 import { call, pause } from "./api.js";
+import { unchecked } from "./commands.js";
 import { $, clock, coalesced, el, guarded, onKeys, percent, report } from "./dom.js";
 import { Player, withContext } from "./player.js";
 import { samePlace, Timeline } from "./timeline.js";
@@ -22,11 +23,12 @@ export class Viewer extends EventTarget {
   isStale = false;
   /** Whether the selected item stays although the threshold passes it. */
   keepsSelected = () => false;
+  /** Brings a recording's items, which were asked for at a time, up to date with what the user has done since. */
+  amend = (id, items, since) => items;
   player = new Player();
   #shownAt = Infinity;
-  #isHeld = false;
   #visit = new AbortController();
-  #edits = 0;
+  #fetched = null;
   #follows = false;
 
   constructor(element, isEditable) {
@@ -79,19 +81,15 @@ export class Viewer extends EventTarget {
     return this.timeline.recording?.duration ?? 0;
   }
 
-  /** Milliseconds since the selected item came on screen; none while a verdict on it is under way. */
+  get hasItems() {
+    return this.#fetched !== null;
+  }
+
+  /** Milliseconds since the selected item came on screen. */
   get shownFor() {
     const { selected, start, end } = this.timeline;
     const isInView = selected && selected.end >= start && selected.start <= end;
-    return isInView && !this.#isHeld ? performance.now() - this.#shownAt : 0;
-  }
-
-  hold() {
-    this.#isHeld = true;
-  }
-
-  release() {
-    this.#isHeld = false;
+    return isInView ? performance.now() - this.#shownAt : 0;
   }
 
   #deselect() {
@@ -115,6 +113,7 @@ export class Viewer extends EventTarget {
     this.#visit.abort();
     this.#visit = new AbortController();
     Object.assign(this, { id: null, isAnalysed: false });
+    this.#fetched = null;
     this.player.stop();
     this.timeline.emptyText = "";
     this.timeline.open(null);
@@ -132,6 +131,7 @@ export class Viewer extends EventTarget {
       this.id = id;
       try {
         const recording = await call("recording", { recording: id }, { signal, onWait: (note) => this.state(note) });
+        signal.throwIfAborted();
         $("timeline").hidden = false;
         this.timeline.open(recording);
       } catch (error) {
@@ -168,22 +168,24 @@ export class Viewer extends EventTarget {
 
   /** Fetch all the items again. */
   refresh = coalesced(async () => {
-    const edits = this.#edits;
     if (!this.timeline.recording) return;
-    const { isAnalysed } = this;
+    const [{ isAnalysed }, { signal }, since] = [this, this.#visit, performance.now()];
     this.isStale = true;
-    const items = await call("items", { recording: this.id }, { signal: this.#visit.signal });
-    if (edits !== this.#edits) return void this.refresh(); // the answer may be older than an edit
-    [this.isStale, this.timeline.emptyText] = [false, isAnalysed ? "No events" : ""];
-    this.timeline.setItems(items, this.keepsSelected());
-    this.#changed();
+    const items = await call("items", { recording: this.id }, { signal });
+    if (signal.aborted) return;
+    [this.isStale, this.timeline.emptyText, this.#fetched] = [false, isAnalysed ? "No events" : "", { items, since }];
+    this.showItems();
   });
 
-  /** Fetch again the items that touch a span. */
-  async refreshSpan(start, end) {
-    this.#edits += 1;
-    const items = await call("items", { recording: this.id, start, end }, { signal: this.#visit.signal });
-    this.timeline.setItems([...this.timeline.items.filter((item) => item.end < start || item.start > end), ...items]);
+  /** Show the items that were fetched, as amended. */
+  showItems() {
+    const { timeline } = this;
+    if (!timeline.recording) return;
+    const { items = [], since = 0 } = this.#fetched ?? {};
+    timeline.setItems(this.amend(this.id, items, since), this.keepsSelected());
+    const { selected } = timeline;
+    if (this.hasItems && selected?.row && !timeline.items.includes(selected))
+      timeline.select(selected.score === undefined ? null : unchecked(selected)); // its row is gone
     this.#changed();
   }
 
