@@ -19,9 +19,9 @@ from hf_bsed.audio.samples import Samples
 from hf_bsed.audio.sources import read_audio
 from hf_bsed.audio.wav import encode_wav
 from hf_bsed.classifiers.loading import load_classifier
-from hf_bsed.detection.detector import or_raise
+from hf_bsed.detection.detector import Detector
+from hf_bsed.detection.recordings import or_raise
 from hf_bsed.labels.rows import read_records
-from hf_bsed.loading.loading import load_detector
 
 RATE = 48_000
 NOISES = ("wind", "rain", "engine", "speech")
@@ -41,7 +41,7 @@ def alone(files: list[Path]) -> Counter[str]:
 
 
 def two_stages(files: list[Path]) -> Counter[str]:
-    return Counter(e["label"] for result in load_detector("birdnet").detect(files) for e in or_raise(result).events)
+    return Counter(e["label"] for result in Detector("birdnet").detect(files) for e in or_raise(result).events)
 
 
 def ratio(files: list[Path], rounds: int = 2) -> str:

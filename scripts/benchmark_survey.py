@@ -25,9 +25,9 @@ from hf_bsed.audio.folders import audio_files
 from hf_bsed.audio.samples import Samples
 from hf_bsed.audio.sources import native_rate, read_audio
 from hf_bsed.core.events import Event
-from hf_bsed.detection.detector import or_raise
+from hf_bsed.detection.detector import Detector
+from hf_bsed.detection.recordings import or_raise
 from hf_bsed.labels.reading import read_labels
-from hf_bsed.loading.loading import load_detector
 
 KINDS = ("pure tone", "warbling tone", "harmonic tone", "sweep", "noise band")
 TONE_WIDTH = 100.0  # Hz; a pure tone has no width of its own
@@ -142,7 +142,7 @@ def draw(cases: Sequence[Case], path: Path) -> None:
 
 def print_cost(paths: Sequence[Path], model: str | None) -> None:
     files = [file for path in paths for file in (audio_files(path) if path.is_dir() else [path])]
-    plain, best = load_detector(model), [np.inf, np.inf]
+    plain, best = Detector(model), [np.inf, np.inf]
     for _ in range(3):
         for index, detector in enumerate((plain, plain.with_options(frequencies=True))):
             began = time.process_time()

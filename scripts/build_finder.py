@@ -17,8 +17,8 @@ from runs import claim
 import hf_bsed
 from hf_bsed.audio.wav import encode_wav
 from hf_bsed.cli.common import configure_logging, parse_settings
+from hf_bsed.loading.cards import write_card
 from hf_bsed.loading.export import export
-from hf_bsed.model.cards import write_card
 from hf_bsed.storage.atomic import write_text
 
 RECIPE = Path(__file__).parent / "recipes" / "finder.yaml"
@@ -69,7 +69,7 @@ def main() -> None:
     model = hf_bsed.load(trained, device="cpu").model
     model.config.card |= {**FACTS, "sources": source_facts(recorded)}
     model.save_pretrained(args.output)
-    write_card(model.config, args.output, "calls")
+    write_card(model.config.settings, args.output, "calls")
     (args.output / "model.onnx").write_bytes(export(model)[0])
     credits = {f"{record['licence']}: {record['credit']}" for record in recorded.used}
     write_text(args.output / "CREDITS.txt", "\n".join([*sorted(credits), ""]))

@@ -23,7 +23,7 @@ from scipy import signal
 import hf_bsed
 from hf_bsed.audio.samples import Samples
 from hf_bsed.audio.sources import read_audio
-from hf_bsed.model.cards import result_facts
+from hf_bsed.evaluation.models import result_facts
 
 SENTENCES = ["The kettle is on.", "Please close the window before you leave the room.", "Yes, at half past nine."]
 VOICES = ["en-us", "en-gb", "en-us+f3", "de", "fr+f2"]

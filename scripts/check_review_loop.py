@@ -56,19 +56,19 @@ class Listener:
         self.review.checks.apply([Check(i["recording"], i["label"], i["start"], i["end"], v) for i, v in rows])
 
     def wait_for_fit(self) -> None:
-        learning = self.review.shelf.start_learning()
+        learning = self.review.models.start_learning()
         learning.wake()
         until(lambda: learning.wait(1))
 
     def new_model(self) -> str:
-        maker = self.review.maker
-        maker.accept_fit()
+        maker = self.review.new_models
+        maker.save_probe()
         until(lambda: maker.retraining and not maker.retraining.is_running)
-        rival = self.review.shelf.rival
+        rival = self.review.models.rival
         assert rival is not None, maker.retraining and maker.retraining.status()
         until(lambda: not rival.analysis.remaining)
-        self.review.shelf.use(rival.number)
-        return self.review.shelf.source(rival.number)
+        self.review.models.use(rival.number)
+        return self.review.models.source(rival.number)
 
     def precision(self) -> str:
         """Of the label with the most detections."""

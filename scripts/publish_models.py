@@ -10,10 +10,10 @@ from pathlib import Path
 
 from hf_bsed import BsedError
 from hf_bsed.cli.common import configure_logging
-from hf_bsed.loading.loading import load_model
-from hf_bsed.loading.named import release_config
+from hf_bsed.loading.cards import card_text
+from hf_bsed.loading.checkpoints import release_config
 from hf_bsed.loading.releases import RELEASES
-from hf_bsed.model.cards import card_text
+from hf_bsed.loading.resolving import resolve
 from hf_bsed.storage.atomic import write_text
 
 NAMES = ["default", "calls", *RELEASES]
@@ -32,10 +32,10 @@ def main() -> int:
     for name in args.only:
         try:
             if args.write_cards:
-                config = release_config(name) if name in RELEASES else load_model(name).config
-                write_text(args.write_cards / f"{name}.md", card_text(config, name))
+                config = release_config(name) if name in RELEASES else resolve(name).load().config
+                write_text(args.write_cards / f"{name}.md", card_text(config.settings, name))
             else:
-                print(load_model(name).push_to_hub(f"{args.namespace}/bsed-{name}", private=not args.public))
+                print(resolve(name).load().push_to_hub(f"{args.namespace}/bsed-{name}", private=not args.public))
         except BsedError as error:
             print(f"error: {error}", file=sys.stderr)
             failed = True

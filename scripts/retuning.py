@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from hf_bsed.core.thresholds import with_operating_points
 from hf_bsed.detection.decoding import median
-from hf_bsed.evaluation.metrics import matching
 from hf_bsed.evaluation.metrics.comparison import Comparison, Output
 from hf_bsed.evaluation.models import filtered_curves, outputs_of
-from hf_bsed.training.tuning import best_f1
-from hf_bsed.training.validation import Validation, csebb_grid, median_grid
+from hf_bsed.evaluation.operating_points import choose_thresholds
+from hf_bsed.training.validation import THRESHOLDS, Validation, csebb_grid, median_grid
 
 #: The median filter has events only at a threshold, so for event mAP that is tuned too.
 _THRESHOLDS = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.7)
@@ -45,14 +45,15 @@ def retune(validation: Validation, decoder: str, metric: str, collar: float) -> 
                     best[label] = (score, value)
         setattr(config, field, before | {label: value for label, (_, value) in best.items()})
     final = results()
-    config.set_operating_points(decoder, {label: value for label, (_, value) in final.items() if value is not None})
+    chosen = {label: value for label, (_, value) in final.items() if value is not None}
+    config.take(with_operating_points(config.settings, decoder, chosen))
     return float(np.mean([score for score, _ in final.values()]))
 
 
 def _collar_f1(validation: Validation, decoder: str, collar: float) -> Results:
     counts = validation.counts(decoder, collar)
-    thresholds = best_f1(counts, list(counts))
-    return {label: (float(matching.f1(*counts[label]).max()), thresholds[label]) for label in counts}
+    thresholds = choose_thresholds(counts, list(counts), THRESHOLDS, warn=False)
+    return {label: (float(counts[label].merit.max()), thresholds[label]) for label in counts}
 
 
 def _average_precision(validation: Validation, decoder: str) -> Results:

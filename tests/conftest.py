@@ -5,8 +5,10 @@ import numpy as np
 import pytest
 from hypothesis import settings
 from support import TINY, corpus
+from tiny_classifiers import onnx_classifier
 
 import hf_bsed
+from hf_bsed.classifiers.onnx import OnnxClassifier
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -59,3 +61,29 @@ def cli(capsys):
             logger.setLevel(logging.NOTSET)
 
     return run
+
+
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
+    """An empty one."""
+    monkeypatch.setenv("HF_BSED_CACHE", str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+@pytest.fixture
+def classifier(tmp_path, cache):
+    return onnx_classifier(tmp_path / "secret" / "pipers.onnx")
+
+
+@pytest.fixture
+def windows(monkeypatch):
+    """Grows by one for each window with sound in it that an ONNX classifier is given."""
+    lengths = []
+    run = OnnxClassifier.run
+
+    def counted(self, batch):
+        lengths.extend(len(window) for window in batch if window.any())
+        return run(self, batch)
+
+    monkeypatch.setattr(OnnxClassifier, "run", counted)
+    return lengths

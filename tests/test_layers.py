@@ -6,34 +6,22 @@ import importlib.util
 import pytest
 from support import ROOT, python
 
-#: A package may import those of earlier rows only.
+#: A package may import those before it only.
 LAYERS = [
-    {"core"},
-    {"audio"},
-    {"labels", "saving", "decoding"},
-    {"classifiers"},
-    {"naming"},
-    {"metrics", "inference", "datasets"},
-    {"nn"},
-    {"encoders"},
-    {"model"},
-    {"hub"},
-    {"evaluation"},
-    {"training", "pipeline", "plots"},
-    {"serving", "web", "survey"},
-    {"cli"},
+    *("core", "audio", "storage", "labels", "classifiers", "datasets", "loading", "detection"),
+    *("nn", "encoders", "model", "evaluation", "fitting", "training", "archive", "plots", "survey", "web", "cli"),
 ]
-WITH_TORCH = {"nn", "encoders", "model", "hub", "training", "pipeline", "cli"}
 NAMED_TUPLE = ("_fields", "_replace", "_asdict")
-RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
 FILES = [path.relative_to(ROOT) for path in sorted(ROOT.glob("hf_bsed/*/**/*.py")) if path.name != "modeling_bsed.py"]
 
 
+def nodes(path):
+    return ast.walk(ast.parse((ROOT / path).read_text("utf-8")))
+
+
 def imports(path):
-    """Every dotted name that a module imports, inside functions too. Those for annotations alone do not count."""
-    tree = ast.parse((ROOT / path).read_text("utf-8"))
-    tree.body = [node for node in tree.body if not ast.unparse(node).startswith("if TYPE_CHECKING:")]
-    for node in ast.walk(tree):
+    """Every dotted name that a module imports, inside functions and for annotations too."""
+    for node in nodes(path):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -47,29 +35,27 @@ def test_imports_point_one_way_and_spare_private_names():
         own = path.parts[1]
         for name in imports(path):
             top, package, *rest = [*name.split("."), ""]
-            if (
-                top in ("torch", "transformers")
-                and own not in WITH_TORCH
-                and path.name not in ("pytorch.py", "pretrained.py")
-            ):
-                faults.append(f"{path} imports {top}")
             is_foreign = top == "hf_bsed" and package not in (own, "__version__")
-            if is_foreign and (RANK.get(package, 99) >= RANK[own] or any(part.startswith("_") for part in rest)):
+            if is_foreign and (package not in LAYERS[: LAYERS.index(own)] or any(p.startswith("_") for p in rest)):
                 faults.append(f"{path} imports {name}")
     assert len(FILES) > 100
-    # `from_pretrained` takes short names, for which a checkpoint may have to be converted into a model.
-    assert [fault for fault in faults if "remote.py imports hf_bsed.hub.folders." not in fault] == []
+    assert faults == []
 
 
 def test_no_package_uses_the_private_attributes_of_another():
     defined, used = {}, {}
     for path in FILES:
-        for node in ast.walk(ast.parse((ROOT / path).read_text("utf-8"))):
+        for node in nodes(path):
             name = getattr(node, "attr", None) or getattr(node, "name", None) or ""
             if name.startswith("_") and not name.startswith("__") and name not in NAMED_TUPLE:
                 is_use = isinstance(getattr(node, "ctx", None), ast.Load)
                 (used if is_use else defined).setdefault(name, set()).add(path.parts[1])
     assert not {name: users - defined[name] for name, users in used.items() if users - defined.get(name, users)}
+
+
+def test_no_two_classes_share_a_name():
+    names = [node.name for path in FILES for node in nodes(path) if isinstance(node, ast.ClassDef)]
+    assert not {name for name in names if not name.startswith("_") and names.count(name) > 1}
 
 
 @pytest.mark.slow

@@ -2,22 +2,19 @@
 
 import itertools
 import math
-from collections import deque
-from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from ..core.events import Event
 from .samples import Samples
 from .spectra import hann
 
 Power = NDArray[np.floating]  # (time, frequency), or (frequency,)
 
 SURROUNDINGS = 1.0  # seconds on each side of an event that it is held against
-LONGEST_EVENT = 30.0  # seconds; of a longer event, it is enough to measure the end
+
 
 _LONGEST_WINDOW = 0.03  # seconds
 _MAX_WINDOW_SAMPLES = 4096
@@ -155,25 +152,3 @@ def _averaged(values: Power) -> Power:
         padded = np.pad(values, ((length // 2,) * 2, (0, 0)), mode="symmetric")
         values = sliding_window_view(padded, length, axis=0).mean(-1).T
     return values
-
-
-def with_bands(
-    events: Sequence[Event], blocks: Iterable[Samples], sampling_rate: int, resolution: float = _LONGEST_WINDOW
-) -> list[Event]:
-    """The events, in any order, with their `low` and `high`. `blocks` are the whole recording."""
-    result = [dict(event) for event in events]
-    held: deque[Samples] = deque([np.zeros(0, np.float32)])
-    blocks, dropped, reached = iter(blocks), 0, 0
-    kept = (LONGEST_EVENT + 3 * SURROUNDINGS) * sampling_rate
-    for event in sorted(result, key=lambda event: event["end"]):
-        stop = round((event["end"] + SURROUNDINGS) * sampling_rate)
-        while reached < stop and (block := next(blocks, None)) is not None:
-            held.append(block)
-            reached += len(block)
-            while len(held) > 1 and dropped + len(held[0]) < stop - kept:
-                dropped += len(held.popleft())
-        start = max(event["start"], event["end"] - LONGEST_EVENT)
-        first = max(round((start - SURROUNDINGS) * sampling_rate), 0)
-        samples, offset = np.concatenate(held)[first - dropped : stop - dropped], first / sampling_rate
-        event["low"], event["high"] = band_of(samples, sampling_rate, start - offset, event["end"] - offset, resolution)
-    return result

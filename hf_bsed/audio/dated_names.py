@@ -103,8 +103,8 @@ class Pattern:
     """A user's `strftime` codes, sought anywhere in the name, and in as many folders as it has slashes."""
 
     def __init__(self, text: str) -> None:
-        self._text = _plain(text)
-        pieces = re.findall(r"%.?|[^%]+", self._text, re.DOTALL)
+        self.text = _plain(text)
+        pieces = re.findall(r"%.?|[^%]+", self.text, re.DOTALL)
         codes = [piece[1:] for piece in pieces if piece[0] == "%" and piece != "%%"]
         if unusable := [code for code in codes if code not in _FIELDS or codes.count(code) > 1]:
             usable = " %".join(_FIELDS)
@@ -115,12 +115,12 @@ class Pattern:
         self._precision = 1 if "S" in codes else 60
 
     def time(self, path: str) -> NamedTime:
-        parts = _plain(path).split("/")[-1 - self._text.count("/") :]
+        parts = _plain(path).split("/")[-1 - self.text.count("/") :]
         if found := self._search.search("/".join(parts)):
             with contextlib.suppress(ValueError):
-                time = dt.datetime.strptime(found["time"], self._text)
+                time = dt.datetime.strptime(found["time"], self.text)
                 return NamedTime(time.replace(hour=_in_24_hours(time.hour, found["half"])), self._precision)
-        raise ValueError(f"its name holds no valid time of the pattern {self._text}.")
+        raise ValueError(f"its name holds no valid time of the pattern {self.text}.")
 
 
 def _expression(pieces: list[str]) -> str:

@@ -1,4 +1,4 @@
-"""Cutting events out of a recording."""
+"""Cutting events and other stretches out of a recording."""
 
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.events import Event, sort_events
+from ..core.events import Event, Span, sort_events
 from .samples import Samples
-from .sources import read_blocks
+from .sources import native_rate, read_blocks
 
 
 def event_audio(
@@ -24,7 +24,7 @@ def event_audio(
             under_way.append((waiting.popleft(), []))
         for event, parts in under_way:
             first, stop = (max(round(event[key] * sampling_rate) - position, 0) for key in ("start", "end"))
-            parts.append(block[first:stop])
+            parts.append(block[first:stop].copy())  # a view would keep the whole block
         yield from (
             (event, np.concatenate(parts)) for event, parts in under_way if event["end"] * sampling_rate <= reached
         )
@@ -33,3 +33,11 @@ def event_audio(
         if not (waiting or under_way):
             return
     yield from ((event, np.concatenate(parts)) for event, parts in under_way)
+
+
+def excerpt(source: Any, span: Span, name: str) -> dict[str, Any]:
+    """A stretch of a recording as a source of its own, at the recording's rate."""
+    rate = native_rate(source)
+    found = event_audio(source, [{"label": "", "start": span[0], "end": span[1]}], rate)
+    samples = next((samples for _, samples in found), np.zeros(0, np.float32))
+    return {"array": samples, "sampling_rate": rate, "path": name}

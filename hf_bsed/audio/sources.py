@@ -1,5 +1,7 @@
 """One reader for every kind of audio input: paths, bytes, open files, arrays, dicts and `datasets` values."""
 
+import hashlib
+import itertools
 import logging
 import numbers
 import os
@@ -95,6 +97,37 @@ def _native_blocks(
         )
 
 
+def mono_blocks(
+    source: Any,
+    channel: int | None,
+    name: str,
+    array_rate: int | None = None,
+    max_duration: float | None = None,
+    warn: Callable[[str], object] = lambda fault: None,
+) -> Iterator[tuple[Samples, int]]:
+    """Yield `source` as mono blocks, each with the rate at which it was recorded.
+
+    `array_rate` is the rate of a bare array. Audio longer than `max_duration` seconds is refused as soon as that is
+    known. `warn` is told of each kind of fault in the recording.
+    """
+    latest_rate = None
+    for columns, rate in _native_blocks(source, array_rate, name, warn, max_duration):
+        if rate != latest_rate:
+            to_mono = Mixdown(rate, channel, name)
+            latest_rate = rate
+        yield to_mono(columns), rate
+    if latest_rate is None:
+        raise AudioError(f"{name}: it holds no samples.")
+
+
+def resampled(blocks: Iterable[tuple[Samples, int]], sampling_rate: int) -> Iterator[Samples]:
+    for rate, same_rate in itertools.groupby(blocks, key=lambda pair: pair[1]):
+        resampler = Resampler(rate, sampling_rate)
+        for block, _ in same_rate:
+            yield resampler.push(block)
+        yield resampler.flush()
+
+
 def read_blocks(
     source: Any,
     sampling_rate: int,
@@ -104,34 +137,17 @@ def read_blocks(
     max_duration: float | None = None,
     *,
     quiet: bool = False,
-    on_native_block: Callable[[Samples, int], None] | None = None,
 ) -> Iterator[Samples]:
-    """Yield `source` as mono blocks at `sampling_rate`, and then log a warning for each kind of fault in it.
+    """Yield `source` as mono blocks at `sampling_rate`, which is also that of a bare array unless `array_rate` says.
 
-    `array_rate` is the rate of a bare array, by default `sampling_rate`. Audio longer than `max_duration` seconds is
-    refused as soon as that is known. `quiet` leaves out the warnings, for a recording that has been read before.
-    `on_native_block` sees each mono block, with its rate, before it is resampled.
+    Its faults are then logged, unless `quiet`, which is for a recording that has been read before.
     """
     name = source_name(source, name)
     faults: list[str] = []
-    resampler = None
     array_rate = sampling_rate if array_rate is None else array_rate
-    for columns, rate in _native_blocks(source, array_rate, name, faults.append, max_duration):
-        if resampler is None or resampler.source_rate != rate:
-            if resampler is not None:
-                yield resampler.flush()
-            resampler = Resampler(rate, sampling_rate)
-            to_mono = Mixdown(rate, channel, name)
-        mono = to_mono(columns)
-        if on_native_block:
-            on_native_block(mono, rate)
-        yield resampler.push(mono)
-    if resampler is None:
-        raise AudioError(f"{name}: it holds no samples.")
-    if not quiet:
-        for fault in faults:
-            logger.warning("%s: %s", name, fault)
-    yield resampler.flush()
+    yield from resampled(mono_blocks(source, channel, name, array_rate, max_duration, faults.append), sampling_rate)
+    for fault in () if quiet else faults:
+        logger.warning("%s: %s", name, fault)
 
 
 def read_audio(source: Any, sampling_rate: int, channel: int | None = None, **options: Any) -> Samples:
@@ -160,3 +176,15 @@ def true_length(path: str | os.PathLike[str]) -> float:
 def measure(source: Any) -> float:
     """The length of `source` in seconds, by decoding it, since headers can be wrong."""
     return sum(len(columns) / rate for columns, rate in _native_blocks(source, None, source_name(source)))
+
+
+def content_of(source: Any) -> str:
+    """A digest of a recording as it is stored."""
+    if isinstance(source, Mapping):
+        source = next((source[key] for key in ("array", "raw", "bytes", "path") if source.get(key) is not None), b"")
+    if isinstance(source, str | os.PathLike):
+        with open(source, "rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+    if not isinstance(source, bytes | memoryview):
+        source = np.asarray(source).tobytes() if hasattr(source, "__array__") else b""
+    return hashlib.sha256(source).hexdigest()[:16]

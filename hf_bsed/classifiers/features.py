@@ -1,20 +1,20 @@
-"""What the second stage hears of each event, gathered as the audio passes."""
+"""Feature extraction: what a classifier and a small spectrogram tell of each event."""
 
 import functools
 import math
-from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import soxr
+from numpy.typing import NDArray
 
-from ..audio.samples import Samples
+from ..audio.buffer import AudioBuffer
 from ..audio.spectra import hann, mel_filters
-from ..core.events import Event
-from .protocol import Classifier, Prediction, Vector
+from ..core.events import LONGEST_HEARD, Event
+from .protocol import Classifier, Prediction
 
-_LONGEST = 30.0  # seconds at the end of an event by which it is judged
+Matrix = NDArray[np.float32]
+
 _MOST_WINDOWS = 4  # for one long event
 _BANDS = 24
 _MOMENTS = 4
@@ -24,104 +24,105 @@ _RANGE = 40  # decibels
 SHAPE_SIZE = _MOMENTS * _BANDS + _FINE_BANDS
 
 
-class Cue(NamedTuple):
-    """An event, its own small spectrogram, and the classifier's answer for the window around it, if there is one."""
+class Features(NamedTuple):
+    """The first five have a row for each event, and the last two for each of the classifier's windows."""
 
-    event: Event
-    shape: Vector
-    answer: Prediction | None
+    #: Start and end.
+    spans: NDArray[np.float64]
+    #: The network's score and the id of its label; 0 and -1 for an event that a user gave.
+    network_scores: NDArray[np.float64]
+    network_labels: NDArray[np.intp]
+    shapes: Matrix
+    #: The row of the window around the event.
+    windows: NDArray[np.intp]
+    probabilities: Matrix
+    embeddings: Matrix
 
-
-class AudioBuffer:
-    """The latest audio of a recording, at the rate at which it began."""
-
-    def __init__(self) -> None:
-        self._rate = 0
-        self._blocks: deque[tuple[int, Samples]] = deque()
-        self._size = 0
-
-    @property
-    def end(self) -> float:
-        return self._size / self._rate if self._rate else 0.0
-
-    def add(self, samples: Samples, rate: int) -> None:
-        self._rate = self._rate or rate
-        block = samples.copy() if rate == self._rate else soxr.resample(samples, rate, self._rate)
-        self._blocks.append((self._size, block))
-        self._size += len(block)
-
-    def forget(self, before: float) -> None:
-        while len(self._blocks) > 1 and self._blocks[1][0] <= before * self._rate:
-            self._blocks.popleft()
-
-    def cut(self, start: float, num_samples: int, rate: int) -> Samples:
-        """Silence stands in for what is not held."""
-        first = round(start * self._rate)
-        piece = np.zeros(math.ceil(num_samples * self._rate / rate) + 1, np.float32)
-        for position, block in self._blocks:
-            low = max(first, position)
-            high = min(first + len(piece), position + len(block))
-            if low < high:
-                piece[low - first : high - first] = block[low - position : high - position]
-        return (piece if rate == self._rate else soxr.resample(piece, self._rate, rate))[:num_samples]
+    def at(self, rows: NDArray[np.intp] | slice) -> "Features":
+        """Of some of the events."""
+        used, windows = np.unique(self.windows[rows], return_inverse=True)
+        of_events = (self.spans[rows], self.network_scores[rows], self.network_labels[rows], self.shapes[rows])
+        return Features(*of_events, windows, self.probabilities[used], self.embeddings[used])
 
 
-class Listener:
-    """Gives the cues of one recording's events. Neighbours share a window, and none is run where there is no event.
+def joined(several: Sequence[Features]) -> Features:
+    firsts = np.cumsum([0, *(len(features.embeddings) for features in several)])
+    shifted = [
+        features._replace(windows=features.windows + first) for features, first in zip(several, firsts, strict=False)
+    ]
+    return Features(*map(np.concatenate, zip(*shifted, strict=True)))
 
-    Spectrograms are taken at `shape_rate`, and are empty without one.
+
+class FeatureExtractor:
+    """For one recording. Neighbouring events share a window, and none is run where there is no event.
+
+    Args:
+        labels: the network's.
+        shape_rate: at which spectrograms are taken. They are empty without one.
     """
 
-    def __init__(self, classifier: Classifier | None, shape_rate: int | None) -> None:
-        self.tape = AudioBuffer()
+    def __init__(
+        self, buffer: AudioBuffer, classifier: Classifier | None, labels: list[str], shape_rate: int | None
+    ) -> None:
+        self._buffer = buffer
         self._classifier = classifier
+        self._ids = {label: index for index, label in enumerate(labels)}
         self._shape_rate = shape_rate
-        self._waiting: list[Event] = []
+        self.waiting: list[Event] = []
         #: Seconds; also the longest that an event waits for its neighbours and its window.
         self.window_length = classifier.num_samples / classifier.description.sampling_rate if classifier else 0.0
         stated = classifier.description.group_length if classifier else None
         self._group_length = min(stated or self.window_length / 2, self.window_length)
 
-    def take(self, events: Iterable[Event], settled: float = math.inf) -> list[Cue]:
-        """The cues that are ready, given that all events which end by `settled` have now been handed in."""
-        self._waiting = sorted([*self._waiting, *events], key=lambda event: event["start"])
-        cues = []
-        while self._waiting and (settled == math.inf or self._is_ready(self._waiting[0], settled)):
-            first, *others = self._waiting
+    def take(self, events: Iterable[Event], ended_by: float = math.inf) -> Features | None:
+        """Of the events that are ready, if any, given that all which end by `ended_by` have now been handed in."""
+        self.waiting = sorted([*self.waiting, *events], key=lambda event: event["start"])
+        groups = []
+        while self.waiting and (ended_by == math.inf or self._is_ready(self.waiting[0], ended_by)):
+            first, *others = self.waiting
             reach = first["start"] + self._group_length
-            group = [first, *(event for event in others if event["end"] <= reach)]
-            self._waiting = [event for event in others if event["end"] > reach]
-            answer = self._answer(first["start"], max(event["end"] for event in group))
-            cues += [Cue(event, self._shape(event), answer) for event in group]
-        self.tape.forget(settled - _LONGEST - 2 * self.window_length)
-        return cues
+            groups.append([first, *(event for event in others if event["end"] <= reach)])
+            self.waiting = [event for event in others if event["end"] > reach]
+        if not groups:
+            return None
+        ready = [event for group in groups for event in group]
+        predictions = [self._predict(group[0]["start"], max(event["end"] for event in group)) for group in groups]
+        return Features(
+            np.array([(event["start"], event["end"]) for event in ready], np.float64),
+            np.array([event.get("score", 0) for event in ready], np.float64),
+            np.array([self._ids[event["label"]] if "label" in event else -1 for event in ready], np.intp),
+            np.array([self._shape(event) for event in ready], np.float32),
+            np.repeat(np.arange(len(groups)), [len(group) for group in groups]),
+            *(np.array(values, np.float32) for values in zip(*predictions, strict=True)),
+        )
 
-    def _is_ready(self, first: Event, settled: float) -> bool:
+    def _is_ready(self, first: Event, ended_by: float) -> bool:
         reach = first["start"] + self._group_length
         window_end = first["start"] + (self._group_length + self.window_length) / 2
-        return settled >= reach and self.tape.end >= max(window_end, self.window_length)
+        return ended_by >= reach and self._buffer.end >= max(window_end, self.window_length)
 
-    def _answer(self, start: float, end: float) -> Prediction | None:
+    def _predict(self, start: float, end: float) -> Prediction:
+        """The mean over the windows that cover a span."""
         classifier = self._classifier
         if classifier is None:
-            return None
-        start = max(start, end - _LONGEST)
+            return Prediction(np.zeros(0, np.float32), np.zeros(0, np.float32))
+        start = max(start, end - LONGEST_HEARD)
         count = min(math.ceil((end - start) / self.window_length), _MOST_WINDOWS)
         centres = start + (np.arange(count) + 0.5) * (end - start) / count
-        firsts = (centres - self.window_length / 2).clip(0, max(self.tape.end - self.window_length, 0))
+        firsts = (centres - self.window_length / 2).clip(0, max(self._buffer.end - self.window_length, 0))
         rate = classifier.description.sampling_rate
-        answers = classifier.run(np.stack([self.tape.cut(first, classifier.num_samples, rate) for first in firsts]))
-        return Prediction(*(values.mean(0) for values in answers))
+        windows = np.stack([self._buffer.cut(first, classifier.num_samples, rate) for first in firsts])
+        return Prediction(*(values.mean(0) for values in classifier.run(windows)))
 
-    def _shape(self, event: Event) -> Vector:
+    def _shape(self, event: Event) -> Matrix:
         """A coarse spectrogram and a finer mean spectrum."""
         rate = self._shape_rate
         if rate is None:
             return np.zeros(0, np.float32)
-        start = max(event["start"], event["end"] - _LONGEST)
+        start = max(event["start"], event["end"] - LONGEST_HEARD)
         size = max(round((event["end"] - start) * rate), 1)
         taper, filters = _analysis(rate)
-        samples = np.pad(self.tape.cut(start, size, rate), (0, max(len(taper) - size, 0)))
+        samples = np.pad(self._buffer.cut(start, size, rate), (0, max(len(taper) - size, 0)))
         firsts = np.linspace(0, len(samples) - len(taper), _COLUMNS).astype(int)
         power = np.abs(np.fft.rfft(samples[firsts[:, None] + np.arange(len(taper))] * taper)) ** 2 @ filters
         coarse = power.reshape(_MOMENTS, -1, _BANDS, _FINE_BANDS // _BANDS).mean((1, 3))

@@ -4,11 +4,12 @@ BirdNET's labels have two halves, `Parus major_Great Tit` or `Dog_Dog`. The firs
 second outlasts a change of genus. Users' own labels, such as `dog_bark` or `Parus major_song`, only look like that.
 """
 
+import functools
 import logging
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
 from ..core.errors import LabelError, some, unknown_name
@@ -128,6 +129,27 @@ class Names:
         if unknown := [" ".join(row) for row, labels in zip(rows, found, strict=True) if not labels]:
             logger.warning("%s: %d rows name no label and are passed over: %s", source, len(unknown), some(unknown))
         return [label for labels in found for label in labels]
+
+
+def names_of(labels: Sequence[str]) -> Names:
+    """The same object for the same labels, as it takes a while to make one for thousands."""
+    return _remembered(tuple(labels))
+
+
+_remembered = functools.lru_cache(maxsize=8)(Names)
+
+
+def other_spellings(labels: Collection[str], known: Collection[str] = ()) -> dict[str, str]:
+    """For those `labels` that mean one of the `known`, or else are half of another of them, that one.
+
+    Plain labels that are both there stay apart, as the syllables `a` and `A` of a song do.
+    """
+    names = names_of(list(known))
+    same = {label: found for label in labels if (found := names.one(label))}
+    rest = sorted(set(labels) - same.keys())
+    wholes = Names([label for label in rest if "_" in label])
+    same |= {label: found for label in rest if len(wholes.find(label)) == 1 and (found := wholes.one(label))}
+    return {old: new for old, new in same.items() if old != new and (new not in labels or "_" in new)}
 
 
 def _is_species(label: str) -> bool:

@@ -115,6 +115,8 @@ def _train(commands: Any) -> None:
     )
     add("--audio-dir", action="append", help=f"repeatable; {_AUDIO_DIR}")
     add("--output", required=True, metavar="MODEL_DIR", help="a stopped run there is resumed")
+    help = "probe fits a linear probe in seconds, network trains one; default: auto, which goes by the data"
+    add("--method", choices=("auto", "probe", "network"), help=help)
     add("--recipe", help=f"a YAML file or one of: {', '.join(recipe_names())}; default: chosen from the data")
     add("--from", dest="start_from", metavar="MODEL", help="fine-tune this model, or a Hub audio encoder")
     add("--classifier", metavar="C", help=f"learn the labels from its embeddings: {_CLASSIFIER}")

@@ -77,9 +77,9 @@ def thresholds_of(args: argparse.Namespace) -> tuple[float | None, dict[str, flo
 
 
 def detector_of(args: argparse.Namespace, **changes: Any) -> "Detector":
-    from ..loading.loading import load_detector
+    from ..detection.detector import Detector
 
     usual, by_label = thresholds_of(args)
-    detector = load_detector(args.model, **{**model_options(args), **changes})
+    detector = Detector(args.model, **{**model_options(args), **changes})
     for_all = {} if usual is None else dict.fromkeys(detector.labels, usual)
     return detector.with_options(threshold=for_all | by_label)

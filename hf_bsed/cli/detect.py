@@ -8,19 +8,20 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..archive.job import Job, Request
 from ..archive.listing import list_recordings
-from ..archive.resuming import ResumableRun
+from ..archive.records import Record
+from ..archive.resuming import ResumableRun, analysed
+from ..archive.writing import Request, Writer
 from ..audio.clock import Clock
 from ..audio.sources import read_blocks
 from ..core.errors import BsedError
 from ..core.extras import require
-from ..core.paths import digest, is_device
-from ..detection.detector import Detector, Result
+from ..core.paths import is_device
+from ..detection.detector import Detector
 from ..labels.filenames import NameIndex
 from ..labels.reading import read_labels
 from ..labels.writing import SINGLE, format_of
-from ..loading.folders import model_files
+from ..loading.resolving import model_files
 from ..storage.atomic import writing
 from ..storage.places import Outputs, Place
 from .common import detector_of
@@ -51,59 +52,57 @@ def run(args: argparse.Namespace) -> int:
         device = args.device or own_device(group)
         detector = detector_of(args, frequencies=args.frequencies, device=device)
         if args.plot:
-            request = request._replace(draw=_painter(detector, args.reference))
-        job = Job(request, files, detector, outputs, place)
+            request = request._replace(draw=_painter(detector, args.reference), reference=args.reference)
+        writer = Writer(request, files, detector, outputs, place)
         if place is None or is_device(args.output):
-            num_done = _print(job, args.output)
+            num_done = _print(writer, args.output)
         else:
-            num_done = _write(job, place, args, group)
+            num_done = _write(writer, place, group)
     if num_done < len(files):
         advice = " A rerun redoes only those." if args.output else ""
         logger.error("%d of %d files failed.%s", len(files) - num_done, len(files), advice)
     return int(num_done < len(files))
 
 
-def _painter(detector: Detector, reference_file: str | None) -> Callable[[str, Path, Result], bytes]:
+def _painter(detector: Detector, reference_file: str | None) -> Callable[[str, Path, Record], bytes]:
     from ..plots.plotting import draw, picture
 
     reference = read_labels(reference_file) if reference_file else {}
     names = NameIndex(reference)
 
-    def paint(name: str, file: Path, result: Result) -> bytes:
+    def paint(name: str, file: Path, result: Record) -> bytes:
         blocks = read_blocks(file, detector.timing.sampling_rate, detector.options.channel, quiet=True)
         true_events = reference.get(names.find(name) or "")
-        figure = draw(file.name, blocks, detector.timing, result.events, detector.frames(result.parts), true_events)
+        figure = draw(
+            file.name, blocks, detector.timing, list(result.events), detector.stitched(result.parts), true_events
+        )
         return picture(figure, "plot.png")
 
     return paint
 
 
-def _print(job: Job, device: str | None) -> int:
+def _print(writer: Writer, device: str | None) -> int:
     done = []
 
-    def results() -> Iterator[tuple[str, Result]]:
-        for name, result in job.results(list(job.files), not sys.stdout.isatty()):
+    def results() -> Iterator[tuple[str, Record]]:
+        for name, result in analysed(writer, list(writer.files), not sys.stdout.isatty()):
             done.append(name)
             yield name, result
 
     with open(device, "a", encoding="utf-8") if device else contextlib.nullcontext(sys.stdout) as file:
-        for piece in job.text(results()):
+        for piece in writer.text(results()):
             with writing(device or "standard output"):
                 print(piece, end="", file=file, flush=True)
     return len(done)
 
 
-def _write(job: Job, place: Place, args: argparse.Namespace, group: "PartialState | None") -> int:
+def _write(writer: Writer, place: Place, group: "PartialState | None") -> int:
     """Returns the number of files that are done."""
-    free = ("audio", "run", "batch_size", "device", "output")
-    settings = digest(sorted((name, str(value)) for name, value in vars(args).items() if name not in free))
+    run = ResumableRun(writer, place, *((group.process_index, group.num_processes) if group else ()))
+    run.work()
     if group is None:
-        alone = ResumableRun(job, place, settings)
-        alone.work()
-        return alone.finish()
-    shared = ResumableRun(job, place, settings, group.process_index, group.num_processes)
-    shared.work()
+        return run.finish()
     group.wait_for_everyone()
-    num_done = shared.finish() if group.is_main_process else len(job.files)
+    num_done = run.finish() if group.is_main_process else len(writer.files)
     group.wait_for_everyone()
     return num_done

@@ -17,7 +17,7 @@ from ..evaluation.files import evaluate_files
 from ..evaluation.metrics.report import Report
 from ..evaluation.models import Outcome, outcomes_of, reference_for, score_recordings
 from ..labels.writing import SINGLE, Entry, format_labels, format_of
-from ..loading.folders import model_files
+from ..loading.resolving import model_files
 from ..storage.apart import check_apart
 from ..storage.places import Outputs
 from .common import detector_of, model_options, thresholds_of

@@ -3,18 +3,18 @@
 import argparse
 import json
 
-from ..classifiers.classification import Namer, classifier_of, saved_thresholds
-from ..loading.loading import read_settings
+from ..classifiers.classification import classifier_of
+from ..loading.cards import saved_thresholds
+from ..loading.resolving import resolve
 
 
 def run(args: argparse.Namespace) -> None:
-    settings = read_settings(args.model)
-    stage = settings.second_stage
-    classifier = stage.classifier if stage else None
-    if stage and (stage.layer is None or stage.layer.keeps_others):  # its labels are the classifier's
-        thresholds = Namer(settings, classifier_of(stage, None)).thresholds
-    else:
-        thresholds = saved_thresholds(settings)
+    model = resolve(args.model)
+    settings = model.settings
+    classifier = settings.second_stage.classifier if settings.second_stage else None
+    has_its_labels = classifier and (settings.probe is None or settings.probe.keeps_others)
+    loaded = classifier_of(settings, None, model.downloads) if has_its_labels else None
+    thresholds = saved_thresholds(settings, loaded.description.labels if loaded else ())
     card = settings.card or {}
     facts = {
         **settings.model_dump(

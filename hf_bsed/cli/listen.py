@@ -34,9 +34,9 @@ def run(args: argparse.Namespace) -> None:
         rate, blocks = from_pipe(pipe, args.rate or detector.timing.sampling_rate, args.channels)
     else:
         rate, blocks = from_microphone(args.microphone, args.rate, args.channels)
-    stream = detector.with_options(sampling_rate=rate).stream(args.delay)
+    stream = detector.stream(rate, args.delay)
     logger.info("Listening to %d Hz audio. Press Ctrl+C to stop.", rate)
-    if detector.namer:
+    if detector.classification:
         logger.info("A call is reported when it has been named, at most %.1f s after its end.", stream.delay)
     try:
         for block in blocks:

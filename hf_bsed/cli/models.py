@@ -6,13 +6,12 @@ import logging
 from pathlib import Path
 
 from ..core.paths import digest, is_device, stamp
+from ..loading.cards import card_text
 from ..loading.convert import convert_checkpoint
 from ..loading.export import export, facts
-from ..loading.folders import model_files
-from ..loading.loading import load_model
+from ..loading.push import push_model
+from ..loading.resolving import model_files, resolve
 from ..loading.saving import save_model
-from ..model.cards import card_text
-from ..model.push import push_model
 from ..storage.places import Outputs
 
 logger = logging.getLogger(__name__)
@@ -27,10 +26,12 @@ def convert(args: argparse.Namespace) -> None:
 
 
 def push(args: argparse.Namespace) -> None:
-    model = load_model(args.model)
+    model = resolve(args.model).load()
     readme = Path(args.model, "README.md")
     card = readme.read_text(encoding="utf-8") if readme.is_file() else None
-    if card == card_text(model.config, readme.resolve().parent.name):  # unedited, so it can name the repository instead
+    if card == card_text(
+        model.config.settings, readme.resolve().parent.name
+    ):  # unedited, so it can name the repository instead
         card = None
     print(push_model(model, args.repo_id, card, private=not args.public))
 
@@ -41,7 +42,7 @@ def export_model(args: argparse.Namespace) -> None:
     with Outputs(files) as outputs:
         place = outputs.file(args.output)
         place_beside = beside and outputs.file(beside)
-        model = load_model(args.model)
+        model = resolve(args.model).load()
         data, difference = export(model, args.int8)
         inputs = digest("export", [stamp(file) for file in files if not file.is_dir()])
         place.write(args.output, data, inputs)

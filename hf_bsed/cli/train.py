@@ -18,7 +18,7 @@ logger = logging.getLogger(__name__)
 
 _SETTINGS = (
     "start_from classifier keep_labels steps minutes target_precision seed device scenes push_to_hub report_to "
-    "restart finish"
+    "restart finish method"
 )
 
 
@@ -35,13 +35,13 @@ def run(args: argparse.Namespace) -> None:
     with Outputs() as outputs:  # a busy or unwritable output shows before any data is fetched
         if is_main:
             outputs.folder(args.output)
-    from ..training.run import run as train
+    from ..training.methods import train_since
 
     splits = {"train": [_load(args, position, "train", recipe.scenes) for position in range(len(args.sources))]}
     if args.validation:
         splits["validation"] = [_load(args, len(args.sources), "validation", recipe.scenes)]
     settings |= {"examples": args.examples, "unlabelled": args.unlabelled}
-    config = train(splits, Path(args.output), args.recipe, settings, began).config
+    config = train_since(began, splits, Path(args.output), args.recipe, settings).config
     if not is_main:
         return
     for result in (config.card or {}).get("results", []):

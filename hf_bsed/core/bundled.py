@@ -4,11 +4,10 @@ from pathlib import Path
 
 _PACKAGE = Path(__file__).parent.parent
 DEFAULT_MODEL = _PACKAGE / "default_model"
-#: The same model as an ONNX graph, with which the commands start without torch.
-DEFAULT_GRAPH = DEFAULT_MODEL / "model.onnx"
 FINDER = _PACKAGE / "calls_model"
 FINDER_LABEL = "Call"
-FINDER_GRAPH = FINDER / "model.onnx"
+#: In each of their folders, the network as an ONNX graph, with which the commands start without torch.
+GRAPH = "model.onnx"
 EXAMPLE = _PACKAGE / "example.flac"
 RECIPES = _PACKAGE / "recipes"
 

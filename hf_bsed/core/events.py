@@ -8,6 +8,8 @@ Event = dict[str, Any]
 Span = tuple[float, float]
 
 POINT_LENGTH = 0.1
+#: Of a longer event, only so many seconds at its end are classified and measured, so that memory is bounded.
+LONGEST_HEARD = 30.0
 
 
 def merge_spans(spans: Iterable[Span], max_gap: float = 0.0) -> list[Span]:

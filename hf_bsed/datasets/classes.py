@@ -1,9 +1,10 @@
-"""A recipe's `classes`: which labels are learned, and under what names."""
+"""Which labels are learned or scored, and under what names."""
 
 import logging
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ..classifiers.names import other_spellings
 from ..core.errors import LabelError
 from .audioset import strong_name
 from .recordings import Recording
@@ -55,3 +56,14 @@ def select_classes(recordings: Sequence[Recording], classes: Mapping[str, Any] |
         "The recipe's %d classes select %d of %d recordings.%s", len(classes), len(kept), len(recordings), paper
     )
     return kept
+
+
+def same_labels(known: Sequence[str], recordings: Sequence[Recording]) -> dict[str, str]:
+    """The recordings' labels that are other names for a model's `known` ones, or for a whole name among their own."""
+    present = {label for r in recordings for label in (*r.labels, *(event["label"] for event in r.absent))}
+    return other_spellings(present, known)
+
+
+def in_terms_of(known: Sequence[str], recordings: Sequence[Recording]) -> list[Recording]:
+    names = same_labels(known, recordings)
+    return [recording.respelt(names) for recording in recordings]

@@ -1,6 +1,7 @@
 """Rows of a dataset as plain records that hold no audio until asked."""
 
 import logging
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -71,6 +72,11 @@ class Recording:
         )
         tags = None if self.tags is None else sorted({names[tag] for tag in self.tags if tag in names})
         return replace(self, events=events, absent=absent, tags=tags)
+
+    def respelt(self, names: Mapping[str, str]) -> "Recording":
+        """With all its labels, and those in `names` under their new names."""
+        own = [*self.labels, *(event["label"] for event in self.absent)]
+        return self.renamed({label: names.get(label, label) for label in own}) if names else self
 
 
 def event_list(value: Any, name: str, class_names: Sequence[str] = ()) -> list[Event]:
@@ -185,3 +191,16 @@ def excerpts(recordings: Iterable[Recording], sampling_rate: int, channel: int |
         first, stop = (round(time * sampling_rate) for time in recording.region)
         part = np.broadcast_to(whole[first:stop, None], (len(whole[first:stop]), (channel or 0) + 1))
         yield {"array": part, "sampling_rate": sampling_rate, "path": recording.name}
+
+
+def summary_of(recordings: Sequence[Recording]) -> dict[str, Any]:
+    """For the model card."""
+    summary: dict[str, Any] = {
+        "recordings": len(recordings),
+        "minutes": round(sum(recording.duration or 0 for recording in recordings) / 60, 1),
+        "events": sum(len(recording.events) for recording in recordings),
+    }
+    kinds = Counter(recording.supervision for recording in recordings)
+    if kinds.keys() != {"events"}:
+        summary["kinds"] = dict(kinds)
+    return summary

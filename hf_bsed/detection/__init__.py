@@ -1,1 +1,1 @@
-"""Running a model over recordings and live audio."""
+"""From audio to events. `detector.py` runs the network, and `steps.py` what follows it."""

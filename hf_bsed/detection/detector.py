@@ -1,42 +1,33 @@
-"""The one owner of "run this model with these options": audio to windows, frames and events."""
+"""`hf_bsed.Detector`, the one owner of "run this model with these options"."""
 
-import itertools
+import copy
 import logging
-import math
-from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..audio.bands import with_bands
-from ..audio.replay import Replay
-from ..audio.samples import Samples
-from ..audio.sources import read_blocks, source_name
-from ..audio.ultrasound import UnheardSounds
-from ..classifiers.classification import Namer, candidate_threshold, classifier_of
-from ..classifiers.protocol import Classifier
-from ..core.errors import AudioError, BsedError
-from ..core.events import Event, merge_events, sort_events
+from ..audio.buffer import AudioBuffer
+from ..classifiers.classification import Classification, candidate_threshold, classifier_of
+from ..classifiers.features import FeatureExtractor
+from ..classifiers.names import names_of
+from ..core.errors import AudioError, BsedError, some
 from ..core.paths import digest
 from ..core.settings import Settings
-from .backends.protocol import Backend
+from ..core.thresholds import SECOND_STAGE, ThresholdTable
+from ..storage.downloads import Downloads
+from .backends import backend_for
 from .decoding.decoder import Decoder
+from .inputs import shaped_like, sources_in
+from .joining import Joining
 from .options import Options
-from .prefetch import prefetch
-from .stitching import Stitcher
+from .recordings import Reader, Result, events_of, or_raise
+from .steps import Classifying, Measuring, Step
 from .streaming import Stream
-from .windows import Part, Window, decode_window, join, run_all, split
+from .windows import Part, join
 
 logger = logging.getLogger(__name__)
-
-Value = TypeVar("Value")
-
-_UNHEARD = (
-    "%s: nearly all that stands out in it lies above %g kHz, and the model hears nothing higher. For such sounds, "
-    "train a model on your own recordings, without --from."
-)
 
 
 class Frames(NamedTuple):
@@ -49,213 +40,243 @@ class Frames(NamedTuple):
     frame_length: float
 
 
-class Result(NamedTuple):
-    """A recording's events and its length in seconds. `parts` is empty unless it was asked for."""
-
-    events: list[Event]
-    duration: float
-    parts: Sequence[Part] = ()
-
-
-def or_raise(result: Value | AudioError) -> Value:
-    """For callers that stop at a bad recording."""
-    if isinstance(result, AudioError):
-        raise result
-    return result
-
-
 class Detector:
-    """Holds no state between calls, so threads can share it.
+    """Audio in, events out: a list of `{"label", "score", "start", "end"}`, sorted by start, in seconds.
 
-    Methods that take several sources give one result for each, in order: a bad source gives its error, as a value.
-    `settings` stands in for the backend's, to try other decoding settings. `classifier` is the one that the options
-    or settings name, if it is loaded already.
+    For a bundled model or an ONNX file it imports no torch. Several threads may call one detector, and it can be
+    pickled for other processes.
+
+    Args:
+        model: a folder, a Hub id, a short name such as `audioset-beats`, an `.onnx` file, a model object or a pipeline.
+            By default the bundled model.
+        device, dtype: for a model that runs on torch.
+        settings: stand in for the model's own, within this package.
+        revision, token, cache_dir, local_files_only: for everything that is downloaded.
+
+    These options may also be given to one call:
+        threshold: a number or a dict by label; 0 returns every scored event; `None` uses the model's.
+        labels: report only these.
+        decoder: `"epn"`, `"csebb"` or `"median"`; by default the model's.
+        max_events: the most events of one label in 250 frames.
+        max_classes: consider only this many labels in a window, the most active ones.
+        merge_gap: join events of one label that are at most this many seconds apart.
+        min_length: drop events that are shorter, in seconds, after merging.
+        channel: analyse this channel, counted from 0, instead of the mean.
+        sampling_rate: of bare arrays; by default the model's.
+        max_duration: refuse audio that lasts more seconds.
+        batch_size: windows in one forward pass, from one recording or several.
+        frequencies: add `low` and `high`, the band in Hz in which an event stands out.
+        classifier: names the events, or scores them anew: `"birdnet"`, `"yamnet"`, a file or a transformers model.
+        species_list: the labels that the classifier may give, as a list or a file with one to a row.
     """
 
     def __init__(
         self,
-        backend: Backend,
-        options: Options | None = None,
+        model: Any = None,
+        *,
+        device: Any = None,
+        dtype: Any = "float32",
         settings: Settings | None = None,
-        classifier: Classifier | None = None,
+        **options: Any,
     ) -> None:
-        self.backend = backend
-        self.options = options or Options()
-        self.settings = settings or backend.settings
+        if isinstance(source := getattr(model, "detector", model), Detector):
+            vars(self).update(vars(source.with_options(**options)))
+            return
+        self._downloads = Downloads.taken_from(options)
+        self._device = device
+        self._is_unnamed = model is None
+        self.options = Options().updated(**options)
+        self.backend = backend_for(model, self.options.classifier, device, dtype, self._downloads)
+        self.settings = settings or self.backend.settings
+        self._load_classifier()
+        self._prepare()
+
+    def _load_classifier(self) -> None:
+        downloads = self._downloads if self._is_unnamed else self._downloads.without_revision()
+        self.classifier = classifier_of(self.settings, self.options.classifier, downloads)
+
+    def _prepare(self) -> None:
+        """Work out all that follows from the settings and options. `labels` and `thresholds` are the last stage's."""
+        options = self.options
         self.timing = self.settings.timing
-        given = self.options
-        self.namer: Namer | None = None
-        #: `labels`, `thresholds` and `wanted` are those of the last stage; the decoder's are the network's.
-        if given.classifier or self.settings.second_stage:
-            classifier = classifier or classifier_of(self.settings.second_stage, given.classifier)
-            self.namer = Namer(self.settings, classifier, given.threshold, given.labels, given.species_list)
-            floor = candidate_threshold(self.settings, given.decoder)
-            self.decoder = Decoder(self.settings, given.decoder, floor, None, given.max_events, given.max_classes)
-            self.labels = self.namer.labels
-            self.thresholds = self.namer.thresholds
-            self.wanted = self.namer.wanted
-        elif given.species_list:
+        self.classification = None
+        if self.classifier or self.settings.probe:
+            self.classification = Classification(self.settings, self.classifier, options.species_list)
+        elif options.species_list is not None:
             raise BsedError("A species list limits a classifier's labels, and there is none. Try --model birdnet.")
+        #: The labels that the model knows.
+        self.labels = self.classification.labels if self.classification else self.settings.labels
+        self.wanted = self._wanted_labels()
+        given = self._given_thresholds()
+        limits = (options.max_events, options.max_classes)
+        if self.classification:
+            floor = candidate_threshold(self.settings, options.decoder)
+            self.decoder = Decoder(self.settings, options.decoder, floor, None, *limits)
+            self.threshold_table = ThresholdTable(self.settings, SECOND_STAGE, self.labels, given)
         else:
-            self.decoder = Decoder(
-                self.settings, given.decoder, given.threshold, given.labels, given.max_events, given.max_classes
-            )
-            self.labels = self.settings.labels
-            self.thresholds = dict(zip(self.labels, self.decoder.thresholds.tolist(), strict=True))
-            self.wanted = [self.labels[index] for index in self.decoder.wanted]
+            self.decoder = Decoder(self.settings, options.decoder, given, self.wanted, *limits)
+            self.threshold_table = self.decoder.thresholds
+        self.thresholds = self.threshold_table.by_label()
 
-    @property
-    def notice(self) -> str | None:
-        """The terms of both stages."""
-        classifier = self.namer.classifier if self.namer else None
-        return (
-            " ".join(filter(None, [self.settings.notice, classifier.description.terms if classifier else None])) or None
-        )
+    def _resolve(self, name: str) -> list[str]:
+        """The labels that a user means. A card may say which model has one that this one lacks."""
+        names = names_of(self.labels)
+        if (elsewhere := (self.settings.card or {}).get("labels_elsewhere", {}).get(name)) and not names.find(name):
+            raise BsedError(f"This model does not have the label {name!r}. The model {elsewhere} has it.")
+        return names.resolve([name])
 
-    @property
-    def highest_rate(self) -> int:
-        """At which either stage hears."""
-        classifier = self.namer and self.namer.classifier
-        return max(self.timing.sampling_rate, classifier.description.sampling_rate if classifier else 0)
+    def _wanted_labels(self) -> list[str]:
+        sought = self.classification.sought if self.classification else self.labels
+        if (asked := self.options.labels) is None:
+            return sought
+        meanings = {name: self._resolve(name) for name in ([asked] if isinstance(asked, str) else asked)}
+        if unsought := [name for name, labels in meanings.items() if set(labels).isdisjoint(sought)]:
+            raise BsedError(f"The species list lacks {some(unsought)}, so nothing would be found. Add it to the list.")
+        wanted = {label for labels in meanings.values() for label in labels}
+        return [label for label in sought if label in wanted]
 
-    def scoring_identity(self) -> str:
-        """Changes when the model or its classifier does, but for the saved thresholds."""
-        return digest(self.backend.identity(), self.namer and self.namer.identity())
+    def _given_thresholds(self) -> dict[str, float]:
+        threshold = self.options.threshold
+        if isinstance(threshold, Mapping):
+            known = set(self.labels)
+            pairs = (([name] if name in known else self._resolve(name), value) for name, value in threshold.items())
+            return {label: value for labels, value in pairs for label in labels}
+        return {} if threshold is None else dict.fromkeys(self.labels, threshold)
 
-    def identity(self) -> str:
-        stage = self.settings.second_stage
-        return digest(self.scoring_identity(), self.settings.thresholds, stage and stage.thresholds)
+    def __getstate__(self) -> dict[str, Any]:
+        """A classifier's runtime cannot be pickled, so the other process loads its own."""
+        return {**vars(self), "classifier": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._load_classifier()
+
+    def __copy__(self) -> "Detector":
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
 
     def with_options(self, **changes: Any) -> "Detector":
-        loaded = self.namer.classifier if self.namer and "classifier" not in changes else None
-        return Detector(self.backend, self.options.updated(**changes), self.settings, loaded)
+        if not changes:
+            return self
+        changed = copy.copy(self)
+        changed.options = self.options.updated(**changes)
+        if changed.options.classifier != self.options.classifier:
+            if self._is_unnamed:  # which network that means depends on whether there is a classifier
+                return Detector(device=self._device, **vars(self._downloads), **vars(changed.options))
+            changed._load_classifier()
+        changed._prepare()
+        return changed
+
+    def __call__(self, inputs: Any, **options: Any) -> Any:
+        """Detect events in a path, bytes, a file object, an array, `(rate, array)`, a dict or a `datasets` audio value.
+
+        A list gives a list of results. An iterator, a `Dataset` or one of its columns gives an iterator.
+        """
+        results = self.with_options(**options).detect(sources_in(inputs))
+        return shaped_like(inputs, (or_raise(result).logged().events for result in results))
+
+    def frames(self, audio: Any, **options: Any) -> Frames:
+        """The stitched `presence`, `onset` and `offset` (frames × labels), with `labels` and `frame_length`."""
+        outputs = self.with_options(**options).analyse(sources_in(audio))
+        return shaped_like(audio, (self.stitched(or_raise(parts)) for parts in outputs))
+
+    def embed(self, audio: Any, **options: Any) -> NDArray[np.float32]:
+        """The encoder's embedding of each frame, `(num_frames, width)`."""
+        outputs = self.with_options(**options).analyse(sources_in(audio), embed=True)
+        return shaped_like(audio, (join(or_raise(parts), self.timing.frame_length, "embeddings") for parts in outputs))
+
+    def stream(self, sampling_rate: int | None = None, delay: float = 1.0, **options: Any) -> Stream:
+        """Detect events in live audio at `sampling_rate` (by default the model's), at most `delay` seconds late."""
+        live = self.with_options(**options, **({"sampling_rate": sampling_rate} if sampling_rate else {}))
+        return Stream(live.backend, live.timing, live.decoder, live.options, live.steps, delay)
+
+    # The rest serves the package. Each source gives one result, in order: a bad source gives its error, as a value.
+
+    def steps(self, buffer: AudioBuffer) -> list[Step]:
+        """Those that follow the network, for one recording."""
+        options = self.options
+        steps: list[Step] = []
+        if self.classification:
+            shape_rate = self.timing.sampling_rate if self.settings.probe else None
+            extractor = FeatureExtractor(buffer, self.classifier, self.settings.labels, shape_rate)
+            steps.append(Classifying(extractor, self.classification, self.reporting_thresholds()))
+        if options.merge_gap is not None or options.min_length:
+            steps.append(Joining(options.merge_gap, options.min_length or 0))
+        if options.frequencies:
+            steps.append(Measuring(buffer, self.timing.frame_length))
+        return steps
+
+    def reporting_thresholds(self) -> NDArray[np.float64]:
+        """For each label; out of reach for those that are not wanted."""
+        wanted = set(self.wanted)
+        return np.where([label in wanted for label in self.labels], self.threshold_table.reported, np.inf)
 
     def detect(
-        self, sources: Iterable[Any], keep_parts: bool = False, read_ahead: bool = False
+        self,
+        sources: Iterable[Any],
+        keep_parts: bool = False,
+        read_ahead: bool = False,
+        on_part: Callable[[Part], None] | None = None,
     ) -> Iterator[Result | AudioError]:
-        """Each source's events. Without `keep_parts`, memory does not grow with a recording's length."""
-        if self.options.frequencies:
-            return self._detect_with_bands(sources, keep_parts, read_ahead)
-        return self._results(self._parts(sources, read_ahead), keep_parts)
+        """Each source's events. Without `keep_parts`, memory does not grow with a recording's length.
+
+        `on_part` sees the network's outputs as they come.
+        """
+        reader = Reader(self.settings, self.options, self.steps)
+        for recording, parts in reader.run(self.backend.run, sources, self._batch_size, read_ahead):
+            yield recording.result(parts, self.decoder, keep_parts, on_part)
 
     def analyse(self, sources: Iterable[Any], embed: bool = False) -> Iterator[list[Part] | AudioError]:
-        """All the network's outputs, or its embeddings, for each source; for `events`, `frames` and `join`."""
-        parts: list[Part] = []
-        for item in self._parts(sources, embed=embed):
-            if isinstance(item, Part):
-                parts.append(item._replace(heard=()))
-            if isinstance(item, AudioError) or item.is_last:
-                yield item if isinstance(item, AudioError) else parts
-                parts = []
+        """All the network's outputs, or its embeddings, for each source."""
+        reader = Reader(self.settings, self.options, lambda buffer: [])
+        for recording, parts in reader.run(
+            self.backend.embed if embed else self.backend.run, sources, self._batch_size
+        ):
+            try:
+                outputs: list[Part] | AudioError = list(parts)
+            except AudioError as error:
+                outputs = error
+            for warning in recording.warnings:
+                logger.warning("%s", warning)
+            yield outputs
 
-    def events(self, parts: Sequence[Part]) -> list[Event]:
-        """Decode one recording's outputs, without running the network again. A second stage needs `detect`."""
-        assert self.namer is None
-        return or_raise(next(self._results(parts))).events
+    def decode(self, parts: Iterable[Part]) -> list[dict[str, Any]]:
+        """One recording's events from the network's outputs. Steps that read the audio need `detect`."""
+        assert not (self.classification or self.options.frequencies)
+        buffer = AudioBuffer()
+        return events_of(parts, self.decoder, self.steps(buffer), buffer)
 
-    def frames(self, parts: Sequence[Part]) -> Frames:
-        """Stitch one recording's outputs."""
+    def stitched(self, parts: Sequence[Part]) -> Frames:
         length = self.timing.frame_length
         presence, onset, offset = (join(parts, length, name) for name in Frames._fields[:3])
         return Frames(presence, onset, offset, self.settings.labels, length)
 
-    def stream(self, delay: float = 1.0) -> Stream:
-        if self.options.frequencies:
-            raise BsedError("A stream cannot measure frequencies, which takes a second pass. Give frequencies=False.")
-        return Stream(self.backend, self.timing, self.decoder, self.options, delay, self.namer)
+    @property
+    def _batch_size(self) -> int:
+        return self.options.batch_size or self.backend.batch_size
 
-    def _detect_with_bands(self, sources: Iterable[Any], keep: bool, read_ahead: bool) -> Iterator[Result | AudioError]:
-        held: deque[Replay] = deque()
+    @property
+    def notice(self) -> str | None:
+        """The terms of both stages."""
+        terms = self.classifier.description.terms if self.classifier else None
+        return " ".join(filter(None, [self.settings.notice, terms])) or None
 
-        def remembered() -> Iterator[Any]:
-            for index, source in enumerate(sources):
-                held.append(replay := Replay(source, source_name(source, f"audio item {index}")))
-                yield replay.source
+    @property
+    def highest_rate(self) -> int:
+        """At which either stage hears."""
+        return max(self.timing.sampling_rate, self.classifier.description.sampling_rate if self.classifier else 0)
 
-        array_rate = self.options.sampling_rate or self.timing.sampling_rate
-        for result in self._results(self._parts(remembered(), read_ahead), keep):
-            with held.popleft() as replay:
-                try:
-                    if isinstance(result, Result) and result.events:
-                        blocks, rate = replay.read(array_rate, self.options.channel)
-                        result = result._replace(
-                            events=with_bands(result.events, blocks, rate, self.timing.frame_length)
-                        )
-                except AudioError as error:
-                    result = error
-            yield result
+    def model_identity(self) -> str:
+        """Changes when the model or its classifier does, but for the saved thresholds."""
+        settings = self.settings.model_dump(exclude={"thresholds", "second_stage", "notice", "card", "format_version"})
+        return digest(
+            self.backend.identity(), settings, self.settings.probe, self.classifier and self.classifier.identity
+        )
 
-    def _windows(self, sources: Iterable[Any]) -> Iterator[Window | AudioError]:
-        """A source ends with a last window or with its error."""
-        given = self.options
-        rate = self.timing.sampling_rate
-        has_warned = False
-        heard: list[tuple[Samples, int]] = []
-
-        def watch(block: Samples, native_rate: int) -> None:
-            if not has_warned:
-                unheard.add(block, native_rate)
-            if self.namer:
-                heard.append((block, native_rate))
-
-        for index, source in enumerate(sources):
-            name = source_name(source, f"audio item {index}")
-            unheard = UnheardSounds(rate / 2)
-            heard.clear()
-            blocks = read_blocks(
-                source, rate, given.channel, name, given.sampling_rate, given.max_duration, on_native_block=watch
-            )
-            window = None
-            try:
-                for window in split(blocks, self.timing, self.settings.window_overlap):
-                    if window.is_last and unheard.prevail:
-                        logger.warning(_UNHEARD, name, unheard.top / 1000)
-                        has_warned = True
-                    yield window._replace(heard=tuple(heard))
-                    heard.clear()
-                if window is None:
-                    raise AudioError(f"{name}: it holds too few samples to resample.")
-            except AudioError as error:
-                yield error
-
-    def _parts(
-        self, sources: Iterable[Any], read_ahead: bool = False, embed: bool = False
-    ) -> Iterator[Part | AudioError]:
-        size = self.options.batch_size or self.backend.batch_size
-        windows = self._windows(sources)
-        windows = prefetch(windows, 2 * size) if read_ahead else windows
-        return run_all(self.backend.embed if embed else self.backend.run, windows, self.timing, size)
-
-    def _results(self, parts: Iterable[Part | AudioError], keep: bool = False) -> Iterator[Result | AudioError]:
-        items = iter(parts)
-        for first in items:
-            yield self._result(itertools.chain([first], items), keep)
-
-    def _result(self, parts: Iterator[Part | AudioError], keep: bool) -> Result | AudioError:
-        """Takes no more of `parts` than one recording's."""
-        stitcher = Stitcher()
-        listener = self.namer.listener() if self.namer else None
-        events = []
-        kept = []
-
-        def settle(until: float) -> list[Event]:
-            found = self.decoder.report(stitcher.take(until))
-            return self.namer.events(listener.take(found, until)) if self.namer and listener else found
-
-        while isinstance(part := next(parts), Part):
-            if listener:
-                for block, rate in part.heard:
-                    listener.tape.add(block, rate)
-            events += settle(part.start)
-            stitcher.add(decode_window(part, self.decoder), part.start, part.end, part.seam)
-            if keep:
-                kept.append(part._replace(heard=()))
-            if part.is_last:
-                return Result(self._tidy(events + settle(math.inf)), part.end, kept)
-        return part
-
-    def _tidy(self, events: list[Event]) -> list[Event]:
-        gap = self.options.merge_gap
-        shortest = (self.options.min_length or 0) - 1e-9
-        events = sort_events(events if gap is None else merge_events(events, gap))
-        return [event for event in events if event["end"] - event["start"] >= shortest]
+    def identity(self) -> str:
+        """Changes with anything but the audio that changes the events."""
+        resolved = ("threshold", "labels", "species_list", "classifier", "batch_size")
+        options = {name: value for name, value in vars(self.options).items() if name not in resolved}
+        sought = self.classification.sought if self.classification else None
+        return digest(self.model_identity(), self.decoder.identity(), self.thresholds, self.wanted, sought, options)

@@ -1,17 +1,20 @@
 """How a model is run: the options of the pipeline and of the commands."""
 
+import logging
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from ..core.errors import BsedError, check_count, check_names, check_number
 from ..core.paths import PathLike
 
+logger = logging.getLogger(__name__)
+
 
 @dataclass(frozen=True)
 class Options:
-    """`SoundEventDetectionPipeline` explains them. Those that depend on the model are checked by `Decoder`."""
+    """`Detector` explains them, and checks those that depend on the model."""
 
     threshold: float | Mapping[str, float] | None = None
     labels: str | Iterable[str] | None = None
@@ -31,6 +34,9 @@ class Options:
     def __post_init__(self) -> None:
         for name in ("max_events", "max_classes", "batch_size"):
             check_count(name, getattr(self, name))
+        thresholds = self.threshold.values() if isinstance(self.threshold, Mapping) else [self.threshold or 0]
+        for value in thresholds:
+            check_number("A threshold", -1 if value is None else value, 1)
         check_count("channel", self.channel, 0)
         for name in ("merge_gap", "min_length", "max_duration", "sampling_rate"):
             check_number(name, getattr(self, name), float("inf"))
@@ -41,8 +47,18 @@ class Options:
 
     def updated(self, **changes: Any) -> "Options":
         """These options with `changes`, whose names a user typed."""
-        check_names("option", changes, NAMES)
+        changes = tidied(changes)
+        check_names("option", changes, [field.name for field in fields(self)])
         return replace(self, **changes)
 
 
-NAMES = [field.name for field in fields(Options)]
+def tidied(options: Mapping[str, Any]) -> dict[str, Any]:
+    """With lists for iterators, which can be read only once, and without what other pipelines need for long audio."""
+    needless = ("num_workers", "chunk_length_s", "stride_length_s")
+    if "chunk_length_s" in options:
+        logger.warning("chunk_length_s is not needed: audio of any length is analysed in the model's own windows.")
+    return {
+        name: list(value) if isinstance(value, Iterator) else value
+        for name, value in options.items()
+        if name not in needless
+    }

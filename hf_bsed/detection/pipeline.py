@@ -1,67 +1,77 @@
 """`pipeline("sound-event-detection")`: a `Detector` in the shape that transformers expects."""
 
+import os
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+import numpy as np
 import torch
-from transformers import AutoModel, Pipeline
+from numpy.typing import NDArray
+from transformers import AutoModel, Pipeline, PreTrainedModel
 from transformers.pipelines import PIPELINE_REGISTRY
 
 from ..core.bundled import DEFAULT_MODEL
 from ..core.events import Event
-from ..model.feature_extraction import BsedFeatureExtractor
-from ..model.modeling import BsedForSoundEventDetection
+from ..loading.resolving import resolve
+from ..storage.downloads import Downloads
 from .backends.pytorch import TorchBackend, choose_device
-from .calling import Calling, shaped_like, sources_in, without_needless
-from .detector import Detector, or_raise
-from .options import Options
+from .detector import Detector, Frames
+from .inputs import shaped_like, sources_in
+from .options import tidied
+from .recordings import or_raise
+from .streaming import Stream
 
 TASK = "sound-event-detection"
+#: The bundled model's folder, spelt as no user would. By that a pipeline knows that it was given no model.
+UNNAMED = os.path.join(DEFAULT_MODEL, os.curdir, os.curdir)
 
 
-class SoundEventDetectionPipeline(Calling, Pipeline):
-    """Audio in, events out: a list of `{"label", "score", "start", "end"}`, sorted by start, in seconds.
-
-    Several threads may call one pipeline. Options, when built or per call:
-        threshold: a number or a dict by label; 0 returns every scored event; `None` uses the model's.
-        labels: report only these.
-        decoder: `"epn"`, `"csebb"` or `"median"`; by default the model's.
-        max_events: the most events of one label in 250 frames.
-        max_classes: consider only this many labels in a window, the most active ones.
-        merge_gap: join events of one label that are at most this many seconds apart.
-        min_length: drop events that are shorter, in seconds, after merging.
-        channel: analyse this channel, counted from 0, instead of the mean.
-        sampling_rate: of bare arrays; by default the model's.
-        max_duration: refuse audio that lasts more seconds.
-        batch_size: windows in one forward pass, from one recording or several.
-        frequencies: add `low` and `high`, the band in Hz in which an event stands out. Not for streams.
-        classifier: names the events, or scores them anew: `"birdnet"`, `"yamnet"`, a file or a transformers model.
-        species_list: the labels that the classifier may give, as a list or a file with one to a row.
-    """
+class SoundEventDetectionPipeline(Pipeline):
+    """Audio in, events out. It takes the options of `hf_bsed.Detector`, when it is built or in a call."""
 
     _load_processor = _load_image_processor = _load_video_processor = _load_feature_extractor = _load_tokenizer = False
 
-    def __init__(self, model: BsedForSoundEventDetection, **kwargs: Any) -> None:
-        extractor = kwargs.pop("feature_extractor", None) or BsedFeatureExtractor(model.config.timing.sampling_rate)
+    def __init__(self, model: PreTrainedModel, downloads: Downloads = Downloads(), **kwargs: Any) -> None:
+        self._downloads = downloads
+        self._is_unnamed = model.name_or_path == UNNAMED
+        if self._is_unnamed and kwargs.get("classifier"):
+            model = resolve(None, kwargs["classifier"]).load(model.dtype)
+            self._is_unnamed = False
+        extractor = kwargs.pop("feature_extractor", None) or model.feature_extractor()
         if kwargs.get("device") is not None or (model.device.type == "cpu" and torch.backends.mps.is_available()):
             kwargs["device"] = choose_device(kwargs.get("device"), model.config.encoder)
         super().__init__(model.eval(), feature_extractor=extractor, **kwargs)
-        self.detector()  # bad values fail here, not at the first call
+        self._detector()  # bad values fail here, not at the first call
 
     def _sanitize_parameters(self, **options: Any) -> tuple[dict[str, Any], dict[str, Any], dict[str, Any]]:
-        return {}, without_needless(options), {}
+        return {}, tidied(options), {}
 
-    def detector(self, **options: Any) -> Detector:
-        given = Options(batch_size=self._batch_size).updated(**{**self._forward_params, **without_needless(options)})
-        return Detector(TorchBackend(self.model), given)
+    def _detector(self, **options: Any) -> Detector:
+        given = {"batch_size": self._batch_size, **vars(self._downloads), **self._forward_params, **options}
+        if self._is_unnamed and given.get("classifier"):
+            return Detector(device=str(self.device), **given)
+        return Detector(TorchBackend(self.model), **given)
+
+    @property
+    def detector(self) -> Detector:
+        """What does the work, with the model as it is now."""
+        return self._detector()
 
     def __call__(self, inputs: Any, **options: Any) -> Any:
-        """Detect events in a path, bytes, a file object, an array, `(rate, array)`, a dict or a `datasets` audio value.
+        """As `Detector.__call__`."""
+        return shaped_like(inputs, self.postprocess(self._forward(self.preprocess(inputs), **options)))
 
-        A list gives a list of results. An iterator, a `Dataset` or one of its columns gives an iterator.
-        """
-        results = self.postprocess(self._forward(self.preprocess(inputs), **options))
-        return shaped_like(inputs, results)
+    def frames(self, audio: Any, **options: Any) -> Frames:
+        """As `Detector.frames`."""
+        return self._detector(**options).frames(audio)
+
+    def embed(self, audio: Any, **options: Any) -> NDArray[np.float32]:
+        """As `Detector.embed`."""
+        return self._detector(**options).embed(audio)
+
+    def stream(self, sampling_rate: int | None = None, delay: float = 1.0, **options: Any) -> Stream:
+        """As `Detector.stream`."""
+        return self._detector(**options).stream(sampling_rate, delay)
 
     # The three stages pass iterators, so that a recording of any length is never held whole.
 
@@ -69,10 +79,10 @@ class SoundEventDetectionPipeline(Calling, Pipeline):
         return sources_in(inputs)
 
     def _forward(self, sources: Iterable[Any], **options: Any) -> Iterator[Any]:
-        return self.detector(**options).detect(sources)
+        return self._detector(**options).detect(sources)
 
     def postprocess(self, results: Iterable[Any]) -> Iterator[list[Event]]:
-        return (or_raise(result).events for result in results)
+        return (or_raise(result).logged().events for result in results)
 
     def push_to_hub(self, repo_id: str, **options: Any) -> str:
         """Push the model, with its feature extractor and card."""
@@ -80,7 +90,7 @@ class SoundEventDetectionPipeline(Calling, Pipeline):
 
 
 PIPELINE_REGISTRY.register_pipeline(
-    TASK, SoundEventDetectionPipeline, pt_model=AutoModel, default={"model": (str(DEFAULT_MODEL), "main")}, type="audio"
+    TASK, SoundEventDetectionPipeline, pt_model=AutoModel, default={"model": (UNNAMED, "main")}, type="audio"
 )
 # With this attribute, saving a pipeline writes `custom_pipelines`, and loading then demands trust_remote_code.
 del SoundEventDetectionPipeline._registered_impl

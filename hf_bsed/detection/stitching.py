@@ -45,6 +45,10 @@ class Stitcher:
         }
         self._covered = end
 
+    def earliest_start(self, until: float) -> float:
+        """Of any event that ends after `until`, where the next window begins."""
+        return min([until, *(c.start for candidates in self.pending.values() for c in candidates if c.end > until)])
+
     def take(self, until: float = float("inf")) -> list[Detection]:
         """Remove and return the events that end by `until`."""
         done: list[Detection] = []

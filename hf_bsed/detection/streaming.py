@@ -1,28 +1,29 @@
 """Live detection: the windows and stitching of long files, stepped often and held to a deadline."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ..audio.buffer import AudioBuffer
 from ..audio.mixdown import Mixdown
 from ..audio.samples import Resampler, Samples, as_columns, check_rate
-from ..classifiers.classification import Namer
 from ..core.errors import BsedError
 from ..core.events import Event, sort_events
 from ..core.timing import Timing
 from .backends.protocol import Backend
 from .decoding.decoder import Decoder
 from .decoding.selection import Detection
-from .joining import Change, Joiner
-from .live_naming import LiveNaming
 from .options import Options
+from .steps import END, Change, Horizon, Step, advance, ended
 from .stitching import Candidate, Stitcher, overlap
 from .windows import Window, decode_window, margin_frames, run_batch
 
 _NAME = "the stream"
 _STEP_SHARE = 0.5  # of the delay passes between runs of the model; the rest is how far it sees past a boundary
+_SLIVER_FRAMES = 4  # a shorter rest of an event, whose start is too old or was reported already, is no event
 
 
 @dataclass
@@ -49,18 +50,19 @@ class Stream:
         timing: Timing,
         decoder: Decoder,
         options: Options,
+        steps: Callable[[AudioBuffer], list[Step]],
         delay: float,
-        namer: Namer | None = None,
     ) -> None:
         self._backend = backend
         self._timing = timing
         self._decoder = decoder
-        rate = check_rate(options.sampling_rate or timing.sampling_rate, _NAME)
-        self._to_mono = Mixdown(rate, options.channel, _NAME)
-        self._resampler = Resampler(rate, timing.sampling_rate)
-        self._joiner = Joiner(options.merge_gap, options.min_length or 0)
-        self._naming = LiveNaming(namer, rate) if namer else None
-        self.delay = delay + (self._naming.delay if self._naming else 0)
+        self._rate = check_rate(options.sampling_rate or timing.sampling_rate, _NAME)
+        self._to_mono = Mixdown(self._rate, options.channel, _NAME)
+        self._resampler = Resampler(self._rate, timing.sampling_rate)
+        self._buffer = AudioBuffer()
+        self._steps = steps(self._buffer)
+        self._active: list[Event] = []
+        self.delay = delay + sum(step.delay for step in self._steps)
         self._odd_byte = b""
         shortest = 2 * timing.frame_length + self._resampler.latency
         if not shortest <= delay < float("inf"):
@@ -79,24 +81,18 @@ class Stream:
     @property
     def active(self) -> list[Event]:
         """The events under way, with `end` = `None`. They are provisional: they may move or be withdrawn."""
-        events = [event for event in self._under_way() if not self._joiner.continues(event)]
-        return [{**event, "end": None} for event in sort_events([*events, *self._joiner.held.values()])]
+        return [{**event, "end": None} for event in sort_events(self._active)]
 
     def push(self, samples: Any) -> list[Event]:
         """Add audio, and return the events that became final.
 
         `samples` is an array, mono or `(num_samples, num_channels)`, or bytes of mono 16-bit little-endian PCM.
         """
-        return _finals(push_changes(self, samples))
+        return ended(push_changes(self, samples))
 
     def close(self) -> list[Event]:
         """End the audio, and return the remaining events."""
-        return _finals(close_changes(self))
-
-    def _under_way(self) -> list[Event]:
-        if self._naming:
-            return []
-        return [self._event(label, a.candidate) for label, announced in self._announced.items() for a in announced]
+        return ended(close_changes(self))
 
     def _advance(self, samples: Samples) -> list[Change]:
         self._held = np.concatenate([self._held, samples])
@@ -125,29 +121,33 @@ class Stream:
         self._announced = defaultdict(list)
         for label, candidates in self._stitcher.pending.items():
             changes += self._settle(label, candidates, announced.get(label, []), now, due)
-        settled = due if is_last else now - self._delay
-        if self._naming:
-            changes = self._naming.apply(changes, due)
-            settled -= self._naming.delay
-        return self._joiner.apply(changes, self._under_way(), settled)
+        under_way = [self._event(label, a.candidate) for label, open in self._announced.items() for a in open]
+        horizon = END if is_last else Horizon(due, now - self._delay, under_way, under_way)
+        changes, horizon = advance(self._steps, self._buffer, changes, horizon)
+        self._active = list(horizon.announced)
+        return changes
 
     def _still_open(self, event: Detection, now: float) -> Detection | None:
-        """What remains of an event after those already reported, unless it is just their echo or long past."""
+        """What remains of an event after those already reported, unless it is just their echo or nearly past."""
         label, start, end, score = event
-        if end <= now - self._delay and not any(end > a.candidate.start for a in self._announced.get(label, [])):
-            return None
+        half = (end - start) / 2
+        sliver = _SLIVER_FRAMES * self._timing.frame_length
         final = self._last_final.get(label)
-        if final is None or start >= final.end:
-            return event
-        if end - final.end < min((end - start) / 2, self._lookahead) and (final.score > score / 4 or end <= final.end):
+        if final and start < final.end:
+            if end - final.end < max(min(half, self._lookahead), sliver):
+                return None
+            start = final.end
+        is_announced = any(start < a.candidate.end and end > a.candidate.start for a in self._announced.get(label, []))
+        in_time = end - (now - self._delay)
+        if not is_announced and in_time < min(half, sliver):
             return None
-        return label, final.end, end, score
+        return label, start, end, score
 
     def _settle(
         self, label: int, candidates: list[Candidate], announced: list[_Announced], now: float, due: float
     ) -> list[Change]:
         changes = []
-        threshold = self._decoder.raw_thresholds[label]
+        threshold = self._decoder.thresholds.raw[label]
         oldest = now - self._delay
         earliest: dict[int, float] = {}
         for earlier in announced:
@@ -197,8 +197,8 @@ def push_changes(stream: Stream, samples: Any) -> list[Change]:
         samples = np.frombuffer(data, "<i2", len(data) // 2)
         stream._odd_byte = data[len(data) // 2 * 2 :]
     mono = stream._to_mono(as_columns(samples, _NAME, rows_first=True))
-    if stream._naming:
-        stream._naming.hear(mono)
+    if any(step.reads_audio for step in stream._steps):
+        stream._buffer.add(mono, stream._rate)
     return stream._advance(stream._resampler.push(mono))
 
 
@@ -210,7 +210,3 @@ def close_changes(stream: Stream) -> list[Change]:
     changes = stream._advance(stream._resampler.flush())
     end = stream._base + len(stream._held)
     return changes + stream._update(end, is_last=True) if end else changes
-
-
-def _finals(changes: list[Change]) -> list[Event]:
-    return [event for state, event in changes if state == "ended"]

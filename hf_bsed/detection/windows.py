@@ -21,8 +21,7 @@ Run = Callable[[Sequence[Samples]], list[Arrays]]
 class Window(NamedTuple):
     """A stretch of one recording. Times are seconds from the start of the recording.
 
-    From `seam` on, this window is trusted over the one before it. For a second stage, `heard` holds the blocks,
-    each with its own rate, that were read since that one.
+    From `seam` on, this window is trusted over the one before it.
     """
 
     samples: Samples
@@ -30,7 +29,6 @@ class Window(NamedTuple):
     end: float
     seam: float
     is_last: bool
-    heard: Sequence[tuple[Samples, int]] = ()
 
 
 class Part(NamedTuple):
@@ -41,7 +39,6 @@ class Part(NamedTuple):
     end: float
     seam: float
     is_last: bool
-    heard: Sequence[tuple[Samples, int]] = ()
 
 
 def margin_frames(timing: Timing, overlap: float = WINDOW_OVERLAP) -> int:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..audio.folders import audio_files, files_below
 from ..audio.sources import measure
-from ..classifiers.names import Names
+from ..classifiers.names import Names, other_spellings
 from ..core.errors import LabelError, some
 from ..core.events import Event, widen_points
 from ..core.paths import PathLike
@@ -33,7 +33,7 @@ from .metrics.comparison import Output
 from .metrics.curves import Curves
 from .metrics.report import Report, score
 from .metrics.tags import score_tags
-from .spelling import in_words_of, labels_of, respelled, whole_names
+from .spelling import in_words_of, labels_of, respelled
 
 logger = logging.getLogger(__name__)
 
@@ -67,7 +67,7 @@ def evaluate_files(
         analysed = read_analysed(predictions, table)
         sought = analysed.sought if analysed else []
         found = _by_reference(_as_scored(table, reference).items(), names, f"{predictions}", labels)
-        found = respelled(found, whole_names(labels_of(found), sought))
+        found = respelled(found, other_spellings(labels_of(found), sought))
         known = labels_of(found) | set(sought)
     else:
         paths = _score_tables(folder, names, reference, labels)

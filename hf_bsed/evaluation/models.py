@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 from tqdm.auto import tqdm
 
-from ..classifiers.names import Names
 from ..core.errors import AudioError, LabelError, some
 from ..core.events import Event
 from ..core.extras import require
 from ..core.settings import Settings
+from ..core.thresholds import to_reported
 from ..datasets import audioset
-from ..datasets.classes import class_of_label, select_classes
+from ..datasets.classes import class_of_label, in_terms_of, select_classes
 from ..datasets.loading import load_dataset
 from ..datasets.recordings import Recording, excerpts, recordings_of
-from ..detection.decoding import median, scale
+from ..detection.decoding import median
 from ..detection.detector import Detector
 from ..detection.windows import Part, join
-from ..loading.loading import load_detector
+from ..loading.cards import METRICS
 from .mapping import LabelMap, Renaming
 from .metrics.comparison import Output
 from .metrics.curves import NO_FLOOR, Curves
@@ -59,7 +59,7 @@ def evaluate(
 
     Recordings that cannot be read are left out, logged, and listed in `failed`.
     """
-    detector = load_detector(model, **options)
+    detector = Detector(model, **options)
     dataset = load_dataset(dataset, split="test") if isinstance(dataset, str | os.PathLike) else dataset
     return score_recordings(detector, reference_for(detector, dataset, label_map), collar, bootstrap, errors)
 
@@ -72,8 +72,7 @@ def reference_for(detector: Detector, dataset: Any, label_map: LabelMap | None =
     else:
         names = Renaming(label_map, {label for r in recordings for label in r.labels}, set(detector.labels))
         recordings = [replace(r, events=names.events(r.events), tags=r.tags and names.tags(r.tags)) for r in recordings]
-    if detector.namer:
-        recordings = _in_whole_names(recordings, detector.namer.names)
+    recordings = in_terms_of(detector.labels, recordings)
     if partial := [recording.name for recording in recordings if recording.supervision in ("checks", "nothing")]:
         raise LabelError(f"Scoring needs all events or all tags of a recording, and these lack them: {some(partial)}")
     return recordings
@@ -82,11 +81,11 @@ def reference_for(detector: Detector, dataset: Any, label_map: LabelMap | None =
 def outcomes_of(detector: Detector, everything: Sequence[Recording], share: Sequence[Recording]) -> Iterator[Outcome]:
     """Analyse a `share` of the recordings that are scored."""
     sources = excerpts(share, detector.highest_rate, detector.options.channel)
-    if detector.namer:
+    if detector.classification:
         scored = {label for recording in everything for label in recording.labels} & set(detector.labels)
         thresholds = detector.thresholds | dict.fromkeys(scored, 0)
         for result in detector.with_options(threshold=thresholds).detect(sources):
-            yield result if isinstance(result, AudioError) else Output(result.duration, result.events)
+            yield result if isinstance(result, AudioError) else Output(result.duration, result.logged().events)
         return
     decode = _decoding(detector, _floor(detector, everything))
     for parts in detector.analyse(sources):
@@ -119,7 +118,7 @@ def score_recordings(
 
 
 def _floor(detector: Detector, recordings: Sequence[Recording]) -> float:
-    is_large = not detector.namer and len(recordings) * len(detector.labels) > _MANY_CURVES
+    is_large = not detector.classification and len(recordings) * len(detector.labels) > _MANY_CURVES
     return _FLOOR if is_large else NO_FLOOR
 
 
@@ -129,13 +128,6 @@ def load_metric(**options: Any) -> Any:
     from .metric import SoundEventDetection
 
     return SoundEventDetection(**options)
-
-
-def _in_whole_names(recordings: list[Recording], names: Names) -> list[Recording]:
-    """A reference may give either half of BirdNET's labels."""
-    present = {label for recording in recordings for label in recording.labels}
-    whole = {label: next(iter(names.find(label)), label) for label in present}
-    return [recording.renamed(whole) for recording in recordings]
 
 
 def _in_model_terms(recordings: list[Recording], settings: Settings) -> list[Recording]:
@@ -168,16 +160,16 @@ def filtered_curves(parts: Sequence[Part], detector: Detector) -> Curves:
     decoder = detector.decoder
     presence = join(parts, decoder.frame_length)
     filtered = median.median_filter(presence, decoder.median_lengths, decoder.frame_length)
-    reported = scale.to_reported(filtered.astype(np.float64), decoder.pivots)
+    reported = to_reported(filtered.astype(np.float64), decoder.thresholds.pivots)
     return Curves(reported, decoder.edges(len(presence), parts[-1].end), decoder.labels)
 
 
 def _decoding(detector: Detector, floor: float) -> Callable[[Sequence[Part]], Output]:
     """What decodes a recording for scoring: into every scored event, or the median decoder's curves."""
     if detector.decoder.name == "median":
-        return lambda parts: Output(parts[-1].end, detector.events(parts), filtered_curves(parts, detector))
+        return lambda parts: Output(parts[-1].end, detector.decode(parts), filtered_curves(parts, detector))
     generous = detector.with_options(threshold=max(floor, 0))
-    return lambda parts: Output(parts[-1].end, generous.events(parts))
+    return lambda parts: Output(parts[-1].end, generous.decode(parts))
 
 
 def outputs_of(detector: Detector, outputs: Iterable[Sequence[Part]], floor: float = 0.0) -> Iterator[Output]:
@@ -229,3 +221,17 @@ def score_outputs(
         report["errors"] = by_name
     report["settings"]["decoder"] = detector.decoder.name
     return report
+
+
+def result_facts(report: Report, dataset: str) -> dict[str, Any]:
+    """The part of a report that a card shows."""
+
+    def main(scores: dict[str, Any]) -> dict[str, float]:
+        return {name: round(scores[name], 4) for name in METRICS if name in scores}
+
+    settings = {name: report["settings"].get(name) for name in ("recordings", "collar", "decoder")}
+    per_class = {
+        label: {**main(row), "events": row.get("events") or row["recordings"]}
+        for label, row in report["per_class"].items()
+    }
+    return {"dataset": dataset, **main(report), **settings, "per_class": per_class}

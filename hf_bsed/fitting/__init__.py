@@ -1,1 +1,1 @@
-"""Fitting the second stage's linear layer, which takes no gradient step through a network."""
+"""Fitting a linear probe to a user's recordings, which takes seconds and no torch. `probes.py` is the way in."""

@@ -1,18 +1,16 @@
 """Weighted logistic regression, one label against the rest, with cross-validation by recording."""
 
-from typing import NamedTuple
-
 import numpy as np
-from scipy import optimize
 
-from ..classifiers.probe import Layer, Matrix, features, sigmoid
+from ..classifiers.features import Matrix
+from ..classifiers.probe import Probe, normalised, sigmoid
 from .rows import Known, Rows
 
 _FOLDS = 4
 #: A label's examples together weigh at least this much, and its presumed negatives this much.
 _EXAMPLES = 30.0
 _PRESUMED = 240.0
-#: Likewise for a label that an earlier layer has: its right checks, and that layer's own word.
+#: Likewise for a label that an earlier probe has: its right checks, and that probe's own word.
 _CORRECTIONS = 12.0
 _REMEMBERED = 1000.0
 _BALANCE = 0.1  # of the weight of its known negatives, which its positives have at least
@@ -23,50 +21,48 @@ _BIAS_PENALTY = 0.01
 _STEPS = 80
 
 
-class Fit(NamedTuple):
-    """`held_out` are each row's chances by a layer that has not seen its recording. `positives` are weights."""
+def fit(rows: Rows, labels: list[str], earlier: Probe | None = None) -> Probe:
+    """The labels of an `earlier` probe start from its weights, and are drawn back to them."""
+    centre = earlier.centre if earlier else np.average(rows.vectors, 0, rows.counts).astype(np.float32)
+    (weights,) = _fit(rows, normalised(rows.vectors, centre), labels, earlier, [np.ones(len(rows.known), bool)])
+    return Probe(labels, centre, weights)
 
-    layer: Layer
-    held_out: Matrix
-    positives: np.ndarray
 
-
-def fit(rows: Rows, labels: list[str], earlier: Layer | None = None) -> Fit:
-    """The labels of an `earlier` layer start from its weights, and are drawn back to them."""
+def cross_validate(rows: Rows, probe: Probe, earlier: Probe | None = None) -> Matrix:
+    """Each row's probabilities by a probe like this one that has not seen its recording."""
     folds = _folds(rows)
-    *partial, layer = _fit(rows, labels, earlier, [*(folds != fold for fold in range(_FOLDS)), folds >= 0])
-    inputs = features(rows.measured, layer.centre)
-    logits = np.stack([inputs @ part.weights for part in partial])
-    return Fit(layer, sigmoid(logits[folds, np.arange(len(folds))]), _weights(rows, np.zeros(len(labels), bool))[0])
+    inputs = normalised(rows.vectors, probe.centre)
+    partial = _fit(rows, inputs, probe.labels, earlier, [folds != fold for fold in range(_FOLDS)])
+    return sigmoid(np.stack([inputs @ weights for weights in partial])[folds, np.arange(len(folds))])
 
 
-def fit_layer(rows: Rows, labels: list[str], earlier: Layer | None = None) -> Layer:
-    """Likewise, but quicker, without the cross-validation."""
-    return _fit(rows, labels, earlier, [np.ones(len(rows.known), bool)])[0]
+def positive_weights(rows: Rows) -> np.ndarray:
+    """How much each row counts as an event of each label."""
+    return _weights(rows, np.zeros(rows.known.shape[1], bool))[0]
 
 
-def _fit(rows: Rows, labels: list[str], earlier: Layer | None, shares: list[np.ndarray]) -> list[Layer]:
-    """A layer for each share of the rows."""
-    centre = earlier.centre if earlier else np.average(rows.measured, 0, rows.counts).astype(np.float32)
-    inputs = features(rows.measured, centre)
+def _fit(
+    rows: Rows, inputs: Matrix, labels: list[str], earlier: Probe | None, shares: list[np.ndarray]
+) -> list[Matrix]:
+    """The weights for each share of the rows."""
     prior = np.zeros((inputs.shape[1], len(labels)), np.float32)
     for label, column in zip(earlier.labels, earlier.weights.T, strict=True) if earlier else ():
         prior[:, labels.index(label)] = column
     is_kept = np.isin(labels, earlier.labels if earlier else [])
     positives, negatives = _weights(rows, is_kept)
-    # The examples behind kept labels are gone. What the earlier layer makes of unlabelled sounds stands in for them.
+    # The examples behind kept labels are gone. What the earlier probe makes of unlabelled sounds stands in for them.
     unlabelled = (rows.known == Known.PRESUMED) * rows.counts[:, None] * is_kept
     unlabelled *= _REMEMBERED / unlabelled.sum(0).clip(1e-9)
-    chances = sigmoid(inputs @ prior)
-    positives += unlabelled * chances
-    negatives += unlabelled * (1 - chances)
+    probabilities = sigmoid(inputs @ prior)
+    positives += unlabelled * probabilities
+    negatives += unlabelled * (1 - probabilities)
     weights = _solve(
         inputs,
         np.hstack([positives * share[:, None] for share in shares], dtype=np.float32),
         np.hstack([negatives * share[:, None] for share in shares], dtype=np.float32),
         np.tile(prior, len(shares)),
     )
-    return [Layer(labels, centre, part) for part in np.split(weights, len(shares), axis=1)]
+    return np.split(weights, len(shares), axis=1)
 
 
 def _weights(rows: Rows, is_kept: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -76,7 +72,7 @@ def _weights(rows: Rows, is_kept: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return (rows.known == kind) * rows.counts[:, None]
 
     def shared_by_recording(kind: Known) -> np.ndarray:
-        shares = of_kind(kind) * rows.first_scores[:, None] * rows.may_be
+        shares = of_kind(kind) * rows.network_scores[:, None] * rows.may_be
         sums = np.zeros((rows.recordings.max() + 1, shares.shape[1]))
         np.add.at(sums, rows.recordings, shares)
         return _TAG * shares / sums[rows.recordings].clip(1e-9)
@@ -105,6 +101,8 @@ def _folds(rows: Rows) -> np.ndarray:
 
 
 def _solve(inputs: Matrix, positives: Matrix, negatives: Matrix, prior: Matrix) -> Matrix:
+    from scipy import optimize  # slow to import
+
     penalty = np.append(np.full(len(prior) - 1, _PENALTY), _BIAS_PENALTY).astype(np.float32)[:, None]
     total = positives + negatives
     # Each weight in units of its own curvature, as the bias has far more than the others.

@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 from tqdm.auto import tqdm
 
-from ..classifiers.probe import Matrix, measurements
+from ..classifiers.features import Features, Matrix, joined
+from ..classifiers.probe import feature_vectors
 from ..core.errors import AudioError
-from ..core.events import Event
+from ..core.events import Event, Span
 from ..datasets.recordings import Recording
 from ..evaluation.metrics.matching import MIN_IOU
-from .observer import Observer
+from .candidates import Candidates
 
 logger = logging.getLogger(__name__)
 
@@ -43,29 +44,27 @@ class Known(IntEnum):
 class Rows(NamedTuple):
     """`known` has a column for each label, as has `may_be`: whether the row could be reported with that label.
 
-    An event that the first stage missed has a `first_score` of 0. A row stands for `counts` candidates.
+    An event that the network missed has a network score of 0. A row stands for `counts` candidates.
     """
 
-    measured: Matrix
+    vectors: Matrix
     known: NDArray[np.int8]
     may_be: NDArray[np.bool_]
-    first_scores: NDArray[np.float64]
+    network_scores: NDArray[np.float64]
     counts: NDArray[np.float64]
     recordings: NDArray[np.intp]
     groups: list[object]
 
 
-def overlaps(event: Event, candidates: Sequence[Event], by_label: bool = False) -> tuple[np.ndarray, np.ndarray]:
-    """For each candidate, its IoU with `event` and the share of it that `event` covers."""
-    starts, ends = np.array([(c["start"], c["end"]) for c in candidates]).reshape(-1, 2).T
+def overlaps(event: Event, spans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each candidate's span, its IoU with `event` and the share of it that `event` covers."""
+    starts, ends = spans.T
     common = (np.minimum(ends, event["end"]) - np.maximum(starts, event["start"])).clip(0)
-    if by_label:
-        common *= np.array([c["label"] == event["label"] for c in candidates])
     return common / (ends - starts + event["end"] - event["start"] - common), common / (ends - starts)
 
 
 def gather_rows(
-    observer: Observer,
+    candidates: Candidates,
     recordings: Sequence[Recording],
     labels: list[str],
     names_events: bool,
@@ -75,7 +74,7 @@ def gather_rows(
     labelled = [recording for recording in recordings if recording.supervision != "nothing"]
     unlabelled = [recording for recording in recordings if recording.supervision == "nothing"]
     random.Random(0).shuffle(unlabelled)
-    cues = []
+    heard: list[Features] = []
     known = []
     owners: list[int] = []
     unlabelled_seconds = 0.0
@@ -86,39 +85,41 @@ def gather_rows(
         if unlabelled_seconds > _UNLABELLED_SECONDS:
             break
         try:
-            candidates, seconds = observer.candidates(recording)
-            table, missed = _judge(recording, candidates, seconds, labels)
-            cues += observer.cues(recording, candidates) + observer.cues(recording, missed)
+            found, result = candidates.of(recording)
+            table, missed = _judge(recording, found.spans if found else np.zeros((0, 2)), result.duration, labels)
+            heard += filter(None, [found, candidates.at(recording, missed) if missed else None])
         except AudioError as error:
             logger.warning("Skipped %s", error)
             continue
         known.append(table)
         owners += [number] * len(table)
         if recording.supervision == "nothing":
-            unlabelled_seconds += seconds
-    if not cues:
+            unlabelled_seconds += result.duration
+    if not heard:
         raise AudioError("No sound was found in the training recordings, or none could be read.")
     table = np.concatenate(known)
     chosen, counts = _thin_out(table)
-    events = [cues[row].event for row in chosen]
+    features = joined(heard).at(chosen)
     groups: list[object] = [ordered[owners[row]].group for row in chosen]
     if len({recording.group for recording in labelled}) < _FEW_GROUPS:
-        groups = [(group, event["start"] // _STRETCH) for group, event in zip(groups, events, strict=True)]
-    may_be = np.array([[names_events or event["label"] == label for label in labels] for event in events])
-    first_scores = np.array([event["score"] for event in events])
-    measured = measurements([cues[row] for row in chosen])
-    return Rows(measured, table[chosen], may_be, first_scores, counts, np.array(owners)[chosen], groups)
+        groups = list(zip(groups, (features.spans[:, 0] // _STRETCH).tolist(), strict=True))
+    # A missed event has no label of the network's, and a score of 0 whichever it may be.
+    network_labels = np.array(candidates.backend.settings.labels)[features.network_labels]
+    may_be = (network_labels[:, None] == np.array(labels)) | names_events
+    may_be[features.network_labels < 0] |= table[chosen][features.network_labels < 0] >= Known.RIGHT
+    owned_by = np.array(owners)[chosen]
+    return Rows(feature_vectors(features), table[chosen], may_be, features.network_scores, counts, owned_by, groups)
 
 
 def _judge(
-    recording: Recording, candidates: list[Event], seconds: float, labels: list[str]
-) -> tuple[NDArray[np.int8], list[Event]]:
+    recording: Recording, spans: np.ndarray, seconds: float, labels: list[str]
+) -> tuple[NDArray[np.int8], list[Span]]:
     """A row for each candidate, and then for each given event that is none. Those are returned too.
 
-    A candidate's own label does not matter, as the layer does not see it.
+    A candidate's own label does not matter, as the probe does not see it.
     """
     usual = np.array([_usual(recording, label) for label in labels], dtype=np.int8)
-    table = np.tile(usual, (len(candidates), 1))
+    table = np.tile(usual, (len(spans), 1))
     missed = []
     missed_rows = []
     given = [(event, Known.FALSE_ALARM) for event in recording.absent] + [(e, Known.RIGHT) for e in recording.events]
@@ -126,11 +127,11 @@ def _judge(
         if event["label"] not in labels or event["start"] >= seconds:
             continue
         column = labels.index(event["label"])
-        iou, covered = overlaps(event, candidates)
+        iou, covered = overlaps(event, spans)
         rows = np.flatnonzero(covered >= 0.5 if verdict == Known.FALSE_ALARM else iou >= MIN_IOU)
         table[rows, column] = verdict
         if not len(rows):
-            missed.append({**event, "score": 0.0, "end": min(event["end"], seconds)})
+            missed.append((event["start"], min(event["end"], seconds)))
             missed_rows.append(np.where(np.arange(len(labels)) == column, verdict, usual))
     table = np.vstack([table, *missed_rows], dtype=np.int8)
     is_named = (table == Known.RIGHT).any(1, keepdims=True)

@@ -9,12 +9,11 @@ from typing import Any
 import safetensors.torch
 import torch
 from torch import Tensor
+from transformers import AutoConfig, AutoModel, PreTrainedConfig, PreTrainedModel
 
 from ..core.errors import BsedError
 from ..core.paths import PathLike
 from ..datasets.audioset import class_names
-from ..model.configuration import BsedConfig
-from ..model.modeling import BsedForSoundEventDetection
 
 logger = logging.getLogger(__name__)
 
@@ -67,7 +66,7 @@ _STRONG_SUMMARY = "Detects the 447 classes of AudioSet Strong. Converted from it
 _WEAK_SUMMARY = "A pretrained encoder to start training from. Its head is untrained, so it detects nothing yet."
 
 
-def convert_checkpoint(path: PathLike) -> BsedForSoundEventDetection:
+def convert_checkpoint(path: PathLike) -> PreTrainedModel:
     """The model in a published checkpoint.
 
     A strong checkpoint's 447-class head is lifted exactly into RED. Of any other, only the encoder is kept, as a
@@ -124,7 +123,7 @@ def _encoder_weights(weights: Weights) -> tuple[str, Weights]:
     raise BsedError(f"not a checkpoint of BEATs, ATST-F or frame_mn. Its first tensors: {sample}.")
 
 
-def converted_config(encoder: str, options: dict[str, Any], is_strong: bool) -> BsedConfig:
+def converted_config(encoder: str, options: dict[str, Any], is_strong: bool) -> PreTrainedConfig:
     """The config, with the terms of the weights, of a converted checkpoint."""
     licence, origin = _TERMS[encoder]
     credit = f"{origin}. {_RELEASE_TERMS}"
@@ -133,7 +132,8 @@ def converted_config(encoder: str, options: dict[str, Any], is_strong: bool) -> 
         "license": licence,
         "credit": f"{credit} Trained on AudioSet, whose labels are Google's (CC BY 4.0).",
     }
-    return BsedConfig(
+    return AutoConfig.for_model(
+        "bsed",
         id2label=dict(enumerate(class_names().values() if is_strong else ["untrained"])),
         encoder=encoder,
         encoder_options=options,
@@ -144,7 +144,7 @@ def converted_config(encoder: str, options: dict[str, Any], is_strong: bool) -> 
     )
 
 
-def _convert(weights: Weights, may_be_strong: bool) -> BsedForSoundEventDetection:
+def _convert(weights: Weights, may_be_strong: bool) -> PreTrainedModel:
     encoder, encoder_weights = _encoder_weights(weights)
     options: dict[str, Any] = {}
     if encoder == "frame_mn":
@@ -154,7 +154,7 @@ def _convert(weights: Weights, may_be_strong: bool) -> BsedForSoundEventDetectio
     is_strong = may_be_strong and len(head.get("weight", ())) == len(class_names())
     config = converted_config(encoder, options, is_strong)
     with torch.device("meta"):
-        model = BsedForSoundEventDetection(config)
+        model = AutoModel.from_config(config, trust_remote_code=False)
     expected = model.state_dict()
     state = {
         f"encoder.{key}": value

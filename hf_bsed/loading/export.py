@@ -12,20 +12,18 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor, nn
+from transformers import PreTrainedConfig, PreTrainedModel
 
 from ..core.errors import BsedError
 from ..core.extras import require
-from ..core.runtimes import import_onnxruntime
-from ..detection.backends.onnx import OnnxBackend
-from ..detection.decoding.decoder import Decoder
-from ..model.configuration import BsedConfig
-from ..model.modeling import BsedForSoundEventDetection
+from ..core.runtimes import import_onnxruntime, onnx_session
+from ..core.thresholds import ThresholdTable
 
 _TOLERANCE = 1e-3
 
 
 class _Graph(nn.Module):
-    def __init__(self, model: BsedForSoundEventDetection) -> None:
+    def __init__(self, model: PreTrainedModel) -> None:
         super().__init__()
         self.model = model
 
@@ -34,14 +32,14 @@ class _Graph(nn.Module):
         return (output.presence, *([] if output.durations is None else [output.durations]), output.onset, output.offset)
 
 
-def facts(config: BsedConfig) -> dict[str, Any]:
+def facts(config: PreTrainedConfig) -> dict[str, Any]:
     """What a program needs to turn the graph's outputs into events. It is the graph's metadata too."""
-    decoder = Decoder(config.settings)
+    table = ThresholdTable(config.settings, config.decoder, config.labels)
     whole = json.loads(config.to_json_string(use_diff=False))
     return {
         "labels": config.labels,
-        "thresholds": decoder.raw_thresholds.tolist(),
-        "score_pivots": decoder.pivots.tolist(),
+        "thresholds": table.raw.tolist(),
+        "score_pivots": table.pivots.tolist(),
         "sampling_rate": config.sampling_rate,
         "frame_length": config.frame_length,
         "window_length": config.window_length,
@@ -50,7 +48,7 @@ def facts(config: BsedConfig) -> dict[str, Any]:
     }
 
 
-def export(model: BsedForSoundEventDetection, int8: bool = False) -> tuple[bytes, float | None]:
+def export(model: PreTrainedModel, int8: bool = False) -> tuple[bytes, float | None]:
     """The file's contents, and how far its presence is from torch's on a test signal; `None` without onnxruntime."""
     require("onnx", "onnx")
     import onnx
@@ -72,16 +70,14 @@ def export(model: BsedForSoundEventDetection, int8: bool = False) -> tuple[bytes
         return data, None
     noise = np.random.default_rng(0).normal(0, 0.1, (2, config.timing.window_samples // 3))
     signal = (noise * np.sin(np.linspace(0, 9, noise.shape[1])) ** 4).astype(np.float32)
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "trial.onnx")).write_bytes(data)
-        presence = np.stack([row["presence"] for row in OnnxBackend(path).run(list(signal))])
+    (presence,) = onnx_session(data).run(["presence"], {"waveform": signal})
     difference = float(np.abs(presence - model(torch.from_numpy(signal), return_dict=True).presence.numpy()).max())
     if not difference <= (1 if int8 else _TOLERANCE):
         raise BsedError(f"The exported model differs from the original by {difference:.2g}, so it was not written.")
     return data, difference
 
 
-def _trace(model: BsedForSoundEventDetection, names: list[str]) -> bytes:
+def _trace(model: PreTrainedModel, names: list[str]) -> bytes:
     """The graph with the outputs `names`, by the TorchScript exporter: the newer one fails on a GRU's free batch."""
     buffer = io.BytesIO()
     axes = {"waveform": {0: "batch", 1: "samples"}, **{name: {0: "batch", 1: "frames"} for name in names}}

@@ -18,7 +18,6 @@ from ..core.errors import BsedError
 from ..core.paths import PathLike
 from ..storage.atomic import staged_files
 from .configuration import BsedConfig
-from .feature_extraction import BsedFeatureExtractor
 
 #: Not `model.safetensors`, from which `Trainer` would resume in place of the adapter.
 _BASE_WEIGHTS = "base_model.safetensors"
@@ -39,7 +38,7 @@ def save_base(model: Any, folder: PathLike, state_dict: dict[str, Tensor] | None
     model.drop_outdated_facts()
     with staged_files(folder) as scratch:
         model.config.save_pretrained(scratch)
-        BsedFeatureExtractor(model.config.timing.sampling_rate).save_pretrained(scratch)
+        model.feature_extractor().save_pretrained(scratch)
         save_file(weights, scratch / _BASE_WEIGHTS)
         shutil.copymode(scratch / "config.json", scratch / _BASE_WEIGHTS)
 

@@ -18,6 +18,7 @@ from ..core.paths import PathLike
 from ..core.settings import show_notice
 from ..detection.backends.protocol import FRAME_OUTPUTS
 from ..encoders import build_encoder
+from ..loading.push import push_model
 from ..nn import hsm3
 from ..nn.proposals import ProposalNetwork
 from ..nn.recurrence import previous
@@ -30,7 +31,6 @@ from .feature_extraction import BsedFeatureExtractor
 from .loss import Prediction, labels_to_propose, loss_terms, total
 from .output import BsedOutput, events_in
 from .provenance import Provenance, account_for_new_weights
-from .push import push_model
 from .remote import InstalledCode
 
 
@@ -196,6 +196,9 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
             )
         return embeddings
 
+    def feature_extractor(self) -> BsedFeatureExtractor:
+        return BsedFeatureExtractor(self.config.timing.sampling_rate)
+
     def enable_input_require_grads(self) -> None:
         """PEFT asks for this, as reentrant checkpointing passes no gradient to a layer whose input needs none."""
         self._features_need_grad = True
@@ -294,7 +297,7 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
         push = kwargs.pop("push_to_hub", False)
         with staged_files(save_directory) as scratch:
             super().save_pretrained(scratch, **kwargs)
-            BsedFeatureExtractor(self.config.timing.sampling_rate).save_pretrained(scratch)
+            self.feature_extractor().save_pretrained(scratch)
             if self._hf_peft_config_loaded:
                 save_base(self, scratch, kwargs.get("state_dict"))
             for weights in scratch.glob("*.safetensors"):  # safetensors lets only the owner read them

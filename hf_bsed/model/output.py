@@ -2,21 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from torch import Tensor
+from transformers import PreTrainedModel
 from transformers.utils import ModelOutput
 
 from ..core.errors import BsedError
 from ..core.events import Event
 from ..detection.backends.protocol import FRAME_OUTPUTS
 from ..detection.backends.pytorch import TorchBackend
-from ..detection.detector import Detector, or_raise
-from ..detection.options import Options
+from ..detection.detector import Detector
 from ..detection.windows import consecutive_parts
-
-if TYPE_CHECKING:
-    from .modeling import BsedForSoundEventDetection
 
 
 @dataclass
@@ -44,20 +41,20 @@ class BsedOutput(ModelOutput):
     loss_terms: dict[str, Tensor] | None = None
 
 
-def events_in(outputs: BsedOutput, model: "BsedForSoundEventDetection", **options: Any) -> Iterator[list[Event]]:
+def events_in(outputs: BsedOutput, model: PreTrainedModel, **options: Any) -> Iterator[list[Event]]:
     """Each item's events. The pipeline overlaps its windows, and a second stage needs the audio, so those run again."""
     if not isinstance(outputs, BsedOutput) or outputs.lengths is None or outputs.input_values is None:
         raise BsedError("events takes what calling the model returns, without return_dict=False.")
-    detector = Detector(TorchBackend(model), Options().updated(**options))
+    detector = Detector(TorchBackend(model), **options)
     timing = detector.timing
     for row, length in enumerate(outputs.lengths.tolist()):
-        if length > timing.window_samples or detector.namer or detector.options.frequencies:
+        if length > timing.window_samples or detector.classification or detector.options.frequencies:
             audio = {"array": outputs.input_values[row, :length], "sampling_rate": timing.sampling_rate}
-            yield or_raise(next(detector.detect([audio]))).events
+            yield detector(audio)
         elif length:
             arrays = {
                 name: outputs[name][row].detach().float().cpu().numpy() for name in FRAME_OUTPUTS if name in outputs
             }
-            yield detector.events(list(consecutive_parts(arrays, length, timing)))
+            yield detector.decode(consecutive_parts(arrays, length, timing))
         else:
             yield []

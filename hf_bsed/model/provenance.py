@@ -12,11 +12,12 @@ import torch
 from torch import Tensor, nn
 from transformers import PreTrainedConfig, PreTrainedModel
 
+from ..core.thresholds import SECOND_STAGE
+from ..loading.cards import INHERITED_FACTS
+
 logger = logging.getLogger(__name__)
 
-#: The facts of a card that hold for anything made from its weights.
-INHERITED_FACTS = ("license", "credit", "sources")
-_BY_DECODER_AND_LABEL = ("thresholds", "score_pivots")
+_BY_STAGE_AND_LABEL = ("thresholds", "score_pivots")
 _BY_LABEL = ("median_length", "csebb")
 _SAMPLED = 64  # values of each tensor
 
@@ -42,9 +43,9 @@ def _relabel(config: Any, names: Mapping[str, str | None]) -> None:
     def renamed(by_label: dict[str, Any]) -> dict[str, Any]:
         return {new: value for label, value in by_label.items() if (new := names.get(label, label)) is not None}
 
-    for field in _BY_DECODER_AND_LABEL:
+    for field in _BY_STAGE_AND_LABEL:
         if tables := getattr(config, field):
-            kept = {decoder: table for decoder in tables if (table := renamed(tables[decoder]))}
+            kept = {stage: table for stage in tables if stage != SECOND_STAGE and (table := renamed(tables[stage]))}
             setattr(config, field, kept or None)
     for field in _BY_LABEL:
         if isinstance(table := getattr(config, field), dict):

@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from ..core.paths import PathLike
+from ..loading.resolving import SHORT_NAMES, resolve
 from ..storage.atomic import write_text
+from ..storage.downloads import Downloads
 
 MODULE = "modeling_bsed"
 _SOURCE = '''"""Needs the hf-bsed package."""
@@ -28,11 +30,9 @@ class InstalledCode:
     @classmethod
     def from_pretrained(cls, pretrained_model_name_or_path: Any, *args: Any, **kwargs: Any) -> Any:
         """Load from a folder, the Hub or a short name."""
-        from ..loading.folders import SHORT_NAMES, model_folder  # the one import from a higher layer
-
         source = pretrained_model_name_or_path
         if source in SHORT_NAMES:
-            source = model_folder(source)
+            source = resolve(source, downloads=Downloads.taken_from(dict(kwargs))).source
         return super().from_pretrained(source, *args, **kwargs)  # type: ignore[misc]
 
     @classmethod

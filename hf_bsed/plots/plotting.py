@@ -20,9 +20,9 @@ from ..core.events import Event
 from ..core.extras import require
 from ..core.paths import PathLike
 from ..core.timing import Timing
-from ..detection.detector import Frames, or_raise
+from ..detection.detector import Detector, Frames
+from ..detection.recordings import or_raise
 from ..evaluation.metrics.report import Report
-from ..loading.loading import load_detector
 from ..storage.atomic import atomic_path
 from .fonts import fonts_for
 
@@ -133,13 +133,13 @@ def plot(
     frames = None
     audio = audio.read() if hasattr(audio, "read") else audio  # it is read twice
     if model is not None or events is None:
-        detector = load_detector(model)
-        result = or_raise(next(detector.detect([audio], keep_parts=True)))
+        detector = Detector(model)
+        result = or_raise(next(detector.detect([audio], keep_parts=True))).logged()
         timing = detector.timing
         channel = detector.options.channel
         rate = detector.options.sampling_rate
         events = result.events if events is None else events
-        frames = detector.frames(result.parts)
+        frames = detector.stitched(result.parts)
     blocks = read_blocks(audio, timing.sampling_rate, channel, array_rate=rate, quiet=frames is not None)
     figure = draw(
         Path(source_name(audio, "Audio")).name, blocks, timing, events, frames, reference, start, end, max_labels

@@ -2,7 +2,7 @@
 
 import shutil
 import sys
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -21,6 +21,11 @@ class Downloads:
     token: str | bool | None = field(default=None, repr=False)
     cache_dir: PathLike | None = None
     local_files_only: bool = False
+
+    @classmethod
+    def taken_from(cls, options: dict[str, Any]) -> "Downloads":
+        """Those among a call's keyword arguments, from which they are removed."""
+        return cls(**{known.name: options.pop(known.name) for known in fields(cls) if known.name in options})
 
     @property
     def folder(self) -> Path:

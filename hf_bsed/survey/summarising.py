@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from ..audio.clock import Clock
-from ..classifiers.names import Names
+from ..classifiers.names import Names, other_spellings
 from ..core.errors import BsedError, LabelError, check_names, check_number, some, unknown_name
 from ..core.events import Event
 from ..core.extras import require
 from ..core.paths import PathLike
-from ..evaluation.spelling import labels_of, respelled, whole_names
+from ..evaluation.spelling import labels_of, respelled
 from ..labels.analysed import OTHERS, Analysed, read_analysed
 from ..labels.collected import is_region
 from ..labels.filenames import default_audio_dir
@@ -133,7 +133,7 @@ class Survey:
             raise LabelError(f"{source}partly labelled recordings cannot be summarised, as the rest is not silent.")
         try:
             sought = analysed.sought if analysed else []
-            events = respelled(events, whole_names(labels_of(events), sought))
+            events = respelled(events, other_spellings(labels_of(events), sought))
             known = sorted({*sought, *labels_of(events)})
             asked = [labels] if isinstance(labels, str) else labels
             wanted = set(known if asked is None else _wanted(asked, known, analysed, is_file))

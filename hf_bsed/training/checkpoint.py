@@ -12,6 +12,7 @@ from ..core.errors import BsedError, some
 from ..core.paths import PathLike
 from ..datasets.recordings import Recording
 from ..storage.atomic import atomic_path
+from ..storage.places import Place
 from .recipe import Recipe
 
 NAME = "checkpoint.pt"
@@ -20,7 +21,7 @@ FORMAT_VERSION = 3
 #: Settings that may differ between a run and its resumption.
 FREE_SETTINGS = frozenset(
     {"save_steps", "num_workers", "device", "report_to", "push_to_hub", "private", "restart", "finish"}
-    | {"target_precision", "card", "notice", "gradient_accumulation"}
+    | {"target_precision", "card", "notice", "gradient_accumulation", "method"}
 )
 
 
@@ -67,6 +68,18 @@ def load(folder: Path, requested: dict[str, Any], data: str) -> dict[str, Any] |
     changed = [name for name in names if state["requested"].get(name, ...) != requested.get(name, ...)]
     if changed or state["data"] != data:
         raise BsedError(f"{path}: it belongs to a run with other {', '.join(changed) or 'data'}. {_ADVICE}")
+    return state
+
+
+def stopped_run(
+    folder: Path, place: Place | None, recipe: Recipe, requested: dict[str, Any], data: str
+) -> dict[str, Any] | None:
+    """The state to resume from, unless the recipe says to set it aside."""
+    state = None if recipe.restart else load(folder, requested, data)
+    if recipe.finish and not state:
+        raise BsedError(f"{folder}: there is no stopped run to finish.")
+    if place and recipe.restart and (folder / NAME).exists():
+        place.back_up([place.folder / NAME])
     return state
 
 

@@ -9,11 +9,11 @@ from typing import Any
 
 from ..core.errors import AudioError, BsedError, LabelError, some
 from ..core.timing import Timing
-from ..datasets.recordings import Recording, cut_events, recordings_of
+from ..datasets.recordings import Recording, cut_events, recordings_of, summary_of
+from ..datasets.split import split_recordings
 from .recipe import Recipe
 from .sampling.scenes import SceneMixer
 from .sampling.windows import count_windows
-from .split import split_recordings
 from .store import AudioStore
 
 logger = logging.getLogger(__name__)
@@ -46,19 +46,6 @@ class Material:
     @property
     def summary(self) -> dict[str, Any]:
         return summary_of(self.training)
-
-
-def summary_of(recordings: Sequence[Recording]) -> dict[str, Any]:
-    """For the model card."""
-    summary: dict[str, Any] = {
-        "recordings": len(recordings),
-        "minutes": round(sum(recording.duration or 0 for recording in recordings) / 60, 1),
-        "events": sum(len(recording.events) for recording in recordings),
-    }
-    kinds = Counter(recording.supervision for recording in recordings)
-    if kinds.keys() != {"events"}:
-        summary["kinds"] = dict(kinds)
-    return summary
 
 
 def _are_only_examples(recordings: Sequence[Recording]) -> bool:

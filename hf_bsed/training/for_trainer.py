@@ -97,7 +97,7 @@ def compute_metrics(config: BsedConfig) -> Callable[..., dict[str, float]]:
         recordings = [Recording(None, row, str(row), events, str(row)) for row, (events, _) in enumerate(windows)]
         parts = [[part] for _, part in windows]
         windows.clear()
-        detector = Detector(NoNetwork(config.settings.model_copy(update={"second_stage": None})))
+        detector = Detector(NoNetwork(config.settings.changed(second_stage=None)))
         report = score_parts(detector, recordings, parts)
         return {name: report[name] for name in _METRICS}
 

@@ -30,16 +30,12 @@ Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(_number)]
 Text = Annotated[str, BeforeValidator(lambda value: os.fspath(value) if isinstance(value, os.PathLike) else value)]
 
 
-class Recipe(BaseModel):
-    """A setting left at `None` is taken from the starting model or chosen from the data, in a `Plan`."""
+class NetworkSettings(BaseModel):
+    """Those that only a network's training has. To give any of them asks for a network."""
 
     model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True, defer_build=True)
 
     # Model
-    start_from: Text | None = None
-    keep_labels: bool = False
-    classifier: Text | None = None
-    train_network: bool | None = None
     encoder: str | None = None
     encoder_options: Annotated[dict[str, Any], BeforeValidator(guess_types)] | None = None
     encoder_weights: Text | None = None
@@ -55,8 +51,6 @@ class Recipe(BaseModel):
     max_events: Count | None = None
     max_event_length: Positive | None = None
     # Data
-    classes: dict[str, str | list[str]] | None = None
-    validation_fraction: Share = 0.15
     balanced: bool = False
     teacher: Text | None = None
     short_labels: list[str] | None = None
@@ -78,7 +72,6 @@ class Recipe(BaseModel):
     # Optimisation
     steps: Count | None = None
     epochs: Positive | None = None
-    minutes: Positive | None = None
     batch_size: Count = 16
     gradient_accumulation: Count = 1
     optimizer: Literal["adamw", "muon"] | None = None
@@ -91,15 +84,28 @@ class Recipe(BaseModel):
     max_grad_norm: Weight = 1.0
     ema_decay: Share | None = None
     freeze_encoder: bool | None = None
+    # Afterwards
+    tune_decoders: bool = False
+
+
+class Recipe(NetworkSettings):
+    """A setting left at `None` is taken from the starting model or chosen from the data, in a `Plan`."""
+
+    method: Literal["auto", "probe", "network"] = "auto"
+    start_from: Text | None = None
+    keep_labels: bool = False
+    classifier: Text | None = None
+    train_network: bool | None = None
+    classes: dict[str, str | list[str]] | None = None
+    validation_fraction: Share = 0.15
+    minutes: Positive | None = None
     mixed_precision: Literal["no", "fp16", "bf16", "auto"] | None = None
-    # The run
     device: str | None = None
     seed: Whole = 0
     evaluations: Count = 4
     save_steps: Count = 100
     collar: Positive = 0.2
     target_precision: Share | None = None
-    tune_decoders: bool = False
     num_workers: Whole = 0
     report_to: str | None = None
     push_to_hub: str | None = None

@@ -3,65 +3,34 @@
 import copy
 import logging
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import torch
 import torch.nn.functional as F
 
 from ..core.errors import BsedError, some
+from ..core.settings import Decoding, Settings
 from ..datasets.recordings import Recording
 from ..encoders import encoder_class, encoder_for
-from ..loading.loading import load_model, read_config
+from ..loading.cards import inherited_facts
+from ..loading.resolving import resolve
 from ..model.configuration import BsedConfig
 from ..model.modeling import BsedForSoundEventDetection
-from ..model.provenance import INHERITED_FACTS
 from . import checkpoint
 from .plan import Plan
 from .recipe import Recipe
 
 logger = logging.getLogger(__name__)
 
-_MODEL_SETTINGS = [
-    "encoder",
-    "encoder_options",
-    "sampling_rate",
-    "window_length",
-    "frame_length",
-    "head",
-    "boundary_loss_weight",
-    "proposal_network",
-    "proposal_hidden_size",
-    "iou_loss_weight",
-    "max_events",
-    "max_event_length",
-    "notice",
-]
-
-
-#: How events are decoded, which a model that keeps its labels keeps too.
-_DECODING = (
-    "decoder",
-    "thresholds",
-    "score_pivots",
-    "median_length",
-    "csebb",
-    "proposal_floor",
-    "floor_after_tagger",
-    "proposal_voting",
-    "proposal_fitting",
-    "drop_fillers",
-    "window_overlap",
-)
-
 
 def load_start(recipe: Recipe) -> tuple[Recipe, BsedForSoundEventDetection | None]:
     """The model that `start_from` names. If it is another library's, only its encoder is used: the recipe says so."""
     if not recipe.start_from:
         return recipe, None
-    kind = read_config(recipe.start_from).get("model_type")
+    start = resolve(recipe.start_from)
+    kind = start.config.get("model_type")
     if kind == BsedConfig.model_type:
-        base = load_model(recipe.start_from)
+        base = start.load()
         keeps_head = recipe.keep_labels and recipe.head != base.config.head
         return recipe.model_copy(update={"head": base.config.head} if keeps_head else {}), base
     if recipe.keep_labels:
@@ -72,7 +41,7 @@ def load_start(recipe: Recipe) -> tuple[Recipe, BsedForSoundEventDetection | Non
 
 def build_model(plan: Plan, labels: list[str], base: BsedForSoundEventDetection | None) -> BsedForSoundEventDetection:
     """A model for `labels` with the plan's settings, and the weights of `base` wherever they apply."""
-    settings = plan.model_dump(include=set(_MODEL_SETTINGS))
+    settings = plan.model_dump(include=set(Settings.model_fields) - {"card"})
     encoder_weights = None
     settings["score_pivots"] = {}
     settings["proposal_fitting"] = plan.proposal_fitting and plan.proposal_network is not None
@@ -80,7 +49,7 @@ def build_model(plan: Plan, labels: list[str], base: BsedForSoundEventDetection 
         options, encoder_weights = encoder_class(plan.encoder).pretrained(plan.encoder_weights)
         settings["encoder_options"] = {**options, **plan.encoder_options}
     if base is not None and plan.keep_labels:
-        settings |= {name: copy.deepcopy(getattr(base.config, name)) for name in _DECODING}
+        settings |= {name: copy.deepcopy(getattr(base.config, name)) for name in Decoding.model_fields}
         settings["tagger_size"] = base.config.tagger_size
         first_new = (
             [base.config.num_labels] if plan.proposal_network == "shared" and labels != base.config.labels else []
@@ -119,10 +88,7 @@ def card_facts(
     plan: Recipe, summary: dict[str, Any], recordings: Sequence[Recording], base: BsedConfig | None
 ) -> dict[str, Any]:
     """What the card says of a run. `recordings` have their labels as given, before any `classes`."""
-    inherited = (base.card or {}) if base else {}
-    facts: dict[str, Any] = {name: inherited[name] for name in INHERITED_FACTS if name in inherited}
-    if source := plan.start_from or plan.encoder_weights:
-        facts["base_model"] = Path(source).resolve().name if Path(source).exists() else source
+    facts = inherited_facts(base.card if base else None, plan.start_from or plan.encoder_weights)
     if plan.classes:
         facts["source_labels"] = sorted({label for recording in recordings for label in recording.labels})
     # Some of these may be local paths.

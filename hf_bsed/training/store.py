@@ -1,9 +1,7 @@
 """Decoded training audio, kept where it is cheapest to read again."""
 
-import hashlib
 import logging
-import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +9,7 @@ import numpy as np
 from tqdm.auto import tqdm
 
 from ..audio.samples import Samples
-from ..audio.sources import read_audio, read_blocks
+from ..audio.sources import content_of, read_audio, read_blocks
 from ..core.errors import AudioError
 from ..datasets.recordings import Recording, cut_events
 from ..datasets.scratch import ScratchFile
@@ -20,18 +18,6 @@ logger = logging.getLogger(__name__)
 
 _SAMPLE_BYTES = 4
 _LATE = 0.05  # seconds by which an event may overrun its recording unremarked, as codecs and rounding cause
-
-
-def content_of(source: Any) -> str:
-    """A digest of a recording as it is stored."""
-    if isinstance(source, Mapping):
-        source = next((source[key] for key in ("array", "raw", "bytes", "path") if source.get(key) is not None), b"")
-    if isinstance(source, str | os.PathLike):
-        with open(source, "rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()[:16]
-    if not isinstance(source, bytes | memoryview):
-        source = np.asarray(source).tobytes() if hasattr(source, "__array__") else b""
-    return hashlib.sha256(source).hexdigest()[:16]
 
 
 class AudioStore:

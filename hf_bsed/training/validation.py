@@ -1,40 +1,29 @@
 """A model held against the validation data."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..detection.backends.pytorch import TorchBackend
 from ..detection.decoding import median
 from ..detection.decoding.csebb import Settings
-from ..detection.detector import Detector, or_raise
-from ..detection.options import Options
+from ..detection.detector import Detector
+from ..detection.recordings import or_raise
 from ..evaluation.metrics import matching
 from ..evaluation.metrics.comparison import Comparison, Output
 from ..evaluation.metrics.tags import score_tags, top_scores
 from ..evaluation.models import filtered_curves, outputs_of
+from ..evaluation.operating_points import DetectionCounts
 from ..model.modeling import BsedForSoundEventDetection
 from .data import Material
 
 THRESHOLDS = np.arange(2, 49) / 50
 
 
-class Counts(NamedTuple):
-    """One label's right detections and all its detections at each of `THRESHOLDS`, and its true events or tags."""
-
-    hits: np.ndarray
-    found: np.ndarray
-    num_true: int
-
-    @classmethod
-    def of(cls, scores: np.ndarray, is_hit: np.ndarray, num_true: int) -> "Counts":
-        above = scores >= THRESHOLDS[:, None]
-        return cls((above & is_hit).sum(1), above.sum(1), num_true)
-
-    @property
-    def precision(self) -> np.ndarray:
-        return self.hits / np.maximum(self.found, 1)
+def _counts(scores: np.ndarray, is_hit: np.ndarray, num_true: int) -> DetectionCounts:
+    above = scores >= THRESHOLDS[:, None]
+    return DetectionCounts((above & is_hit).sum(1), above.sum(1), num_true)
 
 
 def median_grid(frame_length: float) -> list[float]:
@@ -64,8 +53,8 @@ class Validation:
 
     def detector(self, decoder: str | None = None, **settings: Any) -> Detector:
         """A detector that reports raw scores."""
-        changed = self.config.settings.model_copy(update={**settings, "score_pivots": None})
-        return Detector(self._backend, Options(decoder=decoder), changed)
+        changed = self.config.settings.changed(**settings, score_pivots=None)
+        return Detector(self._backend, settings=changed, decoder=decoder)
 
     def scores(self, decoder: str, **settings: Any) -> dict[str, float]:
         """Each label's PSDS1, or the average precision of its tags."""
@@ -92,21 +81,21 @@ class Validation:
             old = dict.fromkeys(self.config.labels, old)
         setattr(self.config, field, {**(old or {}), **best})
 
-    def counts(self, decoder: str, collar: float) -> dict[str, Counts]:
+    def counts(self, decoder: str, collar: float) -> dict[str, DetectionCounts]:
         detector = self.detector(decoder)
         if not self._is_timed:
             tops = [top_scores(output) for output in outputs_of(detector, self.parts)]
             labels = sorted({label for recording in self.recordings for label in recording.labels})
             truth = {k: np.array([k in recording.labels for recording in self.recordings]) for k in labels}
             return {
-                k: Counts.of(np.array([top.get(k, 0) for top in tops]), has_tag, has_tag.sum())
+                k: _counts(np.array([top.get(k, 0) for top in tops]), has_tag, has_tag.sum())
                 for k, has_tag in truth.items()
             }
 
-        def of_events(outputs: Iterable[Output]) -> dict[str, Counts]:
+        def of_events(outputs: Iterable[Output]) -> dict[str, DetectionCounts]:
             comparison = Comparison(self._reference, outputs)
             triples = zip(comparison.labels, comparison.found, comparison.true, strict=True)
-            return {k: Counts.of(f.score, matching.collar_hits(f, t, collar), len(t.start)) for k, f, t in triples}
+            return {k: _counts(f.score, matching.collar_hits(f, t, collar), len(t.start)) for k, f, t in triples}
 
         if decoder != "median":
             return of_events(outputs_of(detector, self.parts))
@@ -121,4 +110,4 @@ class Validation:
             k: np.array([(at_threshold[k].hits[i], at_threshold[k].found[i]) for i, at_threshold in enumerate(each)]).T
             for k in each[0]
         }
-        return {label: Counts(hits, found, each[0][label].num_true) for label, (hits, found) in at.items()}
+        return {label: DetectionCounts(hits, found, each[0][label].num_true) for label, (hits, found) in at.items()}

@@ -12,6 +12,7 @@ from ..audio.containers import SUFFIXES
 from ..core.errors import BsedError
 from ..detection.detector import Detector
 from ..labels.filenames import base_name
+from ..storage.cache import Cache
 from .analysis import Analysis
 from .catalogue import Catalogue, ListedRecording
 from .workspace import Workspace
@@ -21,6 +22,7 @@ MAX_UPLOAD = 500_000_000
 MAX_DURATION = 6 * 3600
 _MAX_KEPT = 50
 _MAX_KEPT_BYTES = 4 * MAX_UPLOAD
+_MAX_RESULT_BYTES = MAX_UPLOAD
 
 
 class TooLarge(BsedError):
@@ -44,7 +46,8 @@ class Demo(Workspace):
         self._sizes = dict[str, int]()
         detector = detector.with_options(max_duration=max_duration)
         self._name = name
-        self._analysis = Analysis(self.catalogue, detector, workers=2)  # a long upload holds up nobody
+        cache = Cache(self.catalogue.folder / "results", _MAX_RESULT_BYTES)
+        self._analysis = Analysis(self.catalogue, detector, cache, workers=2)  # a long upload holds up nobody
         self.callback(self._analysis.close)
 
     @property

@@ -1,24 +1,23 @@
-"""Fitting a layer to the checks while the user listens. Its suggestions change the queue's order and nothing else."""
+"""Fitting a probe to the checks while the user listens. Its suggestions change the queue's order and nothing else."""
 
 import logging
 import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ..classifiers.classification import RUNNER_UP, USUAL_PIVOT, raw_scores
-from ..classifiers.probe import Layer
+from ..classifiers.classification import Classification
+from ..classifiers.features import Features
 from ..core.errors import AudioError, BsedError
-from ..core.settings import SecondStage
 from ..datasets.recordings import Recording, recordings_of
-from ..detection.decoding.scale import to_reported
-from ..fitting.rows import gather_rows
-from .catalogue import Catalogue, Detections
+from ..detection.windows import Part
+from ..fitting.probes import FittedProbe, ProbeFitter
+from .analysis import Stopped, unlabelled
+from .catalogue import Catalogue, Detections, ListedRecording
 from .checks import STRETCH, Check, Checks
-from .index import Candidates, Index
-from .watching import Stopped
 
 logger = logging.getLogger(__name__)
 
@@ -28,30 +27,35 @@ _ENOUGH_RIGHT = 3  # before a fit knows a label better than the classifier does
 _REFIT_AFTER = 5.0  # seconds, while more recordings are being heard
 
 
+class Learned(NamedTuple):
+    """A probe, with what it was fitted on."""
+
+    fitted: FittedProbe
+    checks: list[Check]
+    recordings: list[Recording]
+
+
 class Learning:
-    """`earlier` is the second stage that fits start from.
+    """`latest` is the probe behind the suggestions, and so the one that is saved.
 
     Args:
         left_alone: gives the labels whose order stays the model's while they have few right checks.
-        may_listen: tells when the cores are free for the recordings that the index lacks.
+        may_listen: tells when the cores are free for the recordings that have not been heard.
     """
 
     def __init__(
         self,
         catalogue: Catalogue,
         checks: Checks,
-        index: Index,
-        earlier: SecondStage | None,
-        names_events: bool,
+        fitter: ProbeFitter,
         left_alone: Callable[[], Collection[str]],
         may_listen: Callable[[], bool],
     ) -> None:
         self._catalogue = catalogue
         self._checks = checks
-        self.index = index
-        self._earlier = earlier or SecondStage()
-        self._earlier_layer = Layer.of(self._earlier.layer) if self._earlier.layer else None
-        self._names_events = names_events
+        self.fitter = fitter
+        self._candidates = fitter.candidates
+        self.latest: Learned | None = None
         self._left_alone = left_alone
         self._may_listen = may_listen
         #: The labels that the latest fit knows, and its likeliest candidates in each recording.
@@ -70,7 +74,11 @@ class Learning:
     @property
     def remaining(self) -> int:
         """The recordings that are yet to be heard."""
-        return len(self._catalogue.recordings.keys() - self.index.places.copy().keys() - self._unreadable.copy())
+        return len(self._unheard())
+
+    def _unheard(self) -> list[ListedRecording]:
+        recordings = self._catalogue.recordings.values()
+        return [r for r in recordings if r.name not in self._candidates.heard and r.id not in self._unreadable]
 
     def wake(self, refit: bool = False) -> None:
         with self._change:
@@ -93,7 +101,7 @@ class Learning:
         self.wake()
 
     def _now(self) -> tuple[int, int, int]:
-        return self._checks.revision, self._requests, len(self.index.places)
+        return self._checks.revision, self._requests, len(self._candidates.heard)
 
     def _work(self) -> None:
         fitted_at = 0.0
@@ -117,18 +125,21 @@ class Learning:
         except Stopped:
             pass
 
+    def _go_on(self, part: Part | None = None) -> None:
+        if self._is_closed:
+            raise Stopped
+
     def _listen(self) -> None:
-        waiting = (r for id, r in self._catalogue.recordings.items() if id not in self.index.places)
-        if recording := next((r for r in waiting if r.id not in self._unreadable), None):
+        for recording in self._unheard()[:1]:
             try:
-                self.index.add(recording)
+                self._candidates.of(unlabelled(self._catalogue, recording), on_part=self._go_on)
             except (AudioError, OSError) as error:
                 recording.fail(error)
                 self._unreadable.add(recording.id)
 
     def _refit(self) -> None:
         try:
-            self.suggestions = self._fit()
+            self.latest, self.suggestions = self._fit()
             self.problem = None
         except Stopped:
             raise
@@ -137,25 +148,32 @@ class Learning:
             logger.warning("%s", self.problem)
         self.revision += 1
 
-    def _fit(self) -> tuple[frozenset[str], dict[str, Detections]]:
+    def _fit(self) -> tuple[Learned | None, tuple[frozenset[str], dict[str, Detections]]]:
         usable = {id: r for id, r in self._catalogue.recordings.items() if not r.problem and r.path.exists()}
-        checks = {id: file_checks for id, file_checks in self._checks.by_recording.items() if id in usable}
-        rights = Counter(c.label for file_checks in checks.values() for c in file_checks if c.verdict == "right")
-        kept = self._earlier_layer.labels if self._earlier_layer else []
-        labels = list(dict.fromkeys([*kept, *sorted(rights)]))
-        if not (checks and labels):
-            return frozenset(), {}
-        from ..fitting.regression import fit_layer  # slow to import
-
-        recordings = [r for id, file_checks in checks.items() for r in self._checked(id, file_checks)]
-        unchecked = (id for id in sorted(self.index.places.copy()) if id in usable and id not in checks)
-        recordings += [self.index.unlabelled(usable[id]) for id in unchecked]
-        rows = gather_rows(self.index.observer, recordings, labels, self._names_events, show_progress=False)
-        layer = fit_layer(rows, labels, self._earlier_layer)
+        checks = {id: own for id, own in self._checks.by_recording.items() if id in usable and own}
+        all_checks = [check for own in checks.values() for check in own]
+        rights = Counter(check.label for check in all_checks if check.verdict == "right")
+        kept = self.fitter.earlier_labels
+        if not (checks and (rights or kept)):
+            return None, (frozenset(), {})
+        heard = {
+            id: unlabelled(self._catalogue, r) for id, r in sorted(usable.items()) if r.name in self._candidates.heard
+        }
+        recordings = [r for id, own in checks.items() for r in self._checked(id, own)]
+        recordings += [recording for id, recording in heard.items() if id not in checks]
+        fitted = self.fitter.fit(recordings, show_progress=False)
         left_alone = self._left_alone()
-        known = frozenset(k for k in labels if k in kept or k not in left_alone or rights[k] >= _ENOUGH_RIGHT)
+        known = frozenset(
+            k for k in fitted.probe.labels if k in kept or k not in left_alone or rights[k] >= _ENOUGH_RIGHT
+        )
+        classification = Classification(fitted.alone, None)
         count = max(_SUGGESTIONS // len(usable), _LEAST)
-        return known, {id: self._likeliest(layer, found, count + len(checks.get(id, ()))) for id, found in self.index}
+        suggestions = {}
+        for id, recording in heard.items():
+            self._go_on()
+            if features := self._candidates.of(recording).features:
+                suggestions[id] = self._likeliest(classification, features, count + len(checks.get(id, ())))
+        return Learned(fitted, all_checks, recordings), (known, suggestions)
 
     def _checked(self, id: str, checks: Sequence[Check]) -> list[Recording]:
         def events(verdict: str) -> list[dict[str, object]]:
@@ -166,16 +184,10 @@ class Learning:
         row = {"audio": self._catalogue.source(listed), "filename": listed.name, "checked": True, "regions": regions}
         return recordings_of([{**row, "events": events("right"), "absent": events("wrong")}])
 
-    def _likeliest(self, layer: Layer, found: Candidates, count: int) -> Detections:
-        start, end, first_scores, first_labels = found.rows.T
-        pivots = np.array([self._earlier.pivots.get(label, USUAL_PIVOT) for label in layer.labels])
-        scores = to_reported(raw_scores(layer.probabilities(found.measured), first_scores, self._names_events), pivots)
-        if self._names_events:
-            scores = np.where(scores == scores.max(1, keepdims=True), scores, RUNNER_UP * scores)
-        else:
-            names = np.array(self.index.observer.settings.labels)[first_labels.astype(int)]
-            scores *= names[:, None] == np.array(layer.labels)
+    def _likeliest(self, classification: Classification, features: Features, count: int) -> Detections:
+        start, end = features.spans.T
+        scores = classification.scores(features)
         lowest = np.sort(scores, axis=0)[-min(count, len(scores))]
         rows, columns = np.nonzero((scores >= lowest) & (scores > 0))
-        codes = np.array([self._catalogue.code(label) for label in layer.labels], np.int32)
+        codes = np.array([self._catalogue.code(label) for label in classification.labels], np.int32)
         return Detections(start[rows].round(6), end[rows].round(6), scores[rows, columns], codes[columns])

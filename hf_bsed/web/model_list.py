@@ -7,16 +7,19 @@ from typing import Any, NamedTuple
 
 from ..classifiers.loading import source_of
 from ..core.errors import BsedError
-from ..core.paths import digest
 from ..detection.detector import Detector
-from ..loading.loading import load_backend, load_detector, model_or_finder
+from ..fitting.candidates import Candidates
+from ..fitting.probes import ProbeFitter
+from ..storage.cache import shared_cache
 from .analysis import Analysis
 from .catalogue import Catalogue
 from .checks import Check, Checks
-from .index import Index
 from .learning import Learning
 from .memory import Memory, ModelNote
 from .verdicts import Verdicts
+
+#: Begins a model's identity in the notes. One without it was worked out in another way, and cannot be compared.
+_FORMAT = "2:"
 
 
 class Opened(NamedTuple):
@@ -27,7 +30,7 @@ class Opened(NamedTuple):
     verdicts: Verdicts
 
 
-class Shelf:
+class ModelList:
     """A model takes over only through `use`."""
 
     def __init__(self, catalogue: Catalogue, checks: Checks, memory: Memory, species_list: str | None) -> None:
@@ -36,7 +39,7 @@ class Shelf:
         self._memory = memory
         self._species_list = species_list
         self._lock = threading.RLock()
-        self._indexes: dict[str, Index] = {}
+        self._candidates: dict[str, Candidates] = {}
         self.in_use: Opened | None = None
         self.rival: Opened | None = None
         self.learning: Learning | None = None
@@ -46,9 +49,8 @@ class Shelf:
         notes = self._memory.notes
         asked = notes.asked
         if model or classifier or asked is None:
-            source = model_or_finder(model, classifier) or "default"
-            namer = load_detector(source, classifier=classifier).namer if classifier else None
-            asked = self._find(source, source_of(namer.classifier) if namer and namer.classifier else None)
+            loaded = Detector(model, classifier=classifier).classifier if classifier else None
+            asked = self._find(model or ("calls" if loaded else "default"), source_of(loaded) if loaded else None)
         is_same = asked == notes.asked and notes.in_use is not None
         try:
             self.use(notes.in_use if is_same and notes.in_use is not None else asked)
@@ -62,8 +64,6 @@ class Shelf:
             notes.asked = asked
 
     def close(self) -> None:
-        for index in self._indexes.values():
-            index.close()
         for part in (self.learning, *(opened.analysis for opened in (self.in_use, self.rival) if opened)):
             if part:
                 part.close()
@@ -81,7 +81,7 @@ class Shelf:
         for number, note in enumerate(self._memory.notes.models):
             if (note.source, note.classifier) == (stored, classifier):
                 return number
-        load_detector(source, classifier=classifier)  # a slip is not remembered
+        Detector(source, classifier=classifier)  # a slip is not remembered
         with self._memory.changing() as notes:
             notes.models.append(ModelNote(source=stored, classifier=classifier, base=len(notes.models)))
         return len(notes.models) - 1
@@ -112,7 +112,7 @@ class Shelf:
             if self.learning:
                 self.learning.close()
             self.learning = None
-            if opened.analysis.detector.namer or notes.searched:
+            if opened.analysis.detector.classification or notes.searched:
                 self.start_learning()
             self._catalogue.changed()
 
@@ -129,36 +129,32 @@ class Shelf:
             self._catalogue.changed()
 
     def _detector(self, number: int) -> Detector:
-        detector = load_detector(self.source(number), classifier=self.note(number).classifier)
-        stage = detector.settings.second_stage
-        has_only_own_labels = stage and stage.layer and not stage.layer.keeps_others
-        if self._species_list and detector.namer and not has_only_own_labels:
+        detector = Detector(self.source(number), classifier=self.note(number).classifier)
+        has_only_own_labels = detector.settings.probe and not detector.settings.probe.keeps_others
+        if self._species_list and detector.classification and not has_only_own_labels:
             return detector.with_options(species_list=self._species_list)
         return detector
 
     def _open(self, number: int) -> Opened:
         detector = self._detector(number)
-        identity = detector.with_options(species_list=None).scoring_identity()
+        identity = _FORMAT + detector.model_identity()
         note = self.note(number)
-        is_unknown = note.identity != identity and (note.origin == "given" or note.identity is not None)
+        has_changed = note.identity is not None and note.identity.startswith(_FORMAT) and note.identity != identity
+        is_unknown = has_changed or (note.identity is None and note.origin == "given")
         with self._memory.changing() as notes:
             notes.models[number].identity = identity
             if is_unknown and _may_have_learned_from_checks(detector):
                 everything = [check for file_checks in self._checks.by_recording.values() for check in file_checks]
                 notes.models[number].trained_on = list({*note.trained_on, *everything})
-        index = self._index(detector) if detector.namer else None
-        analysis = Analysis(self._catalogue, detector, folder=self._memory.folder / "detections", index=index)
+        candidates = self._candidates_of(detector) if detector.classification else None
+        analysis = Analysis(self._catalogue, detector, shared_cache(), candidates=candidates)
         analysis.add(self._catalogue.recordings.values())
         return Opened(number, analysis, Verdicts(self._catalogue))
 
-    def _index(self, detector: Detector | None) -> Index:
-        """Models with the same first stage and classifier share one. Without a detector, the finder's."""
-        backend = detector.backend if detector else load_backend("calls")
-        classifier = detector.namer.classifier if detector and detector.namer else None
-        key = digest(backend.identity(), classifier and classifier.checksum)
-        if key not in self._indexes:
-            self._indexes[key] = Index(self._catalogue, backend, classifier)
-        return self._indexes[key]
+    def _candidates_of(self, detector: Detector) -> Candidates:
+        """Models with the same network and classifier share them."""
+        candidates = Candidates(detector.backend, detector.classifier, hears_all=True)
+        return self._candidates.setdefault(candidates.identity, candidates)
 
     def start_learning(self) -> Learning:
         """A model without a second stage, or a table, gets the finder's candidates and their spectrograms."""
@@ -166,8 +162,11 @@ class Shelf:
             if self.learning:
                 return self.learning
             analysis = self.in_use.analysis if self.in_use else None
-            detector = analysis.detector if analysis and analysis.detector.namer else None
-            base = self._detector(self.note(self.in_use.number).base) if self.in_use and detector else None
+            has_stage = analysis is not None and analysis.detector.classification is not None
+            base = (
+                self._detector(self.note(self.in_use.number).base) if self.in_use and has_stage else Detector("calls")
+            )
+            fitter = ProbeFitter(self._candidates_of(base), base.settings, has_stage, base.settings.names_events)
             known = set(analysis.detector.labels if analysis else self._catalogue.labels)
 
             def left_alone() -> Collection[str]:
@@ -176,9 +175,7 @@ class Shelf:
             self.learning = Learning(
                 self._catalogue,
                 self._checks,
-                self._index(detector),
-                base.settings.second_stage if base else None,
-                detector.namer.names_events if detector and detector.namer else True,
+                fitter,
                 left_alone,
                 lambda: not (analysis and analysis.remaining),
             )

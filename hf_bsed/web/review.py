@@ -9,21 +9,21 @@ from typing import Any
 
 import numpy as np
 
+from ..classifiers.names import other_spellings
 from ..core.errors import BsedError, some
 from ..core.events import Event
 from ..core.paths import digest
 from ..labels.analysed import OTHERS
-from ..loading.folders import model_files
-from ..loading.loading import model_or_finder
+from ..loading.resolving import model_files
 from ..storage.places import Outputs
 from . import label_files, statistics
 from .analysis import Analysis
 from .catalogue import NOTHING, Catalogue, Detections, ListedRecording, Thresholds
 from .checks import STRETCH, Check, Checks
 from .comparison import Comparison
-from .making import Maker
 from .memory import Memory
-from .model_list import Opened, Shelf
+from .model_list import ModelList, Opened
+from .new_models import NewModels
 from .queue import Order, Pool, Queued
 from .sound import NotYet
 from .verdicts import MOST, NAMES, UNCHECKED, Overlaps, Verdicts, judge
@@ -59,21 +59,21 @@ class Review(Workspace):
                 )
             if events and classifier:
                 raise BsedError("With --events no model runs, so there is nothing for a classifier to name.")
-            self.enter_context(Outputs(model_files(model_or_finder(model, classifier)))).file(path)
+            self.enter_context(Outputs(model_files(model))).file(path)
             self.checks = Checks(path, self.catalogue)
             self.memory = Memory(path)
-            self.shelf = Shelf(self.catalogue, self.checks, self.memory, species_list)
-            self.callback(self.shelf.close)
+            self.models = ModelList(self.catalogue, self.checks, self.memory, species_list)
+            self.callback(self.models.close)
             self._table_labels = label_files.load_detections(self.catalogue, events) if events else []
             if not events:
-                self.shelf.begin(model, classifier)
+                self.models.begin(model, classifier)
         except BaseException:
             self.close()
             raise
         recordings = self.catalogue.recordings.values()
         self._lists_errors = any("error" in row for r in recordings for row in (r.detections or NOTHING).further[:1])
-        self.maker = Maker(self.catalogue, self.checks, self.shelf)
-        self.callback(self.maker.cancel)
+        self.new_models = NewModels(self.catalogue, self.checks, self.models)
+        self.callback(self.new_models.cancel)
         leave_out = [path, *filter(None, [events])]
         self.loading = threading.Thread(
             target=label_files.load_own_labels,
@@ -84,12 +84,17 @@ class Review(Workspace):
 
     @property
     def analysis(self) -> Analysis | None:
-        return self.shelf.in_use.analysis if self.shelf.in_use else None
+        return self.models.in_use.analysis if self.models.in_use else None
 
     @property
     def shows_only_errors(self) -> bool:
         """A table of errors lacks the events that were found rightly, so nothing follows from their absence."""
         return self._lists_errors and self.analysis is None
+
+    def spelt(self, label: str) -> str:
+        """A label as the model or table under review writes it, if a user has typed another name for that one."""
+        known = self.analysis.detector.labels if self.analysis else self._table_labels
+        return other_spellings({label}, known).get(label, label)
 
     def _checks_of(self, recording: ListedRecording) -> Sequence[Check]:
         return self.checks.by_recording.get(recording.id, ())
@@ -108,8 +113,8 @@ class Review(Workspace):
                 f"{self.checks.path.name}: kept, but no check of a recording that is in this folder: "
                 f"{'rows' if len(rows) > 1 else 'row'} {some(rows, 10)}."
             )
-        if self.shelf.learning and self.shelf.learning.problem:
-            problems.append(self.shelf.learning.problem)
+        if self.models.learning and self.models.learning.problem:
+            problems.append(self.models.learning.problem)
         recordings = self.catalogue.recordings.values()
         return problems + [text for r in recordings for text in ([r.problem] if r.problem else r.warnings)]
 
@@ -122,23 +127,23 @@ class Review(Workspace):
         checks = self._all_checks()
         status = super().status()
         labels = {check.label for check in checks} | {event["label"] for r in recordings for event in r.user_labels}
-        in_use = self.shelf.in_use
-        rival = self.shelf.rival
-        learning = self.shelf.learning
+        in_use = self.models.in_use
+        rival = self.models.rival
+        learning = self.models.learning
         analysis = self.analysis
         remaining = analysis.remaining - sum(analysis.progress.copy().values()) if analysis else 0
-        note = self.shelf.note(in_use.number) if in_use else None
+        note = self.models.note(in_use.number) if in_use else None
         return {
             **status,
             "folder": self.catalogue.folder.name,
             "table": self._table and self._table.name,
             "showsOnlyErrors": self.shows_only_errors,
-            "models": self.shelf.listing(),
+            "models": self.models.listing(),
             "inUse": in_use and in_use.number,
             "rival": rival and rival.number,
             "numKnown": len(analysis.detector.wanted) if analysis else len(self._table_labels),
-            "isBundled": note is not None and self.shelf.note(note.base).source == "default",
-            "canStartFrom": self.maker.can_start_from_model,
+            "isBundled": note is not None and self.models.note(note.base).source == "default",
+            "canStartFrom": self.new_models.can_start_from_model,
             "learned": sorted(learning.suggestions[0]) if learning else None,
             "checksFile": str(self.checks.path),
             "numChecks": len(checks),
@@ -154,7 +159,7 @@ class Review(Workspace):
                 "checks": self.checks.revision,
                 "fit": learning and learning.revision,
             },
-            "retraining": self.maker.retraining and self.maker.retraining.status(),
+            "retraining": self.new_models.retraining and self.new_models.retraining.status(),
             "place": self.memory.notes.place,
             "unsavedThresholds": note.thresholds if note else {},
         }
@@ -223,7 +228,7 @@ class Review(Workspace):
         """Of the readable recordings. Verdicts that any of `models` was trained on are marked so."""
         trained_on = defaultdict(list)
         for opened in filter(None, models):
-            for check in self.shelf.note(opened.number).trained_on:
+            for check in self.models.note(opened.number).trained_on:
                 trained_on[check.recording].append(check)
         parts = [
             (recording, found, verdicts.of(id, found, self._checks_of(recording), trained_on.get(id, ())))
@@ -239,9 +244,9 @@ class Review(Workspace):
         if order == "compare":
             comparison = self._comparison(thresholds)
             return comparison.queue(size, count) if comparison else Queued([], 0)
-        asked = None if label is None else [label]
-        pool = self._pool_in_use(thresholds, [self.shelf.in_use] if order == "random" else [])
-        learned, suggestions = self.shelf.learning.suggestions if self.shelf.learning else (frozenset(), {})
+        asked = None if label is None else [self.spelt(label)]
+        pool = self._pool_in_use(thresholds, [self.models.in_use] if order == "random" else [])
+        learned, suggestions = self.models.learning.suggestions if self.models.learning else (frozenset(), {})
         if order != "spread" or not learned:
             return pool.queue(pool.having(asked), order, count)
         suggested = self._pool(lambda recording: suggestions.get(recording.id), self._suggested_verdicts, {})
@@ -252,9 +257,10 @@ class Review(Workspace):
 
     def search(self, label: str) -> None:
         """Returns when the queue holds the likeliest matches of the label's right events."""
-        if not any(check.label == label and check.verdict == "right" for check in self._all_checks()):
+        label = self.spelt(label)
+        if label not in map(self.spelt, {check.label for check in self._all_checks() if check.verdict == "right"}):
             raise BsedError(f"Mark an event of {label} first.")
-        learning = self.shelf.start_learning()
+        learning = self.models.start_learning()
         if label not in self.memory.notes.searched:
             with self.memory.changing() as notes:
                 notes.searched = [*notes.searched, label]
@@ -266,7 +272,7 @@ class Review(Workspace):
             raise BsedError(learning.problem)
 
     def statistics(self, thresholds: Thresholds, precision: float) -> dict[str, Any]:
-        pool = self._pool_in_use(thresholds, [self.shelf.in_use])
+        pool = self._pool_in_use(thresholds, [self.models.in_use])
         order = pool.shuffled(pool.having(None))
         counts = Counter((check.label, check.verdict) for check in self._all_checks() if check.verdict)
         labels = {self.catalogue.labels[code] for code in np.unique(pool.label[pool.is_reported])}
@@ -279,7 +285,7 @@ class Review(Workspace):
             | summary(order[pool.label[order] == self.catalogue.code(label)], precision)
             for label in sorted(labels | {label for label, _ in counts}, key=str.casefold)
         ]
-        trained_on = len(self.shelf.note(self.shelf.in_use.number).trained_on) if self.shelf.in_use else 0
+        trained_on = len(self.models.note(self.models.in_use.number).trained_on) if self.models.in_use else 0
         return {"labels": by_label, "all": summary(order, None), "trainedOn": trained_on}
 
     def _compared_labels(self) -> set[str] | None:
@@ -287,16 +293,16 @@ class Review(Workspace):
         return {check.label for check in self._all_checks() if check.verdict == "right"} or None
 
     def _comparison(self, thresholds: Thresholds) -> Comparison | None:
-        if (rival := self.shelf.rival) is None:
+        if (rival := self.models.rival) is None:
             return None
-        both = [self.shelf.in_use, rival]
+        both = [self.models.in_use, rival]
         saved = rival.analysis.thresholds
-        theirs = {**saved, **spelled_out(self.shelf.note(rival.number).thresholds, saved)}
+        theirs = {**saved, **spelled_out(self.models.note(rival.number).thresholds, saved)}
         pool = self._pool(lambda recording: rival.analysis.detections(recording, theirs), rival.verdicts, theirs, both)
         return Comparison([self._pool_in_use(thresholds, both), pool], self._compared_labels())
 
     def comparison(self, thresholds: Thresholds) -> dict[str, Any] | None:
-        rival = self.shelf.rival
+        rival = self.models.rival
         comparison = self._comparison(thresholds)
         if rival is None or comparison is None:
             return None

@@ -168,9 +168,10 @@ def review_app(review: Review, token: str | None = None) -> ASGIApp:
         )
         if review.shows_only_errors and any(not row.verdict for row in add):
             raise BsedError("A table of errors lacks the events that were found, so no stretch can be fully checked.")
+        add = [row._replace(label=review.spelt(row.label)) for row in add]
         change = review.checks.apply(add, remove, message.id, message.is_divisible)
-        if review.shelf.learning:
-            review.shelf.learning.wake()
+        if review.models.learning:
+            review.models.learning.wake()
         return {name: [row.stated() for row in rows] for name, rows in change._asdict().items()}
 
     def unjudged(message: messages.Span) -> object:
@@ -218,25 +219,25 @@ def review_app(review: Review, token: str | None = None) -> ASGIApp:
 
 def _model_routes(review: Review) -> list[Route]:
     def use(message: messages.Model) -> None:
-        review.shelf.use(-1 if message.number is None else message.number)
+        review.models.use(-1 if message.number is None else message.number)
 
     def compare(message: messages.Model) -> None:
-        review.shelf.compare(message.number)
+        review.models.compare(message.number)
 
     def comparison(message: messages.Message) -> object:
         return review.comparison(review.thresholds(message.thresholds))
 
     def save_thresholds(message: messages.Message) -> object:
         thresholds = spelled_out(message.thresholds, review.thresholds({}))
-        return {"folder": review.maker.save_thresholds(thresholds), "count": len(thresholds)}
+        return {"folder": review.new_models.save_thresholds(thresholds), "count": len(thresholds)}
 
-    def accept_fit(message: messages.Message) -> None:
-        review.maker.accept_fit()
+    def save_probe(message: messages.Message) -> object:
+        return {"folder": review.new_models.save_probe()}
 
     def retrain(message: messages.Retrain) -> None:
-        review.maker.retrain(message.minutes, message.from_model)
+        review.new_models.retrain(message.minutes, message.from_model)
 
     def cancel(message: messages.Message) -> None:
-        review.maker.cancel()
+        review.new_models.cancel()
 
-    return list(map(_call, (use, compare, comparison, save_thresholds, accept_fit, retrain, cancel)))
+    return list(map(_call, (use, compare, comparison, save_thresholds, save_probe, retrain, cancel)))

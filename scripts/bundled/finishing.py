@@ -9,10 +9,11 @@ from corpus.labels import LABELS
 from safetensors.torch import load_file
 
 import hf_bsed
-from hf_bsed.core.bundled import DEFAULT_GRAPH
+from hf_bsed.core.bundled import GRAPH
 from hf_bsed.core.settings import ALL_EVENTS
+from hf_bsed.core.thresholds import with_operating_points
+from hf_bsed.loading.cards import write_card
 from hf_bsed.loading.export import export
-from hf_bsed.model.cards import write_card
 from hf_bsed.storage.atomic import write_text
 
 from .blending import blended
@@ -56,8 +57,8 @@ def passing(precisions: dict[str, tuple[float, int]]) -> list[str]:
 def save(model: Any, folder: Path) -> None:
     """The model with its card, and as the ONNX graph that the commands run."""
     model.save_pretrained(folder)
-    write_card(model.config, folder, "default")
-    (folder / DEFAULT_GRAPH.name).write_bytes(export(model)[0])
+    write_card(model.config.settings, folder, "default")
+    (folder / GRAPH).write_bytes(export(model)[0])
 
 
 def finish(earlier: Path, later: Path, lessons: Lessons, clips: Split, output: Path) -> None:
@@ -81,7 +82,8 @@ def finish(earlier: Path, later: Path, lessons: Lessons, clips: Split, output: P
     failed = [label for label in _REQUIRED if label not in passed]
     model = with_labels(model, [label for label in LABELS if label in passed + failed])
 
-    model.config.set_operating_points("epn", choose_thresholds(hf_bsed.load(model), clips.held_out))
+    thresholds = choose_thresholds(hf_bsed.load(model), clips.held_out)
+    model.config.take(with_operating_points(model.config.settings, "epn", thresholds))
     model.config.card |= card_facts(clips.training, model.config.labels, precisions, failed)
     save(model, output)
     write_text(output / "CREDITS.txt", credits(clips.training))

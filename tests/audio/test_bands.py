@@ -8,10 +8,12 @@ from hypothesis import strategies as st
 from support import event, write_wav
 
 import hf_bsed
-from hf_bsed.audio.bands import band_of, with_bands
+from hf_bsed.audio.bands import band_of
+from hf_bsed.audio.buffer import AudioBuffer
 from hf_bsed.audio.sources import read_audio
 from hf_bsed.core.bundled import EXAMPLE
-from hf_bsed.loading.loading import load_detector
+from hf_bsed.detection.detector import Detector
+from hf_bsed.detection.steps import END, Horizon, Measuring, advance
 
 
 def sweep(rate, low, high, start=1.2, end=1.7, seconds=3):
@@ -23,9 +25,19 @@ def sweep(rate, low, high, start=1.2, end=1.7, seconds=3):
     return (call + noise + 0.3 * np.sin(2 * np.pi * 300 * time)).astype(np.float32)
 
 
-def band(samples, rate, start, end, pieces=1):
-    (found,) = with_bands([event("a", start, end)], np.array_split(samples, pieces), rate)
+def measured(blocks, rate, start, end):
+    """By the detector's step, as the audio passes."""
+    buffer = AudioBuffer()
+    steps = [Measuring(buffer, 0.03)]
+    for block in blocks:
+        buffer.add(block, rate)
+        advance(steps, buffer, [], Horizon(min(buffer.end, end), 0))
+    ((_, found),), _ = advance(steps, buffer, [("ended", event("a", start, end))], END)
     return found["low"], found["high"]
+
+
+def band(samples, rate, start, end, pieces=1):
+    return measured(np.array_split(samples, pieces), rate, start, end)
 
 
 @settings(max_examples=20)
@@ -79,14 +91,14 @@ def test_a_song_of_two_notes_has_both():
 def test_memory_does_not_grow_with_an_event():
     block = sweep(16_000, 1000, 2000)
     tracemalloc.start()
-    with_bands([event("a", 0, 590)], (block for _ in range(200)), 16_000)
+    measured((block for _ in range(200)), 16_000, 0, 590)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 30e6
 
 
 def test_every_kind_of_input_gets_the_same_bands(tmp_path):
-    plain, samples = load_detector(), read_audio(EXAMPLE, 48_000)
+    plain, samples = Detector(), read_audio(EXAMPLE, 48_000)
     path, detector = write_wav(tmp_path / "a.wav", samples, 48_000), plain.with_options(frequencies=True)
     samples, data = read_audio(path, 48_000), path.read_bytes()
 

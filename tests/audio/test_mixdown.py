@@ -7,7 +7,7 @@ from support import RATE, assert_same_events
 
 from hf_bsed.audio.sources import read_audio
 from hf_bsed.core.bundled import EXAMPLE
-from hf_bsed.loading.loading import load_detector
+from hf_bsed.detection.detector import Detector
 
 
 @pytest.mark.parametrize("lead", [0, 60])
@@ -15,7 +15,7 @@ def test_opposed_channels_with_their_own_noise_give_the_events_of_alike_ones(lea
     example = read_audio(EXAMPLE, RATE)
     sound = np.pad(example, (lead * RATE, 0))
     noise = np.random.default_rng(0).normal(0, 0.35 * example.std(), (2, len(sound)))
-    detector = load_detector()
+    detector = Detector()
     alike, opposed = sound + noise, (sound + noise) * [[1], [-1]]
     expected, found = (result.events for result in detector.detect([alike, opposed]))
     assert {"Speech", "Siren", "Alarm"} <= {event["label"] for event in found}

@@ -36,7 +36,7 @@ def example(path):
         (["--min-length=nan"], "min_length must be a number"),
         (["--merge-gap=-1"], "merge_gap must be a number"),
         (["--threshold=nan"], "from 0 to 1"),
-        (["--threshold=speech=0.3"], "Did you mean 'Speech'"),
+        (["--threshold=speach=0.3"], "Did you mean 'Speech'"),
         (["--output=x.xlsx"], "x.xlsx"),
         (["--max-duration=5"], "example.flac"),
     ],

@@ -84,7 +84,7 @@ def test_a_full_disk_names_a_path(cli, monkeypatch):
 
 WATCHED = """
 import os, sys
-from hf_bsed.loading.loading import load_detector
+from hf_bsed.detection.detector import Detector
 
 del os.environ["OMP_NUM_THREADS"]
 os.environ.pop("ORT_DISABLE_TELEMETRY", None)
@@ -96,7 +96,7 @@ class Watcher:
             print("telemetry off:", os.environ.get("ORT_DISABLE_TELEMETRY"))
 
 sys.meta_path.insert(0, Watcher())
-print("threads:", load_detector().backend._session.get_session_options().intra_op_num_threads)
+print("threads:", Detector().backend._session.get_session_options().intra_op_num_threads)
 """
 
 

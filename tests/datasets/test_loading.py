@@ -10,8 +10,8 @@ from hf_bsed.audio.sources import read_audio
 from hf_bsed.datasets import audioset
 from hf_bsed.datasets.classes import select_classes
 from hf_bsed.datasets.recordings import recordings_of
+from hf_bsed.datasets.split import split_recordings
 from hf_bsed.training.recipe import load_recipe
-from hf_bsed.training.split import split_recordings
 
 
 def test_a_folder_is_paired_and_what_is_left_over_is_reported(tmp_path, caplog):

@@ -16,7 +16,8 @@ from hf_bsed.audio.wav import encode_wav
 from hf_bsed.core.bundled import EXAMPLE
 from hf_bsed.core.events import merge_events
 from hf_bsed.detection.backends import pytorch
-from hf_bsed.detection.joining import Joiner
+from hf_bsed.detection.joining import Joining
+from hf_bsed.detection.steps import END, Horizon
 
 EVENTS = [event("beep", 0.5, 1.5), event("buzz", 1.0, 1.8), event("beep", 2.2, 3.0)]
 CLIP = render(EVENTS, 6)
@@ -57,13 +58,13 @@ def test_a_stream_takes_pcm_cut_anywhere_and_inherits_merging(detect):
 
 @given(st.lists(st.tuples(st.integers(1, 9), st.integers(1, 9), st.booleans()), max_size=8), st.integers(0, 5))
 def test_a_stream_joins_as_whole_files_do_and_ends_what_it_starts(steps, gap):
-    joiner, changes, ended, now = Joiner(gap, 4), [], [], 0
+    joiner, changes, ended, now = Joining(gap, 4), [], [], 0
     for pause, length, stays in steps:
         own, now = event("a", now + pause, now + pause + length, 0.5), now + pause + length
-        changes += joiner.apply([("started", {**own, "end": None})], [own], own["start"])
-        changes += joiner.apply([("ended" if stays else "withdrawn", own)], [], now)
+        changes += joiner.advance([("started", {**own, "end": None})], Horizon(0, own["start"], [own]))[0]
+        changes += joiner.advance([("ended" if stays else "withdrawn", own)], Horizon(now, now))[0]
         ended += [own] * stays
-    changes += joiner.apply([], [], float("inf"))
+    changes += joiner.advance([], END)[0]
     assert [e for state, e in changes if state == "ended"] == [
         e for e in merge_events(ended, gap) if e["end"] - e["start"] >= 4
     ]

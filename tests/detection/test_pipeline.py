@@ -163,10 +163,11 @@ def test_options_when_built_and_per_call(trained, detect):
     assert built(CLIP, labels=None, threshold=None) == detect(CLIP)
     assert {e["label"] for e in built(CLIP)} == {"buzz"}
     assert [e["label"] for e in detect(CLIP, threshold={"beep": 1.0})] == ["buzz"]
+    assert detect(CLIP, labels=iter(["BUZZ"])) == detect(CLIP, labels="buzz")
     assert len(detect(CLIP, threshold=0, max_events=1, max_classes=1)) == 1
     for options, message in [
         ({"treshold": 0.1}, "Did you mean 'threshold'"),
-        ({"labels": ["Beep"]}, "Did you mean 'beep'"),
+        ({"labels": ["Beeb"]}, "Did you mean 'beep'"),
         ({"threshold": {"buz": 0.1}}, "Did you mean 'buzz'"),
         ({"threshold": 50}, "from 0 to 1"),
         ({"decoder": "sebb"}, "Did you mean 'csebb'"),
@@ -211,7 +212,7 @@ def test_windows_cover_the_audio_whatever_the_blocks(sizes, overlap):
 
 @pytest.mark.parametrize(("settings", "hop"), [({}, 3.2), ({"window_overlap": 0.08}, 3.68)])
 def test_a_model_chooses_how_far_its_windows_overlap(settings, hop):
-    (parts,) = hf_bsed.load(tiny_model(**settings)).detector().analyse([render([], 12)])
+    (parts,) = hf_bsed.load(tiny_model(**settings)).detector.analyse([render([], 12)])
     assert [part.start for part in parts[:3]] == pytest.approx([0, hop, 2 * hop])
 
 

@@ -7,12 +7,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import RATE, assert_same_events, event, python, render
 
+import hf_bsed
 from hf_bsed import BsedError
 from hf_bsed.audio.sources import read_audio
 from hf_bsed.audio.wav import encode_wav
 from hf_bsed.core.bundled import EXAMPLE
+from hf_bsed.core.settings import Settings
+from hf_bsed.detection.detector import Detector
 from hf_bsed.detection.streaming import push_changes
-from hf_bsed.loading.loading import load_detector
 
 EVENTS = [event("beep", 0.6, 1.6), event("buzz", 2.2, 12.0), event("beep", 5.0, 5.7), event("beep", 13.0, 14.0)]
 
@@ -92,7 +94,7 @@ def test_listen_reads_standard_input(trained, header):
 def test_only_what_has_reached_its_threshold_is_announced(threshold):
     example = read_audio(EXAMPLE, RATE)
     noisy = example + np.random.default_rng(0).normal(0, 0.03, len(example))
-    changes = push_changes(load_detector(threshold=threshold).stream(), np.concatenate([noisy, example]))
+    changes = push_changes(Detector(threshold=threshold).stream(), np.concatenate([noisy, example]))
     scores = [event["score"] for state, event in changes if state == "started"]
     assert len(scores) >= 3
     assert min(scores) >= (threshold or 0.5)
@@ -104,3 +106,34 @@ def test_a_long_stream_keeps_no_more_than_a_short_one(detect):
         assert stream.push(audio)
         sizes.append(len(pickle.dumps({name: value for name, value in vars(stream).items() if name != "_backend"})))
     assert max(sizes[6:]) < sizes[1] + 500
+
+
+class Scripted:
+    """A network whose windows, one after the other, show these spans. They must all begin at 0."""
+
+    batch_size = 1
+    settings = Settings(id2label={0: "Cough"}, decoder="median", median_length=0, frame_length=0.01)
+
+    def __init__(self, *windows):
+        self._windows = iter(windows)
+
+    def run(self, windows):
+        presence = np.zeros((1000, 1), np.float32)
+        for start, end in next(self._windows, ()):
+            presence[round(100 * start) : round(100 * end)] = 0.94
+        return [{"presence": presence}]
+
+
+@pytest.mark.parametrize(
+    ("windows", "expected"),
+    [
+        ([[], [(0.2, 0.9)], [(0.2, 0.96)], [(0.2, 0.8), (0.86, 1.03)]], [(0.2, 0.96)]),  # its end moves past a step
+        ([[], [], [], [(0.5, 1.03)]], []),  # found only when nearly all of it is too old to announce
+        ([[], [], [], [(0.5, 1.4)]], [(1.0, 1.4)]),
+        ([[], [], [(0.97, 1.0)], [(0.97, 1.03)]], [(0.97, 1.0)]),  # short, but found in time
+    ],
+)
+def test_no_sliver_is_left_at_the_edge_of_a_step(windows, expected):
+    stream = hf_bsed.Detector(Scripted(*windows)).stream()
+    found = stream.push(np.zeros(3 * RATE)) + stream.close()
+    assert [(event["start"], event["end"]) for event in found] == expected

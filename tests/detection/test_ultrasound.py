@@ -3,7 +3,7 @@ import pytest
 
 from hf_bsed.audio.sources import read_audio
 from hf_bsed.core.bundled import EXAMPLE
-from hf_bsed.loading.loading import load_detector
+from hf_bsed.detection.detector import Detector
 
 
 def noise(rate):
@@ -28,5 +28,5 @@ def sweeps(rate, high, low):
     ids=["bat", "cricket", "bat and siren", "bird", "noise"],
 )
 def test_sounds_above_the_band_are_mentioned_once(caplog, samples, rate, count):
-    list(load_detector(sampling_rate=rate).detect([samples, samples]))
+    Detector(sampling_rate=rate)([samples, samples])
     assert caplog.text.count("above 8 kHz") == count

@@ -9,11 +9,11 @@ from transformers import pipeline
 
 import hf_bsed
 from hf_bsed.audio.sources import read_audio
-from hf_bsed.core.bundled import DEFAULT_GRAPH, DEFAULT_MODEL, EXAMPLE, FINDER_GRAPH
+from hf_bsed.core.bundled import DEFAULT_MODEL, EXAMPLE, FINDER, GRAPH
 from hf_bsed.datasets.audioset import class_names
-from hf_bsed.loading.named import release_config
+from hf_bsed.loading.cards import card_text
+from hf_bsed.loading.checkpoints import release_config
 from hf_bsed.loading.releases import RELEASES
-from hf_bsed.model.cards import card_text
 
 
 @pytest.fixture(scope="module")
@@ -30,18 +30,18 @@ def test_the_example_gives_its_three_sounds(default):
 
 
 def test_the_bundled_graph_agrees_with_the_weights(default):
-    graph, example = hf_bsed.load(DEFAULT_GRAPH), read_audio(EXAMPLE, RATE)
-    assert graph.detector().settings == default.model.config.settings
+    graph, example = hf_bsed.load(DEFAULT_MODEL / GRAPH), read_audio(EXAMPLE, RATE)
+    assert graph.settings == default.model.config.settings
     for audio in (example, example[8000:24_000], np.tile(example, 3)):
         np.testing.assert_allclose(graph.frames(audio).presence, default.frames(audio).presence, atol=1e-4)
         assert_same_events(graph(audio), default(audio), 1e-3, 1e-4)
 
 
 def test_the_finder_is_small_and_its_graph_agrees_with_its_weights():
-    graph, finder = hf_bsed.load(FINDER_GRAPH), hf_bsed.load("calls")
-    assert graph.detector().settings == finder.model.config.settings
+    graph, finder = hf_bsed.load(FINDER / GRAPH), hf_bsed.load("calls")
+    assert graph.settings == finder.model.config.settings
     assert_same_events(graph(EXAMPLE), finder(EXAMPLE), 1e-3, 1e-4)
-    assert all(file.stat().st_size < 1.5e6 for file in FINDER_GRAPH.parent.iterdir())
+    assert all(file.stat().st_size < 1.5e6 for file in FINDER.iterdir())
 
 
 def test_silence_hum_and_noise_give_nothing(default):
@@ -92,7 +92,7 @@ def test_the_first_command_works_offline_and_prints_only_its_table():
 @pytest.mark.parametrize("name", ["default", "calls", *RELEASES])
 def test_the_committed_cards_are_current(name):
     config = release_config(name) if name in RELEASES else hf_bsed.load(name).model.config
-    assert (ROOT / "model_cards" / f"{name}.md").read_text("utf-8") == card_text(config, name)
+    assert (ROOT / "model_cards" / f"{name}.md").read_text("utf-8") == card_text(config.settings, name)
 
 
 @needs_shared

@@ -15,11 +15,10 @@ from support import ROOT, TINY_FLAGS, assert_same_events, event, python, render,
 import hf_bsed
 from hf_bsed.core.paths import BACKUPS
 from hf_bsed.core.settings import show_notice
-from hf_bsed.loading import named
+from hf_bsed.loading import push
+from hf_bsed.loading.cards import card_text
 from hf_bsed.loading.export import export
 from hf_bsed.loading.releases import RELEASES
-from hf_bsed.model import push
-from hf_bsed.model.cards import card_text
 
 
 @pytest.fixture(scope="module")
@@ -88,6 +87,17 @@ def releases(published, tmp_path, monkeypatch):
         yield server
 
 
+@pytest.mark.parametrize("load", [hf_bsed.load, hf_bsed.Detector, hf_bsed.BsedForSoundEventDetection.from_pretrained])
+def test_the_options_of_downloads_apply_to_a_named_model(load, releases, tmp_path):
+    with pytest.raises(hf_bsed.BsedError, match="local_files_only"):
+        load("audioset-mn06", local_files_only=True, cache_dir=tmp_path / "mine")
+    assert not releases.state
+    load("audioset-mn06", cache_dir=tmp_path / "mine")
+    load("audioset-mn06", cache_dir=tmp_path / "mine", local_files_only=True)
+    assert (tmp_path / "mine/audioset-mn06/config.json").exists()
+    assert not (tmp_path / "cache/audioset-mn06").exists()
+
+
 def test_a_named_model_is_fetched_with_retry_and_converted_once(releases, tmp_path, cli):
     show_notice.cache_clear()
     audio = write_wav(tmp_path / "a.wav", render([], 1))
@@ -127,7 +137,7 @@ def test_a_pushed_model_gives_the_same_events_in_fresh_processes(trained, detect
 
 @pytest.mark.slow
 def test_training_pushes_as_it_goes_and_one_script_publishes_named_models(releases, tmp_path):
-    named.converted_folder("audioset-mn06")
+    hf_bsed.model_folder("audioset-mn06")
     flags = [*TINY_FLAGS, "--steps=4", "--set=evaluations=2", "--push-to-hub=me/run", "--output", tmp_path / "m"]
     with serve(Hub) as hub:
         env = environment(hub, tmp_path)
@@ -189,7 +199,7 @@ def test_converting_moves_an_earlier_model_aside(published, trained, tmp_path, c
 def test_a_card_has_results_and_keeps_labels_as_text(trained):
     config = hf_bsed.BsedConfig.from_pretrained(trained)
     config.id2label.update({0: "<script>|[a](b)", 1: "{{ 7*7 }}\n---"})
-    _, header, body = card_text(config, "me/x").split("---\n", 2)
+    _, header, body = card_text(config.settings, "me/x").split("---\n", 2)
     metrics = yaml.safe_load(header)["model-index"][0]["results"][0]["metrics"]
     assert metrics[0]["value"] == config.card["results"][0]["psds1"]
     assert r"&lt;script&gt;\|\[a\](b); {{ 7\*7 }} ---" in body

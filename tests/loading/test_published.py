@@ -11,8 +11,8 @@ from support import fake_checkpoint, needs_shared
 
 import hf_bsed
 from hf_bsed.core.bundled import EXAMPLE
+from hf_bsed.loading.checkpoints import release_config
 from hf_bsed.loading.convert import convert_checkpoint
-from hf_bsed.loading.named import release_config
 from hf_bsed.loading.releases import RELEASES
 
 #: ATST-F's mask token, and the copies of a table that all layers of BEATs share.

@@ -7,8 +7,8 @@ from transformers import AutoConfig, AutoModel
 
 import hf_bsed
 from hf_bsed.core.bundled import DEFAULT_MODEL
-from hf_bsed.model.cards import card_text
-from hf_bsed.model.licences import hub_licence
+from hf_bsed.loading.cards import card_text
+from hf_bsed.loading.licences import hub_licence
 
 
 def saved_config(model, folder):
@@ -19,7 +19,7 @@ def saved_config(model, folder):
 def test_new_labels_keep_only_the_licence_and_credit():
     model = AutoModel.from_pretrained(DEFAULT_MODEL, id2label={0: "Speech", 1: "owl"}, ignore_mismatched_sizes=True)
     assert (model.config.thresholds, model.config.score_pivots) == (None, None)
-    card = card_text(model.config, "me/owls")
+    card = card_text(model.config.settings, "me/owls")
     assert "license: cc-by-4.0" in card
     assert "LibriSpeech" in card
     assert not [claim for claim in ("everyday sounds", "PSDS1", "| YAMNet") if claim in card.split("## Data")[0]]
@@ -111,6 +111,6 @@ def test_the_same_weights_keep_everything(tmp_path, dtype):
 )
 def test_the_hub_gets_an_id_for_the_licence(written, expected):
     assert hub_licence(written) == expected
-    card = card_text(hf_bsed.BsedConfig(card={"license": written}), "me/x")
+    card = card_text(hf_bsed.BsedConfig(card={"license": written}).settings, "me/x")
     assert f"license: {expected}\n" in card
     assert f"| Licence | {written} |" in card

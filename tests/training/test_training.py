@@ -25,6 +25,7 @@ from support import (
 
 import hf_bsed
 from hf_bsed.datasets.recordings import recordings_of
+from hf_bsed.evaluation.operating_points import choose_thresholds
 from hf_bsed.training.learner import Learner
 from hf_bsed.training.loop import Loop
 from hf_bsed.training.optimizer import build_optimizer
@@ -33,8 +34,7 @@ from hf_bsed.training.plan import choose_timing
 from hf_bsed.training.recipe import Recipe, load_recipe, recipe_names
 from hf_bsed.training.schedule import Progress, Schedule
 from hf_bsed.training.store import AudioStore
-from hf_bsed.training.tuning import _choose
-from hf_bsed.training.validation import Counts
+from hf_bsed.training.validation import THRESHOLDS, _counts
 
 
 def same_weights(first, second, **tolerance):
@@ -197,13 +197,13 @@ def test_a_frozen_encoder_runs_once_for_each_window(trained, tmp_path, monkeypat
 def test_thresholds_for_a_precision_and_a_warning_where_there_is_none(caplog):
     scores = np.array([0.9, 0.8, 0.7, 0.5, 0.3, 0.1])
     counts = {
-        "good": Counts.of(scores, np.array([1, 1, 1, 0, 1, 0]) > 0, 4),
-        "poor": Counts.of(scores, scores == 0.1, 9),
+        "good": _counts(scores, np.array([1, 1, 1, 0, 1, 0]) > 0, 4),
+        "poor": _counts(scores, scores == 0.1, 9),
     }
-    assert _choose(counts, ["good", "poor"], 0.9, True)["good"] == 0.52
+    assert choose_thresholds(counts, ["good", "poor"], THRESHOLDS, 0.9)["good"] == 0.52
     assert "precision of 0.9 on the validation data for: poor (0.17)" in caplog.text
     assert "good" not in caplog.text
-    _choose(counts, ["good", "poor"], None, True)
+    choose_thresholds(counts, ["good", "poor"], THRESHOLDS)
     assert "low precision on the validation data: poor" in caplog.text
 
 

@@ -99,7 +99,7 @@ def folder(tmp_path):
 @pytest.fixture
 def reviewing(folder, stack, tones, monkeypatch):
     """Opens a review of `folder`, with `Tones` for every model, and waits until it has read everything."""
-    monkeypatch.setattr(model_list, "load_detector", lambda name, **options: tones())
+    monkeypatch.setattr(model_list, "Detector", lambda name, **options: tones())
 
     def begin(**options):
         workspace = stack.enter_context(review.Review(folder, **options))

@@ -1,11 +1,11 @@
 """A threshold for all labels reaches those that have not been seen, and visitors learn nothing of each other."""
 
 import pytest
+from hf_bsed.loading.loading import read_settings
 from support import RATE, event, render
 
 from hf_bsed.audio.wav import encode_wav
 from hf_bsed.classifiers.classification import saved_thresholds
-from hf_bsed.loading.loading import read_settings
 from hf_bsed.web import routes, workspace
 from hf_bsed.web.demo import Demo
 from hf_bsed.web.review import Review

@@ -8,7 +8,7 @@ import pytest
 from support import RATE, assert_same_events, encode, event, render
 
 import hf_bsed
-from hf_bsed.loading.loading import load_detector
+from hf_bsed.detection.detector import Detector
 from hf_bsed.web import routes
 from hf_bsed.web.demo import Demo
 from hf_bsed.web.review import Review
@@ -254,7 +254,7 @@ def test_the_demo(stack, tones, visit):
 
 @pytest.mark.parametrize("width", [1280, 390])
 def test_the_demos_first_minute(width, stack, visit):
-    page = visit(routes.demo_app(stack.enter_context(Demo(load_detector()))), width)
+    page = visit(routes.demo_app(stack.enter_context(Demo(Detector()))), width)
     expect(page.locator("#model")).to_have_text("The model default knows 42 sounds")
     picture(page, f"welcome-{width}")
     failures = iter([True] * 3)

@@ -12,11 +12,11 @@ from scipy.stats import binomtest
 from support import python, write_wav
 
 import hf_bsed
-from hf_bsed.classifiers.classification import saved_thresholds
 from hf_bsed.cli.arguments import build_parser
 from hf_bsed.core.bundled import DEFAULT_MODEL
 from hf_bsed.labels.writing import FORMATS
-from hf_bsed.loading.loading import read_settings
+from hf_bsed.loading.cards import saved_thresholds
+from hf_bsed.loading.resolving import resolve
 from hf_bsed.web import routes, statistics
 from hf_bsed.web.review import Review
 
@@ -133,7 +133,7 @@ def test_thresholds_are_saved_in_a_copy_of_the_bundled_model_and_then_in_place(s
     copy = client.call("save_thresholds", thresholds={"Alarm": 0.31})["folder"]
     assert client.call("save_thresholds", thresholds={"Siren": 0.8})["folder"] == copy
     status = client.call("status")
-    for thresholds in (saved_thresholds(read_settings(copy)), status["thresholds"]):
+    for thresholds in (saved_thresholds(resolve(copy).settings), status["thresholds"]):
         assert [thresholds[label] for label in ("Alarm", "Siren", "Bark")] == pytest.approx([0.31, 0.8, 0.5])
     assert status["isBundled"]
     assert (DEFAULT_MODEL / "config.json").read_bytes() == before

@@ -9,7 +9,7 @@ from support import RATE, assert_same_events, encode, event, render, write_wav
 from hf_bsed.audio.sources import read_audio
 from hf_bsed.audio.wav import encode_wav
 from hf_bsed.core.bundled import EXAMPLE
-from hf_bsed.loading.loading import load_detector
+from hf_bsed.detection.detector import Detector
 from hf_bsed.web import routes, sound, tiles
 from hf_bsed.web.catalogue import Catalogue
 from hf_bsed.web.demo import Demo
@@ -82,7 +82,7 @@ def test_a_threshold_gives_what_detect_gives_without_running_the_model_again(dec
 
 
 def test_the_bundled_model_shows_what_detect_reports(demo):
-    detector = load_detector()
+    detector = Detector()
     _, client = demo(detector)
     id = upload(client, EXAMPLE.read_bytes(), "example.flac")
     assert_same_events(client.call("items", recording=id), next(detector.detect([EXAMPLE])).events, score=1e-6)
@@ -105,7 +105,7 @@ def test_uploads_are_bounded_named_and_removed(demo):
     assert client.ask("recordings").status_code == 404
     for id in (bad, good):
         client.post(f"/api/remove?recording={id}")
-    assert not list(workspace.catalogue.folder.iterdir())
+    assert not [path for path in workspace.catalogue.folder.rglob("*") if path.is_file()]
     assert "Open it again" in client.refusal("items", recording=good)
 
 

@@ -1,1 +1,37 @@
-"""What runs a model for a `Detector`: torch or onnxruntime."""
+"""What runs a network for a `Detector`: torch or onnxruntime."""
+
+import importlib.util
+import os
+from typing import Any
+
+from ...core.extras import require_torch
+from ...core.paths import PathLike
+from ...loading.resolving import is_onnx, resolve
+from ...storage.downloads import Downloads
+from .onnx import OnnxBackend
+from .protocol import Backend
+
+
+def backend_for(
+    model: Any,
+    classifier: PathLike | None = None,
+    device: Any = None,
+    dtype: Any = "float32",
+    downloads: Downloads = Downloads(),
+) -> Backend:
+    """The quickest way to run a model: onnxruntime for ONNX files, and for bundled networks unless a GPU is named."""
+    if hasattr(model, "run"):  # it is one already
+        return model
+    if is_onnx(model):
+        return OnnxBackend(model, device)
+    is_name = model is None or isinstance(model, str | os.PathLike)
+    if is_name and device in (None, "cpu") and importlib.util.find_spec("onnxruntime"):
+        resolved = resolve(model, classifier, downloads)
+        if graph := resolved.bundled_graph:
+            return OnnxBackend(graph, settings=resolved.settings)
+    require_torch(model or "default")
+    from .pytorch import TorchBackend, choose_device
+
+    choose_device(device, "")  # a slip shows before the model is fetched
+    network = resolve(model, classifier, downloads).load(dtype) if is_name else model
+    return TorchBackend(network.eval().to(choose_device(device, network.config.encoder)))

@@ -1,6 +1,5 @@
 """An exported model on onnxruntime, which needs neither torch nor transformers."""
 
-import json
 import logging
 from collections import defaultdict
 from collections.abc import Sequence
@@ -9,9 +8,10 @@ from typing import Any
 
 from ...audio.samples import Samples
 from ...core.errors import BsedError
-from ...core.paths import PathLike, digest
+from ...core.paths import PathLike
 from ...core.runtimes import import_onnxruntime, onnx_session
 from ...core.settings import Settings, show_notice
+from ...loading.graphs import open_graph
 from ...storage.ledger import content_of
 from .protocol import Arrays, padded
 
@@ -29,20 +29,15 @@ def _providers(device: Any) -> list[Any]:
 
 
 class OnnxBackend:
-    """`config` is the whole `config.json` of the model that was exported, or of one with the same weights."""
+    """`settings` are by default those of the model that was exported."""
 
     batch_size = 4  # larger batches fall out of a CPU's cache
 
-    def __init__(self, path: PathLike, device: Any = None, config: dict[str, Any] | None = None) -> None:
-        providers = _providers(device)
+    def __init__(self, path: PathLike, device: Any = None, settings: Settings | None = None) -> None:
+        self._session, config = open_graph(path, _providers(device))
         try:
-            self._session = onnx_session(str(path), providers)
-            metadata = self._session.get_modelmeta().custom_metadata_map
-            if "config" not in metadata:
-                raise BsedError("it was not written by `hf-bsed export`.")
-            self.config = config or json.loads(metadata["config"])
-            self.settings = Settings.of(self.config)
-        except Exception as error:  # onnxruntime's errors have no common base
+            self.settings = settings or Settings.of(config)
+        except BsedError as error:
             raise BsedError(f"{path}: cannot load the ONNX model: {error}") from error
         self._path = Path(path).absolute()
         self._device = device
@@ -76,4 +71,4 @@ class OnnxBackend:
         raise BsedError(f"{self._path}: an ONNX graph gives no embeddings. Use hf_bsed.load on the model's folder.")
 
     def identity(self) -> str:
-        return digest(self._content, self.settings.of_network)
+        return self._content

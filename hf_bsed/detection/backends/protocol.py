@@ -31,7 +31,7 @@ class Backend(Protocol):
         """Likewise `embeddings`."""
 
     def identity(self) -> str:
-        """Changes when the model does."""
+        """Changes when the weights do."""
 
 
 def padded(windows: Sequence[Samples], size: int | None = None) -> NDArray[np.float32]:

@@ -12,8 +12,8 @@ from ...core.paths import digest
 from ...core.settings import Settings
 from .protocol import FRAME_OUTPUTS, Arrays, padded
 
-if TYPE_CHECKING:
-    from ...model.modeling import BsedForSoundEventDetection
+if TYPE_CHECKING:  # importing transformers imports the model, which needs this module
+    from transformers import PreTrainedModel
 
 #: Most of their time goes to GRUs, which run several times slower on Apple's GPUs than on its CPUs.
 _SMALL_ENCODERS = ("light", "crnn", "frame_mn")
@@ -38,7 +38,7 @@ def choose_device(name: Any, encoder: str) -> torch.device:
 class TorchBackend:
     """Runs the model where it is, with the settings that its config has now."""
 
-    def __init__(self, model: "BsedForSoundEventDetection") -> None:
+    def __init__(self, model: "PreTrainedModel") -> None:
         self.model = model
         # Larger batches fall out of a CPU's cache. The light encoder gains more from sharing its GRUs' steps.
         self.batch_size = 4 if model.device.type == "cpu" and model.config.encoder != "light" else 16
@@ -64,7 +64,7 @@ class TorchBackend:
 
     def identity(self) -> str:
         sums = [float(weight.detach().float().sum()) for weight in self.model.parameters()]
-        return digest(self.settings.of_network, [f"{value:.4g}" for value in sums])
+        return digest([f"{value:.4g}" for value in sums])
 
     def _tensor(self, array: np.ndarray) -> torch.Tensor:
         return torch.from_numpy(array).to(self.model.device)

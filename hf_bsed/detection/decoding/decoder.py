@@ -1,39 +1,40 @@
 """The pipeline's decoding options, checked against a model and applied to its outputs."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.errors import BsedError, check_names, check_number
+from ...core.errors import BsedError, check_names
 from ...core.events import Event
-from ...core.settings import Settings
-from . import DECODERS, csebb, median, scale, voting
+from ...core.paths import digest
+from ...core.settings import Architecture, Decoding, Settings
+from ...core.thresholds import ThresholdTable, to_reported
+from . import DECODERS, csebb, median, voting
 from .fillers import without_fillers
 from .fitting import fit_events
 from .selection import Detection, most_active, select_events
 
-Threshold = float | Mapping[str, float] | None
-
 #: Below this ratio of scores, two windows do not mean the same event. So one this far under its threshold is never
 #: stitched to an event that is reported, and can be dropped at once.
 SIMILAR = 0.15
+_TABLES = {"thresholds", "score_pivots"}
 
 
 class Decoder:
     """Turns frame outputs into scored events, and knows which of them to report.
 
-    A `Detection` has a raw score, to be held against `raw_thresholds`. An `Event` has its score on the scale that users
-    see, as have `thresholds`.
+    A `Detection` has a raw score: the mean presence of its frames. An `Event` has its score on the scale that users
+    see, as has `threshold`.
     """
 
     def __init__(
         self,
         settings: Settings,
         decoder: str | None = None,
-        threshold: Threshold = None,
-        labels: str | Iterable[str] | None = None,
+        threshold: float | Mapping[str, float] | None = None,
+        labels: Iterable[str] | None = None,
         max_events: int | None = None,
         max_classes: int | None = None,
     ) -> None:
@@ -43,29 +44,15 @@ class Decoder:
             raise BsedError(
                 "The 'epn' decoder needs a proposal network, and this model has none. Use 'csebb' or 'median'."
             )
+        self._settings = settings
         self.labels = settings.labels
         self.frame_length = settings.timing.frame_length
         self.max_events = max_events or settings.max_events
         self.max_classes = max_classes
-        self.refinement = settings.refinement
-        self.drops_fillers = settings.drop_fillers
-
-        if isinstance(labels, str):
-            labels = [labels]
-        wanted = list(self.labels if labels is None else labels)
-        _check_labels(wanted, settings)
-        self.wanted = np.flatnonzero(np.isin(np.array(self.labels, dtype=object), wanted))
-
-        pivots = (settings.score_pivots or {}).get(self.name, {})
-        saved = (settings.thresholds or {}).get(self.name, {})
-        self.pivots = np.array([pivots.get(label, scale.NEUTRAL) for label in self.labels])
-        self.raw_thresholds = np.array([saved.get(label, 0.5) for label in self.labels], dtype=np.float64)
-        self.thresholds = scale.to_reported(self.raw_thresholds, self.pivots).round(12)
-        given = _by_label(threshold, settings)
-        for index, label in enumerate(self.labels):
-            if label in given:
-                self.thresholds[index] = given[label]
-                self.raw_thresholds[index] = scale.to_raw(given[label], self.pivots[index])
+        wanted = set(self.labels if labels is None else labels)
+        self.wanted = np.flatnonzero([label in wanted for label in self.labels])
+        given = dict.fromkeys(self.labels, threshold) if isinstance(threshold, int | float) else threshold
+        self.thresholds = ThresholdTable(settings, self.name, self.labels, given)
 
         lengths = settings.median_length
         usual = lengths if isinstance(lengths, int | float) else median.DEFAULT_FRAMES * self.frame_length
@@ -74,6 +61,13 @@ class Decoder:
         tuned: dict[str, Any] = settings.csebb or {}
         untuned = {"step": csebb.DEFAULT_STEP_FRAMES * self.frame_length}
         self.csebb = [csebb.Settings(**tuned.get(label, untuned)) for label in self.labels]
+
+    def identity(self) -> str:
+        """Changes with anything but the weights that changes the events."""
+        settings = self._settings.model_dump(include={*Architecture.model_fields, *Decoding.model_fields} - _TABLES)
+        table = self.thresholds
+        chosen = (self.name, self.labels, self.max_events, self.max_classes, self.wanted.tolist())
+        return digest(settings, chosen, table.raw.tolist(), table.pivots.tolist())
 
     def edges(self, num_frames: int, length: float) -> NDArray[np.float64]:
         """The boundaries of the frames of a clip that lasts `length` seconds."""
@@ -84,7 +78,7 @@ class Decoder:
         ids = self.wanted
         if self.max_classes is not None:
             ids = np.intersect1d(ids, most_active(presence, self.max_classes))
-        floors = SIMILAR * self.raw_thresholds
+        floors = SIMILAR * self.thresholds.raw
         ids = ids[presence.max(0)[ids] >= floors[ids]]
         if not len(ids):
             return []
@@ -94,7 +88,7 @@ class Decoder:
             found = self._proposed(presence, durations[:, ids], length)
         elif self.name == "median":
             filtered = median.median_filter(presence, [self.median_lengths[i] for i in ids], self.frame_length)
-            found = median.runs_above(filtered, edges, self.raw_thresholds[ids])
+            found = median.runs_above(filtered, edges, self.thresholds.raw[ids])
         else:
             found = self.bounding_boxes(presence, edges, ids)
         id_list = ids.tolist()
@@ -103,11 +97,11 @@ class Decoder:
 
     def _proposed(self, presence: NDArray[Any], durations: NDArray[Any], length: float) -> list[Detection]:
         count = -(-self.max_events * max(len(presence), 250) // 250)
-        choose = fit_events if self.refinement == "fitting" else select_events
+        choose = fit_events if self._settings.proposal_fitting else select_events
         found = choose(presence, durations, self.frame_length, count, length=length)
-        if self.refinement == "voting":
+        if self._settings.proposal_voting and not self._settings.proposal_fitting:
             found = [voting.tighten(event, presence, durations, self.frame_length) for event in found]
-        return without_fillers(found, self.frame_length) if self.drops_fillers else found
+        return without_fillers(found, self.frame_length) if self._settings.drop_fillers else found
 
     def bounding_boxes(self, scores: NDArray[Any], edges: NDArray[Any], ids: Iterable[int]) -> list[Detection]:
         """The cSEBB events, by column, of scores whose columns are the labels `ids`."""
@@ -117,35 +111,14 @@ class Decoder:
     def event(self, detection: Detection) -> Event:
         """A detection as users see it, with times rounded down to the microsecond."""
         label, start, end, raw_score = detection
-        score = scale.to_reported(raw_score, float(self.pivots[label]))
+        score = to_reported(raw_score, float(self.thresholds.pivots[label]))
         return {"label": self.labels[label], "score": score, "start": tidy_time(start), "end": tidy_time(end)}
 
     def report(self, found: Iterable[Detection]) -> list[Event]:
         """The events that reach their thresholds."""
-        thresholds = self.raw_thresholds.tolist()
+        thresholds = self.thresholds.raw.tolist()
         events = (self.event(detection) for detection in found if detection[3] >= thresholds[detection[0]])
         return [event for event in events if event["start"] < event["end"]]
-
-
-def _check_labels(names: Collection[str], settings: Settings) -> None:
-    """A card may say which model has a label that this one lacks."""
-    labels = settings.labels
-    elsewhere = (settings.card or {}).get("labels_elsewhere", {})
-    for name in names:
-        if name in elsewhere and name not in labels:
-            raise BsedError(f"This model does not have the label {name!r}. The model {elsewhere[name]} has it.")
-    check_names("label", names, labels)
-
-
-def _by_label(threshold: Threshold, settings: Settings) -> Mapping[str, float]:
-    """The thresholds that a user gave, checked."""
-    if threshold is None:
-        return {}
-    given = threshold if isinstance(threshold, Mapping) else dict.fromkeys(settings.labels, threshold)
-    _check_labels(given, settings)
-    for value in given.values():
-        check_number("A threshold", -1 if value is None else value, 1)
-    return given
 
 
 def tidy_time(seconds: float) -> float:

@@ -13,7 +13,6 @@ from ...detection.detector import Detector
 from ...detection.windows import join
 from ...labels.filenames import NameIndex
 from ...labels.scores import FrameScores, read_scores
-from ...loading.loading import load_detector
 from ..data import Material
 from ..labelled import Labelled
 from ..store import AudioStore
@@ -28,7 +27,7 @@ def with_teacher(material: Material, teacher: str | Detector) -> list[Labelled]:
     if isinstance(teacher, str) and Path(teacher).is_dir() and not Path(teacher, "config.json").exists():
         tables = _table_scores(Path(teacher), partial)
     else:
-        tables = model_scores(load_detector(teacher), material.store, partial)
+        tables = model_scores(Detector(teacher), material.store, partial)
     labelled = []
     for recording in material.training:
         table = None if recording.is_complete else next(tables)

@@ -11,8 +11,22 @@ const WORDS = {
 
 /** Returns the function that shows a status. */
 export function retrainPanel(onChange) {
-  let shown, wasBundled;
-  $("accept").onclick = guarded(() => call("accept_fit").then(onChange));
+  let shown, wasBundled, isSaving;
+  $("accept").onclick = guarded(async () => {
+    if (isSaving) return;
+    isSaving = true;
+    $("training-state").textContent = "Saving the model…";
+    try {
+      await call("save_probe");
+      $("training-state").textContent = WORDS.done;
+    } catch (error) {
+      $("training-state").textContent = "";
+      throw error;
+    } finally {
+      isSaving = false;
+    }
+    onChange();
+  });
   $("retrain").onclick = guarded(async () => {
     if (!$("minutes").reportValidity()) return;
     await call("retrain", { minutes: $("minutes").valueAsNumber, from_model: $("from-model").checked });

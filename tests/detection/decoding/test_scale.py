@@ -12,11 +12,10 @@ from support import RATE, ROOT, SHARED, corpus, event, needs_shared, render
 import hf_bsed
 from hf_bsed.audio.sources import read_audio
 from hf_bsed.core.bundled import EXAMPLE
+from hf_bsed.core.thresholds import to_raw, to_reported
 from hf_bsed.detection.decoding.fillers import without_fillers
-from hf_bsed.detection.decoding.scale import to_raw, to_reported
 from hf_bsed.detection.detector import Detector
-from hf_bsed.loading.loading import load_detector
-from hf_bsed.web.models import save_thresholds
+from hf_bsed.web.model_folders import save_in_place
 
 SHARES = st.floats(0, 1)
 
@@ -30,13 +29,13 @@ def test_the_map_keeps_the_order_and_can_be_undone(first, second, pivot):
 
 
 def test_the_bundled_model_reports_the_events_of_its_raw_thresholds_at_one_half():
-    scaled = load_detector()
+    scaled = Detector()
     raw = Detector(scaled.backend, settings=scaled.settings.model_copy(update={"score_pivots": None}))
     audio = read_audio(EXAMPLE, RATE) + np.random.default_rng(0).normal(0, 0.05, 9 * RATE)
     expected, found = (next(d.detect([audio])).events for d in (raw, scaled.with_options(threshold=0.5)))
     assert min(event["score"] for event in expected) < 0.5
     assert [{**event, "score": 0} for event in found] == [{**event, "score": 0} for event in expected]
-    assert set(scaled.decoder.thresholds) == {0.5}
+    assert set(scaled.thresholds.values()) == {0.5}
 
 
 @pytest.mark.parametrize("decoder", ["epn", "csebb", "median"])
@@ -59,10 +58,10 @@ def test_kept_labels_keep_the_scale_of_their_start(trained, tmp_path):
 
 def test_a_threshold_saved_from_the_page_leaves_the_scores(trained, tmp_path, cli):
     folder = str(shutil.copytree(trained, tmp_path / "model"))
-    before = load_detector(folder)
-    save_thresholds(folder, before, {"beep": 0.8}, tmp_path / "checks.tsv")
+    before = Detector(folder)
+    assert save_in_place(folder, before.threshold_table.saved_in(before.settings, {"beep": 0.8}))
     assert json.loads(cli("info", folder, "--json")[1])["thresholds"] == {"beep": 0.8, "buzz": 0.5}
-    assert load_detector(folder).decoder.pivots.tolist() == before.decoder.pivots.tolist()
+    assert Detector(folder).threshold_table.pivots.tolist() == before.threshold_table.pivots.tolist()
 
 
 def test_only_a_faint_event_in_a_short_gap_is_a_filler():
@@ -84,4 +83,4 @@ def test_quick_barks_are_each_reported_once(period, count, noise):
     audio = np.random.default_rng(0).normal(0, noise, 60 * RATE)
     for number in range(count):
         audio[round((0.2 + number * period) * RATE) :][:4000] += bark
-    assert len(next(load_detector(labels="Bark").detect([audio])).events) == count
+    assert len(next(Detector(labels="Bark").detect([audio])).events) == count

@@ -11,13 +11,13 @@ import hf_bsed
 from hf_bsed.audio.sources import read_audio
 from hf_bsed.core.timing import Timing
 from hf_bsed.datasets.recordings import recordings_of
+from hf_bsed.datasets.split import split_recordings
 from hf_bsed.training import spectral_augmentation as augment
 from hf_bsed.training.labelled import Labelled
 from hf_bsed.training.sampling.example import Example, mix, roll
 from hf_bsed.training.sampling.knowledge import Knowledge
 from hf_bsed.training.sampling.scenes import SceneMixer
 from hf_bsed.training.sampling.windows import RecordingWindows, Sampling
-from hf_bsed.training.split import split_recordings
 from hf_bsed.training.store import AudioStore
 
 TIMING = Timing(RATE, 4.0, 0.04)

@@ -1,49 +1,54 @@
-"""What `hf-bsed detect` does with each recording: its events, clips, frame scores and picture."""
+"""Writing what `hf-bsed detect` is asked for about each record: its events, clips, frame scores and picture."""
 
 import contextlib
-import datetime
 import functools
 import itertools
 import logging
 import os
 import re
-import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from ..audio.clock import Clock, with_times
+from ..audio.clock import Clock
 from ..audio.containers import header
 from ..audio.excerpts import event_audio
-from ..audio.real_time import read_real_time
 from ..audio.sources import native_rate
 from ..audio.wav import encode_wav
 from ..core.errors import AudioError
 from ..core.paths import digest, relative_name, stamp
-from ..detection.detector import Detector, Result, or_raise
+from ..detection.detector import Detector
 from ..labels.scores import FrameScores, format_scores
 from ..labels.writing import FORMATS, SINGLE, Entry, format_labels, is_folder
 from ..storage.apart import check_apart
 from ..storage.places import Outputs, Place
 from .listing import stems_of
+from .records import Record
 
 logger = logging.getLogger(__name__)
 
 
 class Request(NamedTuple):
-    """What to write, and where. `draw` makes the PNG of a recording, from its name, file and result."""
+    """What to write, and where. `draw` makes the PNG of a recording, from its name, file and record."""
 
     output: str | None
     format: str
     clock: Clock | None = None
     clips: Path | None = None
     scores: Path | None = None
-    draw: Callable[[str, Path, Result], bytes] | None = None
+    draw: Callable[[str, Path, Record], bytes] | None = None
+    #: The file with labels that `draw` shows too.
+    reference: str | None = None
 
     @property
     def to_folder(self) -> bool:
         return bool(self.output) and is_folder(self.output or "")
+
+    def identity(self) -> str:
+        """Changes with anything that changes what is written."""
+        clock = self.clock and (self.clock.pattern and self.clock.pattern.text, str(self.clock.zone))
+        return digest(self.format, clock, str(self.clips), str(self.scores), bool(self.draw), self.reference)
 
 
 def _holdable(format: str, keys: list[str]) -> list[str]:
@@ -58,8 +63,8 @@ def _folder_name(label: str) -> str:
     return re.sub(r"[^\w ,+-]", "_", label)[:60].strip(" ") or "_"
 
 
-class Job:
-    """One process's share of the work. `place` is that of the request's output, if it has one."""
+class Writer:
+    """For one process's share of the `files`. `place` is that of the request's output, if it has one."""
 
     def __init__(
         self, request: Request, files: dict[str, Path], detector: Detector, outputs: Outputs, place: Place | None
@@ -69,8 +74,6 @@ class Job:
         self.detector = detector
         #: The files written about each recording, which must still be there for a stopped run to pass it over.
         self.written: dict[str, list[str]] = defaultdict(list)
-        #: With a clock, when each recording began.
-        self.starts: dict[str, datetime.datetime] = {}
         self.to_folder = request.to_folder
         self._place = place
         self._stems = stems_of(files)
@@ -86,7 +89,7 @@ class Job:
 
     @functools.cached_property
     def model(self) -> str:
-        return self.detector.identity()
+        return digest(self.detector.model_identity(), self.detector.settings.thresholds)
 
     @property
     def thresholds(self) -> dict[str, float]:
@@ -114,37 +117,18 @@ class Job:
         path = os.path.join(os.path.realpath(self.files[name].parent), self.files[name].name)
         return digest(kind, relative_name(path, place.folder))
 
-    def results(self, names: list[str], show_progress: bool) -> Iterator[tuple[str, Result]]:
-        """Analyse files, and write what is asked for beside their events. Bad ones are reported and left out."""
-        clock = self.request.clock
-        if clock:
-            self._read_starts(clock, names)
-            names = [name for name in names if name in self.starts]
-        keep_parts = bool(self.request.scores or self.request.draw)
-        outcomes = self.detector.detect([self.files[name] for name in names], keep_parts, read_ahead=True)
-        if show_progress and len(names) > 1 and sys.stderr.isatty():
-            from tqdm import tqdm
-
-            outcomes = iter(tqdm(outcomes, total=len(names), desc="Detecting", unit="file"))
-        for name, outcome in zip(names, outcomes, strict=True):
-            try:
-                result = or_raise(outcome)
-                self._write_extras(name, result)
-                if clock and result.events:
-                    timed = with_times(result.events, self.starts[name], read_real_time(self.files[name]))
-                    result = result._replace(events=timed)
-            except AudioError as error:
-                self._fail(name, error)
-                continue
-            yield name, result
-
-    def _read_starts(self, clock: Clock, names: list[str]) -> None:
-        """Files without a date fail before any time is spent on them."""
-        for name in names:
-            try:
-                self.starts[name] = clock.start(self.files[name])
-            except AudioError as error:
-                self._fail(name, error)
+    def take(self, name: str, record: Record) -> bool:
+        """Report a record's faults, and write what is asked for beside its events. Returns whether it can be used."""
+        for warning in record.warnings:
+            logger.warning("%s", warning)
+        try:
+            if record.error:
+                raise AudioError(record.error)
+            self._write_extras(name, record)
+        except AudioError as error:
+            self._fail(name, error)
+            return False
+        return True
 
     def _fail(self, name: str, error: AudioError) -> None:
         logger.error("%s", error)
@@ -153,22 +137,22 @@ class Job:
             if place:
                 place.retire(self._about(place, name, kind), None)
 
-    def _write_extras(self, name: str, result: Result) -> None:
+    def _write_extras(self, name: str, record: Record) -> None:
         request = self.request
         if self._clips and request.clips:
-            self._save_clips(self._clips, request.clips, name, result)
+            self._save_clips(self._clips, request.clips, name, record)
         if self._scores and request.scores:
-            frames = self.detector.frames(result.parts)
-            edges = self.detector.decoder.edges(len(frames.presence), result.duration)
+            frames = self.detector.stitched(record.parts)
+            edges = self.detector.decoder.edges(len(frames.presence), record.duration)
             text = "".join(format_scores(FrameScores(frames.presence, edges, frames.labels)))
             self.write(self._scores, self.path(request.scores, name, ".tsv"), text, name, "scores")
         if request.draw:
-            self._save_picture(name, request.draw(name, self.files[name], result))
+            self._save_picture(name, request.draw(name, self.files[name], record))
 
-    def _save_clips(self, place: Place, folder: Path, name: str, result: Result) -> None:
+    def _save_clips(self, place: Place, folder: Path, name: str, record: Record) -> None:
         rate = native_rate(self.files[name])
         options = self.detector.options
-        for event, samples in event_audio(self.files[name], result.events, rate, options.channel):
+        for event, samples in event_audio(self.files[name], record.events, rate, options.channel):
             ending = f"_{event['start']:.3f}-{event['end']:.3f}.wav"
             path = self.path(folder / _folder_name(event["label"]), name, ending)
             self.write(place, path, encode_wav(samples, rate), name, "clips")
@@ -183,10 +167,10 @@ class Job:
             self.write(place, path, picture, name, "plot")
         logger.info("Drew %s", path)
 
-    def text(self, results: Iterable[tuple[str, Result]]) -> Iterator[str]:
-        """The results, which are in the order of `files`, as one label file."""
+    def text(self, records: Iterable[tuple[str, Record]]) -> Iterator[str]:
+        """The records, which are in the order of `files`, as one label file."""
         return format_labels(
-            self._entries(results),
+            self._entries(records),
             self.request.format,
             scores=True,
             list_empty=False,
@@ -194,11 +178,13 @@ class Job:
             paths=True,
         )
 
-    def _entries(self, results: Iterable[tuple[str, Result]]) -> Iterator[Entry]:
+    def _entries(self, records: Iterable[tuple[str, Record]]) -> Iterator[Entry]:
         top = self.detector.timing.sampling_rate / 2
         sequence = iter(self.files if self.request.format == "raven" and not self.to_folder else ())
-        for name, result in results:
+        for name, record in records:
             for skipped in itertools.takewhile(name.__ne__, sequence):  # Raven's times run on through failed files
                 with contextlib.suppress(AudioError):
                     yield Entry(skipped, [], header(self.files[skipped]).duration)
-            yield Entry(name, result.events, result.duration, top, self.detector.options.channel, self.files[name])
+            yield Entry(
+                name, list(record.events), record.duration, top, self.detector.options.channel, self.files[name]
+            )

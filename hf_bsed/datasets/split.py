@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..datasets.recordings import Recording
+from .recordings import Recording
 
 
 def split_recordings(

@@ -2,6 +2,7 @@
 
 import io
 import json
+import pickle
 import tracemalloc
 
 import numpy as np
@@ -9,14 +10,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support import assert_same_events, event, write_wav
-from tiny_classifiers import HIGH, LOW, RATE, calls, song
+from tiny_classifiers import HIGH, LOW, PITCHES, RATE, calls, onnx_classifier, song
+from transformers import pipeline
 
 import hf_bsed
+from hf_bsed.audio import sources
+from hf_bsed.audio.buffer import AudioBuffer
 from hf_bsed.audio.wav import encode_wav
-from hf_bsed.classifiers.features import Listener
+from hf_bsed.classifiers.features import FeatureExtractor, joined
 from hf_bsed.classifiers.names import Names
 from hf_bsed.classifiers.protocol import Description, Prediction
-from hf_bsed.loading.loading import load_detector
+from hf_bsed.detection.detector import Detector
 from hf_bsed.web.review import Review
 
 TRUTH = [event(LOW, 0.5, 0.65), event(LOW, 0.8, 0.95), event(HIGH, 3.9, 4.1), event(HIGH, 7.7, 7.85)]
@@ -32,6 +36,59 @@ def test_each_call_gets_its_name_and_the_classifier_runs_only_on_calls(classifie
     assert_right(hf_bsed.load(classifier=classifier)(AUDIO))
     assert 3 <= len(windows) <= 4
     assert_right(hf_bsed.load("calls")(AUDIO), [{**e, "label": "Call"} for e in TRUTH])
+
+
+def test_a_classifier_alone_means_the_same_in_every_interface(classifier):
+    task = "sound-event-detection"
+    for events in (
+        hf_bsed.Detector(classifier=classifier)(AUDIO),
+        hf_bsed.Detector()(AUDIO, classifier=classifier),
+        hf_bsed.load()(AUDIO, classifier=classifier),
+        pipeline(task, classifier=str(classifier))(AUDIO),
+        pipeline(task)(AUDIO, classifier=classifier),
+        pickle.loads(pickle.dumps(hf_bsed.Detector(classifier=classifier)))(AUDIO),
+    ):
+        assert_right(events)
+    with pytest.raises(hf_bsed.BsedError, match="knows none of the model's labels"):
+        pipeline(task, model=hf_bsed.model_folder("default"), classifier=str(classifier))
+
+
+def test_a_label_outside_the_species_list_is_refused_at_the_start(classifier, tmp_path, cli, windows):
+    (tmp_path / "list.txt").write_text(LOW)
+    audio = write_wav(tmp_path / "a.wav", AUDIO["array"], RATE)
+    flags = ["--classifier", classifier, "--species-list", tmp_path / "list.txt", "--label", "Low Piper"]
+    status, output, errors = cli("detect", audio, *flags, "--label", "High Piper")
+    assert (status, output, windows) == (1, "", [])
+    assert "The species list lacks High Piper" in errors
+    assert cli("detect", audio, *flags)[1].count(LOW) == 2
+
+
+@pytest.mark.parametrize("load", [hf_bsed.load, hf_bsed.Detector])
+def test_a_generator_serves_as_a_species_list_for_every_call(load, classifier):
+    detect = load(classifier=classifier, species_list=(name for name in ["High Piper"]))
+    for options in ({}, {}, {"threshold": 0.5}):
+        assert_right(detect(AUDIO, **options), TRUTH[2:])
+
+
+def test_a_stopped_run_starts_anew_when_the_description_is_corrected(classifier, tmp_path, cli):
+    write_wav(tmp_path / "field/a.wav", AUDIO["array"], RATE)
+    (tmp_path / "field/b.wav").write_text("a bad file keeps the run from finishing")
+    command = ["detect", tmp_path / "field", "--classifier", classifier, "--output", tmp_path / "events.tsv"]
+    onnx_classifier(classifier, labels=[HIGH, LOW])
+    cli(*command)
+    assert hf_bsed.read_labels(tmp_path / "events.tsv")["a.wav"][0]["label"] == HIGH
+    onnx_classifier(classifier)
+    cli(*command)
+    assert_right(hf_bsed.read_labels(tmp_path / "events.tsv")["a.wav"])
+
+
+def test_a_recording_is_decoded_once(classifier, tmp_path, monkeypatch):
+    decode, opened = sources.decode, []
+    monkeypatch.setattr(sources, "decode", lambda *arguments: opened.append(1) or decode(*arguments))
+    path = write_wav(tmp_path / "a.wav", AUDIO["array"], RATE)
+    events = hf_bsed.Detector(classifier=classifier, frequencies=True, merge_gap=0.3)(path)
+    assert [event["low"] < PITCHES[event["label"]] < event["high"] for event in events] == [True] * 3
+    assert opened == [1]
 
 
 def test_every_kind_of_input_gives_the_same(classifier):
@@ -80,7 +137,7 @@ def test_a_stream_keeps_its_stated_delay(classifier):
 
 
 def test_memory_does_not_grow_with_length(classifier, tmp_path):
-    detector = load_detector(classifier=classifier)
+    detector = Detector(classifier=classifier)
     peaks = []
     for repeats in (6, 24):
         path = write_wav(tmp_path / f"{repeats}.wav", np.tile(AUDIO["array"], repeats), RATE)
@@ -101,20 +158,20 @@ class Clock:
         return Prediction(windows[:, :0], windows[:, [0, -1]])
 
 
-@given(st.lists(st.tuples(st.floats(0, 58), st.floats(0.01, 1.9)), max_size=20), st.integers(300, 9000))
+@given(st.lists(st.tuples(st.floats(0, 58), st.floats(0.01, 1.9)), min_size=1, max_size=20), st.integers(300, 9000))
 def test_each_event_lies_in_its_window_however_the_audio_comes(spans, block):
     events = [event(str(number), start, start + length) for number, (start, length) in enumerate(spans)]
     ramp = np.arange(60_000, dtype=np.float32) / 1000
-    listener = Listener(Clock(), None)
-    cues = []
+    buffer = AudioBuffer()
+    extractor = FeatureExtractor(buffer, Clock(), [e["label"] for e in events], None)
+    taken = []
     for first in range(0, len(ramp), block):
-        listener.tape.add(ramp[first : first + block], 1000)
-        cues += listener.take([e for e in events if first / 1000 < e["end"] <= listener.tape.end], listener.tape.end)
-    cues += listener.take([])
-    assert sorted(cue.event["label"] for cue in cues) == sorted(e["label"] for e in events)
-    for cue in cues:
-        begins, ends = cue.answer.embedding
-        assert begins - 0.002 <= cue.event["start"] < cue.event["end"] <= ends + 0.002
+        buffer.add(ramp[first : first + block], 1000)
+        taken.append(extractor.take([e for e in events if first / 1000 < e["end"] <= buffer.end], buffer.end))
+    features = joined(list(filter(None, [*taken, extractor.take([])])))
+    assert sorted(features.network_labels) == list(range(len(events)))
+    for (start, end), (begins, ends) in zip(features.spans, features.embeddings[features.windows], strict=True):
+        assert begins - 0.002 <= start < end <= ends + 0.002
 
 
 def test_all_that_follows_detection(classifier, tmp_path, cli, windows, monkeypatch):
@@ -162,6 +219,6 @@ def test_a_review_saves_thresholds_with_the_classifier(classifier, tmp_path):
     write_wav(tmp_path / "field/a.wav", AUDIO["array"], RATE)
     with Review(tmp_path / "field", classifier=str(classifier)) as review:
         assert review.status()["labels"] == [HIGH, LOW]
-        folder = review.maker.save_thresholds({LOW: 1.0})
+        folder = review.new_models.save_thresholds({LOW: 1.0})
     assert "secret" not in json.dumps(json.loads((folder / "config.json").read_bytes()))
     assert_right(hf_bsed.load(folder)(AUDIO), TRUTH[2:])

@@ -10,13 +10,13 @@ from ..core.errors import BsedError, check_names
 from ..storage.atomic import write_text
 from .cards import write_card
 
-if TYPE_CHECKING:
-    from .modeling import BsedForSoundEventDetection
+if TYPE_CHECKING:  # importing transformers imports the model, which needs this module
+    from transformers import PreTrainedModel
 
 _COMMIT_OPTIONS = ("commit_message", "commit_description", "revision", "create_pr")
 
 
-def push_model(model: "BsedForSoundEventDetection", repo_id: str, card: str | None = None, **options: Any) -> str:
+def push_model(model: "PreTrainedModel", repo_id: str, card: str | None = None, **options: Any) -> str:
     """Upload a model in one commit, with `card` or a generated one, and return the commit's address."""
     check_names("option", options, ("private", "token", *_COMMIT_OPTIONS))
     api = HfApi(token=options.get("token"))
@@ -29,7 +29,7 @@ def push_model(model: "BsedForSoundEventDetection", repo_id: str, card: str | No
         with tempfile.TemporaryDirectory() as folder:
             model.save_pretrained(folder)
             if card is None:
-                write_card(model.config, folder, repo_id)
+                write_card(model.config.settings, folder, repo_id)
             else:
                 write_text(Path(folder, "README.md"), card)
             return str(api.upload_folder(repo_id=repo_id, folder_path=folder, **commit).commit_url)

@@ -1,7 +1,8 @@
-"""Learning labels with a linear layer, and the model that results."""
+"""Learning labels with a linear probe, and the model that results."""
 
 import json
 import logging
+import re
 import shutil
 
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.linear_model import LogisticRegression
-from support import TINY, assert_same_events, corpus, write_wav
+from support import TINY, assert_same_events, corpus, write_corpus, write_wav
 from tiny_classifiers import HIGH, LOW, PITCHES, RATE, calls, onnx_classifier
 from transformers import AutoModel, pipeline
 
@@ -17,7 +18,6 @@ import hf_bsed
 from hf_bsed.core.bundled import FINDER
 from hf_bsed.detection.backends.onnx import OnnxBackend
 from hf_bsed.fitting import regression
-from hf_bsed.loading.loading import load_backend
 
 TRAINING = calls(16)
 TEST = calls(6, seed=1)
@@ -49,7 +49,7 @@ def test_each_kind_of_source_needs_no_gradient_step(kind, classifier, tmp_path, 
         hf_bsed.train(rows, tmp_path / "m", classifier=None if "without" in kind else classifier)
     assert "No network is trained" in caplog.text
     assert has_the_finders_weights(tmp_path / "m")
-    assert isinstance(load_backend(tmp_path / "m"), OnnxBackend)
+    assert isinstance(hf_bsed.Detector(tmp_path / "m").backend, OnnxBackend)
     report = hf_bsed.evaluate(tmp_path / "m", TEST)
     assert report["average_precision"] > 0.95
     assert report["collar_f1"] > 0.8
@@ -62,7 +62,7 @@ def test_sounds_that_the_finder_does_not_time_get_a_network(classifier, tmp_path
         config = hf_bsed.train(rows, tmp_path / "m", classifier=classifier).config
     assert "times 0 of 64 given events. So a network is trained" in caplog.text
     assert config.labels == sorted(PITCHES)
-    assert not config.settings.second_stage.layer.names_events
+    assert not config.settings.probe.names_events
 
 
 def test_a_starting_model_keeps_its_boundaries_and_its_other_labels(trained, detect, classifier, tmp_path):
@@ -99,6 +99,70 @@ def test_a_label_can_join_the_classifiers_own(classifier, tmp_path):
     rows = [examples(["middle"]), [{**row, "events": [], "checked": True} for row in calls(4, labels=(LOW, HIGH))]]
     hf_bsed.train(rows, tmp_path / "m", start_from="calls", classifier=classifier, keep_labels=True)
     assert hf_bsed.evaluate(tmp_path / "m", TEST)["collar_f1"] > 0.9
+
+
+@pytest.mark.parametrize("name", ["High Piper", "avis alta", "Avis alta_Hoher Pfeifer"])
+def test_examples_under_another_name_for_a_label_correct_that_label(name, classifier, tmp_path):
+    rows = [{**row, "events": [{**e, "label": name} for e in row["events"]]} for row in examples([HIGH])]
+    unlabelled = [{**row, "events": [], "checked": True} for row in calls(4, labels=(LOW, "middle"))]
+    hf_bsed.train([rows, unlabelled], tmp_path / "m", start_from="calls", classifier=classifier, keep_labels=True)
+    detect = hf_bsed.Detector(tmp_path / "m")
+    assert detect.labels == [LOW, HIGH]
+    assert [e["label"] for e in detect(calls(1, 5, [HIGH])[0]["audio"])] == [HIGH] * 4
+
+
+def test_sources_that_spell_a_species_in_two_ways_give_one_label(classifier, tmp_path):
+    halves = [{**row, "events": [{**e, "label": "High Piper"} for e in row["events"]]} for row in calls(2, 8, [HIGH])]
+    hf_bsed.train([examples([LOW, HIGH]), halves], tmp_path / "m", classifier=classifier)
+    assert hf_bsed.Detector(tmp_path / "m").labels == [HIGH, LOW]
+
+
+def test_one_example_gives_a_usable_threshold(classifier, tmp_path):
+    background = [*calls(2, 6, ["middle"]), *calls(12, 7, (LOW, HIGH))]
+    unlabelled = [{**row, "events": [], "checked": True} for row in background]
+    hf_bsed.train([examples(["middle"])[:1], unlabelled], tmp_path / "m", classifier=classifier)
+    found = hf_bsed.Detector(tmp_path / "m")([row["audio"] for row in background])
+    assert [len(events) for events in found] == [4, 4] + [0] * 12
+
+
+def test_a_model_that_finds_one_example_everywhere_is_refused(classifier, tmp_path, monkeypatch):
+    monkeypatch.setattr("hf_bsed.fitting.probes.choose_pivots", lambda *_: {"middle": 1e-6})
+    unlabelled = [{**row, "events": [], "checked": True} for row in calls(12, 7, (LOW, HIGH))]
+    with pytest.raises(hf_bsed.BsedError, match="find middle in 12 of 12 .* Give more examples"):
+        hf_bsed.train([examples(["middle"])[:1], unlabelled], tmp_path / "m", classifier=classifier)
+    assert not (tmp_path / "m/config.json").exists()
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"minutes": 1}, {"num_workers": 1}, {"report_to": "tensorboard"}, {"device": "cpu", "seed": 3}, {"save_steps": 9}],
+)
+def test_settings_of_the_run_do_not_change_the_method(settings, classifier, tmp_path):
+    hf_bsed.train(examples(), tmp_path / "m", classifier=classifier, **settings)
+    assert has_the_finders_weights(tmp_path / "m")
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--method=probe", "--steps=5"], "--method probe .* the setting steps"),
+        (["--method=probe", "--recipe=finch"], "--method probe .* the recipe finch"),
+        (["--method=probe", "--set=learning_rate=0.1"], "--method probe .* the setting learning_rate"),
+        (["--method=probe", "--set=train_network=true"], "--method probe contradicts the setting train_network"),
+    ],
+)
+def test_a_probe_with_a_setting_of_a_network_is_an_error_that_names_both(flags, cause, tmp_path, cli):
+    status, _, errors = cli("train", write_corpus(tmp_path / "data", 3), "--output", tmp_path / "m", *flags)
+    assert status == 1
+    assert re.search(cause, errors)
+
+
+def test_the_method_overrides_what_the_data_suggests(classifier, tmp_path, monkeypatch):
+    monkeypatch.setattr("hf_bsed.training.plan._steps", lambda *_: 2)
+    hf_bsed.train(TRAINING, tmp_path / "probe", method="probe")
+    assert has_the_finders_weights(tmp_path / "probe")
+    config = hf_bsed.train(TRAINING[:4], tmp_path / "network", classifier=classifier, method="network").config
+    assert config.labels == sorted(PITCHES)
 
 
 def test_changed_audio_is_not_taken_from_the_cache(classifier, tmp_path):

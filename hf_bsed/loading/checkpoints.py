@@ -4,18 +4,17 @@ import os
 from pathlib import Path
 
 import pooch
+from transformers import PreTrainedConfig
 
 from ..core.errors import BsedError
-from ..model.cards import write_card
-from ..model.configuration import BsedConfig
 from ..storage.atomic import atomic_path, locked
-from ..storage.cache import cache_folder
-from ..storage.downloads import download
+from ..storage.downloads import Downloads, download
+from .cards import write_card
 from .convert import convert_checkpoint, converted_config
 from .releases import RELEASES, Release
 
 
-def release_config(name: str) -> BsedConfig:
+def release_config(name: str) -> PreTrainedConfig:
     """The config of a named model, with the facts for its card."""
     release = RELEASES[name]
     config = converted_config(release.encoder, dict(release.options), is_strong="weak" not in name)
@@ -23,10 +22,10 @@ def release_config(name: str) -> BsedConfig:
     return config
 
 
-def converted_folder(name: str) -> Path:
+def converted_folder(name: str, downloads: Downloads) -> Path:
     """The cached folder of a named model, which is fetched and converted if need be."""
     release = RELEASES[name]
-    cache = cache_folder()
+    cache = downloads.folder
     folder = cache / name
     file = cache / release.file
     if (folder / "config.json").exists():
@@ -37,7 +36,7 @@ def converted_folder(name: str) -> Path:
             return folder
         is_ours = not file.exists()
         if is_ours:
-            download(release.url(os.environ.get("HF_BSED_RELEASE_URL")), file, file)
+            download(release.url(os.environ.get("HF_BSED_RELEASE_URL")), file, file, downloads)
         try:
             _check(file, release)
             model = convert_checkpoint(file)
@@ -49,7 +48,7 @@ def converted_folder(name: str) -> Path:
         model.config.card = release_config(name).card
         with atomic_path(folder) as scratch:
             model.save_pretrained(scratch)
-            write_card(model.config, scratch, name)
+            write_card(model.config.settings, scratch, name)
     return folder
 
 

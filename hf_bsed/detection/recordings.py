@@ -1,0 +1,166 @@
+"""Taking recordings through the network and the steps after it. Each is decoded once, in blocks."""
+
+import itertools
+import logging
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from ..audio.buffer import AudioBuffer
+from ..audio.samples import Samples
+from ..audio.sources import mono_blocks, resampled, source_name
+from ..audio.ultrasound import UnheardSounds
+from ..core.errors import AudioError
+from ..core.events import Event, sort_events
+from ..core.settings import Settings
+from .decoding.decoder import Decoder
+from .options import Options
+from .prefetch import prefetch
+from .steps import END, Horizon, Step, advance, ended
+from .stitching import Stitcher
+from .windows import Part, Run, Window, decode_window, run_all, split
+
+logger = logging.getLogger(__name__)
+
+Value = TypeVar("Value")
+
+_SILENCE = 1e-4
+_UNHEARD = (
+    "nearly all that stands out in it lies above {:g} kHz, and the model hears nothing higher. For such sounds, "
+    "train a model on your own recordings, without --from."
+)
+
+
+class Result(NamedTuple):
+    """A recording's events and its length in seconds. `parts` is empty unless it was asked for."""
+
+    events: list[Event]
+    duration: float
+    warnings: Sequence[str] = ()
+    is_silent: bool = False
+    parts: Sequence[Part] = ()
+
+    def logged(self) -> "Result":
+        """Itself, once its warnings are shown."""
+        for warning in self.warnings:
+            logger.warning("%s", warning)
+        return self
+
+
+def or_raise(result: Value | AudioError) -> Value:
+    """For callers that stop at a bad recording."""
+    if isinstance(result, AudioError):
+        raise result
+    return result
+
+
+def events_of(parts: Iterable[Part], decoder: Decoder, steps: Sequence[Step], buffer: AudioBuffer) -> list[Event]:
+    """Decode and stitch one recording's windows, and take the events through the steps as they become final."""
+    stitcher = Stitcher()
+
+    def settle(horizon: Horizon) -> list[Event]:
+        found = [("ended", event) for event in decoder.report(stitcher.take(horizon.ended_by))]
+        return ended(advance(steps, buffer, found, horizon)[0])
+
+    events = []
+    for part in parts:
+        events += settle(Horizon(part.start, stitcher.earliest_start(part.start)))
+        stitcher.add(decode_window(part, decoder), part.start, part.end, part.seam)
+    return sort_events(events + settle(END))
+
+
+class OpenRecording:
+    """A recording on its way: its audio buffer and steps, and what has been noticed in it."""
+
+    def __init__(self, name: str, steps: Callable[[AudioBuffer], list[Step]]) -> None:
+        self.name = name
+        self.buffer = AudioBuffer()
+        self.steps = steps(self.buffer)
+        self.warnings: list[str] = []
+        self.is_silent = True
+
+    def warn(self, fault: str) -> None:
+        self.warnings.append(f"{self.name}: {fault}")
+
+    def result(
+        self, parts: Iterable[Part], decoder: Decoder, keep_parts: bool, on_part: Callable[[Part], None] | None
+    ) -> Result | AudioError:
+        kept: deque[Part] = deque(maxlen=None if keep_parts else 1)
+
+        def watched() -> Iterator[Part]:
+            for part in parts:
+                kept.append(part)
+                if on_part:
+                    on_part(part)
+                yield part
+
+        try:
+            events = events_of(watched(), decoder, self.steps, self.buffer)
+        except AudioError as error:
+            return error
+        return Result(events, kept[-1].end, self.warnings, self.is_silent, list(kept) if keep_parts else ())
+
+
+class Reader:
+    """Reads sources one after the other, so that a batch of windows can span several."""
+
+    def __init__(self, settings: Settings, options: Options, steps: Callable[[AudioBuffer], list[Step]]) -> None:
+        self._settings = settings
+        self._options = options
+        self._steps = steps
+        self._open: deque[OpenRecording] = deque()
+        self._has_warned_of_ultrasound = False
+
+    def run(
+        self, network: Run, sources: Iterable[Any], batch_size: int, read_ahead: bool = False
+    ) -> Iterator[tuple[OpenRecording, Iterator[Part]]]:
+        """Each recording with the network's outputs, which must be used up before the next. They raise if it is bad."""
+        windows = self._windows(sources)
+        windows = prefetch(windows, 2 * batch_size) if read_ahead else windows
+        items = run_all(network, windows, self._settings.timing, batch_size)
+        for first in items:
+            yield self._open.popleft(), _until_last(itertools.chain([first], items))
+
+    def _windows(self, sources: Iterable[Any]) -> Iterator[Window | AudioError]:
+        """A source ends with a last window or with its error."""
+        timing = self._settings.timing
+        for index, source in enumerate(sources):
+            self._open.append(recording := OpenRecording(source_name(source, f"audio item {index}"), self._steps))
+            blocks = resampled(self._blocks(source, recording), timing.sampling_rate)
+            window = None
+            try:
+                for window in split(blocks, timing, self._settings.window_overlap):
+                    yield window
+                if window is None:
+                    raise AudioError(f"{recording.name}: it holds too few samples to resample.")
+            except AudioError as error:
+                yield error
+
+    def _blocks(self, source: Any, recording: OpenRecording) -> Iterator[tuple[Samples, int]]:
+        options = self._options
+        model_rate = self._settings.sampling_rate
+        unheard = UnheardSounds(model_rate / 2)
+        array_rate = model_rate if options.sampling_rate is None else options.sampling_rate
+        needs_audio = any(step.reads_audio for step in recording.steps)
+        for block, rate in mono_blocks(
+            source, options.channel, recording.name, array_rate, options.max_duration, recording.warn
+        ):
+            if needs_audio:
+                recording.buffer.add(block, rate)
+            if not self._has_warned_of_ultrasound:
+                unheard.add(block, rate)
+            recording.is_silent = recording.is_silent and bool(np.abs(block).max(initial=0) < _SILENCE)
+            yield block, rate
+        if unheard.prevail:
+            recording.warn(_UNHEARD.format(unheard.top / 1000))
+            self._has_warned_of_ultrasound = True
+
+
+def _until_last(items: Iterable[Part | AudioError]) -> Iterator[Part]:
+    for item in items:
+        part = or_raise(item)
+        yield part
+        if part.is_last:
+            return

@@ -1,1 +1,0 @@
-"""The Python interface for detecting, which needs torch only for a model that does."""
