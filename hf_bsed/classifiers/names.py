@@ -19,6 +19,7 @@ from ..labels.text import read_text
 
 logger = logging.getLogger(__name__)
 
+_LONGEST_CODE = 2  # characters
 _APOSTROPHES = re.compile("['`\u00b4\u02bb\u02bc\u2018\u2019]")
 _SCIENTIFIC = re.compile(r"[A-Z][a-z]+( [a-z][a-z.-]+){1,2}")
 #: BirdNET-Analyzer's tracks for Audacity have a comma between the halves.
@@ -140,16 +141,18 @@ _remembered = functools.lru_cache(maxsize=8)(Names)
 
 
 def other_spellings(labels: Collection[str], known: Collection[str] = ()) -> dict[str, str]:
-    """For those `labels` that mean one of the `known`, or else are half of another of them, that one.
+    """For those `labels` that mean one of the `known`, or else another of them, that one.
 
-    Plain labels that are both there stay apart, as the syllables `a` and `A` of a song do.
+    Whole names win over halves, and capitals over small letters. But letters and codes that are both there stay apart,
+    as the syllables `a` and `A` of a song do.
     """
     names = names_of(list(known))
     same = {label: found for label in labels if (found := names.one(label))}
-    rest = sorted(set(labels) - same.keys())
-    wholes = Names([label for label in rest if "_" in label])
-    same |= {label: found for label in rest if len(wholes.find(label)) == 1 and (found := wholes.one(label))}
-    return {old: new for old, new in same.items() if old != new and (new not in labels or "_" in new)}
+    first_spelt: dict[str, str] = {}
+    rest = {label: first_spelt.setdefault(_key(label), label) for label in sorted(set(labels) - same.keys())}
+    wholes = Names([label for label in first_spelt.values() if "_" in label])
+    same |= {label: (len(wholes.find(label)) == 1 and wholes.one(label)) or first for label, first in rest.items()}
+    return {old: new for old, new in same.items() if old != new and (new not in labels or len(new) > _LONGEST_CODE)}
 
 
 def _is_species(label: str) -> bool:

@@ -1,11 +1,11 @@
 """A threshold for all labels reaches those that have not been seen, and visitors learn nothing of each other."""
 
 import pytest
-from hf_bsed.loading.loading import read_settings
 from support import RATE, event, render
 
 from hf_bsed.audio.wav import encode_wav
-from hf_bsed.classifiers.classification import saved_thresholds
+from hf_bsed.loading.cards import saved_thresholds
+from hf_bsed.loading.resolving import resolve
 from hf_bsed.web import routes, workspace
 from hf_bsed.web.demo import Demo
 from hf_bsed.web.review import Review
@@ -15,7 +15,7 @@ def test_a_threshold_for_all_labels_is_saved_for_those_not_found(stack, connect,
     monkeypatch.setattr(workspace, "_MANY_LABELS", 1)
     client = connect(routes.review_app(stack.enter_context(Review(folder))))
     copy = client.call("save_thresholds", thresholds={"": 0.8, "Alarm": 0.3})["folder"]
-    saved = saved_thresholds(read_settings(copy))
+    saved = saved_thresholds(resolve(copy).settings)
     assert saved == pytest.approx(dict.fromkeys(saved, 0.8) | {"Alarm": 0.3})
     assert "" not in client.call("status")["labels"]
 
