@@ -59,11 +59,15 @@ class _Row(NamedTuple):
 
 
 class Change(NamedTuple):
-    """What a command did. Swapping the first two undoes it. `stale` rows were passed over."""
+    """What a command did. Swapping the first two undoes it. `stale` rows were passed over.
+
+    `revision` is the one that it made, if any.
+    """
 
     removed: list[Check]
     added: list[Check]
     stale: list[Check]
+    revision: int | None
 
 
 def _finite(cell: str) -> float | None:
@@ -242,7 +246,8 @@ class Checks:
             fresh = due - stale
             removed = [now[place] for place in before if place in fresh]
             added = self._replace(removed, [check for place, check in after.items() if place in fresh])
-            change = Change(removed, added, [touched[place] for place in sorted(due & stale)])
+            passed_over = [touched[place] for place in sorted(due & stale)]
+            change = Change(removed, added, passed_over, self.revision if fresh else None)
             _remember(self._answers, id, change)
             return change
 

@@ -109,7 +109,7 @@ def load_detections(catalogue: Catalogue, path: Path) -> list[str]:
 
 
 def _note_lost(catalogue: Catalogue, table: str, lost: list[str]) -> None:
-    catalogue.notes.append(f"{table}: {len(lost)} of its recordings are not in the folder: {some(lost)}.")
+    catalogue.notes.append(f"{table}: the events of recordings that are not in the folder are left out: {some(lost)}.")
 
 
 def load_own_labels(catalogue: Catalogue, leave_out: Collection[Path], exported: Collection[str]) -> None:

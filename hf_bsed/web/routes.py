@@ -172,7 +172,10 @@ def review_app(review: Review, token: str | None = None) -> ASGIApp:
         change = review.checks.apply(add, remove, message.id, message.is_divisible)
         if review.models.learning:
             review.models.learning.wake()
-        return {name: [row.stated() for row in rows] for name, rows in change._asdict().items()}
+        removed, added, stale = (
+            [row.stated() for row in rows] for rows in (change.removed, change.added, change.stale)
+        )
+        return {"removed": removed, "added": added, "stale": stale, "revision": change.revision}
 
     def unjudged(message: messages.Span) -> object:
         return review.unjudged(

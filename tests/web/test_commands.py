@@ -494,7 +494,7 @@ class User:
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("GESTURE_SEEDS", "1"))))
 def test_any_gestures_leave_the_table_that_the_user_saw(seed, server, tab):
-    """Two tabs take turns, and each begins its turn with a screen that is out of date."""
+    """Two tabs take turns. Each turn begins with a clash, and with a screen that is out of date."""
     rng, weather = random.Random(seed), random.Random(seed)
     labels = [f"label {number}" for number in range(30)]
     (server.folder / "7.txt").write_text("".join(f"5\t5.5\t{label}\n" for label in labels))
@@ -505,11 +505,24 @@ def test_any_gestures_leave_the_table_that_the_user_saw(seed, server, tab):
     server.delay = lambda: weather.choice([0] * 8 + [0.05, 0.3])
     server.loses_answer = loses_answer = lambda: weather.random() < 0.15
     log, most = [], 0
-    for name in [*users] * 4:
+
+    def clash(earlier, later):
+        """Both are shown the top of the queue, and then both do something to it."""
+        for user in (earlier, later):
+            user.single()
+        later.page.wait_for_timeout(400)
+        for user in (earlier, later):
+            for gesture in rng.choice([[user.judge]] * 3 + [[user.move], [user.relabel], [user.grid, user.save]]):
+                gesture()
+                log.append(f"clash {gesture.__name__}")
+            settled(user.page, server)
+
+    for name in [*users] * 3:
         user = users[name]
         server.held = {("status", other) for other in users}
-        for number in range(12):
-            if number == 4:
+        clash(*sorted(users.values(), key=lambda each: each is user))
+        for number in range(8):
+            if number == 3:
                 server.held.discard(("status", name))
             if rng.random() < (0.06 if server.is_up else 0.3):
                 server.loses_answer = lambda: False

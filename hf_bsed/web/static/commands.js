@@ -9,10 +9,12 @@ import { $, count, el, say } from "./dom.js";
 export const STRETCH = "[labelled]";
 export const placeOf = ({ label, start, end }) => `${start} ${end} ${label}`;
 
-/** It fires `change` when a command is made or has ended, and then also `ended`. */
+/** It fires `change` when the rows to show have changed, and `ended` with the rows that a command touched. */
 export class Commands extends EventTarget {
   /** How many there have been. */
   total = 0;
+  /** The latest revision of the table that the page has taken account of. */
+  revision = 0;
   #waiting = [];
   /** Those that are on disk, but perhaps not yet among the items that were fetched. */
   #saved = [];
@@ -46,7 +48,7 @@ export class Commands extends EventTarget {
     this.total += 1;
     this.#waiting.push(command);
     command.done = this.#last = this.#last.then(() => this.#run(command));
-    this.#changed();
+    this.#changed(true);
     return command;
   }
 
@@ -56,6 +58,7 @@ export class Commands extends EventTarget {
   }
 
   async #run(command) {
+    let isAsShown = false;
     try {
       const rest = await command.complete?.();
       if (rest === null) return null;
@@ -63,6 +66,8 @@ export class Commands extends EventTarget {
       const response = await send(route, { id, remove, add, ...message }, { isPatient: true });
       const change = { removed: [], added: [], stale: [], ...(await response.json()) };
       say("");
+      isAsShown = !rest && change.added.length === add.length && change.removed.length === remove.length;
+      if (change.revision === this.revision + 1) this.revision += 1;
       this.#saved.push({ remove: change.removed, add: change.added, at: performance.now() });
       for (const row of change.stale) this.#refuse(this.describe(row), "It got another verdict since, which stays.");
       return change;
@@ -71,8 +76,8 @@ export class Commands extends EventTarget {
       return null;
     } finally {
       this.#waiting.shift();
-      this.#changed();
-      this.dispatchEvent(new Event("ended"));
+      this.#changed(!isAsShown);
+      this.dispatchEvent(new CustomEvent("ended", { detail: [...command.remove, ...command.add] }));
     }
   }
 
@@ -80,9 +85,9 @@ export class Commands extends EventTarget {
     $("refused-list").append(el("li", {}, `${title}: ${cause}`));
   }
 
-  #changed() {
+  #changed(hasNewRows) {
     this.#show();
-    this.dispatchEvent(new Event("change"));
+    if (hasNewRows) this.dispatchEvent(new Event("change"));
   }
 
   #show() {
@@ -100,15 +105,16 @@ export class Commands extends EventTarget {
   /** A recording's `items`, which were asked for at the time `since`, as the later commands leave them. */
   applyTo(recording, items, since) {
     this.#saved = this.#saved.filter(({ at }) => at >= since);
-    const rows = new Map();
+    const [rows, starts] = [new Map(), new Set()];
     for (const { remove, add } of [...this.#saved, ...this.#waiting]) {
+      for (const { start } of [...remove, ...add]) starts.add(start);
       for (const row of remove) if (row.recording === recording) rows.set(placeOf(row), null);
       for (const row of add) if (row.recording === recording) rows.set(placeOf(row), row);
     }
     if (!rows.size) return items;
     const [kept, under] = [[], new Map()];
     for (const item of items) {
-      const isTouched = rows.has(placeOf(item));
+      const isTouched = starts.has(item.start) && rows.has(placeOf(item));
       if (!isTouched || item.kind === "own") kept.push(item);
       if (isTouched && (!item.row || item.under === "detection")) under.set(placeOf(item), unchecked(item));
     }

@@ -197,7 +197,8 @@ function showHeading({ folder, inUse, table, numChecks, numKnown, checksFile, no
 async function showStatus(next) {
   const last = status;
   const hasChanged = (key) => next.revision[key] !== last?.revision[key];
-  const isStale = ["run", "events", "checks"].some(hasChanged);
+  const isStale = ["run", "events"].some(hasChanged) || next.revision.checks > commands.revision;
+  commands.revision = Math.max(next.revision.checks, hasChanged("run") ? 0 : commands.revision);
   if (hasChanged("run")) await recordings.refresh();
   status = next;
   if (next.inUse !== last?.inUse) {
@@ -269,7 +270,10 @@ timeline.caption = threshold.caption;
 viewer.keepsSelected = () => queue.isLeading;
 viewer.amend = (id, items, since) => commands.applyTo(id, items, since);
 commands.addEventListener("change", () => viewer.showItems());
-commands.addEventListener("ended", () => setTimeout(() => [viewer.refresh(), recount()], 150)); // the next sound goes first
+commands.addEventListener("ended", ({ detail: rows }) => {
+  const update = () => [viewer.refreshAround(rows.filter((row) => row.recording === viewer.id)), recount()];
+  setTimeout(update, 150); // the next item's sound goes first
+});
 viewer.addEventListener("change", showSelection);
 viewer.addEventListener("deselect", () => queue.leave());
 queue.addEventListener("single", () => grid.isOpen && showView(false));

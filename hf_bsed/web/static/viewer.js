@@ -29,6 +29,8 @@ export class Viewer extends EventTarget {
   #shownAt = Infinity;
   #visit = new AbortController();
   #fetched = null;
+  /** The seconds whose items are to be fetched again. */
+  #due = [];
   #follows = false;
 
   constructor(element, isEditable) {
@@ -167,12 +169,27 @@ export class Viewer extends EventTarget {
   }
 
   /** Fetch all the items again. */
-  refresh = coalesced(async () => {
-    if (!this.timeline.recording) return;
-    const [{ isAnalysed }, { signal }, since] = [this, this.#visit, performance.now()];
-    this.isStale = true;
-    const items = await call("items", { recording: this.id }, { signal });
+  refresh = () => this.refreshAround([{ start: 0, end: Infinity }]);
+
+  /** Fetch again the items that touch some spans, as a long recording has too many to fetch after each verdict. */
+  refreshAround(spans) {
+    for (const { start, end } of spans) this.#due.push(start, end);
+    return this.#fetch();
+  }
+
+  #fetch = coalesced(async () => {
+    const times = this.#due.splice(0).sort((a, b) => a - b);
+    if (!this.timeline.recording || !times.length) return;
+    const [start, end] = [times[0], times.at(-1)];
+    const isWhole = end === Infinity || this.isStale || !this.hasItems;
+    const [{ isAnalysed }, { signal }, since] = [this, this.#visit, isWhole ? performance.now() : this.#fetched.since];
+    const message = { recording: this.id, ...(!isWhole && { start, end }) };
+    const found = await call("items", message, { signal }).catch((error) => {
+      this.isStale = true;
+      throw error;
+    });
     if (signal.aborted) return;
+    const items = isWhole ? found : this.#fetched.items.filter((item) => item.end < start || item.start > end).concat(found);
     [this.isStale, this.timeline.emptyText, this.#fetched] = [false, isAnalysed ? "No events" : "", { items, since }];
     this.showItems();
   });
