@@ -127,7 +127,8 @@ def tab(server, browser, stack):
         context = browser.new_context(viewport={"width": 1100, "height": 1000}, extra_http_headers={"x-tab": name})
         stack.enter_context(context).on("weberror", lambda error: faults.append(error.error))
         page = context.new_page()
-        page.goto(server.address)
+        with page.expect_request_finished(lambda request: request.url.endswith("/items")):
+            page.goto(server.address)
         page.evaluate(WITNESS)
         page.locator("#timeline[aria-busy=false], #grid .cell").locator("visible=true").first.wait_for()
         return page
