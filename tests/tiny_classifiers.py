@@ -100,7 +100,7 @@ def unpacked(data):
 
 
 def packed(model):
-    builder = pytest.importorskip("flatbuffers").Builder()
+    builder = pytest.importorskip("flatbuffers").Builder(sum(len(b.data) for b in model.buffers if b.data is not None))
     builder.Finish(model.Pack(builder), b"TFL3")
     return bytes(builder.Output())
 

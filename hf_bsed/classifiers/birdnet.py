@@ -8,7 +8,8 @@ from typing import Any
 from ..audio.samples import MAX_RATE, MIN_RATE
 from ..labels.rows import split_rows
 from ..labels.text import parse_number, read_text
-from .tflite import Graph
+from .label_lists import read_label_list
+from .litert import Graph
 
 logger = logging.getLogger(__name__)
 
@@ -20,6 +21,8 @@ _NUM_SPECIES = 6522
 _RATE = 48_000
 _NUM_SAMPLES = 144_000
 _HIGHEST = 15_000  # Hz that it hears
+_VERSION_3_RATE = 32_000
+_VERSION_3_EMBEDDING = 1280
 _POOL = "GLOBAL_AVG_POOL"
 _TERMS = (
     "BirdNET is by the K. Lisa Yang Center for Conservation Bioacoustics and Chemnitz University of Technology, "
@@ -51,9 +54,19 @@ def recognise(path: Path, graph: Graph) -> dict[str, Any]:
     """The facts of its description but for the labels; none for another classifier."""
     if graph.input_size == 3 and graph.output_size == _NUM_SPECIES:
         raise ValueError("it is BirdNET's range model, which takes a place and a week, and no audio.")
+    has_both = {"predictions", "embeddings"} <= graph.tensors.keys()
+    if has_both and graph.input_size in (1, 3 * _VERSION_3_RATE) and graph.width("embeddings") == _VERSION_3_EMBEDDING:
+        facts = {
+            "embedding": "embeddings",
+            "scores": "predictions",
+            "unit": "whole",
+            **_as_trained(path, _VERSION_3_RATE),
+        }
+        return {"window_length": 3 * _VERSION_3_RATE / facts["sampling_rate"], **facts}
     if graph.input_size != _NUM_SAMPLES or not (embedding := _embedding(graph)):
         return {}
-    return {"name": _name(path, graph), "embedding": embedding, "terms": _TERMS, **_as_trained(path)}
+    facts = {"name": _name(path, graph), "embedding": embedding, "unit": "whole", "terms": _TERMS}
+    return facts | _as_trained(path, _RATE)
 
 
 def _embedding(graph: Graph) -> str | None:
@@ -82,23 +95,23 @@ def read_labels(path: Path, count: int) -> list[str]:
     if file is None:
         expected = files[2] if count == _NUM_SPECIES else files[0]
         raise FileNotFoundError(f"it is BirdNET, or made from it, so its labels must be beside it, as {expected.name}.")
-    labels = [line.strip() for line in read_text(file).splitlines() if line.strip()]
+    labels = read_label_list(file)
     if len(labels) != count:
         raise ValueError(f"it has {count:,} outputs, and {file.name} has {len(labels):,} labels.")
     return labels
 
 
-def _as_trained(path: Path) -> dict[str, Any]:
+def _as_trained(path: Path, rate: int) -> dict[str, Any]:
     """Audio that is quickened tenfold and read at 48 kHz is the audio itself at 4.8 kHz."""
     file = next(filter(Path.is_file, _parameter_files(path)), None)
     parameters = _read_parameters(file) if file else {}
     speed = parameters.get("audio speed", 1)
-    if not _RATE / MAX_RATE <= speed <= _RATE / MIN_RATE:
+    if not rate / MAX_RATE <= speed <= rate / MIN_RATE:
         raise ValueError(f"it was trained at an audio speed of {speed:g}, which needs a sampling rate out of range.")
     if speed != 1:
         logger.info("%s was trained at an audio speed of %g, so it hears recordings at that speed.", path.name, speed)
     # Groups are nearly as long as a window, so that it runs hardly more often than on its own.
-    facts = {"sampling_rate": round(_RATE / speed), "group_length": min(2.9 * speed, 30)}
+    facts = {"sampling_rate": round(rate / speed), "group_length": min(2.9 * speed, 30)}
     low, high = parameters.get("bandpass filter minimum", 0), parameters.get("bandpass filter maximum", _HIGHEST)
     if 0 < low < high:
         facts["high_pass"] = low / speed

@@ -106,7 +106,7 @@ class Copy:
                 classifier.save(scratch)  # type: ignore[attr-defined]
             else:
                 shutil.copyfile(original, scratch / f"classifier{original.suffix.lower()}")
-                write_text(scratch / self._description.name, classifier.stated.model_dump_json(exclude_defaults=True))
+                write_text(scratch / self._description.name, classifier.stated.model_dump_json(exclude_unset=True))
         write_text(self._note, json.dumps(self._facts(classifier, original)))
 
 

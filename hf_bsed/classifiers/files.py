@@ -1,5 +1,6 @@
 """Opening a classifier's file or folder, with what lies beside it to describe it."""
 
+import contextlib
 import functools
 import hashlib
 import json
@@ -14,10 +15,12 @@ from ..core.paths import digest, stamp
 from ..labels.text import read_text
 from ..storage.downloads import Downloads
 from . import birdnet
+from .label_lists import read_label_list
+from .litert import Graph
 from .onnx import OnnxClassifier
 from .protocol import Classifier, Description, check_takes_audio
 from .published import recognise_yamnet
-from .tflite import Graph, TfliteClassifier
+from .tflite import TfliteClassifier
 
 RUNTIMES = {".tflite": TfliteClassifier, ".onnx": OnnxClassifier}
 
@@ -28,7 +31,11 @@ class UndescribedError(BsedError):
 
 def version(path: Path) -> str:
     """Changes with any of the files from which the classifier at `path` is made."""
-    files = sorted(path.iterdir()) if path.is_dir() else [path, path.with_suffix(".json"), *birdnet.files_beside(path)]
+    if path.is_dir():
+        return digest(*map(stamp, sorted(path.iterdir())))
+    files = [path, path.with_suffix(".json"), *birdnet.files_beside(path)]
+    with contextlib.suppress(BsedError, KeyError, TypeError):  # unless its JSON names a file of labels
+        files.append(path.parent / _read_json(path.with_suffix(".json"))["labels"])
     return digest(*map(stamp, files))
 
 
@@ -83,6 +90,11 @@ def _description(path: Path, data: bytes) -> Description:
     """A JSON file holds all of it, or what is to differ from a classifier that is recognised."""
     file = path.with_suffix(".json")
     facts = _read_json(file) if file.exists() else {}
+    if isinstance(facts.get("labels"), str):
+        columns = facts.pop("label_columns", [])
+        facts["labels"] = read_label_list(
+            path.parent / facts["labels"], [columns] if isinstance(columns, str) else columns
+        )
     if path.suffix.lower() == ".tflite" and not {"sampling_rate", "embedding"} <= facts.keys():
         facts = _recognised(path, data, needs_labels="labels" not in facts) | facts
     if not facts and not file.exists():
@@ -108,5 +120,5 @@ def _recognised(path: Path, data: bytes, needs_labels: bool) -> dict[str, Any]:
     check_takes_audio(graph.input_size)
     facts = birdnet.recognise(path, graph)
     if facts and needs_labels:
-        facts["labels"] = birdnet.read_labels(path, graph.output_size)
+        facts["labels"] = birdnet.read_labels(path, graph.width(facts.get("scores", graph.outputs[0])))
     return facts

@@ -19,7 +19,7 @@ class OnnxClassifier(Classifier):
         check_names("output", self._names, widths)
         super().__init__(description, checksum, num_samples)
 
-    def _outputs(self, window: Samples) -> tuple[np.ndarray, np.ndarray]:
-        shaped = window.reshape([1] * (len(self._input.shape) - 1) + [-1])
-        outputs = self._session.run(self._names, {self._input.name: shaped})
-        return outputs[-1], outputs[0]
+    def _outputs(self, windows: Samples) -> list[tuple[np.ndarray, np.ndarray]]:
+        shaped = windows.reshape([len(windows)] + [1] * (len(self._input.shape) - 1) + [-1])
+        results = (self._session.run(self._names, {self._input.name: window}) for window in shaped)
+        return [(outputs[-1], outputs[0]) for outputs in results]

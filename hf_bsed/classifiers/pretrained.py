@@ -56,11 +56,14 @@ class PretrainedClassifier(Classifier):
 
     def _activation(self) -> Activation:
         """These models give logits."""
-        self._outputs(np.zeros(self.num_samples, np.float32))
+        self._run_one(np.zeros(self.num_samples, np.float32))
         return self.stated.activation
 
+    def _outputs(self, windows: Samples) -> list[tuple[np.ndarray, np.ndarray]]:
+        return [self._run_one(window) for window in windows]
+
     @torch.inference_mode()
-    def _outputs(self, window: Samples) -> tuple[np.ndarray, np.ndarray]:
+    def _run_one(self, window: Samples) -> tuple[np.ndarray, np.ndarray]:
         inputs = self._extractor(window, sampling_rate=self.stated.sampling_rate, return_tensors="pt")
         output = self._model(**inputs, output_hidden_states=True)
         states = output.hidden_states[-1].numpy()

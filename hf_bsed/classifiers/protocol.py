@@ -12,6 +12,8 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from ..audio.samples import MAX_RATE, MIN_RATE, Samples
 from ..core.paths import digest
+from .kinds import Unit, non_events, usual_unit
+from .names import Names
 
 logger = logging.getLogger(__name__)
 
@@ -26,7 +28,9 @@ _ROUNDING = 1e-3
 class Description(BaseModel):
     """The facts of a classifier. `docs/own-classifier.md` explains them, as the JSON beside a user's file.
 
-    Events within `group_length` seconds share a window; by default within half a window.
+    Events within `group_length` seconds share a window; by default within half a window. `unit` is what an event is
+    unless a user chooses: a whole song, or a part such as a cough. `non_events` are labels that are reported only if
+    they are asked for. Where these two are not stated, a `Classifier` tells them from its labels.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True, coerce_numbers_to_str=True)
@@ -37,16 +41,22 @@ class Description(BaseModel):
     group_length: Annotated[float, Field(gt=0, le=30)] | None = None
     high_pass: Annotated[float, Field(gt=0)] | None = None
     low_pass: Annotated[float, Field(gt=0)] | None = None
+    peak: Annotated[float, Field(gt=0)] | None = None
     labels: list[str] = []
     embedding: str
     scores: str | None = None
+    logit_scale: Annotated[float, Field(gt=0, allow_inf_nan=False)] = 1.0
+    logit_offset: Annotated[float, Field(allow_inf_nan=False)] = 0.0
     activation: Activation = "sigmoid"
+    unit: Unit = "part"
+    non_events: list[str] = []
     terms: str | None = None
 
     @property
     def hearing(self) -> dict[str, Any]:
         """The facts on which embeddings depend, and so a probe. The window's length is left to the classifier."""
-        return self.model_dump(include={"sampling_rate", "high_pass", "low_pass", "embedding"}, exclude_none=True)
+        facts = {"sampling_rate", "high_pass", "low_pass", "peak", "embedding"}
+        return self.model_dump(include=facts, exclude_none=True)
 
 
 class Prediction(NamedTuple):
@@ -61,7 +71,7 @@ class Classifier(ABC):
 
     Attributes:
         stated: the description as it was given, with a label for each of the network's scores.
-        description: the same with each label once, and with the activation that the scores need.
+        description: the same with each label once, the activation that the scores need, its unit and its non-events.
         checksum: SHA-256, of its file or its weights.
         num_samples: the length of a window.
     """
@@ -72,7 +82,13 @@ class Classifier(ABC):
         self.num_samples = num_samples
         numbers = {label: number for number, label in enumerate(dict.fromkeys(stated.labels))}
         self._label_numbers = np.array([numbers[label] for label in stated.labels], np.intp)
-        self.description = stated.model_copy(update={"labels": list(numbers), "activation": self._activation()})
+        labels = list(numbers)
+        facts: dict[str, Any] = {"labels": labels, "activation": self._activation()}
+        if "unit" not in stated.model_fields_set:
+            facts["unit"] = usual_unit(labels)
+        is_stated = "non_events" in stated.model_fields_set
+        facts["non_events"] = Names(labels).resolve(stated.non_events) if is_stated else non_events(labels)
+        self.description = stated.model_copy(update=facts)
 
     @functools.cached_property
     def identity(self) -> str:
@@ -90,16 +106,19 @@ class Classifier(ABC):
         return self
 
     def run(self, windows: Samples) -> Prediction:
-        """For one or more windows, `(num_windows, num_samples)`. Outputs with a row for each moment are averaged."""
-        scores, embeddings = zip(*map(self._outputs, self._prepared(windows)), strict=True)
-        pooled = np.stack([_rows(embedding).mean(0) for embedding in embeddings])
+        """For one or more windows, `(num_windows, num_samples)`.
+
+        Outputs with a row for each moment are averaged. Those that are no numbers, as some are on silence, become 0.
+        """
+        scores, embeddings = zip(*self._outputs(self._prepared(windows)), strict=True)
+        pooled = np.nan_to_num([_rows(embedding).mean(0) for embedding in embeddings], posinf=0, neginf=0)
         if not self.description.labels:
             return Prediction(np.zeros((len(pooled), 0), np.float32), pooled)
         return Prediction(np.stack([self._probabilities(_rows(own)) for own in scores]), pooled)
 
     @abstractmethod
-    def _outputs(self, window: Samples) -> tuple[np.ndarray, np.ndarray]:
-        """The network's scores and embedding for one window. The scores are not read if there are no labels."""
+    def _outputs(self, windows: Samples) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The network's scores and embedding for each window. The scores are not read if there are no labels."""
 
     def _prepared(self, windows: Samples) -> Samples:
         stated = self.stated
@@ -109,16 +128,23 @@ class Classifier(ABC):
             kind = "bandpass" if len(edges) == 2 else "highpass" if stated.high_pass else "lowpass"
             sections = butter(_FILTER_ORDER, np.squeeze(edges), kind, fs=stated.sampling_rate, output="sos")
             windows = sosfilt(sections, windows)
+        if stated.peak:
+            centred = windows - windows.mean(1, keepdims=True, dtype=np.float64)
+            peaks = np.abs(centred).max(1, keepdims=True)
+            windows = centred * stated.peak / np.where(peaks > 0, peaks, 1)
         return np.asarray(windows, np.float32)
 
+    @np.errstate(invalid="ignore")
     def _probabilities(self, scores: np.ndarray) -> Vector:
         """A label that has several scores gets the highest."""
+        if self.description.activation != "none":
+            scores = scores * self.stated.logit_scale + self.stated.logit_offset
         if self.description.activation == "sigmoid":
             scores = np.exp(-np.logaddexp(0, -scores))
         elif self.description.activation == "softmax":
             scores = np.exp(scores - np.logaddexp.reduce(scores, axis=1, keepdims=True))
         probabilities = np.zeros(len(self.description.labels), np.float32)
-        np.maximum.at(probabilities, self._label_numbers, scores.mean(0))
+        np.maximum.at(probabilities, self._label_numbers, np.nan_to_num(scores).mean(0))
         return probabilities
 
     def _activation(self) -> Activation:
@@ -128,7 +154,7 @@ class Classifier(ABC):
         sounds = [np.random.default_rng(0).normal(0, 0.1, len(steps)), 0.5 * np.sin(steps / 2), steps % 1000 == 0]
         tried = []
         for window in self._prepared(np.array(sounds)):
-            scores = self._outputs(window)[0]
+            [(scores, _)] = self._outputs(window[None])
             if not stated.labels:
                 return stated.activation
             if scores.shape[-1] != len(stated.labels):
@@ -136,6 +162,8 @@ class Classifier(ABC):
             tried.append(_rows(scores))
             if _activation_for(np.vstack(tried)) == "sigmoid":
                 break
+        if np.isnan(np.vstack(tried)).all():
+            raise ValueError("its scores are no numbers, whatever it hears.")
         needed = _activation_for(np.vstack(tried))
         if stated.activation == "none" and needed != "none":
             raise ValueError('its scores are not between 0 and 1, so its "activation" is "sigmoid" or "softmax".')
@@ -145,6 +173,7 @@ class Classifier(ABC):
         return needed
 
 
+@np.errstate(invalid="ignore")
 def _activation_for(scores: np.ndarray) -> Activation:
     """`none` for probabilities, `softmax` for their logarithms, and `sigmoid` for what can only be logits."""
     if not ((scores < -_ROUNDING) | (scores > 1 + _ROUNDING)).any():

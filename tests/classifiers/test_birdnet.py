@@ -110,6 +110,20 @@ def test_a_json_file_need_only_hold_what_differs(tmp_path):
     (tmp_path / "A.json").write_text('{"labels": ["Rail", "Crake"]}')
     description = load_classifier(save(tmp_path / "A.tflite", labels=None)).description
     assert (description.sampling_rate, description.labels) == (48_000, ["Rail", "Crake"])
+    assert description.unit == "whole"
+
+
+def test_one_that_is_made_from_birdnet_3(tmp_path, monkeypatch):
+    schema = pytest.importorskip("ai_edge_litert.schema_py_generated")
+    monkeypatch.setattr(birdnet, "_VERSION_3_EMBEDDING", 6)
+    model = unpacked(tflite_bytes(96_000))
+    model.subgraphs[0].outputs = [3, 4]
+    numbers = {"audio": 0, "embeddings": 3, "predictions": 4}
+    ports = [schema.TensorMapT(name=name, tensorIndex=number) for name, number in numbers.items()]
+    model.signatureDefs = [schema.SignatureDefT(inputs=ports[:1], outputs=ports[1:], signatureKey="serving_default")]
+    classifier = load_classifier(save(tmp_path / "A.tflite", data=packed(model)))
+    assert (classifier.description.sampling_rate, classifier.num_samples) == (32_000, 96_000)
+    assert classifier.description.labels == [LOW, HIGH]
 
 
 def test_what_cannot_be_run_is_called_by_its_name(tmp_path):
