@@ -19,6 +19,7 @@ def _register(_: object) -> None:
         AutoProcessor,
     )
 
+    from .model.boundaries import BoundaryConfig, BoundaryModel
     from .model.configuration import BsedConfig
     from .model.feature_extraction import BsedFeatureExtractor
     from .model.modeling import BsedForSoundEventDetection
@@ -28,5 +29,7 @@ def _register(_: object) -> None:
         auto_class.register(BsedConfig, BsedFeatureExtractor, exist_ok=True)
     for auto_class in (AutoModel, AutoModelForAudioFrameClassification):
         auto_class.register(BsedConfig, BsedForSoundEventDetection, exist_ok=True)
+    AutoConfig.register(BoundaryConfig.model_type, BoundaryConfig, exist_ok=True)
+    AutoModel.register(BoundaryConfig, BoundaryModel, exist_ok=True)
     # It registers itself, as it may be the very module that is importing transformers just now.
     importlib.import_module(".detection.pipeline", __package__)

@@ -52,10 +52,14 @@ class Request(NamedTuple):
 
 
 def _holdable(format: str, keys: list[str]) -> list[str]:
-    """The extra columns to write. A format that has no columns warns of those it loses once, not for each file."""
+    """The extra columns to write. A format that has no columns warns once of those asked for that it loses."""
     if format not in SINGLE:
         return keys
-    list(format_labels([], format, scores=True, further=keys))
+    list(
+        format_labels(
+            [], format, scores=True, further=[key for key in keys if key not in ("parts", "classifier_score")]
+        )
+    )
     return []
 
 
@@ -79,9 +83,9 @@ class Writer:
         self._stems = stems_of(files)
         self._clips = outputs.folder(request.clips) if request.clips else None
         self._scores = outputs.folder(request.scores) if request.scores else None
-        columns = ["low", "high"] if detector.options.frequencies else []
-        if request.clock:
-            columns.append("time")
+        columns = detector.further_keys
+        if request.clock:  # before the classifier's, which came later
+            columns.insert(2 * detector.options.frequencies, "time")
         self._further = _holdable(request.format, columns)
         if request.scores and request.output:
             tables = map(self.table_path, files) if self.to_folder else [Path(request.output)]

@@ -58,28 +58,22 @@ def reported_labels(settings: Settings, classifier_labels: Iterable[str] = ()) -
 
 
 class Classification:
-    """Holds no state. Only labels of a `species_list`, and those that a user has added, compete for an event."""
+    """Holds no state. Only `sought` labels compete for an event; by default all."""
 
-    def __init__(
-        self, settings: Settings, classifier: Classifier | None, species_list: PathLike | Iterable[str] | None = None
-    ) -> None:
+    def __init__(self, settings: Settings, classifier: Classifier | None, sought: Iterable[str] | None = None) -> None:
         self.names_events = settings.names_events
         self._probe = Probe.of(settings.probe) if settings.probe else None
-        known = classifier.description.labels if classifier else []
+        # Only a probe of format 2 can have the classifier name the other events. Later ones leave those to it alone.
+        is_asked = classifier and not settings.times_classifier and (not settings.probe or settings.probe.keeps_others)
+        known = classifier.description.labels if classifier and is_asked else []
         self.labels = reported_labels(settings, known)
-        if not self.labels:
-            raise BsedError("This classifier has embeddings but no labels. Give it yours with `hf-bsed train`.")
         self._ids = {label: index for index, label in enumerate(self.labels)}
         self._probe_ids = np.array([self._ids[label] for label in self._probe.labels] if self._probe else [], np.intp)
         self._network_ids = np.array([self._ids.get(label, -1) for label in settings.labels])
-        keeps_others = settings.probe is None or settings.probe.keeps_others
-        self._classified = self._from_classifier(known if keeps_others else [])
+        self._classified = self._from_classifier(known)
         self._pivots = ThresholdTable(settings, SECOND_STAGE, self.labels).pivots
-        self._is_sought = np.full(len(self.labels), species_list is None)
-        if species_list is not None:
-            self._is_sought[[self._ids[label] for label in names_of(self.labels).listed(species_list)]] = True
-            self._is_sought[self._probe_ids] |= keeps_others
-        self.sought = [self.labels[index] for index in np.flatnonzero(self._is_sought)]
+        sought = set(self.labels if sought is None else sought)
+        self._is_sought = np.array([label in sought for label in self.labels])
 
     def _from_classifier(self, known: list[str]) -> NDArray[np.intp]:
         """Two rows: the ids of the labels that the classifier itself judges, and its own ids for them."""
@@ -93,7 +87,7 @@ class Classification:
             if not pairs:
                 raise BsedError(
                     f"The classifier knows none of the model's labels ({some(self.labels)}). For the classifier's own "
-                    "labels, use --model calls; for the model's, train with --classifier."
+                    "labels, leave out --model; for the model's, train with --classifier."
                 )
         return np.array(pairs, dtype=np.intp).reshape(-1, 2).T
 

@@ -55,8 +55,10 @@ def threshold(text: str) -> tuple[str | None, float]:
 
 
 def _classifier_options(add: Any) -> None:
-    add("--classifier", metavar="C", help=f"names the events: {_CLASSIFIER}")
+    add("--classifier", metavar="C", help=f"says what is heard: {_CLASSIFIER}")
     add("--species-list", metavar="FILE", help="the labels that the classifier may give, one to a row")
+    help = "of a classifier's events: a whole song or bout, or each note or cough; default: whole for birds, else part"
+    add("--unit", choices=("whole", "part"), help=help)
 
 
 def _model_options(add: Any) -> None:

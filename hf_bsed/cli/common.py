@@ -24,6 +24,7 @@ _OPTIONS = (
     "max_duration",
     "classifier",
     "species_list",
+    "unit",
 )
 
 

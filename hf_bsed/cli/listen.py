@@ -16,7 +16,6 @@ from ..audio.live import from_microphone, from_pipe
 from ..audio.zones import parse_zone
 from ..core.errors import AudioError, check_count
 from ..core.events import Event
-from ..detection.streaming import close_changes, push_changes
 from .common import detector_of
 
 logger = logging.getLogger(__name__)
@@ -31,25 +30,27 @@ def run(args: argparse.Namespace) -> None:
         pipe = cast(BufferedReader, sys.stdin.buffer)
         if arrivals and pipe.seekable():
             raise AudioError("Standard input is a file, which has no live times. Use `detect --clock` for recordings.")
-        rate, blocks = from_pipe(pipe, args.rate or detector.timing.sampling_rate, args.channels)
+        rate, blocks = from_pipe(pipe, args.rate or detector.sampling_rate, args.channels)
     else:
         rate, blocks = from_microphone(args.microphone, args.rate, args.channels)
     stream = detector.stream(rate, args.delay)
     logger.info("Listening to %d Hz audio. Press Ctrl+C to stop.", rate)
-    if detector.classification:
-        logger.info("A call is reported when it has been named, at most %.1f s after its end.", stream.delay)
+    if detector.has_second_stage:
+        logger.info(
+            "An event is reported when the classifier has heard it, at most %.1f s after its end.", stream.delay
+        )
     try:
         for block in blocks:
             if arrivals:
                 arrivals.add(len(block) / rate, time())
             with _uninterrupted():
-                _print(push_changes(stream, block), arrivals)
+                _print(stream.push_changes(block), arrivals)
     except KeyboardInterrupt:
         pass
     except AudioError:  # what was heard until then still counts
-        _print(close_changes(stream), arrivals)
+        _print(stream.close_changes(), arrivals)
         raise
-    _print(close_changes(stream), arrivals)
+    _print(stream.close_changes(), arrivals)
 
 
 @contextlib.contextmanager

@@ -14,7 +14,7 @@ def run(args: argparse.Namespace) -> None:
     with (
         serving.listen(args.host, args.port) as listener,
         review.Review(
-            args.folder, args.model, args.events, args.checks, args.classifier, args.species_list
+            args.folder, args.model, args.events, args.checks, args.classifier, args.species_list, args.unit
         ) as workspace,
     ):
         serving.serve(routes.review_app(workspace, token), listener, f"?token={token}" if token else "")

@@ -8,6 +8,8 @@ FINDER = _PACKAGE / "calls_model"
 FINDER_LABEL = "Call"
 #: In each of their folders, the network as an ONNX graph, with which the commands start without torch.
 GRAPH = "model.onnx"
+BOUNDARY_MODEL = _PACKAGE / "boundary_model"
+BOUNDARY_GRAPH = BOUNDARY_MODEL / "model.onnx"
 EXAMPLE = _PACKAGE / "example.flac"
 RECIPES = _PACKAGE / "recipes"
 

@@ -28,6 +28,14 @@ def sort_events(events: Iterable[Event]) -> list[Event]:
     return sorted(events, key=lambda event: (event["start"], event["end"], event["label"]))
 
 
+def extend_event(event: Event, later: Event) -> None:
+    """Make `event` cover a `later` one too, with the top scores and the parts of both."""
+    for key in event.keys() & later.keys() & {"end", "score", "classifier_score"}:
+        event[key] = max(event[key], later[key])
+    if "parts" in event and "parts" in later:
+        event["parts"] += later["parts"]
+
+
 def merge_events(events: Iterable[Event], max_gap: float = 0.0) -> list[Event]:
     """Join events of one label that overlap, touch or lie at most `max_gap` apart, keeping the top score."""
     merged: list[Event] = []
@@ -35,9 +43,7 @@ def merge_events(events: Iterable[Event], max_gap: float = 0.0) -> list[Event]:
     for event in sort_events(events):
         last = latest.get(event["label"])
         if last is not None and event["start"] <= last["end"] + max_gap:
-            last["end"] = max(last["end"], event["end"])
-            if "score" in last:
-                last["score"] = max(last["score"], event["score"])
+            extend_event(last, event)
         else:
             latest[event["label"]] = dict(event)
             merged.append(latest[event["label"]])

@@ -1,7 +1,8 @@
 """The formats of `config.json`, and reading earlier ones.
 
 Format 2 added the second stage, with thresholds of its own on the reported scale. Format 3 has those in the same two
-tables as the network's. A model without a second stage is still written in format 1, which every release reads.
+tables as the network's, and times a classifier's labels where format 2 named a network's events. A model without a
+second stage is still written in format 1, which every release reads.
 """
 
 from collections.abc import Mapping
@@ -36,11 +37,17 @@ def _from_format_2(config: Mapping[str, Any]) -> dict[str, Any]:
         label: to_raw(threshold, pivots.get(label, SECOND_STAGE_PIVOT))
         for label, threshold in stage.get("thresholds", {}).items()
     }
+    is_naming = stage.get("layer") is None and len(config.get("id2label") or ()) == 1
     card = config.get("card")
     return {
         **config,
         "format_version": 3,
-        "second_stage": {"classifier": stage.get("classifier"), "probe": stage.get("layer")},
+        "second_stage": {
+            "classifier": stage.get("classifier"),
+            "probe": stage.get("layer"),
+            "times_classifier": is_naming,
+            "has_older_thresholds": is_naming and bool(thresholds),
+        },
         "thresholds": {**(config.get("thresholds") or {}), SECOND_STAGE: thresholds},
         "score_pivots": {**(config.get("score_pivots") or {}), SECOND_STAGE: pivots},
         "card": card and {"probe" if name == "layer" else name: fact for name, fact in card.items()},

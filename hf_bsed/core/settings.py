@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from .bundled import FINDER_LABEL
 from .errors import invalid
 from .formats import FORMAT_VERSION, migrated
 from .timing import Timing
@@ -56,6 +57,10 @@ class SecondStage(_Stored):
 
     classifier: ClassifierName | None = None
     probe: StoredProbe | None = None
+    #: Whether the classifier's own labels are reported, as the boundary network times them.
+    times_classifier: bool = False
+    #: Whether the saved thresholds were chosen when the network's events were named instead.
+    has_older_thresholds: bool = False
 
 
 class Architecture(_Stored):
@@ -140,6 +145,11 @@ class Settings(Architecture, Decoding):
     def with_second_stage(self, stage: SecondStage) -> "Settings":
         return self.changed(second_stage=stage, format_version=FORMAT_VERSION)
 
+    def with_classifier(self, name: ClassifierName) -> "Settings":
+        """Under the finder, which has no label to keep, a classifier's own labels are reported."""
+        stage = self.second_stage or SecondStage(times_classifier=self.labels == [FINDER_LABEL])
+        return self.with_second_stage(stage.model_copy(update={"classifier": name}))
+
     @property
     def labels(self) -> list[str]:
         """The class names, in the order of the model's outputs."""
@@ -150,9 +160,13 @@ class Settings(Architecture, Decoding):
         return self.second_stage.probe if self.second_stage else None
 
     @property
+    def times_classifier(self) -> bool:
+        return bool(self.second_stage and self.second_stage.times_classifier)
+
+    @property
     def names_events(self) -> bool:
         """Whether a second stage gives each event its label. If not, it scores the network's labels anew."""
-        return self.probe.names_events if self.probe else len(self.id2label) == 1
+        return self.probe.names_events if self.probe else self.times_classifier
 
     @property
     def of_graph(self) -> dict[str, Any]:

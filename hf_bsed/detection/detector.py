@@ -1,33 +1,46 @@
 """`hf_bsed.Detector`, the one owner of "run this model with these options"."""
 
 import copy
+import functools
 import logging
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..audio.buffer import AudioBuffer
+from ..audio.samples import check_rate
 from ..classifiers.classification import Classification, candidate_threshold, classifier_of
 from ..classifiers.features import FeatureExtractor
-from ..classifiers.names import names_of
-from ..core.errors import AudioError, BsedError, some
+from ..classifiers.loading import name_of
+from ..core.bundled import BOUNDARY_GRAPH
+from ..core.errors import AudioError, BsedError, check_number
 from ..core.paths import digest
-from ..core.settings import Settings
+from ..core.settings import Settings, show_notice
 from ..core.thresholds import SECOND_STAGE, ThresholdTable
 from ..storage.downloads import Downloads
-from .backends import backend_for
+from ..storage.ledger import content_of
+from .backends import backend_for, boundary_network
+from .boundaries.step import ClassifierEvents
+from .choice import LabelChoice
 from .decoding.decoder import Decoder
 from .inputs import shaped_like, sources_in
 from .joining import Joining
+from .live import LiveNetwork
 from .options import Options
 from .recordings import Reader, Result, events_of, or_raise
-from .steps import Classifying, Measuring, Step
+from .steps import Classifying, Measuring, Step, TimingLabels
 from .streaming import Stream
 from .windows import Part, join
 
 logger = logging.getLogger(__name__)
+
+_OLDER_THRESHOLDS = (
+    "This model's thresholds were chosen for single notes that the classifier named. Its labels are now timed and "
+    "scored in another way, so check their precision again, and save them."
+)
 
 
 class Frames(NamedTuple):
@@ -66,7 +79,8 @@ class Detector:
         max_duration: refuse audio that lasts more seconds.
         batch_size: windows in one forward pass, from one recording or several.
         frequencies: add `low` and `high`, the band in Hz in which an event stands out.
-        classifier: names the events, or scores them anew: `"birdnet"`, `"yamnet"`, a file or a transformers model.
+        classifier: says what is heard, or scores a model's events anew: `"birdnet"`, `"yamnet"`, a file or a transformers model.
+        unit: of a classifier's own events: `"whole"` songs and bouts, or each `"part"`. The default suits it.
         species_list: the labels that the classifier may give, as a list or a file with one to a row.
     """
 
@@ -87,61 +101,49 @@ class Detector:
         self._is_unnamed = model is None
         self.options = Options().updated(**options)
         self.backend = backend_for(model, self.options.classifier, device, dtype, self._downloads)
-        self.settings = settings or self.backend.settings
+        self._own_settings = settings or self.backend.settings
         self._load_classifier()
         self._prepare()
 
     def _load_classifier(self) -> None:
         downloads = self._downloads if self._is_unnamed else self._downloads.without_revision()
-        self.classifier = classifier_of(self.settings, self.options.classifier, downloads)
+        self.classifier = classifier_of(self._own_settings, self.options.classifier, downloads)
+        name = name_of(self.classifier) if self.classifier else None
+        self.settings = self._own_settings.with_classifier(name) if name else self._own_settings
 
     def _prepare(self) -> None:
         """Work out all that follows from the settings and options. `labels` and `thresholds` are the last stage's."""
         options = self.options
         self.timing = self.settings.timing
-        self.classification = None
-        if self.classifier or self.settings.probe:
-            self.classification = Classification(self.settings, self.classifier, options.species_list)
-        elif options.species_list is not None:
-            raise BsedError("A species list limits a classifier's labels, and there is none. Try --model birdnet.")
+        self.has_second_stage = self.settings.second_stage is not None
+        self.choice = choice = LabelChoice(self.settings, self.classifier, options)
         #: The labels that the model knows.
-        self.labels = self.classification.labels if self.classification else self.settings.labels
-        self.wanted = self._wanted_labels()
-        given = self._given_thresholds()
+        self.labels = choice.labels
+        self.wanted = choice.wanted
+        #: Whether events come from the network. A classifier's own labels do without it.
+        self._needs_network = bool(self.settings.probe) or not self.settings.times_classifier
+        self.classification = None
         limits = (options.max_events, options.max_classes)
-        if self.classification:
+        if self.has_second_stage:
+            if self._needs_network:
+                self.classification = Classification(self.settings, self.classifier, choice.sought)
             floor = candidate_threshold(self.settings, options.decoder)
-            self.decoder = Decoder(self.settings, options.decoder, floor, None, *limits)
-            self.threshold_table = ThresholdTable(self.settings, SECOND_STAGE, self.labels, given)
+            self.decoder = Decoder(self.settings, options.decoder, floor, None if self._needs_network else [], *limits)
+            self.threshold_table = ThresholdTable(self.settings, SECOND_STAGE, self.labels, choice.given)
         else:
-            self.decoder = Decoder(self.settings, options.decoder, given, self.wanted, *limits)
+            self.decoder = Decoder(self.settings, options.decoder, choice.given, self.wanted, *limits)
             self.threshold_table = self.decoder.thresholds
         self.thresholds = self.threshold_table.by_label()
-
-    def _resolve(self, name: str) -> list[str]:
-        """The labels that a user means. A card may say which model has one that this one lacks."""
-        names = names_of(self.labels)
-        if (elsewhere := (self.settings.card or {}).get("labels_elsewhere", {}).get(name)) and not names.find(name):
-            raise BsedError(f"This model does not have the label {name!r}. The model {elsewhere} has it.")
-        return names.resolve([name])
-
-    def _wanted_labels(self) -> list[str]:
-        sought = self.classification.sought if self.classification else self.labels
-        if (asked := self.options.labels) is None:
-            return sought
-        meanings = {name: self._resolve(name) for name in ([asked] if isinstance(asked, str) else asked)}
-        if unsought := [name for name, labels in meanings.items() if set(labels).isdisjoint(sought)]:
-            raise BsedError(f"The species list lacks {some(unsought)}, so nothing would be found. Add it to the list.")
-        wanted = {label for labels in meanings.values() for label in labels}
-        return [label for label in sought if label in wanted]
-
-    def _given_thresholds(self) -> dict[str, float]:
-        threshold = self.options.threshold
-        if isinstance(threshold, Mapping):
-            known = set(self.labels)
-            pairs = (([name] if name in known else self._resolve(name), value) for name, value in threshold.items())
-            return {label: value for labels, value in pairs for label in labels}
-        return {} if threshold is None else dict.fromkeys(self.labels, threshold)
+        self.unit = None
+        if self.classifier and self.settings.times_classifier:
+            self.unit = options.unit or self.classifier.description.unit
+        elif options.unit:
+            raise BsedError("Only a classifier's own labels come in wholes or parts. Try --model birdnet or yamnet.")
+        if self.classifier and self.unit:  # a probe's label takes the place of the classifier's
+            known = self.classifier.description.labels
+            learned = dict.fromkeys(self.settings.probe.labels if self.settings.probe else (), np.inf)
+            self._timed_limits = choice.limits(self.thresholds | learned, known)
+        show_notice(self._thresholds_notice)
 
     def __getstate__(self) -> dict[str, Any]:
         """A classifier's runtime cannot be pickled, so the other process loads its own."""
@@ -189,28 +191,44 @@ class Detector:
     def stream(self, sampling_rate: int | None = None, delay: float = 1.0, **options: Any) -> Stream:
         """Detect events in live audio at `sampling_rate` (by default the model's), at most `delay` seconds late."""
         live = self.with_options(**options, **({"sampling_rate": sampling_rate} if sampling_rate else {}))
-        return Stream(live.backend, live.timing, live.decoder, live.options, live.steps, delay)
+        check_number("The delay", delay)
+        rate = check_rate(live._reading.sampling_rate, "the stream")
+        network = LiveNetwork(live.backend, live.timing, live.decoder, rate, delay) if live._needs_network else None
+        return Stream(rate, live.options.channel, network, functools.partial(live.steps, delay=delay))
 
     # The rest serves the package. Each source gives one result, in order: a bad source gives its error, as a value.
 
-    def steps(self, buffer: AudioBuffer) -> list[Step]:
-        """Those that follow the network, for one recording."""
+    def steps(self, buffer: AudioBuffer, delay: float | None = None) -> list[Step]:
+        """Those that follow the network, for one recording. A stream says which `delay` it would like."""
         options = self.options
         steps: list[Step] = []
         if self.classification:
             shape_rate = self.timing.sampling_rate if self.settings.probe else None
             extractor = FeatureExtractor(buffer, self.classifier, self.settings.labels, shape_rate)
-            steps.append(Classifying(extractor, self.classification, self.reporting_thresholds()))
+            steps.append(
+                Classifying(
+                    extractor, self.classification, self.choice.limits(self.thresholds, self.classification.labels)
+                )
+            )
+        if self.classifier and self.unit:
+            limits = self._timed_limits
+            timer = ClassifierEvents(
+                self.classifier, boundary_network(), buffer, limits <= 1, self.unit, limits.min(), delay
+            )
+            steps.append(
+                TimingLabels(timer, dict(zip(self.classifier.description.labels, limits.tolist(), strict=True)))
+            )
         if options.merge_gap is not None or options.min_length:
             steps.append(Joining(options.merge_gap, options.min_length or 0))
         if options.frequencies:
             steps.append(Measuring(buffer, self.timing.frame_length))
         return steps
 
-    def reporting_thresholds(self) -> NDArray[np.float64]:
-        """For each label; out of reach for those that are not wanted."""
-        wanted = set(self.wanted)
-        return np.where([label in wanted for label in self.labels], self.threshold_table.reported, np.inf)
+    @property
+    def further_keys(self) -> list[str]:
+        """What events have besides their label, times and score."""
+        of_classifier = {"whole": ["parts", "classifier_score"], "part": ["classifier_score"], None: []}[self.unit]
+        return [*(["low", "high"] if self.options.frequencies else []), *of_classifier]
 
     def detect(
         self,
@@ -223,13 +241,14 @@ class Detector:
 
         `on_part` sees the network's outputs as they come.
         """
-        reader = Reader(self.settings, self.options, self.steps)
-        for recording, parts in reader.run(self.backend.run, sources, self._batch_size, read_ahead):
+        reader = Reader(self.settings, self._reading, self.steps, self.sampling_rate / 2)
+        network = self.backend.run if self._needs_network or keep_parts else None
+        for recording, parts in reader.run(network, sources, self._batch_size, read_ahead):
             yield recording.result(parts, self.decoder, keep_parts, on_part)
 
     def analyse(self, sources: Iterable[Any], embed: bool = False) -> Iterator[list[Part] | AudioError]:
         """All the network's outputs, or its embeddings, for each source."""
-        reader = Reader(self.settings, self.options, lambda buffer: [])
+        reader = Reader(self.settings, self._reading, lambda buffer: [])
         for recording, parts in reader.run(
             self.backend.embed if embed else self.backend.run, sources, self._batch_size
         ):
@@ -243,7 +262,7 @@ class Detector:
 
     def decode(self, parts: Iterable[Part]) -> list[dict[str, Any]]:
         """One recording's events from the network's outputs. Steps that read the audio need `detect`."""
-        assert not (self.classification or self.options.frequencies)
+        assert not (self.has_second_stage or self.options.frequencies)
         buffer = AudioBuffer()
         return events_of(parts, self.decoder, self.steps(buffer), buffer)
 
@@ -257,10 +276,30 @@ class Detector:
         return self.options.batch_size or self.backend.batch_size
 
     @property
+    def sampling_rate(self) -> int:
+        """That of bare arrays, unless an option says otherwise: the network's, or a lower one of a classifier alone."""
+        if self.classifier and not self._needs_network:
+            return min(self.timing.sampling_rate, self.classifier.description.sampling_rate)
+        return self.timing.sampling_rate
+
+    @property
+    def _reading(self) -> Options:
+        return (
+            self.options
+            if self.options.sampling_rate is not None
+            else replace(self.options, sampling_rate=self.sampling_rate)
+        )
+
+    @property
+    def _thresholds_notice(self) -> str | None:
+        stage = self.settings.second_stage
+        return _OLDER_THRESHOLDS if stage and stage.has_older_thresholds else None
+
+    @property
     def notice(self) -> str | None:
         """The terms of both stages."""
         terms = self.classifier.description.terms if self.classifier else None
-        return " ".join(filter(None, [self.settings.notice, terms])) or None
+        return " ".join(filter(None, [self.settings.notice, terms, self._thresholds_notice])) or None
 
     @property
     def highest_rate(self) -> int:
@@ -270,13 +309,14 @@ class Detector:
     def model_identity(self) -> str:
         """Changes when the model or its classifier does, but for the saved thresholds."""
         settings = self.settings.model_dump(exclude={"thresholds", "second_stage", "notice", "card", "format_version"})
-        return digest(
-            self.backend.identity(), settings, self.settings.probe, self.classifier and self.classifier.identity
-        )
+        timed = self.unit and (self.unit, content_of(BOUNDARY_GRAPH))
+        classifier = self.classifier and self.classifier.identity
+        return digest(self.backend.identity(), settings, self.settings.probe, classifier, timed)
 
     def identity(self) -> str:
         """Changes with anything but the audio that changes the events."""
         resolved = ("threshold", "labels", "species_list", "classifier", "batch_size")
         options = {name: value for name, value in vars(self.options).items() if name not in resolved}
-        sought = self.classification.sought if self.classification else None
-        return digest(self.model_identity(), self.decoder.identity(), self.thresholds, self.wanted, sought, options)
+        return digest(
+            self.model_identity(), self.decoder.identity(), self.thresholds, self.wanted, self.choice.sought, options
+        )

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from ..core.events import Event
+from ..core.events import Event, extend_event
 from .steps import Change, Horizon
 
 
@@ -53,7 +53,7 @@ class Joining:
                 result += self._release(label)
             return result
         if state == "ended":
-            self._held[label].update(end=event["end"], score=max(self._held[label]["score"], event["score"]))
+            extend_event(self._held[label], event)
         return [("withdrawn", event)] if was_announced else []
 
     def _release(self, label: str) -> list[Change]:

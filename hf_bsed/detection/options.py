@@ -4,8 +4,9 @@ import logging
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, get_args
 
+from ..classifiers.kinds import Unit
 from ..core.errors import BsedError, check_count, check_names, check_number
 from ..core.paths import PathLike
 
@@ -30,6 +31,7 @@ class Options:
     frequencies: bool = False
     classifier: PathLike | None = None
     species_list: PathLike | Iterable[str] | None = None
+    unit: Unit | None = None
 
     def __post_init__(self) -> None:
         for name in ("max_events", "max_classes", "batch_size"):
@@ -37,6 +39,7 @@ class Options:
         thresholds = self.threshold.values() if isinstance(self.threshold, Mapping) else [self.threshold or 0]
         for value in thresholds:
             check_number("A threshold", -1 if value is None else value, 1)
+        check_names("unit", filter(None, [self.unit]), get_args(Unit))
         check_count("channel", self.channel, 0)
         for name in ("merge_gap", "min_length", "max_duration", "sampling_rate"):
             check_number(name, getattr(self, name), float("inf"))

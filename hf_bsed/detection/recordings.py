@@ -4,6 +4,7 @@ import itertools
 import logging
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from fractions import Fraction
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -25,6 +26,7 @@ from .windows import Part, Run, Window, decode_window, run_all, split
 logger = logging.getLogger(__name__)
 
 Value = TypeVar("Value")
+Blocks = Iterator[tuple[Samples, int]]
 
 _SILENCE = 1e-4
 _UNHEARD = (
@@ -67,7 +69,8 @@ def events_of(parts: Iterable[Part], decoder: Decoder, steps: Sequence[Step], bu
     events = []
     for part in parts:
         events += settle(Horizon(part.start, stitcher.earliest_start(part.start)))
-        stitcher.add(decode_window(part, decoder), part.start, part.end, part.seam)
+        if part.arrays:
+            stitcher.add(decode_window(part, decoder), part.start, part.end, part.seam)
     return sort_events(events + settle(END))
 
 
@@ -106,7 +109,11 @@ class OpenRecording:
 class Reader:
     """Reads sources one after the other, so that a batch of windows can span several."""
 
-    def __init__(self, settings: Settings, options: Options, steps: Callable[[AudioBuffer], list[Step]]) -> None:
+    def __init__(
+        self, settings: Settings, options: Options, steps: Callable[[AudioBuffer], list[Step]], top: float | None = None
+    ) -> None:
+        """`top` is the highest frequency that is heard; by default the network's."""
+        self._top = top or settings.sampling_rate / 2
         self._settings = settings
         self._options = options
         self._steps = steps
@@ -114,34 +121,42 @@ class Reader:
         self._has_warned_of_ultrasound = False
 
     def run(
-        self, network: Run, sources: Iterable[Any], batch_size: int, read_ahead: bool = False
+        self, network: Run | None, sources: Iterable[Any], batch_size: int, read_ahead: bool = False
     ) -> Iterator[tuple[OpenRecording, Iterator[Part]]]:
-        """Each recording with the network's outputs, which must be used up before the next. They raise if it is bad."""
-        windows = self._windows(sources)
-        windows = prefetch(windows, 2 * batch_size) if read_ahead else windows
-        items = run_all(network, windows, self._settings.timing, batch_size)
+        """Each recording with the network's outputs, which must be used up before the next. They raise if it is bad.
+
+        Without a network, an empty part tells of each block that has been read.
+        """
+        size = batch_size if network else 1
+        windows = self._windows(sources, self._split if network else _after_each_block)
+        windows = prefetch(windows, 2 * size) if read_ahead else windows
+        items = run_all(network or (lambda batch: [{}]), windows, self._settings.timing, size)
         for first in items:
             yield self._open.popleft(), _until_last(itertools.chain([first], items))
 
-    def _windows(self, sources: Iterable[Any]) -> Iterator[Window | AudioError]:
+    def _split(self, blocks: Blocks) -> Iterator[Window]:
+        settings = self._settings
+        return split(resampled(blocks, settings.sampling_rate), settings.timing, settings.window_overlap)
+
+    def _windows(
+        self, sources: Iterable[Any], cut: Callable[[Blocks], Iterator[Window]]
+    ) -> Iterator[Window | AudioError]:
         """A source ends with a last window or with its error."""
-        timing = self._settings.timing
         for index, source in enumerate(sources):
             self._open.append(recording := OpenRecording(source_name(source, f"audio item {index}"), self._steps))
-            blocks = resampled(self._blocks(source, recording), timing.sampling_rate)
             window = None
             try:
-                for window in split(blocks, timing, self._settings.window_overlap):
+                for window in cut(self._blocks(source, recording)):
                     yield window
                 if window is None:
                     raise AudioError(f"{recording.name}: it holds too few samples to resample.")
             except AudioError as error:
                 yield error
 
-    def _blocks(self, source: Any, recording: OpenRecording) -> Iterator[tuple[Samples, int]]:
+    def _blocks(self, source: Any, recording: OpenRecording) -> Blocks:
         options = self._options
         model_rate = self._settings.sampling_rate
-        unheard = UnheardSounds(model_rate / 2)
+        unheard = UnheardSounds(self._top)
         array_rate = model_rate if options.sampling_rate is None else options.sampling_rate
         needs_audio = any(step.reads_audio for step in recording.steps)
         for block, rate in mono_blocks(
@@ -156,6 +171,15 @@ class Reader:
         if unheard.prevail:
             recording.warn(_UNHEARD.format(unheard.top / 1000))
             self._has_warned_of_ultrasound = True
+
+
+def _after_each_block(blocks: Blocks) -> Iterator[Window]:
+    nothing = np.zeros(0, np.float32)
+    seconds = Fraction(0)
+    for block, rate in blocks:
+        seconds += Fraction(len(block), rate)
+        yield Window(nothing, float(seconds), float(seconds), 0.0, False)
+    yield Window(nothing, float(seconds), float(seconds), 0.0, True)
 
 
 def _until_last(items: Iterable[Part | AudioError]) -> Iterator[Part]:

@@ -1,12 +1,13 @@
 """The steps that a recording's events pass after the network, in files and in streams alike.
 
     recording → audio buffer → network → events → classification → joining → measurements
+                             → classifier → boundary network → events ↗
 
 Each step takes the changes that have come and passes on those that are ready. All read the same `AudioBuffer`.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -17,6 +18,8 @@ from ..audio.buffer import AudioBuffer
 from ..classifiers.classification import Classification
 from ..classifiers.features import FeatureExtractor
 from ..core.events import LONGEST_HEARD, Event, sort_events
+from .boundaries.step import ClassifierEvents
+from .decoding.decoder import tidy_time
 
 #: `started`, `ended` or `withdrawn`, with its event. A file's events are only ever `ended`.
 Change = tuple[str, Event]
@@ -51,6 +54,10 @@ def ended(changes: Sequence[Change]) -> list[Event]:
     return [event for state, event in changes if state == "ended"]
 
 
+def _at_once(events: Sequence[Event]) -> list[Change]:
+    return [change for e in sort_events(events) for change in (("started", {**e, "end": None}), ("ended", e))]
+
+
 def advance(
     steps: Sequence[Step], buffer: AudioBuffer, changes: list[Change], horizon: Horizon
 ) -> tuple[list[Change], Horizon]:
@@ -76,13 +83,35 @@ class Classifying:
 
     def advance(self, changes: list[Change], horizon: Horizon) -> tuple[list[Change], Horizon]:
         features = self._extractor.take(ended(changes), horizon.ended_by)
-        classified: list[Change] = []
-        for event in sort_events(self._classification.events(features, self._thresholds)) if features else ():
-            classified += [("started", {**event, "end": None}), ("ended", event)]
+        classified = _at_once(self._classification.events(features, self._thresholds) if features else [])
         pending = [*horizon.under_way, *self._extractor.waiting]
         if self._classification.names_events:  # each may turn out to have any label
             return classified, Horizon(horizon.ended_by, min([horizon.starts_after, *(e["start"] for e in pending)]))
         return classified, horizon._replace(under_way=pending, announced=())
+
+
+class TimingLabels:
+    """Adds the events of a classifier's own labels that reach their `thresholds`. Each starts and ends at once."""
+
+    reads_audio = True
+
+    def __init__(self, timer: ClassifierEvents, thresholds: Mapping[str, float]) -> None:
+        self._timer = timer
+        self._thresholds = thresholds
+        self.delay = timer.delay
+
+    def advance(self, changes: list[Change], horizon: Horizon) -> tuple[list[Change], Horizon]:
+        is_last = horizon.ended_by == math.inf
+        events = [event for event in self._timer.advance(is_last) if event["score"] >= self._thresholds[event["label"]]]
+        for event in events:
+            event |= {"start": tidy_time(event["start"]), "end": tidy_time(event["end"])}
+            event["classifier_score"] = round(event["classifier_score"], 6)
+        if not is_last:
+            horizon = horizon._replace(
+                ended_by=min(horizon.ended_by, self._timer.needed_from),
+                starts_after=min(horizon.starts_after, self._timer.settled),
+            )
+        return [*changes, *_at_once(events)], horizon
 
 
 class Measuring:

@@ -81,7 +81,7 @@ def reference_for(detector: Detector, dataset: Any, label_map: LabelMap | None =
 def outcomes_of(detector: Detector, everything: Sequence[Recording], share: Sequence[Recording]) -> Iterator[Outcome]:
     """Analyse a `share` of the recordings that are scored."""
     sources = excerpts(share, detector.highest_rate, detector.options.channel)
-    if detector.classification:
+    if detector.has_second_stage:
         scored = {label for recording in everything for label in recording.labels} & set(detector.labels)
         thresholds = detector.thresholds | dict.fromkeys(scored, 0)
         for result in detector.with_options(threshold=thresholds).detect(sources):
@@ -118,7 +118,7 @@ def score_recordings(
 
 
 def _floor(detector: Detector, recordings: Sequence[Recording]) -> float:
-    is_large = not detector.classification and len(recordings) * len(detector.labels) > _MANY_CURVES
+    is_large = not detector.has_second_stage and len(recordings) * len(detector.labels) > _MANY_CURVES
     return _FLOOR if is_large else NO_FLOOR
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ..classifiers.classification import reported_labels
 from ..classifiers.loading import name_of
 from ..classifiers.probe import Probe
+from ..classifiers.protocol import Classifier
 from ..core.bundled import FINDER_LABEL
 from ..core.errors import LabelError, some
 from ..core.settings import SecondStage, Settings
@@ -38,7 +39,17 @@ class FittedProbe(NamedTuple):
 
 def names_events(base: Settings, keeps_labels: bool) -> bool:
     """Whether a probe on this model gives each event its label. A single label that is to be kept is only scored."""
-    return base.names_events and (not keeps_labels or base.second_stage is not None or base.labels == [FINDER_LABEL])
+    if base.probe:
+        return base.probe.names_events
+    return base.times_classifier or base.labels == [FINDER_LABEL] or (len(base.labels) == 1 and not keeps_labels)
+
+
+def kept_labels(base: Settings, classifier: Classifier | None) -> list[str]:
+    """Those of a model that a new probe or network can keep."""
+    settings = base.with_classifier(name_of(classifier)) if classifier else base
+    if not settings.second_stage:
+        return settings.labels
+    return reported_labels(settings, classifier.description.labels if classifier else [])
 
 
 class ProbeFitter:
@@ -57,7 +68,8 @@ class ProbeFitter:
         self._keeps_others = earlier.keeps_others if earlier else keeps_labels
         classifier = candidates.classifier
         known = classifier.description.labels if classifier else []
-        self._kept_labels = reported_labels(self._base, known) if keeps_labels else []
+        self._times_classifier = bool(names_events and self._keeps_others and known)
+        self._kept_labels = kept_labels(base, classifier) if keeps_labels else []
 
     def fit(self, recordings: Sequence[Recording], show_progress: bool = True) -> FittedProbe:
         recordings = in_terms_of(self._kept_labels, recordings)
@@ -73,6 +85,7 @@ class ProbeFitter:
         stage = SecondStage(
             classifier=name_of(classifier) if classifier else None,
             probe=probe.stored(self._names_events, self._keeps_others),
+            times_classifier=self._times_classifier,
         )
         return FittedProbe(self._base.with_second_stage(stage), probe, rows)
 

@@ -13,7 +13,7 @@ from ..core.errors import BsedError, unknown_name
 from ..core.extras import require_torch
 from ..core.formats import migrated
 from ..core.paths import PathLike, digest
-from ..core.settings import ClassifierName, SecondStage, Settings
+from ..core.settings import ClassifierName, Settings
 from ..storage.atomic import atomic_path, locked
 from ..storage.downloads import Downloads
 from ..storage.ledger import content_of
@@ -25,7 +25,7 @@ _ADAPTER_FILES = ("adapter_config.json", "adapter_model.safetensors", "base_mode
 MODEL_FILES = ("config.json", "preprocessor_config.json", "modeling_bsed.py", "model*.safetensors*", *_ADAPTER_FILES)
 _BUNDLED = {"default": DEFAULT_MODEL, "calls": FINDER}
 #: Classifiers whose names stand for a model too.
-_CLASSIFIERS = ("birdnet",)
+_CLASSIFIERS = ("birdnet", "yamnet")
 SHORT_NAMES = (*_BUNDLED, *_CLASSIFIERS, *RELEASES)
 
 
@@ -178,7 +178,7 @@ def _files_in(folder: Path) -> list[Path]:
 def _finder_with(classifier: str, downloads: Downloads) -> Path:
     """A cached copy of the finder whose config names a classifier. Another finder gets another copy."""
     finder = ResolvedModel(str(FINDER), downloads)
-    settings = finder.settings.with_second_stage(SecondStage(classifier=ClassifierName(name=classifier)))
+    settings = finder.settings.with_classifier(ClassifierName(name=classifier))
     version = digest(settings.model_dump(), content_of(FINDER / "model.safetensors"))
     folder = downloads.folder / f"{classifier}-{version[:12]}"
     if not (folder / "config.json").exists():

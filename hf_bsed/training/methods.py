@@ -9,7 +9,7 @@ from typing import Any
 
 import torch
 
-from ..classifiers.classification import classifier_of, reported_labels
+from ..classifiers.classification import classifier_of
 from ..classifiers.protocol import Classifier
 from ..core.errors import BsedError, some
 from ..core.extras import require
@@ -20,7 +20,7 @@ from ..detection.backends.pytorch import TorchBackend
 from ..detection.detector import Detector
 from ..encoders import checked_options
 from ..fitting.background import check_background
-from ..fitting.probes import names_events
+from ..fitting.probes import kept_labels, names_events
 from ..fitting.suitability import probe_will_do
 from ..loading.saving import save_model
 from ..model.modeling import BsedForSoundEventDetection
@@ -84,7 +84,7 @@ def train_since(
         validation = select_classes(read_sources(splits["validation"]), recipe.classes) if has_validation else None
         data = checkpoint.fingerprint(training + (validation or []))
         stopped = checkpoint.stopped_run(folder, place, recipe, requested, data)
-        kept = _kept_labels(recipe, base, classifier)
+        kept = kept_labels(base.config.settings, classifier) if base and recipe.keep_labels else []
         names = stopped.get("names", {}) if stopped else same_labels(kept, training + (validation or []))
         training = [recording.respelt(names) for recording in training]
         validation = validation and [recording.respelt(names) for recording in validation]
@@ -135,15 +135,6 @@ def _classifier(recipe: Recipe, base: BsedForSoundEventDetection | None) -> Clas
     """The one that the recipe names, or else the starting model's. Labels that are kept need their own."""
     is_inherited = base is not None and (recipe.keep_labels or not recipe.classifier)
     return classifier_of(base.config.settings if base and is_inherited else None, recipe.classifier, Downloads())
-
-
-def _kept_labels(recipe: Recipe, base: BsedForSoundEventDetection | None, classifier: Classifier | None) -> list[str]:
-    if not (base and recipe.keep_labels):
-        return []
-    settings = base.config.settings
-    if not names_events(settings, keeps_labels=True):
-        return settings.labels
-    return reported_labels(settings, classifier.description.labels if classifier else [])
 
 
 def _method_for_data(task: Task) -> str:

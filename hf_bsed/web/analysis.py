@@ -57,7 +57,7 @@ class Analysis:
         self._lenient = detector.with_options(threshold={k: min(FLOOR, t) for k, t in self.thresholds.items()})
         self._identity = self._lenient.identity()
         #: The median decoder's boundaries move with the threshold, so its frames are kept and decoded anew.
-        self._keeps_frames = detector.decoder.name == "median" and not detector.classification
+        self._keeps_frames = detector.decoder.name == "median" and not detector.has_second_stage
         self._cache = cache
         self._candidates = candidates
         self.found: dict[str, Detections] = {}
@@ -179,9 +179,8 @@ class Analysis:
         if not (self._candidates and (classification := self._lenient.classification)):
             return None
         features, result = self._candidates.of(unlabelled(self.catalogue, recording), True, on_part)
-        return result._replace(
-            events=classification.events(features, self._lenient.reporting_thresholds()) if features else []
-        )
+        limits = self._lenient.choice.limits(self._lenient.thresholds, classification.labels)
+        return result._replace(events=classification.events(features, limits) if features else [])
 
 
 def unlabelled(catalogue: Catalogue, listed: ListedRecording) -> Recording:

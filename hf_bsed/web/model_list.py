@@ -9,7 +9,7 @@ from ..classifiers.loading import source_of
 from ..core.errors import BsedError
 from ..detection.detector import Detector
 from ..fitting.candidates import Candidates
-from ..fitting.probes import ProbeFitter
+from ..fitting.probes import ProbeFitter, names_events
 from ..storage.cache import shared_cache
 from .analysis import Analysis
 from .catalogue import Catalogue
@@ -33,11 +33,14 @@ class Opened(NamedTuple):
 class ModelList:
     """A model takes over only through `use`."""
 
-    def __init__(self, catalogue: Catalogue, checks: Checks, memory: Memory, species_list: str | None) -> None:
+    def __init__(
+        self, catalogue: Catalogue, checks: Checks, memory: Memory, species_list: str | None, unit: str | None
+    ) -> None:
         self._catalogue = catalogue
         self._checks = checks
         self._memory = memory
         self._species_list = species_list
+        self._unit = unit
         self._lock = threading.RLock()
         self._candidates: dict[str, Candidates] = {}
         self.in_use: Opened | None = None
@@ -130,8 +133,10 @@ class ModelList:
 
     def _detector(self, number: int) -> Detector:
         detector = Detector(self.source(number), classifier=self.note(number).classifier)
+        if self._unit and detector.unit:
+            detector = detector.with_options(unit=self._unit)
         has_only_own_labels = detector.settings.probe and not detector.settings.probe.keeps_others
-        if self._species_list and detector.classification and not has_only_own_labels:
+        if self._species_list and detector.has_second_stage and not has_only_own_labels:
             return detector.with_options(species_list=self._species_list)
         return detector
 
@@ -146,7 +151,7 @@ class ModelList:
             if is_unknown and _may_have_learned_from_checks(detector):
                 everything = [check for file_checks in self._checks.by_recording.values() for check in file_checks]
                 notes.models[number].trained_on = list({*note.trained_on, *everything})
-        candidates = self._candidates_of(detector) if detector.classification else None
+        candidates = self._candidates_of(detector) if detector.classification and not detector.unit else None
         analysis = Analysis(self._catalogue, detector, shared_cache(), candidates=candidates)
         analysis.add(self._catalogue.recordings.values())
         return Opened(number, analysis, Verdicts(self._catalogue))
@@ -162,11 +167,13 @@ class ModelList:
             if self.learning:
                 return self.learning
             analysis = self.in_use.analysis if self.in_use else None
-            has_stage = analysis is not None and analysis.detector.classification is not None
+            has_stage = analysis is not None and analysis.detector.has_second_stage
             base = (
                 self._detector(self.note(self.in_use.number).base) if self.in_use and has_stage else Detector("calls")
             )
-            fitter = ProbeFitter(self._candidates_of(base), base.settings, has_stage, base.settings.names_events)
+            fitter = ProbeFitter(
+                self._candidates_of(base), base.settings, has_stage, names_events(base.settings, has_stage)
+            )
             known = set(analysis.detector.labels if analysis else self._catalogue.labels)
 
             def left_alone() -> Collection[str]:

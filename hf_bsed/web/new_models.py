@@ -4,10 +4,9 @@ import threading
 from collections.abc import Collection
 from pathlib import Path
 
-from ..classifiers.loading import name_of, source_of
+from ..classifiers.loading import source_of
 from ..core.errors import BsedError, check_names, check_number
 from ..core.extras import require
-from ..core.settings import SecondStage
 from ..datasets.recordings import summary_of
 from ..detection.detector import Detector
 from ..fitting.background import check_background
@@ -19,6 +18,7 @@ from .model_folders import new_folder, save_copy, save_in_place
 from .model_list import ModelList
 from .retraining import Retraining
 from .sound import NotYet
+from .workspace import spelled_out
 
 _PATIENCE = 1.0  # seconds that a request waits for a fit
 _NOTHING_TO_LEARN = "There is nothing to learn from yet. Confirm some detections, or draw five examples."
@@ -38,8 +38,7 @@ class NewModels:
         opened = self._models.in_use
         if opened is None or is_onnx(self._models.source(opened.number)):
             return False
-        classification = opened.analysis.detector.classification
-        return not (classification and classification.names_events)
+        return not opened.analysis.detector.settings.names_events
 
     def save_probe(self) -> Path:
         """Save the very probe that orders the queue, once it knows all checks, with the thresholds in use."""
@@ -53,16 +52,15 @@ class NewModels:
                 raise BsedError(learning.problem or _NOTHING_TO_LEARN)
             fitted, checks, recordings = learning.latest
             opened = self._models.in_use
-            has_stage = opened is not None and opened.analysis.detector.classification is not None
+            has_stage = opened is not None and opened.analysis.detector.has_second_stage
             base = self._models.note(opened.number).base if opened and has_stage else None
             source = "calls" if base is None else self._models.source(base)
             if is_onnx(source):
                 raise BsedError("An ONNX file cannot be changed. Review the model's folder instead.")
-            thresholds = (
-                {**opened.analysis.thresholds, **self._models.note(opened.number).thresholds}
-                if opened and has_stage
-                else {}
-            )
+            thresholds = {}
+            if opened and has_stage:
+                saved = opened.analysis.thresholds
+                thresholds = {**saved, **spelled_out(self._models.note(opened.number).thresholds, saved)}
             card = {**inherited_facts(fitted.settings.card, source), "training_data": summary_of(recordings)}
             fitted = fitted._replace(settings=fitted.settings.changed(card=card))
             settings = learning.fitter.with_thresholds(fitted, saved=thresholds)
@@ -124,9 +122,8 @@ class NewModels:
                 flags = " ".join(f'--threshold "{label}={value:g}"' for label, value in thresholds.items())
                 raise BsedError(f"An ONNX file cannot be changed. Review the model's folder, or detect with {flags}.")
             settings = detector.threshold_table.saved_in(resolve(source).settings, thresholds)
-            if detector.classifier:
-                stage = SecondStage(classifier=name_of(detector.classifier), probe=settings.probe)
-                settings = settings.with_second_stage(stage)
+            if stage := detector.settings.second_stage:
+                settings = settings.with_second_stage(stage.model_copy(update={"has_older_thresholds": False}))
             if save_in_place(source, settings):
                 opened.analysis.thresholds = {**opened.analysis.thresholds, **thresholds}
                 self._catalogue.changed()

@@ -44,6 +44,7 @@ class Review(Workspace):
         checks: Path | None = None,
         classifier: str | None = None,
         species_list: str | None = None,
+        unit: str | None = None,
     ) -> None:
         super().__init__(Catalogue.of_folder(folder))
         self._table = events
@@ -62,7 +63,7 @@ class Review(Workspace):
             self.enter_context(Outputs(model_files(model))).file(path)
             self.checks = Checks(path, self.catalogue)
             self.memory = Memory(path)
-            self.models = ModelList(self.catalogue, self.checks, self.memory, species_list)
+            self.models = ModelList(self.catalogue, self.checks, self.memory, species_list, unit)
             self.callback(self.models.close)
             self._table_labels = label_files.load_detections(self.catalogue, events) if events else []
             if not events:

@@ -14,7 +14,6 @@ from hf_bsed.audio.wav import encode_wav
 from hf_bsed.core.bundled import EXAMPLE
 from hf_bsed.core.settings import Settings
 from hf_bsed.detection.detector import Detector
-from hf_bsed.detection.streaming import push_changes
 
 EVENTS = [event("beep", 0.6, 1.6), event("buzz", 2.2, 12.0), event("beep", 5.0, 5.7), event("beep", 13.0, 14.0)]
 
@@ -44,7 +43,7 @@ def test_the_delay_is_kept(detect, delay, threshold, rate, seed):
     stream, first_seen, finals = detect.stream(rate, delay, threshold=threshold), [], []
     for first in range(0, len(audio), size):
         now = (first + size) / rate
-        for state, e in push_changes(stream, audio[first : first + size]):
+        for state, e in stream.push_changes(audio[first : first + size]):
             if state == "started":
                 assert now - e["start"] <= delay + 0.011
                 first_seen.append((e["label"], now))
@@ -94,7 +93,7 @@ def test_listen_reads_standard_input(trained, header):
 def test_only_what_has_reached_its_threshold_is_announced(threshold):
     example = read_audio(EXAMPLE, RATE)
     noisy = example + np.random.default_rng(0).normal(0, 0.03, len(example))
-    changes = push_changes(Detector(threshold=threshold).stream(), np.concatenate([noisy, example]))
+    changes = Detector(threshold=threshold).stream().push_changes(np.concatenate([noisy, example]))
     scores = [event["score"] for state, event in changes if state == "started"]
     assert len(scores) >= 3
     assert min(scores) >= (threshold or 0.5)

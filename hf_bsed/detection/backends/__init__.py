@@ -1,5 +1,6 @@
 """What runs a network for a `Detector`: torch or onnxruntime."""
 
+import functools
 import importlib.util
 import os
 from typing import Any
@@ -8,6 +9,7 @@ from ...core.extras import require_torch
 from ...core.paths import PathLike
 from ...loading.resolving import is_onnx, resolve
 from ...storage.downloads import Downloads
+from ..boundaries.network import Network, onnx_network
 from .onnx import OnnxBackend
 from .protocol import Backend
 
@@ -35,3 +37,14 @@ def backend_for(
     choose_device(device, "")  # a slip shows before the model is fetched
     network = resolve(model, classifier, downloads).load(dtype) if is_name else model
     return TorchBackend(network.eval().to(choose_device(device, network.config.encoder)))
+
+
+@functools.cache
+def boundary_network() -> Network:
+    """The bundled one, on onnxruntime where that exists."""
+    if importlib.util.find_spec("onnxruntime"):
+        return onnx_network()
+    require_torch("The boundary network")
+    from .pytorch import torch_boundary_network
+
+    return torch_boundary_network()

@@ -1,28 +1,19 @@
-"""Generated calls: whistles, harmonic stacks and noise bands, alone and in phrases."""
-
-from typing import NamedTuple
+"""Generated calls: whistles, harmonic stacks and noise bands."""
 
 import numpy as np
-from scipy import interpolate, signal
+from scipy import signal
 
 from hf_bsed.audio.samples import Samples
+from hf_bsed.detection.boundaries.features import RATE
 from hf_bsed.training.sampling.effects import Rng, log_uniform
 
-RATE = 32_000
-_TOP = 15_000  # Hz
+_TOP = 12_400  # Hz
 
 
-class Call(NamedTuple):
-    """A `noisy` call is spread over its band at every moment, and needs more power to stand out."""
-
-    samples: Samples
-    is_noisy: bool = False
-
-
-def voice_pitch(rng: Rng, top: float) -> float:
-    """Mostly a songbird's; also an insect's, and that of frogs, owls and mammals."""
-    low, high = [(2000, 7500), (1200, 9500), (8000, 13_000), (130, 1500)][rng.choice(4, p=[0.5, 0.25, 0.05, 0.2])]
-    return min(log_uniform(rng, low, high), 0.8 * top)
+def voice_pitch(rng: Rng) -> float:
+    """Mostly a songbird's; also an insect's, and that of frogs, owls, mammals and bitterns."""
+    ranges = [(2000, 7500), (1000, 9500), (7500, 11_500), (250, 1500), (70, 300)]
+    return log_uniform(rng, *ranges[rng.choice(5, p=[0.45, 0.22, 0.05, 0.24, 0.04])])
 
 
 def call_length(rng: Rng, pitch: float) -> float:
@@ -32,25 +23,33 @@ def call_length(rng: Rng, pitch: float) -> float:
 
 def _curve(rng: Rng, count: int, knots: int) -> np.ndarray:
     """Smooth, from -1 to 1."""
-    return interpolate.PchipInterpolator(np.linspace(0, 1, knots), rng.uniform(-1, 1, knots))(np.linspace(0, 1, count))
+    places = np.linspace(0, knots - 1, count)
+    return np.interp(places - np.sin(2 * np.pi * places) / 8, np.arange(knots), rng.uniform(-1, 1, knots))
 
 
-def call(rng: Rng, pitch: float, seconds: float) -> Call:
+def timbre(rng: Rng, pitch: float) -> str:
+    chances = [0.55, 0.21, 0.14, 0.1] if pitch > 1500 else [0.36, 0.27, 0.09, 0.28]
+    return rng.choice(["whistle", "stack", "noise", "rasp"], p=chances)
+
+
+def call(rng: Rng, pitch: float, seconds: float, kind: str) -> Samples:
+    """`kind` is a `timbre`."""
     time = np.arange(int(seconds * RATE)) / RATE
-    octaves = log_uniform(rng, 0.04, 0.8) * _curve(rng, len(time), int(rng.integers(2, 7)))
+    octaves = log_uniform(rng, 0.03, 0.8) * _curve(rng, len(time), int(rng.integers(2, 7)))
     if rng.random() < 0.3:
         octaves += log_uniform(rng, 0.01, 0.25) * np.sin(2 * np.pi * log_uniform(rng, 15, 220) * time)
     frequency = np.minimum(pitch * 2**octaves, _TOP)
     phase = 2 * np.pi * np.cumsum(frequency) / RATE
-    kind = rng.choice(["whistle", "stack", "noise"], p=[0.58, 0.24, 0.18] if pitch > 1500 else [0.2, 0.6, 0.2])
     if kind == "whistle":
         samples = np.sin(phase) + log_uniform(rng, 0.003, 0.4) * np.where(frequency < _TOP / 2, np.sin(2 * phase), 0)
     elif kind == "stack":
         samples = _stack(rng, phase, frequency, pitch)
+    elif kind == "rasp":
+        samples = _rasp(rng, frequency, pitch)
     else:
         width = min(pitch * log_uniform(rng, 0.05, 0.5), 2500)
-        lowpass = signal.butter(2, width, fs=RATE, output="sos")
-        samples = signal.sosfilt(lowpass, rng.standard_normal(len(time))) * np.sin(phase)
+        pole = np.exp(-2 * np.pi * width / RATE)
+        samples = signal.lfilter([1], [1, -2 * pole, pole**2], rng.standard_normal(len(time))) * np.sin(phase)
     if seconds < 0.045 and rng.random() < 0.3:  # a tick, which dies away at once
         samples *= np.exp(-time / (seconds * rng.uniform(0.15, 0.5)))
     if rng.random() < 0.25:  # too quick to be heard as several calls
@@ -59,7 +58,7 @@ def call(rng: Rng, pitch: float, seconds: float) -> Call:
     attack, release = (min(log_uniform(rng, 0.03, 0.5) * seconds, 0.12) for _ in range(2))
     envelope = np.minimum(np.minimum(time / attack, (seconds - time) / release), 1) ** rng.uniform(0.6, 1.4)
     samples *= envelope * 10 ** (rng.uniform(0, 6) * _curve(rng, len(time), 4) / 20)
-    return Call((samples / (samples.std() + 1e-9)).astype(np.float32), kind != "whistle")
+    return (samples / (samples.std() + 1e-9)).astype(np.float32)
 
 
 def _stack(rng: Rng, phase: np.ndarray, frequency: np.ndarray, pitch: float) -> np.ndarray:
@@ -74,19 +73,13 @@ def _stack(rng: Rng, phase: np.ndarray, frequency: np.ndarray, pitch: float) -> 
     return samples
 
 
-def phrase(rng: Rng, top: float) -> list[tuple[Call, float]]:
-    """One voice's calls, each with the pause after it: a lone call, a series of one, or a varied song."""
-    pitch = voice_pitch(rng, top)
-    seconds = call_length(rng, pitch)
-    pause = log_uniform(rng, 0.015, 0.3) + 0.15 * seconds
-    kind = rng.choice(["lone", "series", "song"], p=[0.3, 0.4, 0.3])
-    if kind == "lone" or seconds > 0.8:
-        return [(call(rng, pitch, seconds), pause)]
-    motif = [call(rng, pitch, seconds)]
-    count = int(log_uniform(rng, 2, max(3, min(24, 2.5 / (seconds + pause)))))
-    if kind == "series":
-        if rng.random() < 0.3:
-            motif.append(call(rng, min(pitch * log_uniform(rng, 0.6, 1.6), top), call_length(rng, pitch) / 2 + 0.012))
-        return [(motif[index % len(motif)], pause * rng.uniform(0.85, 1.2)) for index in range(count)]
-    pitches = (min(pitch * log_uniform(rng, 0.65, 1.5), top) for _ in range(count))
-    return [(call(rng, each, min(call_length(rng, each), 0.4)), pause * log_uniform(rng, 0.6, 1.6)) for each in pitches]
+def _rasp(rng: Rng, frequency: np.ndarray, pitch: float) -> np.ndarray:
+    """Rough pulses and breath through a few resonances, as ducks, crows and herons call."""
+    cycles = np.cumsum(frequency / pitch * (120 + pitch % 300) * (1 + rng.normal(0, 0.5, len(frequency)))) / RATE
+    source = np.diff(np.floor(cycles), prepend=0) + log_uniform(rng, 0.01, 0.2) * rng.standard_normal(len(cycles))
+    samples = np.zeros(len(source))
+    for ratio in (1, 1.7, 2.6, 4):
+        centre = min(max(pitch, 500) * ratio * rng.uniform(0.93, 1.07), _TOP)
+        band = signal.lfilter(*signal.iirpeak(centre, rng.uniform(2, 8), RATE), source)
+        samples += band / band.std() * log_uniform(rng, 0.4, 1) / ratio
+    return samples

@@ -1,0 +1,1 @@
+"""Timing the labels of a classifier: it says what, on a grid of windows, and the boundary network says when."""

@@ -1,0 +1,79 @@
+"""Scoring a label's spans by its curve, so that nothing is lost which the classifier alone would report."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.events import Event, Span
+from .decoding import Timed
+from .grid import Curves
+
+#: A plain window of this probability has an event that scores 0.5 or more. It is BirdNET's usual threshold.
+_REPORTED = 0.25
+_PIVOT = 0.35  # the strength that scores 0.5
+#: A label that stays below this probability scores below 0.5.
+WEAK = _PIVOT**2
+_TIMED = 0.2  # the mean presence from which a span can stand for a window
+_SURE_PART = 0.4  # of a whole's presence, from which a part of it is counted
+_POWER = 0.5
+
+
+@dataclass
+class Piece:
+    """An event, or as much of it as has been heard. Times are seconds from the recording's start."""
+
+    start: float
+    end: float
+    presence: float
+    probability: float
+    classifier_score: float
+    parts: int
+    #: Whether it stands for a plain window that the classifier alone would report.
+    is_reported: bool = False
+
+    @property
+    def strength(self) -> float:
+        return self.presence * self.probability**_POWER
+
+    def extend(self, later: "Piece") -> None:
+        share = (later.end - later.start) / (later.end - self.start)
+        self.end = later.end
+        self.presence += share * (later.presence - self.presence)
+        self.probability = max(self.probability, later.probability)
+        self.classifier_score = max(self.classifier_score, later.classifier_score)
+        self.parts += later.parts
+        self.is_reported |= later.is_reported
+
+    def event(self, label: str, is_whole: bool) -> Event:
+        score = np.interp(self.strength, [0, _PIVOT, 1], [0.5 if self.is_reported else 0, 0.51, 1])
+        return {
+            "label": label,
+            "start": self.start,
+            "end": self.end,
+            "score": float(score),
+            "classifier_score": self.classifier_score,
+            **({"parts": max(self.parts, 1)} if is_whole else {}),
+        }
+
+
+def score(spans: list[Timed], parts: list[Timed], curves: Curves, row: int, stretch: Span) -> list[Piece]:
+    """The pieces of `spans` within `stretch`, in order. `row` is their label's in `curves`."""
+    first, last = stretch
+    probabilities = curves.probabilities[row]
+
+    def piece(start: float, end: float, presence: float) -> Piece:
+        overlap = (np.minimum(curves.spans[:, 1], end) - np.maximum(curves.spans[:, 0], start)).clip(0)
+        probability = float(overlap @ probabilities / overlap.sum())
+        count = sum(start <= (a + b) / 2 < end for a, b, sureness in parts if sureness >= _SURE_PART * presence)
+        return Piece(start, end, presence, probability, float(probabilities[overlap > 0].max()), count)
+
+    found = [piece(max(a, first), min(b, last), presence) for a, b, presence in spans if b > first and a < last]
+    for start, end in curves.spans[curves.is_plain & (probabilities >= _REPORTED)].clip(first, last).tolist():
+        if start >= end:
+            continue
+        inside = [each for each in found if each.end > start and each.start < end and each.presence >= _TIMED]
+        if not inside:
+            inside = [piece(start, end, _TIMED)]
+            found = [each for each in found if each.end <= start or each.start >= end] + inside
+        max(inside, key=lambda each: each.strength).is_reported = True
+    return sorted(found, key=lambda each: each.start)

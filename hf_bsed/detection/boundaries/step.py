@@ -1,0 +1,123 @@
+"""From audio, as it arrives, to the timed events of a classifier's labels."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...audio.buffer import AudioBuffer
+from ...classifiers.kinds import Unit
+from ...classifiers.protocol import Classifier
+from ...core.events import Event, Span, sort_events
+from .decoding import decode
+from .features import BLOCK_COLUMNS, HOP, RATE, mel_power
+from .grid import Curves, Grid
+from .network import Network
+from .scoring import WEAK, Piece, score
+
+_MARGIN = 2.0  # seconds that the network hears before and after a stretch
+_DELAY = 12.0  # seconds, unless the classifier's window is too long for that
+_SPARE = 0.002  # seconds after a window, which resampling reads
+_FAINTEST = 0.003  # a label that stays below this probability has no events
+
+
+class ClassifierEvents:
+    """Works through a recording in stretches of a few plain windows. An event that crosses their border is joined.
+
+    Args:
+        buffer: the recording. The caller adds to it, and may forget what lies before `needed_from`.
+        sought: which of the classifier's labels have events; by default all.
+        lowest_score: events that score below this may be left out, which saves work. No other event changes.
+        delay: what a stream would like. It shortens the stretches, down to one window.
+    """
+
+    def __init__(
+        self,
+        classifier: Classifier,
+        network: Network,
+        buffer: AudioBuffer,
+        sought: NDArray[np.bool_] | None = None,
+        unit: Unit = "whole",
+        lowest_score: float = 0.0,
+        delay: float | None = None,
+    ) -> None:
+        self._labels = classifier.description.labels
+        self._network = network
+        self._buffer = buffer
+        self._sought = np.ones(len(self._labels), bool) if sought is None else sought
+        self._is_whole = unit == "whole"
+        self._least_probability = WEAK if lowest_score >= 0.5 else _FAINTEST
+        self._grid = Grid(classifier, buffer)
+        length = self._grid.window_length
+        self._ahead = math.ceil(_MARGIN / length)
+        self._stride = max(int(min(_DELAY if delay is None else delay, _DELAY) / length) - self._ahead, 1)
+        self._num_done = 0
+        #: Events that reach the end of what is done, by the label's number and whether it was weak there.
+        self._open: dict[tuple[int, bool], Piece] = {}
+        #: The most seconds between an event's end and the end of the audio at which `advance` gives it.
+        self.delay = (self._stride + self._ahead) * length + _SPARE
+
+    @property
+    def settled(self) -> float:
+        """No further event starts before this time. An event that goes on holds it back."""
+        return min([self._done, self._buffer.end, *(piece.start for piece in self._open.values())])
+
+    @property
+    def needed_from(self) -> float:
+        return max(self._done - _MARGIN, 0.0)
+
+    @property
+    def _done(self) -> float:
+        return self._num_done * self._grid.window_length
+
+    def advance(self, is_last: bool = False) -> list[Event]:
+        """The events that have become final. `is_last` says that the recording ends where the buffer does."""
+        end = self._buffer.end
+        length = self._grid.window_length
+        events = []
+        while self._done < end - _SPARE if is_last else self._done + self.delay <= end:
+            start = self._done
+            num_plain = math.ceil((end - _SPARE) / length) if is_last else math.inf
+            self._num_done += self._stride
+            is_final = self._num_done >= num_plain
+            self._grid.hear(int(min(self._num_done + self._ahead, num_plain)), is_final)
+            events += self._join(
+                self._time((start, end if is_final else self._done)), math.inf if is_final else self._done
+            )
+        return sort_events(events)
+
+    def _time(self, stretch: Span) -> dict[tuple[int, bool], list[Piece]]:
+        start = max(stretch[0] - _MARGIN, 0.0)
+        end = min(stretch[1] + _MARGIN, self._buffer.end)
+        curves = self._grid.curves(start, end)
+        highest = curves.probabilities.max(1)
+        numbers = np.flatnonzero(self._sought & (highest >= self._least_probability))
+        if not len(numbers):
+            return {}
+        curves = Curves(curves.spans, curves.probabilities[numbers], curves.is_plain)
+        power = mel_power(self._buffer.cut(start, max(int((end - start) * RATE), HOP), RATE))
+        power = np.pad(power, ((0, -len(power) % BLOCK_COLUMNS), (0, 0)), "symmetric")
+        presence, durations = self._network(power, (curves.spans - start).astype(np.float32), curves.logits)
+        timed = {}
+        for row, number in enumerate(numbers.tolist()):
+            spans, parts = decode(presence[row, :, 0], durations[row, :, 0], start), []
+            if self._is_whole:
+                spans, parts = decode(presence[row, :, 1], durations[row, :, 1], start), spans
+            timed[number, bool(highest[number] < WEAK)] = score(spans, parts, curves, row, stretch)
+        return timed
+
+    def _join(self, timed: dict[tuple[int, bool], list[Piece]], border: float) -> list[Event]:
+        """Pieces that touch are one event. Weak ones are kept apart, so that leaving them out changes no other."""
+        events = []
+        earlier, self._open = self._open, {}
+        for key in sorted(earlier.keys() | timed.keys()):
+            joined = [earlier[key]] if key in earlier else []
+            for piece in timed.get(key, []):
+                if joined and piece.start <= joined[-1].end:
+                    joined[-1].extend(piece)
+                else:
+                    joined.append(piece)
+            if joined and joined[-1].end >= border:
+                self._open[key] = joined.pop()
+            events += [piece.event(self._labels[key[0]], self._is_whole) for piece in joined]
+        return events

@@ -1,0 +1,62 @@
+"""Which of a model's labels are reported, and from which scores on."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..classifiers.classification import reported_labels
+from ..classifiers.names import names_of
+from ..classifiers.protocol import Classifier
+from ..core.errors import BsedError, some
+from ..core.settings import Settings
+from .options import Options
+
+
+class LabelChoice:
+    """A model knows `labels`. Those that can occur are `sought`, and of these the user has `wanted` some.
+
+    `given` are the user's thresholds.
+    """
+
+    def __init__(self, settings: Settings, classifier: Classifier | None, options: Options) -> None:
+        self._settings = settings
+        known = classifier.description.labels if classifier else []
+        self.labels = reported_labels(settings, known) if classifier or settings.probe else settings.labels
+        if not self.labels:
+            raise BsedError("This classifier has embeddings but no labels. Give it yours with `hf-bsed train`.")
+        asked = [options.labels] if isinstance(options.labels, str) else options.labels
+        meanings = {name: self._resolve(name) for name in asked or ()}
+        named = {label for labels in meanings.values() for label in labels}
+        own = set(settings.probe.labels if settings.probe and settings.probe.keeps_others else ())
+        if options.species_list is not None:
+            if not (classifier or settings.probe):
+                raise BsedError("A species list limits a classifier's labels, and there is none. Try --model birdnet.")
+            possible = own.union(names_of(self.labels).listed(options.species_list))
+        else:
+            non_events = classifier.description.non_events if classifier and settings.times_classifier else ()
+            possible = set(self.labels).difference(non_events) | own | named
+        self.sought = [label for label in self.labels if label in possible]
+        if unsought := [name for name, labels in meanings.items() if possible.isdisjoint(labels)]:
+            raise BsedError(f"The species list lacks {some(unsought)}, so nothing would be found. Add it to the list.")
+        self.wanted = self.sought if asked is None else [label for label in self.sought if label in named]
+        self.given = self._given(options.threshold)
+
+    def _resolve(self, name: str) -> list[str]:
+        """The labels that a user means. A card may say which model has one that this one lacks."""
+        names = names_of(self.labels)
+        if (elsewhere := (self._settings.card or {}).get("labels_elsewhere", {}).get(name)) and not names.find(name):
+            raise BsedError(f"This model does not have the label {name!r}. The model {elsewhere} has it.")
+        return names.resolve([name])
+
+    def _given(self, threshold: float | Mapping[str, float] | None) -> dict[str, float]:
+        if not isinstance(threshold, Mapping):
+            return {} if threshold is None else dict.fromkeys(self.labels, threshold)
+        known = set(self.labels)
+        pairs = (([name] if name in known else self._resolve(name), value) for name, value in threshold.items())
+        return {label: value for labels, value in pairs for label in labels}
+
+    def limits(self, thresholds: Mapping[str, float], labels: Sequence[str]) -> NDArray[np.float64]:
+        """The threshold of each of `labels`; out of reach for those that are not wanted."""
+        wanted = set(self.wanted)
+        return np.array([thresholds[label] if label in wanted else np.inf for label in labels])

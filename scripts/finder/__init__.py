@@ -1,1 +1,0 @@
-"""The training scenes of the bundled finder `calls`."""
