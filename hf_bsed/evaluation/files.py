@@ -30,7 +30,6 @@ from ..labels.scores import read_scores
 from ..labels.units import check_units
 from .mapping import LabelMap, Renaming
 from .metrics.comparison import Output
-from .metrics.curves import Curves
 from .metrics.report import Report, score
 from .metrics.tags import score_tags
 from .spelling import in_words_of, labels_of, respelled
@@ -266,7 +265,7 @@ def _score_outputs(
     usual: float,
 ) -> Iterator[Output]:
     for recording, path in paths.items():
-        curves = Curves(*read_scores(path))
+        curves = read_scores(path)
         duration = durations.get(recording, curves.edges[-1])
         frame_length = float(np.median(np.diff(curves.edges)))
         settings = Settings(id2label=dict(enumerate(curves.labels)), median_length=median.DEFAULT_FRAMES * frame_length)

@@ -21,10 +21,11 @@ from ..datasets.recordings import Recording, excerpts, recordings_of
 from ..detection.decoding import median
 from ..detection.detector import Detector
 from ..detection.windows import Part, join
+from ..labels.scores import FrameScores
 from ..loading.cards import METRICS
 from .mapping import LabelMap, Renaming
 from .metrics.comparison import Output
-from .metrics.curves import NO_FLOOR, Curves
+from .metrics.curves import NO_FLOOR
 from .metrics.report import Report, score
 from .metrics.tags import score_tags
 
@@ -155,13 +156,13 @@ def _in_model_terms(recordings: list[Recording], settings: Settings) -> list[Rec
     return [recording.renamed(names) for recording in recordings]
 
 
-def filtered_curves(parts: Sequence[Part], detector: Detector) -> Curves:
+def filtered_curves(parts: Sequence[Part], detector: Detector) -> FrameScores:
     """A recording's presence after the decoder's median filter, on the scale of its events' scores."""
     decoder = detector.decoder
     presence = join(parts, decoder.frame_length)
     filtered = median.median_filter(presence, decoder.median_lengths, decoder.frame_length)
     reported = to_reported(filtered.astype(np.float64), decoder.thresholds.pivots)
-    return Curves(reported, decoder.edges(len(presence), parts[-1].end), decoder.labels)
+    return FrameScores(reported, decoder.edges(len(presence), parts[-1].end), decoder.labels)
 
 
 def _decoding(detector: Detector, floor: float) -> Callable[[Sequence[Part]], Output]:

@@ -9,8 +9,9 @@ import numpy as np
 
 from ...core.errors import LabelError, some
 from ...core.events import Event, merge_events
+from ...labels.scores import FrameScores
 from . import matching, psds, ranking
-from .curves import NO_FLOOR, Curves, Scored, curve_tallies, curves_of_events, segment_peaks
+from .curves import NO_FLOOR, Scored, curve_tallies, curves_of_events, segment_peaks
 from .timeline import Floats, as_rows, concatenate, lay_out, origins_of
 
 logger = logging.getLogger(__name__)
@@ -24,7 +25,7 @@ class Output(NamedTuple):
 
     duration: float
     events: Sequence[Event]
-    curves: Curves | None = None
+    curves: FrameScores | None = None
 
 
 def merged_reference(reference: Sequence[Sequence[Event]], names: Sequence[str] | None = None) -> list[list[Event]]:

@@ -5,11 +5,12 @@ which it then becomes a longer run. So each run changes the counts twice.
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...labels.scores import FrameScores
 from .psds import Criteria, Tally, covers, join
 from .timeline import Floats, Indices, Spans, intersections, lay_out, origins_of
 
@@ -18,15 +19,7 @@ NO_FLOOR = -1e9
 _GAP = 1e-8  # seconds; keeps touching events apart
 
 
-class Curves(NamedTuple):
-    """One recording's scores, `(num_frames, num_labels)`, between `num_frames + 1` times."""
-
-    scores: NDArray[Any]
-    edges: Floats
-    labels: Sequence[str]
-
-
-def curves_of_events(rows: Floats, labels: Sequence[str]) -> Curves:
+def curves_of_events(rows: Floats, labels: Sequence[str]) -> FrameScores:
     """Scored events as curves: the highest score inside events, and `2 * NO_FLOOR` outside them."""
     ends = rows[:, 2] - _GAP
     edges = np.unique(np.concatenate([[0.0, ends.max(initial=0) + 1], rows[:, 1], ends]))
@@ -36,10 +29,10 @@ def curves_of_events(rows: Floats, labels: Sequence[str]) -> Curves:
     ):
         inside = scores[first:stop, int(label)]
         np.maximum(inside, score, out=inside)
-    return Curves(scores, edges, labels)
+    return FrameScores(scores, edges, labels)
 
 
-def segment_peaks(curves: Curves, ids: Mapping[str, int], floor: float) -> Floats:
+def segment_peaks(curves: FrameScores, ids: Mapping[str, int], floor: float) -> Floats:
     """Rows of label id, start, end and highest score, for each one-second segment in which that reaches `floor`."""
     edges = curves.edges.round(6)
     columns = [i for i, label in enumerate(curves.labels) if label in ids]
@@ -57,7 +50,7 @@ class Scored(NamedTuple):
     """One recording's number, curves and reference rows. Scores below `floor` count as never detected."""
 
     file: int
-    curves: Curves
+    curves: FrameScores
     true: Floats
     floor: float
 

@@ -6,9 +6,10 @@ from sklearn.metrics import average_precision_score
 from support import event
 
 from hf_bsed.evaluation.metrics.comparison import Output
-from hf_bsed.evaluation.metrics.curves import Curves, curves_of_events
+from hf_bsed.evaluation.metrics.curves import curves_of_events
 from hf_bsed.evaluation.metrics.report import score
 from hf_bsed.evaluation.metrics.timeline import as_rows
+from hf_bsed.labels.scores import FrameScores
 from scripts.scoring_peer import library, score_table
 
 
@@ -55,7 +56,7 @@ def test_average_precisions_agree_with_scikit_learn(seed):
 
 def test_curves_tag_by_their_peak_and_unread_recordings_are_left_out():
     def output(peak):
-        return Output(2, [], Curves(np.array([[0.0], [peak]]), np.arange(3.0), ["a"]))
+        return Output(2, [], FrameScores(np.array([[0.0], [peak]]), np.arange(3.0), ["a"]))
 
     true = [event("a", 1, 2)]
     report = score([true, [], true, true], [output(0.3), output(0.2), output(0.1), None])
@@ -74,7 +75,7 @@ def peer_mpauc(reference, curves, duration):
 def test_mpauc_agrees_with_sed_scores_eval(seed, frame_length):
     (reference, found), rng = random_case(seed), np.random.default_rng(seed)
     edges = np.append(np.arange(0, 10.4, frame_length), 10.5)
-    curves = [Curves(rng.random((len(edges) - 1, 2)).round(2), edges, ["b", "a"]) for _ in reference]
+    curves = [FrameScores(rng.random((len(edges) - 1, 2)).round(2), edges, ["b", "a"]) for _ in reference]
     report = score(reference, [Output(10.5, [], own) for own in curves])
     assert report["mpauc"] == pytest.approx(peer_mpauc(reference, curves, 10.5))
     curves = [curves_of_events(as_rows(own, {"a": 0, "b": 1}), ["a", "b"]) for own in found]

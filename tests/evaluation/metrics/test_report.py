@@ -9,10 +9,9 @@ from support import SHARED, assert_same_events, event, needs_shared
 import hf_bsed
 from hf_bsed.detection.decoding import csebb, median
 from hf_bsed.evaluation.metrics.comparison import Output
-from hf_bsed.evaluation.metrics.curves import Curves
 from hf_bsed.evaluation.metrics.report import score
 from hf_bsed.labels.reading import read_durations
-from hf_bsed.labels.scores import read_scores
+from hf_bsed.labels.scores import FrameScores, read_scores
 from scripts.scoring_peer import library, score_table
 
 DESED = SHARED / "desed_scores"
@@ -76,7 +75,8 @@ def test_scored_events_agree_with_sed_scores_eval(seed, stretch):
 def test_frame_scores_agree_with_sed_scores_eval(seed):
     reference, rng = random_case(seed)[0], np.random.default_rng(seed)
     curves = [
-        Curves(median.median_filter(rng.random((60, 3)), [0.5] * 3, 0.1), np.arange(61) / 10, LABELS) for _ in reference
+        FrameScores(median.median_filter(rng.random((60, 3)), [0.5] * 3, 0.1), np.arange(61) / 10, LABELS)
+        for _ in reference
     ]
     report = score(reference, [Output(100, [], own) for own in curves])
     expected = oracle(reference, curves, 100)
@@ -138,7 +138,7 @@ def test_psds2_with_400_labels(caplog):
     labels = [str(i) for i in range(400)]
     truth = [event(label, i / 50, i / 50 + 1) for i, label in enumerate(labels)]
     assert score([truth], [Output(10, truth)])["psds2"] == pytest.approx(1)
-    assert score([truth], [Output(10, [], Curves(np.zeros((5, 400)), np.arange(6.0), labels))])["psds2"] is None
+    assert score([truth], [Output(10, [], FrameScores(np.zeros((5, 400)), np.arange(6.0), labels))])["psds2"] is None
     assert "csebb" in caplog.text
 
 
