@@ -43,9 +43,9 @@ def name_of(classifier: Classifier) -> ClassifierName:
     return ClassifierName(name=classifier.description.name, checksum=classifier.checksum, hearing=classifier.hearing)
 
 
-def source_of(classifier: Classifier, downloads: Downloads = Downloads()) -> str:
+def source_of(classifier: Classifier) -> str:
     """What loads it in another process."""
-    copy = _copy_of(classifier.checksum, downloads)
+    copy = _copy_of(classifier.checksum, Downloads())
     return str(copy.path) if copy else classifier.description.name
 
 

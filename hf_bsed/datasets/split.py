@@ -8,9 +8,7 @@ import numpy as np
 from .recordings import Recording
 
 
-def split_recordings(
-    recordings: Sequence[Recording], fraction: float, seed: int = 0
-) -> tuple[list[Recording], list[Recording]]:
+def split_recordings(recordings: Sequence[Recording], fraction: float) -> tuple[list[Recording], list[Recording]]:
     """Training and validation recordings, by iterative stratification (after Sechidis et al., 2011).
 
     Labels are dealt from the rarest up. A group goes to validation if that brings its labels' event counts
@@ -22,7 +20,7 @@ def split_recordings(
     names = sorted(counts)
     totals: Counter[str] = Counter()
     holders: dict[str, list[str]] = defaultdict(list)
-    for index in np.random.default_rng(seed).permutation(len(names)):
+    for index in np.random.default_rng(0).permutation(len(names)):
         totals.update(counts[names[index]])
         for label in counts[names[index]]:
             holders[label].append(names[index])

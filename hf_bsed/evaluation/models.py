@@ -114,7 +114,7 @@ def score_recordings(
                 failed.append(recording.name)
             yield None if isinstance(outcome, AudioError) else outcome
 
-    report = score_outputs(detector, recordings, readable(), collar, bootstrap, errors, _floor(detector, recordings))
+    report = score_outputs(detector, recordings, readable(), collar, bootstrap, errors)
     return {**report, "failed": failed}
 
 
@@ -179,17 +179,11 @@ def outputs_of(detector: Detector, outputs: Iterable[Sequence[Part]], floor: flo
 
 
 def score_parts(
-    detector: Detector,
-    recordings: Sequence[Recording],
-    outputs: Iterable[Sequence[Part]],
-    collar: float = 0.2,
-    bootstrap: int = 0,
-    errors: bool = False,
+    detector: Detector, recordings: Sequence[Recording], outputs: Iterable[Sequence[Part]], collar: float = 0.2
 ) -> Report:
     """Score the network's outputs for each recording."""
-    floor = _floor(detector, recordings)
-    decoded = outputs_of(detector, outputs, floor)
-    return score_outputs(detector, recordings, decoded, collar, bootstrap, errors, floor)
+    decoded = outputs_of(detector, outputs, _floor(detector, recordings))
+    return score_outputs(detector, recordings, decoded, collar)
 
 
 def score_outputs(
@@ -199,7 +193,6 @@ def score_outputs(
     collar: float = 0.2,
     bootstrap: int = 0,
     errors: bool = False,
-    floor: float = NO_FLOOR,
 ) -> Report:
     """Against events if all recordings have them, else against tags."""
     if detector.options.labels is not None:
@@ -211,7 +204,7 @@ def score_outputs(
     else:
         reference = [r.events for r in recordings]
         names = [r.name for r in recordings]
-        report = score(reference, decoded, thresholds, collar, bootstrap, floor, names, errors)
+        report = score(reference, decoded, thresholds, collar, bootstrap, _floor(detector, recordings), names, errors)
     if errors:
         by_name: dict[str, list[Event]] = {}
         for recording, mistakes in zip(recordings, report["errors"], strict=True):

@@ -87,10 +87,10 @@ class Mistakes:
     def counts(self) -> dict[str, int]:
         return {part.kind: len(part.label) for part in self._parts}
 
-    def confusions(self, most: int = 10) -> list[dict[str, Any]]:
+    def confusions(self) -> list[dict[str, Any]]:
         """The commonest pairs of a `true` label and the label that it was `found` as."""
         part = self._parts[KINDS.index(CONFUSION)]
-        pairs = Counter(zip(part.other.tolist(), part.label.tolist(), strict=True)).most_common(most)
+        pairs = Counter(zip(part.other.tolist(), part.label.tolist(), strict=True)).most_common(10)
         return [{"true": self._labels[a], "found": self._labels[b], "count": count} for (a, b), count in pairs]
 
     def by_recording(self) -> list[list[Event]]:
