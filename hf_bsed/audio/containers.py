@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import av
 import numpy as np
+from av.stream import Disposition
 from numpy.typing import NDArray
 
 from ..core.errors import AudioError
@@ -27,8 +28,6 @@ SUFFIXES = frozenset(_SUFFIXES.split())
 _BLOCK = 1 << 16
 #: Seconds by which a stated length may differ from that of intact audio, through codec delay and padding.
 _PADDING = 0.3
-_DEFAULT_TRACK = 0x1
-_COVER_PICTURE = 0x400
 #: Before version 19, PyAV refuses tags that are not UTF-8 unless told otherwise; since then it has no such option.
 ANY_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
 
@@ -106,7 +105,7 @@ def audio_track(file: Any, name: str, layout: wav.WavLayout | None) -> Iterator[
             days = (container.duration or 0) / av.time_base / 86_400
             if days > MAX_DAYS:
                 raise AudioError(f"{name}: the header claims {days:,.0f} days of audio; the limit is {MAX_DAYS}.")
-            stream = next((track for track in tracks if _is(track, _DEFAULT_TRACK)), tracks[0])
+            stream = next((track for track in tracks if Disposition.default in track.disposition), tracks[0])
             if stream.codec_context.sample_rate:
                 _check_layout(stream.codec_context.sample_rate, stream.codec_context.channels, name)
             yield container, stream
@@ -114,14 +113,10 @@ def audio_track(file: Any, name: str, layout: wav.WavLayout | None) -> Iterator[
         raise AudioError(f"{name}: not a readable audio file ({error.strerror}).") from error
 
 
-def _is(stream: Any, disposition: int) -> bool:
-    flags = getattr(stream, "disposition", 0)
-    return bool(getattr(flags, "value", flags) & disposition)
-
-
 def _origin(container: Any) -> float | None:
     """The timestamp at which playing starts, if another track than the one being read may come first."""
-    tracks = [*container.streams.audio, *(s for s in container.streams.video if not _is(s, _COVER_PICTURE))]
+    videos = [stream for stream in container.streams.video if Disposition.attached_pic not in stream.disposition]
+    tracks = [*container.streams.audio, *videos]
     return container.start_time / av.time_base if len(tracks) > 1 and container.start_time is not None else None
 
 
