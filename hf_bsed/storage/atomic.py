@@ -92,9 +92,9 @@ def atomic_path(path: PathLike, exclusive: bool = False) -> Iterator[Path]:
 
 
 @contextmanager
-def staged_files(folder: PathLike) -> Iterator[Path]:
+def staged_files(folder: PathLike, exclusive: bool = False) -> Iterator[Path]:
     """Yield a scratch folder whose files move into `folder` once all of them are written."""
-    with writing(folder), scratch_beside(Path(folder, "files")) as scratch:
+    with writing(folder), scratch_beside(Path(folder, "files"), exclusive) as scratch:
         scratch.mkdir()
         yield scratch
         for file in sorted(scratch.iterdir(), reverse=True):  # config.json, which marks a model, goes late

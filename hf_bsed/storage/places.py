@@ -17,7 +17,7 @@ from pathlib import Path
 from ..audio.containers import SUFFIXES, header
 from ..core.errors import AudioError, BsedError
 from ..core.paths import BACKUPS, STATE, PathLike, digest, is_device, relative_name
-from .atomic import locked, replace, scratch_beside, when_released, writing
+from .atomic import locked, replace, scratch_beside, staged_files, when_released, writing
 from .ledger import Ledger, Written, content_of
 
 logger = logging.getLogger(__name__)
@@ -172,15 +172,12 @@ class Place:
 
         `obsolete` holds patterns of further files that belong to the old set.
         """
-        with writing(self.folder), scratch_beside(self.folder / "files", exclusive=True) as scratch:
-            scratch.mkdir()
+        with staged_files(self.folder, exclusive=True) as scratch:
             yield scratch
-            new = {self.folder / file.name: file for file in sorted(scratch.iterdir(), reverse=True)}
+            new = {self.folder / file.name: file for file in scratch.iterdir()}
             old = {path for pattern in obsolete for path in self.folder.glob(pattern)} | set(filter(Path.exists, new))
             if any(path not in new or path.is_dir() or content_of(path) != content_of(new[path]) for path in old):
                 self.back_up(sorted(old))
-            for path, file in new.items():
-                replace(file, path)
 
     def back_up(self, paths: list[Path]) -> None:
         """Move files into this run's backup folder."""
