@@ -51,6 +51,16 @@ class TableLayout:
         return [self.header[i] for i, cell in zip(self.labels, cells, strict=True) if cell.lower() in _PRESENT]
 
 
+def within_header(row: Row, width: int, separator: str, may_overflow: bool, out: Collected) -> Row:
+    """The row with at most `width` cells. If it `may_overflow`, the rest belongs to the last one."""
+    if len(row.cells) <= width:
+        return row
+    if not may_overflow:
+        cause = f"{len(row.cells)} cells under a header of {width}."
+        raise out.error(row.place, f"{cause} Put quotes around cells that hold {separator!r}.")
+    return row._replace(cells=[*row.cells[: width - 1], separator.join(row.cells[width - 1 :])])
+
+
 def flag_columns(rows: Sequence[Row], positions: Sequence[int]) -> list[int]:
     """Those of the columns that only say whether something is present."""
     values = {position: {cell.lower() for cell in filled(rows, position)} for position in positions}

@@ -9,7 +9,7 @@ from ..core.errors import LabelError
 from .collected import REGION_LABELS, UNNAMED, Collected
 from .columns import SAMPLES, Column, has_times, meaning_of, meanings, plain
 from .headerless import guess_layout, is_comment
-from .layout import TableLayout, find_layout, recording_of
+from .layout import TableLayout, find_layout, recording_of, within_header
 from .programs import in_usual_words
 from .rows import MISSING, Row, filled, time_pair
 from .tags import parse_tags
@@ -85,12 +85,8 @@ def _with_header(header: Row, rows: list[Row], out: Collected, separator: str) -
     rows = [row for row in rows if row.cells != header.cells and not is_comment(row)]
     layout = find_layout(header, rows, out)
     width = len(header.cells)
-    for index, row in enumerate(rows):
-        if len(row.cells) > width:
-            if separator != " " or layout.labels != [width - 1]:
-                cause = f"{len(row.cells)} cells under a header of {width}."
-                raise out.error(row.place, f"{cause} Put quotes around cells that hold {separator!r}.")
-            rows[index] = row._replace(cells=[*row.cells[: width - 1], " ".join(row.cells[width - 1 :])])
+    ends_in_words = separator == " " and layout.labels == [width - 1]
+    rows = [within_header(row, width, separator, ends_in_words, out) for row in rows]
     strong = _without_weak_rows(rows, layout, out)
     if (strong or not rows) and ("filename" not in layout.columns or (layout.is_raven and not rows)):
         out.add_recording(UNNAMED)

@@ -5,7 +5,7 @@ import re
 from .collected import Collected, clean_label
 from .columns import COUNTER, Column, meanings, plain
 from .filenames import is_audio_name
-from .layout import TableLayout, find_names, flag_columns, recording_of
+from .layout import TableLayout, find_names, flag_columns, recording_of, within_header
 from .rows import MISSING, Row, filled, time_pair
 from .text import parse_number
 
@@ -29,11 +29,8 @@ def parse_tags(rows: list[Row], out: Collected, separator: str) -> bool:
         if body and (layout := _layout(header, body, out)):
             width = len(header.cells)
             is_list = layout.mode == "first" and plain(header.cells[layout.labels[0]]) in _LISTS
-            for number, row in enumerate(body):
-                if len(row.cells) > width and not (is_list and layout.labels == [width - 1]):
-                    cause = f"{len(row.cells)} cells under a header of {width}."
-                    raise out.error(row.place, f"{cause} Put quotes around cells that hold {separator!r}.")
-                body[number] = row._replace(cells=[*row.cells[: width - 1], separator.join(row.cells[width - 1 :])])
+            ends_in_list = is_list and layout.labels == [width - 1]
+            body = [within_header(row, width, separator, ends_in_list, out) for row in body]
             _collect(body, layout, is_list, out)
             return True
     return False
