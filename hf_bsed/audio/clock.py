@@ -39,8 +39,9 @@ class Clock:
         """Unless `is_file`, only the name is at hand."""
         name = os.fspath(path)
         stated = read_metadata(name).start if is_file else None
+        read_time = self.pattern.time if self.pattern else usual_time
         try:
-            named = self._from_name(os.path.abspath(name) if is_file else name)
+            named = read_time(os.path.abspath(name) if is_file else name)
         except ValueError as error:
             if stated:
                 return self.in_zone(stated, name)
@@ -70,9 +71,6 @@ class Clock:
                 f"offset as the time zone, such as {dt.timezone(before.utcoffset() or dt.timedelta())}."
             )
         return before
-
-    def _from_name(self, path: str) -> NamedTime:
-        return self.pattern.time(path) if self.pattern else usual_time(path)
 
     def _checked(self, named: NamedTime, name: str) -> dt.datetime:
         if named.time.year < FIRST_YEAR:

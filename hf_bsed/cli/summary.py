@@ -12,6 +12,7 @@ from ..labels.analysed import path_beside
 from ..labels.writing import format_of
 from ..storage.apart import check_apart
 from ..storage.places import Outputs
+from ..survey.counts import count
 from ..survey.summarising import Survey
 from ..survey.writing import FORMATS, format_counts
 
@@ -40,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
         if not survey.recordings:
             advice = " --per file needs no dates." if needs_dates else ""
             raise BsedError(f"No recording could be used.{advice}")
-        lines = format_counts(survey.count(args.per), format)
+        lines = format_counts(count(survey.recordings, survey.labels, args.per), format)
         inputs = digest("summary", stamp(args.events))
         if picture:
             picture.write(args.plot, survey.picture(args.plot), inputs)

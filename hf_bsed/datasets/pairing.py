@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 from ..audio.folders import audio_files
 from ..core.errors import LabelError, some
-from ..core.events import Event
 from ..labels.collected import UNNAMED, Collected, is_region
 from ..labels.filenames import NameIndex, in_other_folders, recording_names
 from ..labels.locating import locate
@@ -106,12 +105,6 @@ def _paths(file: Collected, near: str) -> dict[str, str]:
     return {name: PurePosixPath(near, name or file.path.name).as_posix() for name in [*file.events, *file.tags]}
 
 
-def split_regions(events: list[Event]) -> dict[str, list[Event]]:
-    """`events` without the marks of labelled regions, and `regions`."""
-    regions = [{"start": event["start"], "end": event["end"]} for event in events if is_region(event)]
-    return {"events": [event for event in events if not is_region(event)], "regions": regions}
-
-
 def _prefer_plain_names(
     files: list[Collected], located: list[dict[str, str]], places: list[str], index: NameIndex
 ) -> None:
@@ -156,7 +149,9 @@ def _finish(rows: dict[tuple[_Audio, str], Row], source: Path) -> list[Row]:
         if kind == "tags":
             continue
         wrong = [event for event in row["events"] if event.get("verdict") == "wrong" and not is_region(event)]
-        row |= split_regions([event for event in row["events"] if event.get("verdict") != "wrong"])
+        right = [event for event in row["events"] if event.get("verdict") != "wrong"]
+        row["events"] = [event for event in right if not is_region(event)]
+        row["regions"] = [{"start": event["start"], "end": event["end"]} for event in right if is_region(event)]
         if kind == "checks":
             row |= {"absent": wrong, "checked": True}
         if (audio, "tags") not in rows:

@@ -19,11 +19,11 @@ from ..core.paths import PathLike
 from ..core.settings import Settings
 from ..datasets import audioset
 from ..datasets.loading import load_dataset
-from ..datasets.pairing import split_regions
 from ..datasets.recordings import recordings_of
 from ..detection.decoding import median
 from ..detection.decoding.decoder import Decoder
 from ..labels.analysed import OTHERS, Analysed, read_analysed
+from ..labels.collected import is_region
 from ..labels.filenames import NameIndex, default_audio_dir
 from ..labels.reading import parse_file, read_durations, read_labels
 from ..labels.scores import read_scores
@@ -177,7 +177,7 @@ def _as_scored(table: Mapping[str, list[Event]], reference: Mapping[str, list[Ev
 def _read_events(path: Path, audio_dir: PathLike | None, **reading: Any) -> dict[str, list[Event]]:
     table = audioset.find_table(path, "test")
     by_name = audioset.read_table(table) if table else read_labels(path, audio_dir=audio_dir, **reading)
-    if any(split_regions(events)["regions"] for events in by_name.values()):
+    if any(is_region(event) for events in by_name.values() for event in events):
         raise LabelError(f"{path}: partly labelled recordings can be scored only with a model.")
     return by_name
 

@@ -8,7 +8,7 @@ from huggingface_hub import HfApi
 
 from ..core.errors import BsedError, check_names
 from ..storage.atomic import write_text
-from .cards import write_card
+from .cards import card_text
 
 if TYPE_CHECKING:  # importing transformers imports the model, which needs this module
     from transformers import PreTrainedModel
@@ -28,10 +28,7 @@ def push_model(model: "PreTrainedModel", repo_id: str, card: str | None = None, 
             api.create_branch(repo_id, branch=revision, exist_ok=True)
         with tempfile.TemporaryDirectory() as folder:
             model.save_pretrained(folder)
-            if card is None:
-                write_card(model.config.settings, folder, repo_id)
-            else:
-                write_text(Path(folder, "README.md"), card)
+            write_text(Path(folder, "README.md"), card_text(model.config.settings, repo_id) if card is None else card)
             return str(api.upload_folder(repo_id=repo_id, folder_path=folder, **commit).commit_url)
     except Exception as error:  # the Hub client's errors have no common base
         is_refused = getattr(getattr(error, "response", None), "status_code", None) in (401, 403)

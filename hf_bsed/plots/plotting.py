@@ -41,7 +41,6 @@ _COLOURS = {
 
 
 def _figure(width: float, height: float) -> Any:
-    require("app", "matplotlib")
     from matplotlib.figure import Figure
 
     return Figure(figsize=(width, height), dpi=110, layout="constrained")

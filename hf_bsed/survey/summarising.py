@@ -19,7 +19,7 @@ from ..labels.collected import is_region
 from ..labels.filenames import default_audio_dir
 from ..labels.reading import read_durations
 from ..storage.atomic import atomic_path
-from .counts import PERIODS, Counts, count
+from .counts import PERIODS, count
 from .effort import surveyed_recordings
 from .reading import read_events
 
@@ -63,7 +63,7 @@ def summary(
     if plot:
         with atomic_path(plot) as scratch:
             scratch.write_bytes(survey.picture(plot))
-    counts = survey.count(per)
+    counts = count(survey.recordings, survey.labels, per)
     return [dict(zip(counts.columns, row, strict=True)) for row in counts.rows()]
 
 
@@ -160,14 +160,11 @@ class Survey:
                 "%sits thresholds are unknown, so all rows count, %d of them scored under 0.5.", source, weak
             )
 
-    def count(self, per: str) -> Counts:
-        return count(self.recordings, self.labels, per)
-
     def picture(self, path: PathLike) -> bytes:
         """The activity by date and time of day, as a file of the type that `path` names."""
         from ..plots.activity import plot_activity
         from ..plots.plotting import picture
 
-        hourly = self.count("hour")
+        hourly = count(self.recordings, self.labels, "hour")
         counts = hourly.period, hourly.label, hourly.events
         return picture(plot_activity(hourly.periods, hourly.labels, counts, hourly.minutes), path)
