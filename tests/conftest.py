@@ -1,5 +1,6 @@
 import logging
 import os
+import sys
 
 import numpy as np
 import pytest
@@ -54,6 +55,7 @@ def cli(capsys):
 
     def run(*arguments):
         capsys.readouterr()
+        sys.stderr.reconfigure(errors="backslashreplace")  # as Python's own is
         try:
             return main(list(map(str, arguments))), *capsys.readouterr()
         finally:

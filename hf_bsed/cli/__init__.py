@@ -32,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 141
     except (BsedError, MissingExtraError, OSError) as error:
         message = f"{error.filename}: {error.strerror}." if isinstance(error, OSError) and error.filename else error
-        print(f"error: {message}".encode(errors="backslashreplace").decode(), file=sys.stderr)
+        print(f"error: {message}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("Interrupted. Training, and detection with --output, resume when run again.", file=sys.stderr)

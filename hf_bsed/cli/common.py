@@ -32,7 +32,7 @@ class _Handler(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "" if record.levelno < logging.WARNING or hasattr(record, "plain") else f"{record.levelname.lower()}: "
-        line = (prefix + record.getMessage()).encode(errors="backslashreplace").decode()
+        line = prefix + record.getMessage()
         (sys.modules["tqdm"].tqdm.write if "tqdm" in sys.modules else print)(line, file=sys.stderr)
         sys.stderr.flush()
 
