@@ -3,12 +3,8 @@
 import importlib.util
 import sys
 
-_MODULES = {
-    "train": ("accelerate", "datasets", "evaluate", "matplotlib"),
-    "onnx": ("onnx",),
-    "birdnet": ("ai_edge_litert",),
-    "app": ("matplotlib", "sounddevice", "starlette", "uvicorn"),
-}
+#: What is checked for an extra where the caller names no modules.
+_MODULES = {"birdnet": ("ai_edge_litert",)}
 
 
 class MissingExtraError(ImportError):
@@ -16,7 +12,7 @@ class MissingExtraError(ImportError):
 
 
 def require(extra: str, *modules: str) -> None:
-    """Raise unless `modules` (by default, all that the extra brings) can be imported."""
+    """Raise unless `modules` of an extra can be imported."""
     for module in modules or _MODULES[extra]:
         if importlib.util.find_spec(module) is None:
             if module == "onnxruntime":  # part of the plain install wherever it exists

@@ -74,10 +74,8 @@ def test_scored_events_agree_with_sed_scores_eval(seed, stretch):
 @given(st.integers(0, 10_000))
 def test_frame_scores_agree_with_sed_scores_eval(seed):
     reference, rng = random_case(seed)[0], np.random.default_rng(seed)
-    curves = [
-        FrameScores(median.median_filter(rng.random((60, 3)), [0.5] * 3, 0.1), np.arange(61) / 10, LABELS)
-        for _ in reference
-    ]
+    edges = np.arange(61) / 10
+    curves = [FrameScores(median.median_filter(rng.random((60, 3)), [0.5] * 3, 0.1), edges, LABELS) for _ in reference]
     report = score(reference, [Output(100, [], own) for own in curves])
     expected = oracle(reference, curves, 100)
     for name in ("psds1", "psds1_dcase", "psds2"):
