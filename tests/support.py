@@ -12,6 +12,7 @@ from pathlib import Path
 import av
 import numpy as np
 import pytest
+import soundfile
 
 import hf_bsed
 from hf_bsed.audio.wav import encode_wav
@@ -51,6 +52,23 @@ def render(events, seconds, rate=RATE, seed=0, noise=0.003):
         pitches = [600] if e["label"] == "beep" else [2100, 2800, 3500]
         samples += sum(0.2 * np.sin(2 * np.pi * f * time) for f in pitches) * ((time >= e["start"]) & (time < e["end"]))
     return samples.astype(np.float32)
+
+
+#: A tiny network that knows `beep` and `buzz` and, being a stored file, never changes. Tests of anything but the
+#: bundled model run on it, so that new weights change no test but those in `loading/test_default_model.py`.
+STAND_IN = ROOT / "tests" / "stored" / "format1" / "model.onnx"
+DETECT = ("detect", "--model", STAND_IN)
+#: The stand-in finds all three. It scores the beeps over 0.99, and the buzz 0.96.
+SOUNDS = render([event("beep", 0.5, 1.8), event("buzz", 2.8, 5.8), event("beep", 6.6, 8.3)], 9)
+
+
+def write_sounds(path):
+    """`SOUNDS` in the format that the name ends in."""
+    path = Path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("wb") as file:
+        soundfile.write(file, SOUNDS, RATE, format=path.suffix[1:])
+    return path
 
 
 def corpus(count, seed=0):

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import RATE, event, render
+from support import RATE, STAND_IN, event, render
 
 from hf_bsed.audio.arrivals import Arrivals
 
@@ -29,7 +29,7 @@ def test_times_hold_through_jitter_drift_and_a_gap(seed, gap, drift):
         assert arrivals.time_of(position).timestamp() == pytest.approx(true_time(position), abs=0.06)
 
 
-def test_listen_gives_clock_times(trained, cli, monkeypatch):
+def test_listen_gives_clock_times(cli, monkeypatch):
     class Camera(io.RawIOBase):
         """Delivers its samples in real time, by a clock of its own."""
 
@@ -43,7 +43,7 @@ def test_listen_gives_clock_times(trained, cli, monkeypatch):
 
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BufferedReader(Camera())))
     monkeypatch.setattr("hf_bsed.cli.listen.time", lambda: NOON + Camera.data.tell() / 2 / RATE)
-    status, output, _ = cli("listen", "-", "--model", trained, "--timezone", "Europe/Paris")
+    status, output, _ = cli("listen", "-", "--model", STAND_IN, "--timezone", "Europe/Paris")
     ended = json.loads(output.splitlines()[-1])
     assert (status, ended["state"], ended["time"][:16], ended["time"][-6:]) == (
         0,
@@ -60,5 +60,5 @@ def test_a_recording_gets_no_clock_times_in_silence(cli, monkeypatch, caplog):
         arrivals.add(1, NOON + second / 50)
     assert caplog.text.count("not live") == 1
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(bytes(100))))
-    status, _, errors = cli("listen", "-", "--clock")
+    status, _, errors = cli("listen", "-", "--model", STAND_IN, "--clock")
     assert (status, "detect --clock" in errors) == (1, True)

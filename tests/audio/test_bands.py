@@ -5,13 +5,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import event, write_wav
+from support import DETECT, SOUNDS, STAND_IN, event, write_sounds, write_wav
 
 import hf_bsed
 from hf_bsed.audio.bands import band_of
 from hf_bsed.audio.buffer import AudioBuffer
 from hf_bsed.audio.sources import read_audio
-from hf_bsed.core.bundled import EXAMPLE
 from hf_bsed.detection.detector import Detector
 from hf_bsed.detection.steps import END, Horizon, Measuring, advance
 
@@ -98,7 +97,7 @@ def test_memory_does_not_grow_with_an_event():
 
 
 def test_every_kind_of_input_gets_the_same_bands(tmp_path):
-    plain, samples = Detector(), read_audio(EXAMPLE, 48_000)
+    plain, samples = Detector(STAND_IN), read_audio(SOUNDS, 48_000, array_rate=16_000)
     path, detector = write_wav(tmp_path / "a.wav", samples, 48_000), plain.with_options(frequencies=True)
     samples, data = read_audio(path, 48_000), path.read_bytes()
 
@@ -124,11 +123,9 @@ def test_every_kind_of_input_gets_the_same_bands(tmp_path):
 
 
 def test_the_formats_hold_the_bands(cli, tmp_path):
-    bands = []
+    bands, audio = [], write_sounds(tmp_path / "sounds.wav")
     for name in ("a.tsv", "a.json", "a.txt", "a.selections.txt"):
-        assert not cli("detect", "--example", "--frequencies", "--output", tmp_path / name, *["--plot"] * (not bands))[
-            0
-        ]
+        assert not cli(*DETECT, audio, "--frequencies", "--output", tmp_path / name, *["--plot"] * (not bands))[0]
         (events,) = hf_bsed.read_labels(tmp_path / name, further=True).values()
         bands.append([(e["low"], e["high"]) for e in events])
     assert bands[0]

@@ -1,18 +1,16 @@
 import datetime as dt
 import json
-import shutil
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import chunk, encode
+from support import DETECT, chunk, encode, write_sounds
 
 import hf_bsed
 from hf_bsed.audio.clock import Clock, with_times
 from hf_bsed.audio.real_time import RealTime
 from hf_bsed.audio.wav import encode_wav
-from hf_bsed.core.bundled import EXAMPLE
 
 SILENCE = np.zeros(801, np.float32)
 MOTH = "Recorded at 20:26:15 03/09/2024 {} by AudioMoth 24E144055E080032 at medium gain while battery was 4.2V."
@@ -140,8 +138,8 @@ def test_a_written_time_is_read_back(time, pattern, site):
 
 def test_detect_adds_the_time_and_goes_on_past_a_file_without_one(cli, tmp_path):
     for name in ("a.flac", "b_20240501_235959.flac"):
-        shutil.copy(EXAMPLE, tmp_path / name)
-    status, out, err = cli("detect", tmp_path, "--timezone", "UTC-5", "--format", "json")
+        write_sounds(tmp_path / name)
+    status, out, err = cli(*DETECT, tmp_path, "--timezone", "UTC-5", "--format", "json")
     assert status == 1
     assert "a.flac: no metadata" in err
     assert "1 of 2 files failed" in err
@@ -149,6 +147,6 @@ def test_detect_adds_the_time_and_goes_on_past_a_file_without_one(cli, tmp_path)
     for event in json.loads(out):
         assert (dt.datetime.fromisoformat(event["time"]) - start).total_seconds() == round(event["start"], 3)
     for name in ("e.csv", "e.json", "e.selections.txt"):
-        assert not cli("detect", tmp_path / "b_20240501_235959.flac", "--clock", "--output", tmp_path / name)[0]
+        assert not cli(*DETECT, tmp_path / "b_20240501_235959.flac", "--clock", "--output", tmp_path / name)[0]
         (events,) = hf_bsed.read_labels(tmp_path / name, further=True).values()
         assert [e["time"] + "-05:00" for e in events] == [e["time"] for e in json.loads(out)]

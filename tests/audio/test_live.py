@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import RATE, encode
+from support import RATE, SOUNDS, STAND_IN, encode
 
 from hf_bsed.audio.live import from_pipe
 from hf_bsed.audio.sources import read_audio
@@ -60,7 +60,7 @@ def test_bare_samples_stay_samples_even_if_they_begin_like_mp3(first, gain, open
 
 @pytest.fixture
 def opened(monkeypatch):
-    """Microphones that hear the example and then die. Returns the numbers of those that were opened."""
+    """Microphones that hear the generated sounds and then die. Returns the numbers of those that were opened."""
     numbers = []
 
     class Microphone(contextlib.nullcontext):
@@ -69,7 +69,7 @@ def opened(monkeypatch):
         def __init__(self, device, callback, **options):
             super().__init__()
             numbers.append(device)
-            for block in SOUND.reshape(-1, 160, 1):
+            for block in SOUNDS.reshape(-1, 160, 1):
                 callback(block, len(block), None, None)
 
     listed = [("Speakers (USB)", 0, 0), ("Line 2", 1, 0), ("Line 3", 1, 0), ("Mic (USB)", 1, 0), ("Mic (USB)", 1, 1)]
@@ -82,13 +82,13 @@ def opened(monkeypatch):
 
 @pytest.mark.parametrize(("name", "number"), [("usb", 3), ("2", 2), ("Line 2", 1)])
 def test_a_microphone_is_heard_until_it_dies(cli, opened, name, number):
-    status, output, errors = cli("listen", "--microphone", name)
+    status, output, errors = cli("listen", "--model", STAND_IN, "--microphone", name)
     assert opened == [number]
     ended = [line["label"] for line in map(json.loads, output.splitlines()) if line["state"] == "ended"]
-    assert {"Speech", "Siren", "Alarm"} <= set(ended)
+    assert set(ended) == {"beep", "buzz"}
     assert status == 1
     assert "microphone has stopped" in errors
 
 
 def test_an_unclear_name_lists_the_choices(cli, opened):
-    assert "1: Line 2; 2: Line 3" in cli("listen", "--microphone", "line")[2]
+    assert "1: Line 2; 2: Line 3" in cli("listen", "--model", STAND_IN, "--microphone", "line")[2]

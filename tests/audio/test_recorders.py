@@ -10,13 +10,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import RATE, chunk, encode, wav_with
+from support import DETECT, RATE, SOUNDS, chunk, encode, wav_with
 
 import hf_bsed
 from hf_bsed.audio.clock import Clock
 from hf_bsed.audio.real_time import read_real_time
-from hf_bsed.audio.sources import read_audio
-from hf_bsed.core.bundled import EXAMPLE
 
 SILENCE = np.zeros(800, np.float32)
 
@@ -51,14 +49,13 @@ def save(path, data):
     [("20240501_235800T.WAV", ""), ("renamed.wav", " Frequency trigger (40.0kHz and window length of 16 samples)")],
 )
 def test_a_triggered_file_has_real_times_and_minutes(cli, tmp_path, name, rest):
-    example = read_audio(EXAMPLE, RATE)
-    samples = np.concatenate([example, pause(7500), example])  # 120 s
+    samples = np.concatenate([SOUNDS, pause(7500), SOUNDS])  # 120 s
     save(tmp_path / "field" / name, wav_with(samples, audiomoth("23:58:00 01/05/2024 (UTC)", rest)))
     table = tmp_path / "events.json"
-    assert cli("detect", tmp_path / "field", "--clock", "--label=Siren", "--output", table)[0] == 0
-    sirens = json.loads(table.read_text())
-    assert [siren["start"] for siren in sirens] == pytest.approx([2.8, 11.8], abs=0.2)
-    assert [siren["time"][11:19] for siren in sirens] == ["23:58:02", "00:00:11"]
+    assert cli(*DETECT, tmp_path / "field", "--clock", "--label=buzz", "--output", table)[0] == 0
+    buzzes = json.loads(table.read_text())
+    assert [buzz["start"] for buzz in buzzes] == pytest.approx([2.8, 11.8], abs=0.2)
+    assert [buzz["time"][11:19] for buzz in buzzes] == ["23:58:02", "00:00:11"]
     rows = hf_bsed.summary(table, "day")
     assert [(row["day"], row["events"], row["minutes_recorded"]) for row in rows] == [
         ("2024-05-01", 1, 2.0),

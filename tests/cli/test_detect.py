@@ -2,7 +2,7 @@ import json
 import sys
 
 import pytest
-from support import RATE, assert_same_events, event, render, two_processes, write_wav
+from support import DETECT, RATE, assert_same_events, event, render, two_processes, write_wav
 
 import hf_bsed
 from hf_bsed.archive.journal import Journal
@@ -33,17 +33,17 @@ def analysed(monkeypatch):
     return runs
 
 
-def test_the_default_table(trained, tree, cli):
-    status, output, _ = cli("detect", tree, tree / "day0" / "0.wav", "--model", trained)
+def test_the_default_table(tree, cli):
+    status, output, _ = cli(*DETECT, tree, tree / "day0" / "0.wav")
     header, *rows = (line.split("\t") for line in output.splitlines())
     assert (status, header) == (0, ["filename", "onset", "offset", "event_label", "score"])
     assert (rows[0][0], rows[-1][0], len(rows)) == ("day0/0.wav", str(tree / "day0" / "0.wav"), 14)
 
 
-def test_bad_files_are_named_and_a_rerun_redoes_only_them(trained, tree, tmp_path, cli, analysed):
+def test_bad_files_are_named_and_a_rerun_redoes_only_them(tree, tmp_path, cli, analysed):
     (tree / "empty.wav").touch()
     (tree / "day0" / "1.wav").write_text("just text")
-    arguments = ("detect", tree, "--model", trained, "--output", tmp_path / "out.tsv")
+    arguments = (*DETECT, tree, "--output", tmp_path / "out.tsv")
     status, _, errors = cli(*arguments)
     assert status == 1
     assert "empty.wav: the file is empty" in errors
@@ -57,8 +57,8 @@ def test_bad_files_are_named_and_a_rerun_redoes_only_them(trained, tree, tmp_pat
     assert sorted(path.name for path in tmp_path.iterdir()) == [".hf-bsed", "out.tsv", "out.tsv.analysed.tsv", "tree"]
 
 
-def test_a_stopped_run_resumes_with_nothing_lost_or_doubled(trained, tree, tmp_path, cli, analysed, monkeypatch):
-    arguments, add = ("detect", tree, "--model", trained, "--output", tmp_path / "out.csv"), Journal.add
+def test_a_stopped_run_resumes_with_nothing_lost_or_doubled(tree, tmp_path, cli, analysed, monkeypatch):
+    arguments, add = (*DETECT, tree, "--output", tmp_path / "out.csv"), Journal.add
 
     def dying(self, name, path, result):
         add(self, name, path, result)
@@ -76,17 +76,17 @@ def test_a_stopped_run_resumes_with_nothing_lost_or_doubled(trained, tree, tmp_p
     assert len(found) == 6
 
 
-def test_other_options_do_not_resume(trained, tree, tmp_path, cli, analysed):
+def test_other_options_do_not_resume(tree, tmp_path, cli, analysed):
     (tree / "empty.wav").touch()
     for threshold in (0.3, 0.4):
-        cli("detect", tree, "--model", trained, "--output", tmp_path / "out.tsv", "--threshold", threshold)
+        cli(*DETECT, tree, "--output", tmp_path / "out.tsv", "--threshold", threshold)
     assert analysed[0] == analysed[1]
 
 
 @pytest.mark.slow
-def test_processes_share_the_files(trained, tree, tmp_path, cli):
-    two_processes("-m", "hf_bsed", "detect", tree, "--model", trained, "--output", tmp_path / "two.tsv")
-    cli("detect", tree, "--model", trained, "--output", tmp_path / "one.tsv")
+def test_processes_share_the_files(tree, tmp_path, cli):
+    two_processes("-m", "hf_bsed", *DETECT, tree, "--output", tmp_path / "two.tsv")
+    cli(*DETECT, tree, "--output", tmp_path / "one.tsv")
     one, two = (hf_bsed.read_labels(tmp_path / f"{name}.tsv") for name in ("one", "two"))
     assert list(one) == list(two)
     for name in one:
@@ -102,10 +102,10 @@ def test_every_format_stays_inside_the_recording(trained, tmp_path, cli, format)
     assert 7.8 < found["start"] < 9.9 < found["end"] <= 10.03
 
 
-def test_merging_dropping_and_clips(trained, tmp_path, cli):
+def test_merging_dropping_and_clips(tmp_path, cli):
     audio = write_wav(tmp_path / "a.wav", render([*EVENTS, event("buzz", 1, 2)], 4, 2 * RATE), 2 * RATE)
     options = ("--merge-gap", 1, "--min-length", 1.5, "--save-clips", tmp_path / "clips", "--format", "json")
-    found = json.loads(cli("detect", audio, "--model", trained, *options)[1])
+    found = json.loads(cli(*DETECT, audio, *options)[1])
     assert_same_events(found, [event("beep", 0.5, 3.0)], 0.15)
     (clip,) = (tmp_path / "clips" / "beep").iterdir()
     assert measure(clip) == pytest.approx(found[0]["end"] - found[0]["start"], abs=1e-3)
@@ -119,9 +119,9 @@ def test_an_onnx_file_gives_the_same_events(trained, tree, tmp_path, cli):
         assert_same_events(found, expected, tolerance, tolerance)
 
 
-def test_a_missing_extra_names_the_install_line(trained, tree, cli, monkeypatch):
+def test_a_missing_extra_names_the_install_line(tree, cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    status, _, errors = cli("detect", tree, "--model", trained, "--plot")
+    status, _, errors = cli(*DETECT, tree, "--plot")
     assert status == 1
     assert "pip install" in errors
     assert "[app]" in errors

@@ -8,11 +8,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT, render, write_wav
+from support import DETECT, ROOT, SOUNDS, render, write_sounds, write_wav
 
 import hf_bsed
-from hf_bsed.audio.sources import read_audio
-from hf_bsed.core.bundled import EXAMPLE
 from hf_bsed.labels.scores import read_scores
 
 STORED = ROOT / "tests" / "stored" / "format1"
@@ -23,11 +21,6 @@ def desk(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def example(path):
-    Path(path).parent.mkdir(parents=True, exist_ok=True)
-    return shutil.copy(EXAMPLE, path)
-
-
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
@@ -36,13 +29,13 @@ def example(path):
         (["--min-length=nan"], "min_length must be a number"),
         (["--merge-gap=-1"], "merge_gap must be a number"),
         (["--threshold=nan"], "from 0 to 1"),
-        (["--threshold=speach=0.3"], "Did you mean 'Speech'"),
+        (["--threshold=beap=0.3"], "Did you mean 'beep'"),
         (["--output=x.xlsx"], "x.xlsx"),
         (["--max-duration=5"], "example.flac"),
     ],
 )
 def test_bad_values_get_a_message(cli, flags, message):
-    status, _, errors = cli("detect", "--example", *flags)
+    status, _, errors = cli("detect", "--example", "--model", STORED / "model", *flags)
     assert status == 1
     assert message in errors
     assert not os.listdir()
@@ -62,53 +55,54 @@ def test_a_bad_threshold_in_a_config_is_refused(cli, value):
 
 def test_colliding_names_both_tell_their_site(cli, tmp_path):
     for name in ("siteA/r.flac", "siteB/r.flac", "siteB/s.flac"):
-        example(name)
-    names = {row["filename"] for row in json.loads(cli("detect", "siteA", "siteB", "--format=json")[1])}
+        write_sounds(name)
+    names = {row["filename"] for row in json.loads(cli(*DETECT, "siteA", "siteB", "--format=json")[1])}
     assert names == {"siteA/r.flac", "siteB/r.flac", "s.flac"}
-    cli("detect", tmp_path / "siteA", tmp_path / "siteB", "--output=out/")
+    cli(*DETECT, tmp_path / "siteA", tmp_path / "siteB", "--output=out/")
     assert {p.as_posix() for p in Path("out").rglob("*.tsv")} == {"out/siteA/r.tsv", "out/siteB/r.tsv", "out/s.tsv"}
 
 
 def test_raven_gets_the_channel(cli):
     header, row, *_ = (
-        line.split("\t") for line in cli("detect", "--example", "--format=raven", "--channel=0")[1].splitlines()
+        line.split("\t")
+        for line in cli(*DETECT, write_sounds("a.wav"), "--format=raven", "--channel=0")[1].splitlines()
     )
     assert row[header.index("Channel")] == "1"
 
     with wave.open("stereo.wav", "wb") as file:
         file.setparams((2, 2, 16_000, 0, "NONE", ""))
-        file.writeframes((np.outer(read_audio(EXAMPLE, 16_000), [0, 32767])).astype("<i2").tobytes())
-    row = cli("detect", "stereo.wav", "--format=raven", "--channel=1")[1].splitlines()[1].split("\t")
+        file.writeframes((np.outer(SOUNDS, [0, 32767])).astype("<i2").tobytes())
+    row = cli(*DETECT, "stereo.wav", "--format=raven", "--channel=1")[1].splitlines()[1].split("\t")
     assert row[header.index("Channel")] == "2"
 
 
 @pytest.mark.skipif(os.uname().sysname != "Linux", reason="other systems refuse such names")
 def test_odd_names_end_no_run(cli):
     for name in (os.fsdecode(b"caf\xe9"), "x" * 250, " lead"):
-        example(f"in/{name}.flac")
+        write_sounds(f"in/{name}.flac")
     Path("in/loop.wav").symlink_to("loop.wav")
-    status, _, errors = cli("detect", "in", "--output=out/", "--save-clips=clips", "--scores=scores")
+    status, _, errors = cli(*DETECT, "in", "--output=out/", "--save-clips=clips", "--scores=scores")
     assert status == 1
     assert "loop.wav" in errors
     assert "1 of 4 files failed" in errors
-    assert len(list(Path("out").glob("*.tsv"))) == len(list(Path("clips/Siren").iterdir())) == 3
-    cli("detect", "in", "--output=all.tsv")
+    assert len(list(Path("out").glob("*.tsv"))) == len(list(Path("clips/buzz").iterdir())) == 3
+    cli(*DETECT, "in", "--output=all.tsv")
     assert "caf" in Path("all.tsv").read_text("utf-8")
     assert len(hf_bsed.load_dataset("all.tsv", "in")) == 3
 
 
 def test_thresholds_by_label(cli):
     def labels(*flags):
-        return {row["label"] for row in json.loads(cli("detect", "--example", "--format=json", *flags)[1])}
+        return {row["label"] for row in json.loads(cli(*DETECT, write_sounds("a.wav"), "--format=json", *flags)[1])}
 
-    assert labels("--threshold=Speech=1") == labels() - {"Speech"} != labels()
-    assert labels("--threshold", "Siren=0.3", "--threshold", "1") == {"Siren"}
+    assert labels("--threshold=beep=1") == labels() - {"beep"} != labels()
+    assert labels("--threshold", "buzz=0.3", "--threshold", "1") == {"buzz"}
 
 
-def test_score_tables_equal_the_frames_and_can_be_evaluated(cli):
-    write_wav(Path("audio/a.wav"), np.tile(read_audio(EXAMPLE, 16_000), 3)[:-100])
-    assert cli("detect", "audio", "--scores=scores", "--threshold=0.95", "--output=found.tsv")[0] == 0
-    table, frames = read_scores("scores/a.tsv"), hf_bsed.load().frames("audio/a.wav")
+def test_score_tables_equal_the_frames_and_can_be_evaluated(cli, trained):
+    write_wav(Path("audio/a.wav"), np.tile(SOUNDS, 3)[:-100])
+    assert cli("detect", "audio", "--model", trained, "--scores=scores", "--output=found.tsv")[0] == 0
+    table, frames = read_scores("scores/a.tsv"), hf_bsed.load(trained).frames("audio/a.wav")
     assert list(table.labels) == frames.labels
     assert table.edges[-1] == pytest.approx(27 - 100 / 16_000)
     np.testing.assert_allclose(table.scores, frames.presence, atol=1e-4)
@@ -120,7 +114,6 @@ def test_info(cli, model):
     facts = json.loads(cli("info", model, "--json")[1])
     assert (facts["labels"], facts["window_length"], facts["sampling_rate"]) == (["beep", "buzz"], 4, 16_000)
     assert facts["thresholds"] == json.loads((STORED / "model" / "config.json").read_text())["thresholds"]["epn"]
-    assert "cc-by-4.0" in cli("info", "default")[1]
 
 
 def test_an_export_holds_no_local_path(cli, tmp_path):

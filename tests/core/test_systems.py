@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import python
+from support import DETECT, STAND_IN, python, write_sounds
 
 from hf_bsed.archive import listing
 from hf_bsed.detection.backends.onnx import import_onnxruntime
@@ -17,6 +17,7 @@ from hf_bsed.storage import atomic as files
 @pytest.fixture(autouse=True)
 def desk(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    write_sounds("a.wav")
     monkeypatch.setattr(files.time, "sleep", lambda seconds: None)
 
 
@@ -43,12 +44,12 @@ def test_a_virus_scanner_is_waited_for(held):
 
 def test_a_table_that_stays_open_costs_no_results(held, cli):
     held["e.tsv"] = 1000
-    status, _, errors = cli("detect", "--example", "--output=e.tsv")
+    status, _, errors = cli(*DETECT, "a.wav", "--output=e.tsv")
     assert status == 1
     assert "open in another program" in errors
     held.clear()
-    assert "Resuming: 1 of 1" in cli("detect", "--example", "--output=e.tsv")[2]
-    assert "Siren" in Path("e.tsv").read_text()
+    assert "Resuming: 1 of 1" in cli(*DETECT, "a.wav", "--output=e.tsv")[2]
+    assert "buzz" in Path("e.tsv").read_text()
 
 
 def test_two_memory_cards_with_equal_names(monkeypatch):
@@ -64,8 +65,8 @@ def test_a_file_system_without_locks(cli, monkeypatch, code):
         raise OSError(code, os.strerror(code))
 
     monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
-    assert cli("detect", "--example", "--output=e.tsv")[0] == 0
-    assert "Siren" in Path("e.tsv").read_text()
+    assert cli(*DETECT, "a.wav", "--output=e.tsv")[0] == 0
+    assert "buzz" in Path("e.tsv").read_text()
 
 
 def test_a_full_disk_names_a_path(cli, monkeypatch):
@@ -77,7 +78,7 @@ def test_a_full_disk_names_a_path(cli, monkeypatch):
         return open_path(path, mode, *arguments, **options)
 
     monkeypatch.setattr(Path, "open", full)
-    status, _, errors = cli("detect", "--example", "--output=e.tsv")
+    status, _, errors = cli(*DETECT, "a.wav", "--output=e.tsv")
     assert status == 1
     assert ".journal: cannot be written (No space left on device)" in errors
 
@@ -96,14 +97,14 @@ class Watcher:
             print("telemetry off:", os.environ.get("ORT_DISABLE_TELEMETRY"))
 
 sys.meta_path.insert(0, Watcher())
-print("threads:", Detector().backend._session.get_session_options().intra_op_num_threads)
+print("threads:", Detector(sys.argv[1]).backend._session.get_session_options().intra_op_num_threads)
 """
 
 
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs sched_setaffinity")
 def test_onnxruntime_loads_without_telemetry_and_keeps_to_its_cores():
-    assert python("-c", WATCHED).splitlines() == ["telemetry off: 1", "threads: 1"]
+    assert python("-c", WATCHED, STAND_IN).splitlines() == ["telemetry off: 1", "threads: 1"]
 
 
 def test_a_users_own_choice_of_telemetry_stands(monkeypatch):

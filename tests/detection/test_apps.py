@@ -1,7 +1,6 @@
 """What apps need of the pipeline."""
 
 import io
-import re
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -9,11 +8,10 @@ import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
-from support import RATE, ROOT, assert_same_events, event, render
+from support import RATE, assert_same_events, event, render
 
 import hf_bsed
 from hf_bsed.audio.wav import encode_wav
-from hf_bsed.core.bundled import EXAMPLE
 from hf_bsed.core.events import merge_events
 from hf_bsed.detection.backends import pytorch
 from hf_bsed.detection.joining import Joining
@@ -88,15 +86,3 @@ def test_small_models_stay_off_apples_gpu_unless_asked(monkeypatch):
     monkeypatch.setattr(torch.accelerator, "device_count", lambda: 1)
     chosen = [pytorch.choose_device(*case).type for case in ((None, "light"), (None, "beats"), ("mps", "light"))]
     assert chosen == ["cpu", "mps", "mps"]
-
-
-def test_the_manuals_web_service():
-    from fastapi.testclient import TestClient
-
-    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs" / "apps.md").read_text("utf-8"), re.DOTALL)[1], names := {})
-    client = TestClient(names["app"])
-    assert client.post("/detect", files={"file": EXAMPLE.read_bytes()}).json() == names["detect"](EXAMPLE) != []
-    assert client.post("/detect", files={"file": b"no audio"}).status_code == 422
-    with client.websocket_connect("/listen?rate=16000") as socket:
-        socket.send_bytes(encode_wav(hf_bsed.BsedFeatureExtractor()(EXAMPLE).input_values[0], RATE)[44:])
-        assert "Siren" in [e["label"] for e in socket.receive_json()["ended"]]

@@ -44,11 +44,11 @@ def test_it_imports_no_torch():
 import pickle, sys
 import hf_bsed
 for detector in (hf_bsed.load("tests/stored/format1/model.onnx"), hf_bsed.Detector("calls"), hf_bsed.Detector()):
-    events = pickle.loads(pickle.dumps(detector))(sys.argv[1])
+    pickle.loads(pickle.dumps(detector))(sys.argv[1])
     detector.stream(44_100).push(bytes(100_000))
-print([event["label"] for event in events], [name for name in ("torch", "transformers") if name in sys.modules])
+print([name for name in ("torch", "transformers") if name in sys.modules])
 """
-    assert python("-c", code, EXAMPLE, cwd=ROOT) == "['Speech', 'Siren', 'Alarm'] []\n"
+    assert python("-c", code, EXAMPLE, cwd=ROOT) == "[]\n"
 
 
 def test_the_file_beside_the_graph_has_its_metadata(graph, trained):

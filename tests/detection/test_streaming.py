@@ -5,13 +5,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import RATE, assert_same_events, event, python, render
+from support import RATE, SOUNDS, STAND_IN, assert_same_events, event, python, render
 
 import hf_bsed
 from hf_bsed import BsedError
-from hf_bsed.audio.sources import read_audio
 from hf_bsed.audio.wav import encode_wav
-from hf_bsed.core.bundled import EXAMPLE
 from hf_bsed.core.settings import Settings
 from hf_bsed.detection.detector import Detector
 from hf_bsed.detection.streaming import push_changes
@@ -92,9 +90,8 @@ def test_listen_reads_standard_input(trained, header):
 
 @pytest.mark.parametrize("threshold", [None, 0.9])
 def test_only_what_has_reached_its_threshold_is_announced(threshold):
-    example = read_audio(EXAMPLE, RATE)
-    noisy = example + np.random.default_rng(0).normal(0, 0.03, len(example))
-    changes = push_changes(Detector(threshold=threshold).stream(), np.concatenate([noisy, example]))
+    noisy = SOUNDS + np.random.default_rng(0).normal(0, 0.03, len(SOUNDS))
+    changes = push_changes(Detector(STAND_IN, threshold=threshold).stream(), np.concatenate([noisy, SOUNDS]))
     scores = [event["score"] for state, event in changes if state == "started"]
     assert len(scores) >= 3
     assert min(scores) >= (threshold or 0.5)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from support import STAND_IN
 
 from hf_bsed.audio.sources import read_audio
 from hf_bsed.core.bundled import EXAMPLE
@@ -28,5 +29,5 @@ def sweeps(rate, high, low):
     ids=["bat", "cricket", "bat and siren", "bird", "noise"],
 )
 def test_sounds_above_the_band_are_mentioned_once(caplog, samples, rate, count):
-    Detector(sampling_rate=rate)([samples, samples])
+    Detector(STAND_IN, sampling_rate=rate)([samples, samples])
     assert caplog.text.count("above 8 kHz") == count

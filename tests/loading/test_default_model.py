@@ -1,4 +1,6 @@
-"""The bundled model."""
+"""The bundled model. No other test of detection depends on its scores."""
+
+import re
 
 import numpy as np
 import pytest
@@ -8,7 +10,9 @@ from torch.utils.flop_counter import FlopCounterMode
 from transformers import pipeline
 
 import hf_bsed
+from hf_bsed import Detector
 from hf_bsed.audio.sources import read_audio
+from hf_bsed.audio.wav import encode_wav
 from hf_bsed.core.bundled import DEFAULT_MODEL, EXAMPLE, FINDER, GRAPH
 from hf_bsed.datasets.audioset import class_names
 from hf_bsed.loading.cards import card_text
@@ -103,3 +107,40 @@ def test_it_scores_what_its_card_says(default):
         default.model.config.card["results"],
     )
     assert (report["psds1"], report["collar_f1"]) == pytest.approx((stated["psds1"], stated["collar_f1"]), abs=0.01)
+
+
+def test_the_bundled_model_reports_the_events_of_its_raw_thresholds_at_one_half():
+    scaled = Detector()
+    raw = Detector(scaled.backend, settings=scaled.settings.model_copy(update={"score_pivots": None}))
+    audio = read_audio(EXAMPLE, RATE) + np.random.default_rng(0).normal(0, 0.05, 9 * RATE)
+    expected, found = (next(d.detect([audio])).events for d in (raw, scaled.with_options(threshold=0.5)))
+    assert min(event["score"] for event in expected) < 0.5
+    assert [{**event, "score": 0} for event in found] == [{**event, "score": 0} for event in expected]
+    assert set(scaled.thresholds.values()) == {0.5}
+
+
+@needs_shared
+@pytest.mark.parametrize(("period", "count"), [(0.5, 119), (0.4, 149)])
+@pytest.mark.parametrize("noise", [0, 0.001, 0.003])
+def test_quick_barks_are_each_reported_once(period, count, noise):
+    bark = read_audio(SHARED / "audio/clips/audio/esc50/1-100032-A.ogg", RATE)[:4000]
+    audio = np.random.default_rng(0).normal(0, noise, 60 * RATE)
+    for number in range(count):
+        audio[round((0.2 + number * period) * RATE) :][:4000] += bark
+    assert len(next(Detector(labels="Bark").detect([audio])).events) == count
+
+
+def test_the_manuals_web_service():
+    from fastapi.testclient import TestClient
+
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs" / "apps.md").read_text("utf-8"), re.DOTALL)[1], names := {})
+    client = TestClient(names["app"])
+    assert client.post("/detect", files={"file": EXAMPLE.read_bytes()}).json() == names["detect"](EXAMPLE) != []
+    assert client.post("/detect", files={"file": b"no audio"}).status_code == 422
+    with client.websocket_connect("/listen?rate=16000") as socket:
+        socket.send_bytes(encode_wav(hf_bsed.BsedFeatureExtractor()(EXAMPLE).input_values[0], RATE)[44:])
+        assert "Siren" in [e["label"] for e in socket.receive_json()["ended"]]
+
+
+def test_info_gives_its_licence(cli):
+    assert "cc-by-4.0" in cli("info", "default")[1]

@@ -10,11 +10,9 @@ from pathlib import Path
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import ROOT, TINY_FLAGS, event, render, write_corpus, write_wav
+from support import DETECT, ROOT, STAND_IN, TINY_FLAGS, event, render, write_corpus, write_sounds, write_wav
 
 import hf_bsed
-from hf_bsed.audio.sources import read_audio
-from hf_bsed.core.bundled import EXAMPLE
 from hf_bsed.core.paths import BACKUPS
 from hf_bsed.storage.places import Outputs
 
@@ -25,7 +23,7 @@ MODEL = ROOT / "tests" / "stored" / "format1" / "model"
 def rec(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name in "01":
-        write_wav(Path(f"rec/{name}.wav"), read_audio(EXAMPLE, 16_000))
+        write_sounds(f"rec/{name}.wav")
     return Path("rec")
 
 
@@ -37,7 +35,7 @@ def test_hand_made_labels_are_moved_aside_and_never_read_again(rec, cli):
     for name in "01":
         (rec / f"{name}.txt").write_text("1\t2\tmine\n")
     (rec / "0.txt").chmod(0o444)
-    command = ("detect", rec, "--format=audacity", "--output", rec, "--reference", rec / "0.txt")
+    command = (*DETECT, rec, "--format=audacity", "--output", rec, "--reference", rec / "0.txt")
     status, _, errors = cli(*command)
     assert status == 0
     assert errors.count(BACKUPS) == 1
@@ -48,23 +46,23 @@ def test_hand_made_labels_are_moved_aside_and_never_read_again(rec, cli):
 
 
 def test_corrected_tables_and_those_of_another_site_are_kept(rec, cli):
-    cli("detect", rec, "--format=raven", "--output=tables/")
+    cli(*DETECT, rec, "--format=raven", "--output=tables/")
     Path("tables/0.selections.txt").write_text("corrected")
-    cli("detect", rec, "--format=raven", "--output=tables/")
+    cli(*DETECT, rec, "--format=raven", "--output=tables/")
     assert backups() == {"0.selections.txt": b"corrected"}
     first = Path("tables/1.selections.txt").read_bytes()
     write_wav(Path("other/1.wav"), render([], 2))
-    cli("detect", "other", "--format=raven", "--output=tables/")
+    cli(*DETECT, "other", "--format=raven", "--output=tables/")
     assert backups()["1.selections.txt"] == first
 
 
 def test_one_table_is_replaced_only_for_the_same_recordings(rec, cli):
     for threshold in (0.5, 0.01):
-        cli("detect", rec, "--output=all.tsv", "--threshold", threshold)
+        cli(*DETECT, rec, "--output=all.tsv", "--threshold", threshold)
     assert not backups()
     before = {name: Path(name).read_bytes() for name in ("all.tsv", "all.tsv.analysed.tsv")}
     (rec / "1.wav").unlink()
-    cli("detect", rec, "--output=all.tsv")
+    cli(*DETECT, rec, "--output=all.tsv")
     assert backups() == before
 
 
@@ -75,8 +73,8 @@ def test_recordings_and_the_model_in_use_are_refused(rec, cli):
     Path("t.txt").write_text("1\t2\tx\n")
     before = {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
     for *command, cause in [
-        ("detect", "--output", rec / "0.wav", rec / "1.wav", "recording"),
-        ("detect", rec, "--output=link.tsv", "--format=tsv", "recording"),
+        (*DETECT, "--output", rec / "0.wav", rec / "1.wav", "recording"),
+        (*DETECT, rec, "--output=link.tsv", "--format=tsv", "recording"),
         ("labels", "t.txt", "--output=no-suffix", "recording"),
         ("evaluate", "t.txt", "--predictions=t.txt", "--plot", rec / "0.wav", "recording"),
         ("detect", rec, "--model=m", "--output=m/config.json", "model in use"),
@@ -111,7 +109,7 @@ def test_converting_labels_keeps_their_columns_and_the_original(rec, cli):
     assert "Notes" in cli("labels", "t.csv", "--format=audacity")[2]
 
 
-@pytest.mark.parametrize("command", [("detect", "rec", "--output=out/"), ("train", "rec", "--output=out")])
+@pytest.mark.parametrize("command", [(*DETECT, "rec", "--output=out/"), ("train", "rec", "--output=out")])
 def test_a_busy_output_is_refused(rec, cli, command):
     with Outputs() as outputs:
         outputs.folder("out")
@@ -133,16 +131,17 @@ def test_an_unwritable_output_is_named_before_the_work(rec, cli, monkeypatch):
 
 
 def test_a_file_that_now_fails_loses_its_table_and_old_clips_go(rec, cli):
-    command = ("detect", rec, "--output=tables/", "--save-clips=clips")
+    command = (*DETECT, rec, "--output=tables/", "--save-clips=clips")
     cli(*command)
-    Path("clips/Siren/mine.wav").write_text("kept")
+    Path("clips/buzz/mine.wav").write_text("kept")
     (rec / "1.wav").write_text("broken")
-    assert cli(*command, "--threshold=1", "--threshold=Speech=0.5")[0] == 1
+    assert cli(*command, "--threshold=1", "--threshold=beep=0.5")[0] == 1
     assert [path.name for path in Path("tables").glob("*.tsv")] == ["0.tsv"]
     assert "1.tsv" in backups()
     assert sorted((p.parent.name, p.name[0]) for p in Path("clips").glob("*/*.wav")) == [
-        ("Siren", "m"),
-        ("Speech", "0"),
+        ("beep", "0"),
+        ("beep", "0"),
+        ("buzz", "m"),
     ]
 
 
@@ -150,43 +149,43 @@ def test_clips_of_other_labels_stay_and_stale_ones_go_even_after_a_move(rec, cli
     Path("old").mkdir()
     rec.rename("old/rec")
     monkeypatch.chdir("old")
-    for label in ("Alarm", "Siren"):
-        cli("detect", rec, "--label", label, "--save-clips=clips")
-    assert sorted(path.parent.name for path in Path("clips").glob("*/*.wav")) == ["Alarm"] * 2 + ["Siren"] * 2
+    for label in ("beep", "buzz"):
+        cli(*DETECT, rec, "--label", label, "--save-clips=clips")
+    assert sorted(path.parent.name for path in Path("clips").glob("*/*.wav")) == ["beep"] * 4 + ["buzz"] * 2
     monkeypatch.chdir((tmp_path / "old").rename(tmp_path / "new"))
-    cli("detect", rec, "--threshold=1", "--save-clips=clips")
+    cli(*DETECT, rec, "--threshold=1", "--save-clips=clips")
     assert not list(Path("clips").glob("*/*.wav"))
-    assert "folder of their own" in cli("detect", rec, "--save-clips", rec)[2]
+    assert "folder of their own" in cli(*DETECT, rec, "--save-clips", rec)[2]
 
 
 def test_a_resumed_run_trusts_only_what_is_still_its_own(rec, cli):
     (rec / "bad.wav").write_text("broken")
     for output in ("out/", "all.tsv"):
-        command = ("detect", rec, "--output", output, "--scores=scores")
+        command = (*DETECT, rec, "--output", output, "--scores=scores")
         for flags in ([], ["--threshold=1"], []):
             cli(*command, *flags)
         shutil.rmtree("scores")
         cli(*command)
         assert Path("scores/0.tsv").exists()
-    assert "Siren" in Path("out/0.tsv").read_text()
-    assert "Siren" in Path("all.tsv").read_text()
+    assert "buzz" in Path("out/0.tsv").read_text()
+    assert "buzz" in Path("all.tsv").read_text()
     assert not backups()
 
 
 def test_a_link_in_an_output_folder_never_replaces_a_recording(rec, cli):
     Path("out").mkdir()
     Path("out/0.tsv").symlink_to("../rec/1.wav")
-    status, _, errors = cli("detect", rec, "--output=out")
+    status, _, errors = cli(*DETECT, rec, "--output=out")
     assert status == 1
     assert "is a recording" in errors
     assert (rec / "1.wav").read_bytes().startswith(b"RIFF")
-    assert "already an input or output" in cli("detect", rec, "--output=s/0.tsv", "--scores=s")[2]
+    assert "already an input or output" in cli(*DETECT, rec, "--output=s/0.tsv", "--scores=s")[2]
 
 
 def test_a_table_of_errors_is_never_read_as_labels(rec, cli):
-    (rec / "0.txt").write_text("2.8\t5.8\tSiren\n")
-    (rec / "1.txt").write_text("0.5\t1.8\tSpeech\n")
-    cli("detect", rec, "--output=found.tsv")
+    (rec / "0.txt").write_text("2.8\t5.8\tbuzz\n")
+    (rec / "1.txt").write_text("0.5\t1.8\tbeep\n")
+    cli(*DETECT, rec, "--output=found.tsv")
     first, second = (cli("evaluate", rec, "--predictions=found.tsv", "--errors=rec/errors.tsv") for _ in range(2))
     assert first[:2] == second[:2]
     assert first[0] == 0
@@ -194,11 +193,11 @@ def test_a_table_of_errors_is_never_read_as_labels(rec, cli):
 
 
 def test_a_single_table_does_not_outlive_its_only_recording(rec, cli):
-    cli("detect", rec / "0.wav", "--output=one.tsv")
+    cli(*DETECT, rec / "0.wav", "--output=one.tsv")
     (rec / "0.wav").write_text("broken")
-    assert cli("detect", rec / "0.wav", "--output=one.tsv")[0] == 1
+    assert cli(*DETECT, rec / "0.wav", "--output=one.tsv")[0] == 1
     assert len(Path("one.tsv").read_text().splitlines()) == 1
-    assert b"Siren" in backups()["one.tsv"]
+    assert b"buzz" in backups()["one.tsv"]
 
 
 @pytest.mark.slow
@@ -211,18 +210,18 @@ from hf_bsed.training.store import AudioStore
 from hf_bsed.cli import main
 store = AudioStore(recordings_of([{{"audio": "rec/0.wav", "events": []}}]), 16000)
 os.replace = lambda *_: os._exit(9)
-main(["detect", "{rec}", "--output=tables/"])
+main(["detect", "{rec}", "--model={STAND_IN.as_posix()}", "--output=tables/"])
 """
     env = {**os.environ, "TMPDIR": str(tmp_path / "temp"), "PYTHONPATH": str(ROOT)}
     assert subprocess.run([sys.executable, "-c", code], env=env).returncode == 9
     assert list(Path("tables").glob(".*.part"))
     assert not list((tmp_path / "temp").glob("hf-bsed*"))
-    assert cli("detect", rec, "--output=tables/")[0] == 0
+    assert cli(*DETECT, rec, "--output=tables/")[0] == 0
     assert not list(Path("tables").rglob("*.part"))
 
 
 def test_a_device_is_written_to_not_replaced(rec, cli):
-    assert cli("detect", rec, "--output", os.devnull)[0] == 0
+    assert cli(*DETECT, rec, "--output", os.devnull)[0] == 0
     assert not Path(os.devnull).is_file()
     hf_bsed.write_labels([event("x", 1, 2)], os.devnull)
 

@@ -8,19 +8,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import RATE, ROOT, event, render, write_wav
+from support import DETECT, RATE, ROOT, event, render, write_sounds, write_wav
 
 import hf_bsed
 from hf_bsed.audio.folders import recordings_in
-from hf_bsed.core.bundled import EXAMPLE
 from hf_bsed.survey.sites import sites_of
 
 
 @pytest.fixture(autouse=True)
 def desk(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    Path("field/pond").mkdir(parents=True)
-    shutil.copy(EXAMPLE, "field/pond/20240501_050000.flac")
+    write_sounds("field/pond/20240501_050000.flac")
 
 
 def counts(**options):
@@ -30,8 +28,8 @@ def counts(**options):
 def test_only_analysed_audio_is_effort(cli):
     write_wav(Path("field/pond/20240501_060000.wav"), np.zeros(6 * RATE))
     write_wav(Path("field/pond/20240501_070000.wav"), np.zeros(30 * RATE))
-    assert cli("detect", "field", "--max-duration=20", "--label=Siren", "--output=e.tsv")[0] == 1
-    shutil.copy(EXAMPLE, "field/pond/20240501_080000.flac")
+    assert cli(*DETECT, "field", "--max-duration=20", "--label=buzz", "--output=e.tsv")[0] == 1
+    write_sounds("field/pond/20240501_080000.flac")
     status, output, errors = cli("summary", "e.tsv", "--format=json")
     rows = [(row["hour"][11:13], row["events"], row["minutes_recorded"]) for row in json.loads(output)]
     assert (status, rows) == (0, [("05", 1, 0.15), ("06", 0, 0.1)])
@@ -44,33 +42,33 @@ def test_a_false_header_adds_no_minutes(cli, has_table):
     path = Path("field/pond/20240501_050000.flac")
     data = path.read_bytes()
     path.write_bytes(data[:22] + (27 * RATE).to_bytes(4, "big") + data[26:])
-    assert "cut short" in cli("detect", "field", "--output=e.tsv")[2]
+    assert "cut short" in cli(*DETECT, "field", "--output=e.tsv")[2]
     if not has_table:
         Path("e.tsv.analysed.tsv").unlink()
     assert {row["minutes_recorded"] for row in hf_bsed.summary("e.tsv")} == {0.15}
 
 
 def test_only_events_at_their_thresholds_count(cli):
-    cli("detect", "field", "--threshold=0", "--output=e.tsv")
-    assert counts() == {"Alarm": 1, "Siren": 1, "Speech": 1}
-    assert len(counts(min_score=0)) == len(hf_bsed.Detector().labels)
+    cli(*DETECT, "field", "--threshold=0", "--output=e.tsv")
+    assert counts() == {"beep": 2, "buzz": 1}
+    assert sum(counts(min_score=0).values()) == Path("e.tsv").read_text().count("\n") - 1 > 3
     assert len(hf_bsed.load_dataset("e.tsv", "field")[0]["events"]) == 3
-    cli("detect", "field", "--threshold=0.95", "--output=e.tsv")
-    assert counts() == {"Speech": 1}
+    cli(*DETECT, "field", "--threshold=0.98", "--output=e.tsv")
+    assert counts() == {"beep": 2}
 
 
 def test_the_clock_of_detect_need_not_be_given_again(cli):
     write_wav(Path("field/pond/02-05-2024_06.wav"), np.zeros(RATE))
     Path("field/pond/20240501_050000.flac").rename("field/pond/01-05-2024_05.flac")
-    cli("detect", "field", "--clock-pattern=%d-%m-%Y_%H", "--timezone=UTC+2", "--output=e.tsv")
+    cli(*DETECT, "field", "--clock-pattern=%d-%m-%Y_%H", "--timezone=UTC+2", "--output=e.tsv")
     hours = {row["hour"] for row in hf_bsed.summary("e.tsv")}
     assert hours == {"2024-05-01T05:00:00+02:00", "2024-05-02T06:00:00+02:00"}
 
 
 def test_a_table_from_elsewhere_counts_all_audio_with_a_notice(cli):
     write_wav(Path("field/pond/20240501_060000.wav"), np.zeros(6 * RATE))
-    Path("e.tsv").write_text(cli("detect", "field")[1])
-    _, output, errors = cli("summary", "e.tsv", "--label=Siren")
+    Path("e.tsv").write_text(cli(*DETECT, "field")[1])
+    _, output, errors = cli("summary", "e.tsv", "--label=buzz")
     assert len(output.splitlines()) == 3
     assert "Nothing says which recordings were analysed" in errors
 
@@ -96,12 +94,12 @@ def test_a_stored_models_table_scores_as_the_model_does(cli, flags):
 
 
 def test_saved_clips_are_no_recordings_unless_named(cli):
-    cli("detect", "field", "--save-clips=field/clips")
-    cli("detect", "--example", "--save-clips=field/more")
-    assert len(cli("detect", "field", "--output=e.tsv") and Path("e.tsv").read_text().splitlines()) == 4
+    cli(*DETECT, "field", "--save-clips=field/clips")
+    cli(*DETECT, write_sounds("elsewhere.wav"), "--save-clips=field/more")
+    assert len(cli(*DETECT, "field", "--output=e.tsv") and Path("e.tsv").read_text().splitlines()) == 4
     assert recordings_in(Path("field")) == [Path("field/pond/20240501_050000.flac")]
     assert len(recordings_in(Path("field/clips"))) == 3
-    assert len(recordings_in(Path("field/clips/Siren"))) == 1
+    assert len(recordings_in(Path("field/clips/buzz"))) == 1
 
 
 @pytest.mark.parametrize(
@@ -123,8 +121,8 @@ def test_daily_folders_are_no_sites(expected):
 def test_ravens_times_run_through_every_recording_and_it_finds_the_audio(cli, command):
     write_wav(Path("field/pond/20240501_040000.wav"), np.zeros(5 * RATE))
     write_wav(Path("field/pond/20240501_053000.wav"), np.zeros(30 * RATE))
-    shutil.copy(EXAMPLE, "field/pond/20240501_060000.flac")
-    detect = ["detect", "field", "--label=Siren", "--max-duration=20"]
+    write_sounds("field/pond/20240501_060000.flac")
+    detect = [*DETECT, "field", "--label=buzz", "--max-duration=20"]
     cli(*detect, "--output=e.tsv")
     arguments = detect if command == "detect" else ["labels", "e.tsv", "--audio-dir=field"]
     rows = list(csv.DictReader(io.StringIO(cli(*arguments, "--format=raven")[1]), delimiter="\t"))

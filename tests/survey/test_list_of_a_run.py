@@ -2,16 +2,14 @@
 
 import csv
 import json
-import shutil
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import event, write_wav
+from support import DETECT, event, write_sounds, write_wav
 
 import hf_bsed
-from hf_bsed.core.bundled import EXAMPLE
 from hf_bsed.labels.analysed import ANALYSED, FAILED, Analysed, Outcome, read_analysed
 
 TIT, OWL, WREN = "Parus major_Great Tit", "Strix aluco_Tawny Owl", "Troglodytes troglodytes_Eurasian Wren"
@@ -43,11 +41,11 @@ def counts(**options):
     return {(row["filename"], row["event_label"]): row["events"] for row in hf_bsed.summary("e.tsv", "file", **options)}
 
 
-@pytest.mark.parametrize("first", ["--threshold=0.99", "--threshold=0.95", "--threshold=0"])
+@pytest.mark.parametrize("first", ["--threshold=0.999", "--threshold=0.98", "--threshold=0"])
 def test_a_table_that_another_run_printed_over_is_counted_whole(cli, first):
-    shutil.copy(EXAMPLE, "audio/c.flac")
-    cli("detect", "audio", first, "--output=e.tsv")
-    text = cli("detect", "audio", "--threshold=0.2")[1]
+    write_sounds("audio/c.flac")
+    cli(*DETECT, "audio", first, "--output=e.tsv")
+    text = cli(*DETECT, "audio", "--threshold=0.2")[1]
     Path("e.tsv").write_text(text)
     assert sum(counts().values()) == text.count("\n") - 1 > 2
 
@@ -132,6 +130,6 @@ def test_a_table_is_scored_at_its_own_thresholds(cli, corrected):
 def test_names_with_a_tab_or_a_line_break(cli, table):
     names = ["pond\t1.flac", "wood\n2.flac"]
     for name in names:
-        shutil.copy(EXAMPLE, Path("audio", name))
-    cli("detect", "audio", "--label=Siren", "--output", table)
+        write_sounds(Path("audio", name))
+    cli(*DETECT, "audio", "--label=buzz", "--output", table)
     assert [row["filename"] for row in hf_bsed.summary(table, "file") if row["events"]] == names

@@ -6,7 +6,7 @@ import zipfile
 
 import numpy as np
 import pytest
-from support import render, write_wav
+from support import DETECT, render, write_wav
 
 import hf_bsed
 from hf_bsed.core.errors import BsedError
@@ -130,7 +130,7 @@ def test_tables_of_errors_summaries_and_scores_are_no_labels(reviewing, folder):
 
 @pytest.mark.parametrize("format", ["audacity", "textgrid"])
 def test_what_detect_wrote_without_scores_is_no_label(format, cli, reviewing, folder):
-    cli("detect", folder / "0.wav", "--threshold", 0.01, "--format", format, "--output", folder / "found")
+    cli(*DETECT, folder / "0.wav", "--threshold", 0.01, "--format", format, "--output", folder / "found")
     (path,) = (folder / "found").glob("0.*")
     assert any(hf_bsed.read_labels(path).values())
     (folder / "found").rename(folder / "labels")

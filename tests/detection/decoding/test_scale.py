@@ -1,17 +1,14 @@
-"""A score of 0.5 is every label's operating point, and quick repeats are each reported once."""
+"""A score of 0.5 is every label's operating point."""
 
 import json
 import shutil
 
-import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import RATE, ROOT, SHARED, corpus, event, needs_shared, render
+from support import ROOT, corpus, event, render
 
 import hf_bsed
-from hf_bsed.audio.sources import read_audio
-from hf_bsed.core.bundled import EXAMPLE
 from hf_bsed.core.thresholds import to_raw, to_reported
 from hf_bsed.detection.decoding.fillers import without_fillers
 from hf_bsed.detection.detector import Detector
@@ -26,16 +23,6 @@ def test_the_map_keeps_the_order_and_can_be_undone(first, second, pivot):
     assert 0 <= to_reported(low, pivot) <= to_reported(high, pivot) + 1e-15
     assert to_reported(pivot, pivot) == 0.5
     assert to_raw(to_reported(low, pivot), pivot) == pytest.approx(low, abs=1e-12)
-
-
-def test_the_bundled_model_reports_the_events_of_its_raw_thresholds_at_one_half():
-    scaled = Detector()
-    raw = Detector(scaled.backend, settings=scaled.settings.model_copy(update={"score_pivots": None}))
-    audio = read_audio(EXAMPLE, RATE) + np.random.default_rng(0).normal(0, 0.05, 9 * RATE)
-    expected, found = (next(d.detect([audio])).events for d in (raw, scaled.with_options(threshold=0.5)))
-    assert min(event["score"] for event in expected) < 0.5
-    assert [{**event, "score": 0} for event in found] == [{**event, "score": 0} for event in expected]
-    assert set(scaled.thresholds.values()) == {0.5}
 
 
 @pytest.mark.parametrize("decoder", ["epn", "csebb", "median"])
@@ -73,14 +60,3 @@ def test_only_a_faint_event_in_a_short_gap_is_a_filler():
 
 def test_a_new_model_has_no_cap_on_events(detect):
     assert detect.model.config.max_events == 250
-
-
-@needs_shared
-@pytest.mark.parametrize(("period", "count"), [(0.5, 119), (0.4, 149)])
-@pytest.mark.parametrize("noise", [0, 0.001, 0.003])
-def test_quick_barks_are_each_reported_once(period, count, noise):
-    bark = read_audio(SHARED / "audio/clips/audio/esc50/1-100032-A.ogg", RATE)[:4000]
-    audio = np.random.default_rng(0).normal(0, noise, 60 * RATE)
-    for number in range(count):
-        audio[round((0.2 + number * period) * RATE) :][:4000] += bark
-    assert len(next(Detector(labels="Bark").detect([audio])).events) == count

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import event
+from support import SOUNDS, STAND_IN, event
 
 import hf_bsed
-from hf_bsed.core.bundled import EXAMPLE
 from hf_bsed.evaluation.mapping import Renaming
 from hf_bsed.evaluation.metrics.comparison import Output
 from hf_bsed.evaluation.metrics.report import score
@@ -101,9 +100,9 @@ def test_audiosets_children_count_for_the_nearest_parent():
 
 
 def test_a_models_errors_count_from_the_start_of_the_file():
-    rows = [{"audio": str(EXAMPLE), "filename": "x", "events": [event("?", 2, 3)], "regions": [{"start": 1, "end": 5}]}]
-    report = hf_bsed.evaluate(None, rows, label_map={"?": "Siren"}, errors=True, threshold=1)
-    assert report["errors"] == {"x": [{**event("Siren", 2, 3), "error": "miss"}]}
+    rows = [{"audio": SOUNDS, "filename": "x", "events": [event("?", 2, 3)], "regions": [{"start": 1, "end": 5}]}]
+    report = hf_bsed.evaluate(STAND_IN, rows, label_map={"?": "buzz"}, errors=True, threshold=1)
+    assert report["errors"] == {"x": [{**event("buzz", 2, 3), "error": "miss"}]}
 
 
 def test_files_are_scored_against_tags(evaluate, cli, tmp_path):
