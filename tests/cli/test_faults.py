@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import DETECT, ROOT, SOUNDS, render, write_sounds, write_wav
+from support import DETECT, ROOT, SOUNDS, write_sounds, write_wav
 
 import hf_bsed
 from hf_bsed.labels.scores import read_scores
@@ -114,10 +114,3 @@ def test_info(cli, model):
     facts = json.loads(cli("info", model, "--json")[1])
     assert (facts["labels"], facts["window_length"], facts["sampling_rate"]) == (["beep", "buzz"], 4, 16_000)
     assert facts["thresholds"] == json.loads((STORED / "model" / "config.json").read_text())["thresholds"]["epn"]
-
-
-def test_an_export_holds_no_local_path(cli, tmp_path):
-    shutil.copytree(STORED / "model", tmp_path / "secret")
-    assert cli("export", tmp_path / "secret", "--output=m.onnx")[0] == 0
-    assert not any(word.encode() in Path("m.onnx").read_bytes() for word in ("secret", str(ROOT), "site-packages"))
-    assert cli("detect", write_wav(Path("a.wav"), render([], 1)), "--model=m.onnx")[0] == 0

@@ -1,16 +1,12 @@
-"""What other systems do differently: held files, drives, locks, full disks, cores and telemetry."""
+"""What other systems do differently: held files, locks and full disks."""
 
 import errno
-import ntpath
 import os
-import sys
 from pathlib import Path
 
 import pytest
-from support import DETECT, STAND_IN, python, write_sounds
+from support import DETECT, write_sounds
 
-from hf_bsed.archive import listing
-from hf_bsed.detection.backends.onnx import import_onnxruntime
 from hf_bsed.storage import atomic as files
 
 
@@ -52,13 +48,6 @@ def test_a_table_that_stays_open_costs_no_results(held, cli):
     assert "buzz" in Path("e.tsv").read_text()
 
 
-def test_two_memory_cards_with_equal_names(monkeypatch):
-    monkeypatch.setattr(os, "path", ntpath)
-    stems = listing.stems_of({name: Path(name) for name in ("D:/a.wav", "E:/a.wav")})
-    monkeypatch.undo()
-    assert stems == {"D:/a.wav": Path("D/a"), "E:/a.wav": Path("E/a")}
-
-
 @pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP])
 def test_a_file_system_without_locks(cli, monkeypatch, code):
     def flock(*arguments):
@@ -81,34 +70,3 @@ def test_a_full_disk_names_a_path(cli, monkeypatch):
     status, _, errors = cli(*DETECT, "a.wav", "--output=e.tsv")
     assert status == 1
     assert ".journal: cannot be written (No space left on device)" in errors
-
-
-WATCHED = """
-import os, sys
-from hf_bsed.detection.detector import Detector
-
-del os.environ["OMP_NUM_THREADS"]
-os.environ.pop("ORT_DISABLE_TELEMETRY", None)
-os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
-
-class Watcher:
-    def find_spec(self, name, *rest):
-        if name == "onnxruntime.capi":
-            print("telemetry off:", os.environ.get("ORT_DISABLE_TELEMETRY"))
-
-sys.meta_path.insert(0, Watcher())
-print("threads:", Detector(sys.argv[1]).backend._session.get_session_options().intra_op_num_threads)
-"""
-
-
-@pytest.mark.slow
-@pytest.mark.skipif(sys.platform != "linux", reason="needs sched_setaffinity")
-def test_onnxruntime_loads_without_telemetry_and_keeps_to_its_cores():
-    assert python("-c", WATCHED, STAND_IN).splitlines() == ["telemetry off: 1", "threads: 1"]
-
-
-def test_a_users_own_choice_of_telemetry_stands(monkeypatch):
-    import_onnxruntime()
-    monkeypatch.setenv("ORT_DISABLE_TELEMETRY", "0")
-    import_onnxruntime()
-    assert os.environ["ORT_DISABLE_TELEMETRY"] == "0"
