@@ -12,7 +12,7 @@ from .configuration import BsedConfig
 _PROPOSED_LABELS = 2
 
 
-class Prediction(NamedTuple):
+class HeadOutput(NamedTuple):
     """`frames` are the head's, and `scaled` the same after any tagger. `posterior` is the HSM3 head's."""
 
     frames: RedOutput
@@ -32,7 +32,7 @@ def labels_to_propose(config: BsedConfig, targets: Targets) -> Tensor:
 
 
 def loss_terms(
-    config: BsedConfig, prediction: Prediction, targets: Targets, known: Tensor | None, proposed: Tensor | None
+    config: BsedConfig, prediction: HeadOutput, targets: Targets, known: Tensor | None, proposed: Tensor | None
 ) -> dict[str, Tensor]:
     """The weighted terms whose sum is the loss. `known` is as in `head`, and `proposed` from `labels_to_propose`."""
     if prediction.posterior is not None:

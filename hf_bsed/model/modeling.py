@@ -28,7 +28,7 @@ from ..storage.atomic import staged_files
 from .adapters import load_merged, save_base
 from .configuration import BsedConfig
 from .feature_extraction import BsedFeatureExtractor
-from .loss import Prediction, labels_to_propose, loss_terms, total
+from .loss import HeadOutput, labels_to_propose, loss_terms, total
 from .output import BsedOutput, events_in
 from .provenance import Provenance, account_for_new_weights
 from .remote import InstalledCode
@@ -239,7 +239,7 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
 
     def _predict(
         self, embeddings: Tensor, valid: Tensor, proposed: Tensor | None = None, floor: float = 0.0
-    ) -> Prediction:
+    ) -> HeadOutput:
         """Durations are worked out for the `proposed` labels, or for those whose presence reaches `floor`."""
         config = self.config
         posterior = None
@@ -264,7 +264,7 @@ class BsedForSoundEventDetection(InstalledCode, PreTrainedModel):
             count = -(-config.max_events * config.timing.num_frames // 250)
             durations = hsm3.best_segments(posterior, count) * config.timing.frame_length
 
-        return Prediction(frames, scaled, durations, posterior)
+        return HeadOutput(frames, scaled, durations, posterior)
 
     @classmethod
     def from_pretrained(cls, pretrained_model_name_or_path: Any, *args: Any, **kwargs: Any) -> Any:
@@ -319,7 +319,7 @@ def _without_padding(frames: method.RedOutput, valid: Tensor) -> list[Tensor]:
     return [curve * valid[..., None] for curve in (frames.presence, frames.onset, frames.offset)]
 
 
-def _output(prediction: Prediction, valid: Tensor, terms: dict[str, Tensor] | None = None) -> BsedOutput:
+def _output(prediction: HeadOutput, valid: Tensor, terms: dict[str, Tensor] | None = None) -> BsedOutput:
     presence, onset, offset = _without_padding(prediction.scaled, valid)
     loss = None if terms is None else total(terms)
     return BsedOutput(loss, presence, onset, offset, prediction.durations, loss_terms=terms)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..detection.backends.pytorch import TorchBackend
 from ..detection.decoding import median
-from ..detection.decoding.csebb import Settings
+from ..detection.decoding.csebb import CsebbSettings
 from ..detection.detector import Detector
 from ..detection.recordings import or_raise
 from ..evaluation.metrics import matching
@@ -36,7 +36,7 @@ def csebb_grid(frame_length: float) -> list[dict[str, Any]]:
     """The grid of Ebbers et al.; for finer frames, steps of 4, 8, 12 and 16 frames as well."""
     steps = {0.32, 0.48, 0.64} | {round(n * frame_length, 6) for n in (4, 8, 12, 16) if frame_length < 0.04}
     limits = [(0.15, None), (0.2, None), (0.3, None), (None, 1.5), (None, 2.0), (None, 3.0)]
-    return [Settings(step, *limit)._asdict() for step in sorted(steps) for limit in limits]
+    return [CsebbSettings(step, *limit)._asdict() for step in sorted(steps) for limit in limits]
 
 
 class Validation:

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from . import statistics
-from .queue import Pool, Queued
+from .queue import DetectionPool, Queued
 from .verdicts import UNCHECKED
 
 #: Of each model. More can be asked for.
 SAMPLE = 20
 
 
-class Comparison:
+class ModelComparison:
     """`pools` are those of the model in use and of its rival."""
 
-    def __init__(self, pools: Sequence[Pool], labels: Collection[str] | None) -> None:
+    def __init__(self, pools: Sequence[DetectionPool], labels: Collection[str] | None) -> None:
         self._sides = [(pool, pool.shuffled(pool.having(labels) & pool.is_reported)) for pool in pools]
 
     def queue(self, size: int, count: int) -> Queued:

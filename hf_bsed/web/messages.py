@@ -49,7 +49,7 @@ class Export(Message):
     only_checked: bool = False
 
 
-class Row(BaseModel):
+class CheckRow(BaseModel):
     """A `Check`. It is about its command's recording, unless it names its own."""
 
     model_config = ConfigDict(allow_inf_nan=False)
@@ -65,7 +65,7 @@ class Row(BaseModel):
     recording: str | None = None
 
     @model_validator(mode="after")
-    def _as_written(self) -> "Row":
+    def _as_written(self) -> "CheckRow":
         self.label = clean_label(unguard(guard(self.label)))
         self.start, self.end = round(self.start, 6), round(self.end, 6)
         return self
@@ -74,9 +74,9 @@ class Row(BaseModel):
         return Check(**{**self.model_dump(), "recording": self.recording or recording})
 
 
-class NewRow(Row):
+class NewCheckRow(CheckRow):
     @model_validator(mode="after")
-    def _is_a_check(self) -> "NewRow":
+    def _is_a_check(self) -> "NewCheckRow":
         if not self.label or self.end - self.start < 1e-4:
             raise ValueError("an event needs a label and a length")
         if (self.label.lower() in REGION_LABELS) == bool(self.verdict):
@@ -89,8 +89,8 @@ class Command(Message):
 
     recording: str = ""
     id: str | None = Field(None, max_length=100)
-    add: list[NewRow] = []
-    remove: list[Row] = []
+    add: list[NewCheckRow] = []
+    remove: list[CheckRow] = []
     is_divisible: bool = False
 
 

@@ -31,7 +31,7 @@ def _number(name: str) -> int:
     return int(digest(name)[:15], 16)
 
 
-class Pool:
+class DetectionPool:
     """`score`, `label`, `verdict` and the masks run over the detections of all the recordings."""
 
     def __init__(

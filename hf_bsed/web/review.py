@@ -20,11 +20,11 @@ from . import label_files, statistics
 from .analysis import Analysis
 from .catalogue import NOTHING, Catalogue, Detections, ListedRecording, Thresholds
 from .checks import STRETCH, Check, Checks
-from .comparison import Comparison
+from .comparison import ModelComparison
 from .memory import Memory
 from .model_list import ModelList, Opened
 from .new_models import NewModels
-from .queue import Order, Pool, Queued
+from .queue import DetectionPool, Order, Queued
 from .sound import NotYet
 from .verdicts import MOST, NAMES, UNCHECKED, Overlaps, Verdicts, judge
 from .workspace import Workspace, spelled_out
@@ -224,7 +224,7 @@ class Review(Workspace):
         verdicts: Verdicts,
         thresholds: Thresholds,
         models: Sequence[Opened | None] = (),
-    ) -> Pool:
+    ) -> DetectionPool:
         """Of the readable recordings. Verdicts that any of `models` was trained on are marked so."""
         trained_on = defaultdict(list)
         for opened in filter(None, models):
@@ -235,9 +235,9 @@ class Review(Workspace):
             for id, recording in self.catalogue.recordings.items()
             if not recording.problem and len((found := detections(recording) or NOTHING).start)
         ]
-        return Pool(self.catalogue, parts, thresholds, self.memory.notes.skipped, self.memory.notes.seed)
+        return DetectionPool(self.catalogue, parts, thresholds, self.memory.notes.skipped, self.memory.notes.seed)
 
-    def _pool_in_use(self, thresholds: Thresholds, models: Sequence[Opened | None] = ()) -> Pool:
+    def _pool_in_use(self, thresholds: Thresholds, models: Sequence[Opened | None] = ()) -> DetectionPool:
         return self._pool(lambda recording: self.detections(recording, thresholds), self._verdicts, thresholds, models)
 
     def queue(self, label: str | None, order: Order, thresholds: Thresholds, count: int, size: int) -> Queued:
@@ -292,14 +292,14 @@ class Review(Workspace):
         """Those that the user has confirmed; with none, all."""
         return {check.label for check in self._all_checks() if check.verdict == "right"} or None
 
-    def _comparison(self, thresholds: Thresholds) -> Comparison | None:
+    def _comparison(self, thresholds: Thresholds) -> ModelComparison | None:
         if (rival := self.models.rival) is None:
             return None
         both = [self.models.in_use, rival]
         saved = rival.analysis.thresholds
         theirs = {**saved, **spelled_out(self.models.note(rival.number).thresholds, saved)}
         pool = self._pool(lambda recording: rival.analysis.detections(recording, theirs), rival.verdicts, theirs, both)
-        return Comparison([self._pool_in_use(thresholds, both), pool], self._compared_labels())
+        return ModelComparison([self._pool_in_use(thresholds, both), pool], self._compared_labels())
 
     def comparison(self, thresholds: Thresholds) -> dict[str, Any] | None:
         rival = self.models.rival

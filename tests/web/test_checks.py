@@ -15,7 +15,7 @@ from hf_bsed.core.errors import BsedError
 from hf_bsed.web import routes
 from hf_bsed.web.catalogue import Catalogue
 from hf_bsed.web.checks import Check, Checks
-from hf_bsed.web.messages import NewRow
+from hf_bsed.web.messages import NewCheckRow
 
 
 def row(label="beep", start=0.6, end=1.4, verdict="right", **more):
@@ -128,8 +128,10 @@ def test_impossible_rows_are_refused(bad, client, folder):
 def test_any_operations_read_back_and_undo_to_nothing(folder):
     catalogue = Catalogue.of_folder(folder)
     labels = st.text("ab=\"' ,;\té<", min_size=1, max_size=4).filter(str.strip)
-    rows = st.builds(NewRow, label=labels, start=st.just(0.1), end=st.sampled_from([1, 2]), verdict=st.just("right"))
-    checks = st.builds(NewRow.check, rows, st.sampled_from(list(catalogue.recordings)[:2]))
+    rows = st.builds(
+        NewCheckRow, label=labels, start=st.just(0.1), end=st.sampled_from([1, 2]), verdict=st.just("right")
+    )
+    checks = st.builds(NewCheckRow.check, rows, st.sampled_from(list(catalogue.recordings)[:2]))
     checks |= checks.map(lambda check: check._replace(verdict="wrong"))
     checks |= checks.map(lambda check: check._replace(corrects=(check.label, 0.25, 3.0)))
     checks = checks.map(lambda check: check._replace(low=2500.5) if check.end == 2 else check)

@@ -9,7 +9,7 @@ DEFAULT_STEP_FRAMES = 12
 _FLAT = 1e-12  # smaller changes of the step filter's output are rounding
 
 
-class Settings(NamedTuple):
+class CsebbSettings(NamedTuple):
     """The step filter's length in seconds, and the limits under which a gap is merged (`None` = no limit)."""
 
     step: float
@@ -17,7 +17,9 @@ class Settings(NamedTuple):
     rel: float | None = None
 
 
-def bounding_boxes(scores: NDArray[Any], edges: NDArray[Any], settings: Settings) -> list[tuple[float, float, float]]:
+def bounding_boxes(
+    scores: NDArray[Any], edges: NDArray[Any], settings: CsebbSettings
+) -> list[tuple[float, float, float]]:
     """(start, end, score) of the events in one label's frame scores. `edges` holds the frames' boundaries."""
     area = np.concatenate([[0], np.cumsum(scores * np.diff(edges), dtype=np.float64)])
     half = settings.step / 2

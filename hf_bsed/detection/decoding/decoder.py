@@ -60,7 +60,7 @@ class Decoder:
         self.median_lengths = [by_label.get(label, usual) for label in self.labels]
         tuned: dict[str, Any] = settings.csebb or {}
         untuned = {"step": csebb.DEFAULT_STEP_FRAMES * self.frame_length}
-        self.csebb = [csebb.Settings(**tuned.get(label, untuned)) for label in self.labels]
+        self.csebb = [csebb.CsebbSettings(**tuned.get(label, untuned)) for label in self.labels]
 
     def identity(self) -> str:
         """Changes with anything but the weights that changes the events."""

@@ -182,7 +182,7 @@ def test_csebb_gives_its_authors_events(index):
     for name in reference:
         curves, settings = (
             read_scores(DESED / "scores" / name.replace(".wav", ".tsv")),
-            csebb.Settings(case["step"], case["abs"], case["rel"]),
+            csebb.CsebbSettings(case["step"], case["abs"], case["rel"]),
         )
         ours = [
             event(label, *box)
