@@ -1,4 +1,4 @@
-"""Build the bundled model from public sources: the corpus, the lessons, the network, and the finished model.
+"""Build the bundled model from public sources: the corpus, the distillation data, the network, and the finished model.
 
 Run the same command again to resume; each stage keeps what it has finished in the work folder.
 
@@ -10,8 +10,8 @@ import argparse
 import functools
 from pathlib import Path
 
+from bundled.distillation import DistillationData, DistillationWriter
 from bundled.finishing import finish
-from bundled.lessons import LessonMaker, Lessons
 from bundled.rounds import ROUNDS
 from bundled.split import read_corpus, split
 from bundled.teachers import Teachers, members_of
@@ -30,28 +30,30 @@ _FOLDERS = {
     "scenes": "the test scenes, whose source recordings (credits.tsv) are left out",
     "coughs": "timed cough recordings: train.tsv, test.tsv and audio/",
     "clones": "clones of the repositories that docs/default-model.md lists",
-    "work": "for the downloads, the corpus, the lessons and the checkpoints",
+    "work": "for the downloads, the corpus, the distillation data and the checkpoints",
     "output": "such as hf_bsed/default_model",
 }
 
 
 @functools.cache
-def _maker(corpus: Path, yamnet: Path, clones: Path, bfloat16: bool, number: int) -> LessonMaker:
+def _writer(corpus: Path, yamnet: Path, clones: Path, bfloat16: bool, number: int) -> DistillationWriter:
     rooms = sorted((corpus / "rooms").glob("*.flac"))
     rows = ROUNDS[number].weighted(split(read_corpus(corpus)).training)
-    return LessonMaker(rows, rooms, Teachers(yamnet, clones, bfloat16))
+    return DistillationWriter(rows, rooms, Teachers(yamnet, clones, bfloat16))
 
 
-def _write_lessons(corpus: Path, yamnet: Path, clones: Path, bfloat16: bool, number: int, path: Path) -> None:
-    _maker(corpus, yamnet, clones, bfloat16, number).write(path, int(path.stem))
+def _write_pairs(corpus: Path, yamnet: Path, clones: Path, bfloat16: bool, number: int, path: Path) -> None:
+    _writer(corpus, yamnet, clones, bfloat16, number).write(path, int(path.stem))
 
 
-def lessons_of(number: int, args: argparse.Namespace) -> list[Path]:
-    """The files of a round's lessons. Those that are missing are made."""
-    (args.work / "lessons").mkdir(exist_ok=True)
-    paths = [args.work / "lessons" / f"{file:03d}.npy" for file in ROUNDS[number].lesson_files[: args.lesson_files]]
+def pairs_of(number: int, args: argparse.Namespace) -> list[Path]:
+    """The files of a round's pairs. Those that are missing are made."""
+    (args.work / "distillation_pairs").mkdir(exist_ok=True)
+    paths = [
+        args.work / "distillation_pairs" / f"{file:03d}.npy" for file in ROUNDS[number].pair_files[: args.pair_files]
+    ]
     bfloat16 = load_recipe(RECIPE, **parse_settings(args.set)).mixed_precision == "bf16"
-    write = functools.partial(_write_lessons, args.work / "corpus", args.yamnet, args.clones, bfloat16, number)
+    write = functools.partial(_write_pairs, args.work / "corpus", args.yamnet, args.clones, bfloat16, number)
     in_processes(write, [path for path in paths if not path.exists()])
     return paths
 
@@ -62,7 +64,7 @@ def arguments() -> argparse.Namespace:
         parser.add_argument(f"--{name}", type=Path, required=True, metavar="DIR", help=text)
     parser.add_argument("--yamnet", type=Path, required=True, help="yamnet.tflite, from tensorflow/tflite-support")
     parser.add_argument("--soundfont", type=Path, default=Path("/usr/share/sounds/sf2/FluidR3_GM.sf2"))
-    parser.add_argument("--lesson-files", type=int, metavar="N", help="at most so many in a round; each has 480")
+    parser.add_argument("--pair-files", type=int, metavar="N", help="at most so many files of 480 pairs in a round")
     parser.add_argument("--set", action="append", default=[], metavar="SETTING=VALUE", help="of the training recipe")
     return parser.parse_args()
 
@@ -82,9 +84,9 @@ def main() -> None:
         if not (network / "config.json").exists():
             start = networks[number - 1] if number else None
             changes = {**ROUNDS[number].settings, **settings}
-            train_on_all_cores(lessons_of(number, args), members, network, changes, start, ROUNDS[number].look_alikes)
-    lessons = Lessons(lessons_of(len(ROUNDS) - 1, args))
-    finish(networks[-2], networks[-1], lessons, split(read_corpus(corpus)), args.output)
+            train_on_all_cores(pairs_of(number, args), members, network, changes, start, ROUNDS[number].look_alikes)
+    pairs = DistillationData(pairs_of(len(ROUNDS) - 1, args))
+    finish(networks[-2], networks[-1], pairs, split(read_corpus(corpus)), args.output)
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ from hf_bsed.cli.common import configure_logging, parse_settings
 from hf_bsed.datasets.classes import select_classes
 from hf_bsed.datasets.recordings import recordings_of
 from hf_bsed.storage.atomic import write_text
-from hf_bsed.training.data import Material, decode, gather
+from hf_bsed.training.data import TrainingData, decode, gather
 from hf_bsed.training.recipe import Recipe, load_recipe
 from hf_bsed.training.validation import Validation
 
@@ -56,12 +56,12 @@ def decoded(dataset: Any, sampling_rate: int | None) -> Any:
     ]
 
 
-def scores_of(folder: Path, way: str, material: Material, test: Any, collar: float) -> dict[str, Any]:
+def scores_of(folder: Path, way: str, training_data: TrainingData, test: Any, collar: float) -> dict[str, Any]:
     """Each metric of the model in `folder`, tuned for it. Without `test`, on the validation data."""
     scores: dict[str, Any] = {"decoders": {}}
     for metric in METRICS:
         model = hf_bsed.BsedForSoundEventDetection.from_pretrained(folder, proposal_fitting=way == "fitted")
-        validation = Validation(model, material)
+        validation = Validation(model, training_data)
         validated = {decoder: retune(validation, decoder, metric, collar) for decoder in _DECODERS.get(way, [way])}
         decoder = scores["decoders"][metric] = max(validated, key=validated.__getitem__)
         if test is None:
@@ -71,7 +71,7 @@ def scores_of(folder: Path, way: str, material: Material, test: Any, collar: flo
     return scores
 
 
-def material_of(train: Any, recipe: Recipe, folder: Path) -> Material:
+def training_data_of(train: Any, recipe: Recipe, folder: Path) -> TrainingData:
     """The recordings, split as they were for the model in `folder`."""
     timing = hf_bsed.BsedConfig.from_pretrained(folder).timing
     recordings = select_classes(recordings_of(train), recipe.classes)
@@ -143,7 +143,7 @@ def main() -> None:
     train = decoded(hf_bsed.load_dataset(args.train, args.audio_dir), recipe.sampling_rate)
     test = decoded(hf_bsed.load_dataset(args.test, args.audio_dir, split="test"), recipe.sampling_rate)
 
-    material = None
+    training_data = None
     for seed in range(args.seeds):
         for variant in dict.fromkeys(ours if name == "ours" else name for name in args.only or VARIANTS):
             folder, (changes, ways) = args.output / f"{variant}-{seed}", VARIANTS[variant]
@@ -151,9 +151,9 @@ def main() -> None:
                 continue
             if not (folder / "config.json").exists():
                 hf_bsed.train(train, folder, args.recipe, **{**settings, **changes, **_PLAIN, "seed": seed})
-            material = material or material_of(train, recipe, folder)
+            training_data = training_data or training_data_of(train, recipe, folder)
             scored = None if args.develop else test
-            scores = {way: scores_of(folder, way, material, scored, recipe.collar) for way in ways}
+            scores = {way: scores_of(folder, way, training_data, scored, recipe.collar) for way in ways}
             if args.develop:
                 print(folder.name, json.dumps(scores), flush=True)
                 continue

@@ -1,7 +1,7 @@
 """What the model asks of an encoder."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import torch
 import torch.nn.functional as F
@@ -23,6 +23,16 @@ class Encoder(nn.Module):
     fixed_timing: ClassVar[bool] = False
     #: Unless the recipe gives one. Pretrained transformers need about 5e-5.
     learning_rate: ClassVar[float] = 1e-3
+    #: Unless the recipe gives one.
+    optimizer: ClassVar[Literal["adamw", "muon"]] = "adamw"
+    #: Whether training from scratch adds masks, changes of speed, more weight decay and averaged weights.
+    needs_regularisation: ClassVar[bool] = False
+    #: Whether it takes the option `branches`: further trunks, in which labels that are added to a model learn.
+    has_branches: ClassVar[bool] = False
+    #: Windows in one pass on a CPU. Larger batches usually fall out of its cache.
+    cpu_batch_size: ClassVar[int] = 4
+    #: True if most of its time goes to GRUs, which run several times slower on Apple's GPUs than on its CPUs.
+    prefers_cpu_to_mps: ClassVar[bool] = False
     #: Whether the features are a spectrogram, which can be augmented.
     has_bands: ClassVar[bool] = True
     #: The `model_type`s of the transformers models that `pretrained` takes.
@@ -38,6 +48,11 @@ class Encoder(nn.Module):
     def pretrained(cls, source: str) -> tuple[dict[str, Any], Mapping[str, Tensor]]:
         """Options and weights from another library's model, for encoders that wrap one."""
         raise BsedError(f"{source}: this encoder cannot start from another library's model.")
+
+    @classmethod
+    def options_from_scratch(cls, timing: Timing, has_long_events: bool) -> dict[str, Any]:
+        """The options that suit a new model for such recordings, unless the recipe gives others."""
+        return {}
 
     def needed_samples(self, num_samples: Any) -> Any:
         """How much of a padded window `front_end` must get, if only its first `num_samples` are audio."""

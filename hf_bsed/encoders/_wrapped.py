@@ -12,7 +12,10 @@ from torch import Tensor, nn
 from transformers import AutoConfig, AutoModel
 
 from ..core.errors import BsedError
-from ._contract import parameters_of
+from ..core.timing import Timing
+from ._contract import Encoder, parameters_of
+
+_UNUSED = ("_name_or_path", "architectures", "id2label", "label2id", "auto_map", "transformers_version", "dtype")
 
 
 def fetch(source: str) -> Any:
@@ -23,21 +26,30 @@ def fetch(source: str) -> Any:
         raise BsedError(f"{source}: cannot load the model ({error}).") from error
 
 
-def options_and_weights(model: Any) -> tuple[dict[str, Any], Mapping[str, Tensor]]:
-    """For an encoder that keeps the model as `wrapped` and takes its `config`."""
-    unused = ("_name_or_path", "architectures", "id2label", "label2id", "auto_map", "transformers_version", "dtype")
-    config = {name: value for name, value in json.loads(model.config.to_json_string()).items() if name not in unused}
-    return {"config": config}, {f"wrapped.{name}": value for name, value in model.state_dict().items()}
+class WrappedEncoder(Encoder):
+    """Keeps a whole transformers model as `wrapped`, and takes its `config` as an option."""
 
+    fixed_timing = True
+    learning_rate = 5e-5
 
-def build(config: Mapping[str, Any], **fixed: Any) -> Any:
-    return AutoModel.from_config(AutoConfig.for_model(**{**config, **fixed}), trust_remote_code=False)
+    def __init__(self, timing: Timing, config: Mapping[str, Any]) -> None:
+        super().__init__(timing)
+        self.wrapped = AutoModel.from_config(AutoConfig.for_model(**config), trust_remote_code=False)
+        self.width = self.wrapped.config.hidden_size
 
+    @classmethod
+    def pretrained(cls, source: str) -> tuple[dict[str, Any], Mapping[str, Tensor]]:
+        model = fetch(source)
+        config = {
+            name: value for name, value in json.loads(model.config.to_json_string()).items() if name not in _UNUSED
+        }
+        return {"config": config}, {f"wrapped.{name}": value for name, value in model.state_dict().items()}
 
-def groups_of(encoder: nn.Module, count: int) -> list[list[nn.Parameter]]:
-    """One group for each of the `count` transformer layers. All other parameters join the lowest."""
-    lists = (module for module in encoder.modules() if isinstance(module, nn.ModuleList) and len(module) == count)
-    groups = list(map(parameters_of, list(lists)[-1]))
-    grouped = {id(parameter) for group in groups for parameter in group}
-    groups[0] += [parameter for parameter in encoder.parameters() if id(parameter) not in grouped]
-    return groups
+    def layer_groups(self) -> list[list[nn.Parameter]]:
+        """One group for each transformer layer. All other parameters join the lowest."""
+        count = self.wrapped.config.num_hidden_layers
+        lists = [module for module in self.modules() if isinstance(module, nn.ModuleList) and len(module) == count]
+        groups = list(map(parameters_of, lists[-1]))
+        grouped = {id(parameter) for group in groups for parameter in group}
+        groups[0] += [parameter for parameter in self.parameters() if id(parameter) not in grouped]
+        return groups

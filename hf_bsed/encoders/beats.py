@@ -28,7 +28,7 @@ def buckets(offsets: Tensor) -> Tensor:
     return torch.where(offsets > 0, bucket + 160, bucket)
 
 
-class _Attention(nn.Module):
+class _GatedAttention(nn.Module):
     def __init__(self, dropout: float) -> None:
         super().__init__()
         self.q_proj, self.k_proj, self.v_proj, self.out_proj = (nn.Linear(_WIDTH, _WIDTH) for _ in range(4))
@@ -51,7 +51,7 @@ class _Attention(nn.Module):
 class _Layer(GradientCheckpointingLayer):
     def __init__(self, dropout: float) -> None:
         super().__init__()
-        self.self_attn = _Attention(dropout)
+        self.self_attn = _GatedAttention(dropout)
         self.self_attn_layer_norm = nn.LayerNorm(_WIDTH)
         self.fc1 = nn.Linear(_WIDTH, 4 * _WIDTH)
         self.fc2 = nn.Linear(4 * _WIDTH, _WIDTH)

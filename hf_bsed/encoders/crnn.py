@@ -13,7 +13,7 @@ from ._mel import MelSpectrogram, reflect
 _WIDTHS = (16, 32, 64, 128, 128, 128, 128)
 
 
-class _Stage(GradientCheckpointingLayer):
+class _GatedStage(GradientCheckpointingLayer):
     def __init__(self, inputs: int, outputs: int, time_pool: int, dropout: float) -> None:
         super().__init__()
         self.conv = nn.Conv2d(inputs, outputs, 3, padding=1)
@@ -34,6 +34,7 @@ class CrnnEncoder(Encoder):
     """
 
     learning_rate = 3e-3
+    prefers_cpu_to_mps = True
 
     def __init__(self, timing: Timing, fft_size: int | None = None, dropout: float = 0.5) -> None:
         super().__init__(timing)
@@ -42,7 +43,7 @@ class CrnnEncoder(Encoder):
         filters = mel_filters(timing.sampling_rate, fft_size, 128, 0, timing.sampling_rate / 2)
         self.mel = MelSpectrogram(np.hamming(fft_size), hop, filters, magnitude=True)
         self.stages = nn.ModuleList(
-            _Stage(inputs, outputs, 2 if index < 2 else 1, dropout)
+            _GatedStage(inputs, outputs, 2 if index < 2 else 1, dropout)
             for index, (inputs, outputs) in enumerate(zip((1, *_WIDTHS), _WIDTHS, strict=False))
         )
         self.gru = BiGru(128, 128, 2)

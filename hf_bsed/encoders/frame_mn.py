@@ -63,7 +63,7 @@ class _Excitation(nn.Module):
         return maps * self.fc2(self.fc1(maps.mean((2, 3))).relu()).sigmoid()[..., None, None]
 
 
-class _Stage(GradientCheckpointingLayer):
+class _InvertedResidual(GradientCheckpointingLayer):
     def __init__(self, index: int, inputs: int, width: float) -> None:
         super().__init__()
         kernel, stride, expanded, outputs, excite = _STAGES[index]
@@ -86,6 +86,7 @@ class FrameMobileNetEncoder(Encoder):
     """Options: `width` (1.0 is mn10, 0.6 is mn06), and `gru_size` (0 for none)."""
 
     fixed_timing = True
+    prefers_cpu_to_mps = True
 
     def __init__(self, timing: Timing, width: float = 1.0, gru_size: int = 0) -> None:
         super().__init__(timing)
@@ -93,7 +94,7 @@ class FrameMobileNetEncoder(Encoder):
         channels = _rounded(16 * width)
         self.features = nn.Sequential(_unit(1, channels, nn.Hardswish, 3, (2, 2)))
         for index in range(len(_STAGES)):
-            self.features.append(stage := _Stage(index, channels, width))
+            self.features.append(stage := _InvertedResidual(index, channels, width))
             channels = stage.outputs
         self.features.append(_unit(channels, 6 * channels, nn.Hardswish))
         self.gru = BiGru(6 * channels, gru_size, 2) if gru_size else None

@@ -84,6 +84,11 @@ class LightEncoder(Encoder):
     """
 
     learning_rate = 3e-3
+    optimizer = "muon"
+    needs_regularisation = True
+    has_branches = True
+    cpu_batch_size = 16  # windows share the steps of its GRUs
+    prefers_cpu_to_mps = True
 
     def __init__(
         self,
@@ -125,6 +130,11 @@ class LightEncoder(Encoder):
             step + depth * min(2 * step, 8) for step, depth in zip((1, 2, 4, 8), depths, strict=False)
         )
         self._reach = -(-hops // 8)
+
+    @classmethod
+    def options_from_scratch(cls, timing: Timing, has_long_events: bool) -> dict[str, Any]:
+        options = {"level_exponent": 0.25, "num_bands": 32 if timing.sampling_rate <= 8000 else 64}
+        return {**options, "dropout": 0.2} if has_long_events else options
 
     def needed_samples(self, num_samples: Any) -> Any:
         # Beyond their reach the convolutions give one value all through the padding, so `_restore` repeats it.

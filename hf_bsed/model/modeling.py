@@ -325,9 +325,9 @@ def _output(prediction: HeadOutput, valid: Tensor, terms: dict[str, Tensor] | No
     return BsedOutput(loss, presence, onset, offset, prediction.durations, loss_terms=terms)
 
 
-def _scaled(frames: method.RedOutput, chances: Tensor) -> method.RedOutput:
-    absence = frames.absence + frames.presence * (1 - chances)
-    return method.RedOutput(frames.presence * chances, frames.onset * chances, frames.offset * chances, absence)
+def _scaled(frames: method.RedOutput, factors: Tensor) -> method.RedOutput:
+    absence = frames.absence + frames.presence * (1 - factors)
+    return method.RedOutput(frames.presence * factors, frames.onset * factors, frames.offset * factors, absence)
 
 
 def _independent_frames(presence: Tensor, absence: Tensor) -> method.RedOutput:

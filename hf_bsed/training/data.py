@@ -13,7 +13,6 @@ from ..datasets.recordings import Recording, cut_events, recordings_of, summary_
 from ..datasets.split import split_recordings
 from .recipe import Recipe
 from .sampling.scenes import SceneMixer
-from .sampling.windows import count_windows
 from .store import AudioStore
 
 logger = logging.getLogger(__name__)
@@ -24,7 +23,7 @@ _MANY_TIMED = 200
 
 
 @dataclass(frozen=True)
-class Material:
+class TrainingData:
     """`labels` are the model's. Of these, `fixed_labels` are kept from another model. An epoch has `num_windows`."""
 
     store: AudioStore
@@ -72,7 +71,7 @@ def decode(recordings: Sequence[Recording], recipe: Recipe, sampling_rate: int) 
 
 def gather(
     store: AudioStore, held_out: Sequence[Recording] | None, recipe: Recipe, timing: Timing, kept_labels: list[str]
-) -> Material:
+) -> TrainingData:
     """Report on the labels, and split unless `held_out` is given. `kept_labels` come first."""
     named = _describe(store.recordings, kept_labels)
     if held_out is None:
@@ -98,7 +97,11 @@ def gather(
         validation = validation_store.recordings
     labels = kept_labels + [label for label in named if label not in kept_labels]
     fixed_labels = [label for label in kept_labels if label not in named]
-    return Material(store, training, validation_store, validation, labels, fixed_labels, num_windows)
+    return TrainingData(store, training, validation_store, validation, labels, fixed_labels, num_windows)
+
+
+def count_windows(recording: Recording, timing: Timing) -> int:
+    return math.ceil((recording.duration or 0) / timing.window_length - 0.02) or 1
 
 
 def _mixed(store: AudioStore, clips: Sequence[Recording], timing: Timing, count: int) -> AudioStore:

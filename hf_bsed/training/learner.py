@@ -23,7 +23,7 @@ from .spectral_augmentation import augment
 class Batch(NamedTuple):
     """Zero-padded windows, their lengths in samples, their events, and their `Example.slot`s.
 
-    If some labels are unknown, also each `Example.prior`, and the chance of each tag, `(batch_size, num_labels)`.
+    If some labels are unknown, also each `Example.prior`, and the probability of each tag, `(batch_size, num_labels)`.
     """
 
     windows: Tensor
@@ -53,8 +53,8 @@ def collate(examples: Sequence[Example], label_ids: dict[str, int], timing: Timi
     tags = torch.zeros(len(examples), len(label_ids))
     for row, example in enumerate(examples):
         priors[row] = 0 if example.prior is None else torch.from_numpy(example.prior)
-        for label, chance in example.tags:
-            tags[row, label_ids[label]] = chance
+        for label, probability in example.tags:
+            tags[row, label_ids[label]] = probability
     return batch._replace(priors=priors, tags=tags)
 
 

@@ -14,9 +14,9 @@ from ..core.errors import AudioError, BsedError, check_names
 from ..core.settings import ALL_EVENTS
 from ..core.timing import Timing
 from ..datasets.recordings import Recording
-from ..encoders import encoder_class
+from ..encoders import Encoder, encoder_class
 from ..model.configuration import BsedConfig
-from .data import Material
+from .data import TrainingData
 from .labellers.lengths import LONG
 from .pitch import differ_only_in_pitch
 from .recipe import Recipe
@@ -147,21 +147,22 @@ def _frame_length_for(event_length: float) -> float:
     return next(fitting, _FRAME_LENGTHS[-1])
 
 
-def resolve(recipe: Recipe, timing: Timing, material: Material, base: BsedConfig | None, on_cpu: bool) -> Plan:
+def resolve(recipe: Recipe, timing: Timing, data: TrainingData, base: BsedConfig | None, on_cpu: bool) -> Plan:
     """Choose all the rest. What the recipe says wins."""
-    check_names("label", recipe.short_labels or [], material.labels)
-    recordings = material.store.recordings
-    encoder = encoder_name(recipe, base)
+    check_names("label", recipe.short_labels or [], data.labels)
+    recordings = data.store.recordings
+    name = encoder_name(recipe, base)
+    encoder = encoder_class(name)
     usual, long = _event_lengths(recipe, recordings)
     proposals = _proposal_network(recipe, base)
     # A few examples are pasted densely, so a step needs fewer windows, and their boundaries are soon learned.
-    batch_size = 8 if material.only_examples and "batch_size" not in recipe.model_fields_set else recipe.batch_size
-    most_boundary_weight = 25 if material.only_examples else 100
+    batch_size = 8 if data.only_examples and "batch_size" not in recipe.model_fields_set else recipe.batch_size
+    most_boundary_weight = 25 if data.only_examples else 100
     # Long events have vaguer boundaries, whose loss would drown that of presence.
     boundary_weight = np.clip(100 * (8 * timing.frame_length / usual) ** 2, 5, most_boundary_weight)
-    steps = _steps(recipe, material.num_windows / batch_size)
+    steps = _steps(recipe, data.num_windows / batch_size)
     chosen: dict[str, Any] = {
-        "encoder": encoder,
+        "encoder": name,
         "boundary_loss_weight": float(round(boundary_weight)),
         "iou_loss_weight": round(min(0.6 * usual, 0.1), 4),
         "max_events": _max_events(recipe, recordings, timing, base),
@@ -175,10 +176,10 @@ def resolve(recipe: Recipe, timing: Timing, material: Material, base: BsedConfig
         chosen["proposal_hidden_size"] = base.proposal_hidden_size
     if not all(recording.is_complete for recording in recordings):
         chosen |= {"paste_probability": 0.9, "ema_decay": 0.998}
-    options = _inherited_options(recipe, material, base) if base else {}
-    if encoder == "light" and base is None and not recipe.scenes:
-        options = _new_light_options(timing, is_long=usual >= LONG)
-        chosen |= _new_light_regularisation(material, is_long=usual >= LONG)
+    options = _inherited_options(recipe, data, base, encoder) if base else {}
+    if base is None and not recipe.scenes:
+        options = encoder.options_from_scratch(timing, has_long_events=usual >= LONG)
+        chosen |= _regularisation(data, is_long=usual >= LONG) if encoder.needs_regularisation else {}
     settled = {
         "encoder_options": {**options, **(recipe.encoder_options or {})},
         "batch_size": batch_size,
@@ -209,40 +210,33 @@ def _steps(recipe: Recipe, steps_per_epoch: float) -> int | None:
     return int(np.clip(round(20 * steps_per_epoch, -2), 400, 5000))
 
 
-def _optimisation(recipe: Recipe, encoder: str) -> dict[str, Any]:
-    rate = recipe.learning_rate or encoder_class(encoder).learning_rate
+def _optimisation(recipe: Recipe, encoder: type[Encoder]) -> dict[str, Any]:
+    rate = recipe.learning_rate or encoder.learning_rate
     least_head_rate = 1e-2 if recipe.keep_labels else 1e-3
     return {
-        "optimizer": "muon" if encoder == "light" else "adamw",
+        "optimizer": encoder.optimizer,
         "learning_rate": rate,
         "head_learning_rate": recipe.learning_rate or max(rate, least_head_rate),
         "weight_decay": 0.0 if recipe.keep_labels else 0.05,
     }
 
 
-def _inherited_options(recipe: Recipe, material: Material, base: BsedConfig) -> dict[str, Any]:
-    """Labels that join fixed ones get a branch of the light encoder to learn in."""
+def _inherited_options(recipe: Recipe, data: TrainingData, base: BsedConfig, encoder: type[Encoder]) -> dict[str, Any]:
+    """Labels that join fixed ones get a branch of the encoder to learn in."""
     options = dict(base.encoder_options or {})
-    adds_labels = material.fixed_labels and len(material.labels) > len(base.labels)
-    if adds_labels and encoder_name(recipe, base) == "light" and not recipe.freeze_encoder:
+    adds_labels = data.fixed_labels and len(data.labels) > len(base.labels)
+    if adds_labels and encoder.has_branches and not recipe.freeze_encoder:
         options["branches"] = options.get("branches", 0) + 1
     return options
 
 
-def _new_light_options(timing: Timing, is_long: bool) -> dict[str, Any]:
-    options = {"level_exponent": 0.25, "num_bands": 32 if timing.sampling_rate <= 8000 else 64}
-    if is_long:
-        options["dropout"] = 0.2
-    return options
-
-
-def _new_light_regularisation(material: Material, is_long: bool) -> dict[str, Any]:
+def _regularisation(data: TrainingData, is_long: bool) -> dict[str, Any]:
     settings = {"mask_probability": 0.5, "weight_decay": 0.2, "ema_decay": 0.998}
     if is_long:
         settings |= {"speed_fraction": 0.2, "warp_probability": 0.5}
     else:
         settings |= {"speed_fraction": 0.1}
-    if differ_only_in_pitch(material.store):
+    if differ_only_in_pitch(data.store):
         logger.info("Some labels are tones of nearly the same pitch, so speed and pitch are not varied.")
         settings |= {"speed_fraction": 0.0, "warp_probability": 0.0}
     return settings

@@ -17,7 +17,7 @@ from ..model.modeling import BsedForSoundEventDetection
 from . import checkpoint, tuning
 from .accelerator import accelerator_for
 from .coverage import check_coverage
-from .data import Material, decode, gather
+from .data import TrainingData, decode, gather
 from .labelled import Labelled
 from .labellers.choice import fill_in
 from .labellers.lengths import short_labels
@@ -50,38 +50,38 @@ def train_network(
     device = choose_device(recipe.device, encoder_name(recipe, base_config))
     with accelerator_for(recipe, device, folder) as accelerator:
         if stopped:
-            plan, material = _resumed_plan(recipe, stopped, task.training, task.validation, base_config)
-            checkpoint.check_audio(folder, stopped, material.store.contents)
+            plan, data = _resumed_plan(recipe, stopped, task.training, task.validation, base_config)
+            checkpoint.check_audio(folder, stopped, data.store.contents)
         else:
-            plan, material = _new_plan(recipe, task.training, task.validation, base_config, device)
+            plan, data = _new_plan(recipe, task.training, task.validation, base_config, device)
         logger.info("%s on %s.", plan.in_words(), accelerator.device)
         if task.classifier and plan.minutes and not stopped:
-            heard = sum(recording.duration or 0 for recording in material.store.recordings)
+            heard = sum(recording.duration or 0 for recording in data.store.recordings)
             began -= min(seconds_needed(task.classifier, heard), 30 * plan.minutes)
 
         # Labellers and sampling
-        labelled = fill_in(material, plan, task.base)
-        examples = examples_for(plan, material, labelled)
+        labelled = fill_in(data, plan, task.base)
+        examples = examples_for(plan, data, labelled)
 
         # Steps
         torch.manual_seed(plan.seed)
-        model = build_model(plan, material.labels, task.base)
-        model.config.card = card_facts(plan, material.summary, task.given, base_config)
+        model = build_model(plan, data.labels, task.base)
+        model.config.card = card_facts(plan, data.summary, task.given, base_config)
         learner = Learner(model, plan, len(examples.auxiliary_labels), examples.num_fixed_windows)
-        if task.base and material.fixed_labels:
+        if task.base and data.fixed_labels:
             freeze_for_fixed_labels(model, task.base)
         task.base = None  # its memory is needed
-        identity = {**identity, "recipe": plan.model_dump(), "audio": material.store.contents}
-        validate = (lambda model: Validation(model, material).score()) if material.validation else None
+        identity = {**identity, "recipe": plan.model_dump(), "audio": data.store.contents}
+        validate = (lambda model: Validation(model, data).score()) if data.validation else None
         loop = Loop(accelerator, learner, folder, identity, validate, began)
         if stopped:
             loop.restore(stopped)
-        _take_steps(loop, material, labelled, examples)
+        _take_steps(loop, data, labelled, examples)
 
         # Thresholds and saving
         model = loop.best_model()
         if accelerator.is_main_process:
-            _finish(model, loop, material)
+            _finish(model, loop, data)
             earlier = base_config.settings.second_stage if base_config and plan.keep_labels else None
             if task.classifier or earlier:
                 logger.info("Fitting the probe that scores the network's events.")
@@ -89,7 +89,7 @@ def train_network(
                 fitter = ProbeFitter(
                     candidates, model.config.settings.changed(second_stage=earlier), plan.keep_labels, False
                 )
-                model.config.take(validated_probe(fitter, task, material.training, material.validation))
+                model.config.take(validated_probe(fitter, task, data.training, data.validation))
             save(model)
         accelerator.wait_for_everyone()
     return model
@@ -101,15 +101,15 @@ def _new_plan(
     held_out: Sequence[Recording] | None,
     base: BsedConfig | None,
     device: torch.device,
-) -> tuple[Plan, Material]:
+) -> tuple[Plan, TrainingData]:
     store = decode(recordings, recipe, choose_rate(recipe, recordings, base))
     if not recipe.scenes:
         check_coverage(store, store.recordings)
     if recipe.short_labels is None:
         recipe = recipe.model_copy(update={"short_labels": short_labels(store)})
     timing = choose_timing(recipe, store.recordings, store.sampling_rate, base)
-    material = gather(store, held_out, recipe, timing, _kept_labels(recipe, base))
-    return resolve(recipe, timing, material, base, on_cpu=device.type == "cpu"), material
+    data = gather(store, held_out, recipe, timing, _kept_labels(recipe, base))
+    return resolve(recipe, timing, data, base, on_cpu=device.type == "cpu"), data
 
 
 def _resumed_plan(
@@ -118,7 +118,7 @@ def _resumed_plan(
     recordings: Sequence[Recording],
     held_out: Sequence[Recording] | None,
     base: BsedConfig | None,
-) -> tuple[Plan, Material]:
+) -> tuple[Plan, TrainingData]:
     """The choices stay those that the run began with, whatever this version would choose."""
     plan = Plan.of({**state["recipe"], **recipe.model_dump(include=set(checkpoint.FREE_SETTINGS))})
     store = decode(recordings, plan, plan.sampling_rate)
@@ -131,7 +131,7 @@ def _kept_labels(recipe: Recipe, base: BsedConfig | None) -> list[str]:
     return base.labels if base and recipe.keep_labels else []
 
 
-def _take_steps(loop: Loop, material: Material, labelled: list[Labelled], examples: Examples) -> None:
+def _take_steps(loop: Loop, data: TrainingData, labelled: list[Labelled], examples: Examples) -> None:
     plan = loop.plan
     if plan.report_to:
         scalars = {name: value for name, value in plan if isinstance(value, int | float | str)}
@@ -143,15 +143,15 @@ def _take_steps(loop: Loop, material: Material, labelled: list[Labelled], exampl
         loop.train(examples, until=FIRST_PASS)
         logger.info("The model so far now guesses the times of the tags.")
         labelled = with_timed_tags(
-            labelled, Detector(TorchBackend(loop.first_pass_model())), material.store, plan.short_labels
+            labelled, Detector(TorchBackend(loop.first_pass_model())), data.store, plan.short_labels
         )
-        examples = examples_for(plan, material, labelled)
+        examples = examples_for(plan, data, labelled)
     loop.train(examples)
 
 
-def _finish(model: BsedForSoundEventDetection, loop: Loop, material: Material) -> None:
+def _finish(model: BsedForSoundEventDetection, loop: Loop, data: TrainingData) -> None:
     plan = loop.plan
     steps = {"steps": loop.progress.step, "weights_from_step": loop.progress.best_step or loop.progress.step}
     card = model.config.card or {}
     model.config.card = {**card, "settings": {**card["settings"], **steps}}
-    tuning.finish(model, material, plan)
+    tuning.finish(model, data, plan)

@@ -16,7 +16,7 @@ from ..evaluation.metrics.tags import score_tags, top_scores
 from ..evaluation.models import filtered_curves, outputs_of
 from ..evaluation.operating_points import DetectionCounts
 from ..model.modeling import BsedForSoundEventDetection
-from .data import Material
+from .data import TrainingData
 
 THRESHOLDS = np.arange(2, 49) / 50
 
@@ -42,13 +42,13 @@ def csebb_grid(frame_length: float) -> list[dict[str, Any]]:
 class Validation:
     """A model's outputs on the validation recordings, which have either all their events or all their tags."""
 
-    def __init__(self, model: BsedForSoundEventDetection, material: Material) -> None:
+    def __init__(self, model: BsedForSoundEventDetection, data: TrainingData) -> None:
         self.config = model.config
         self._backend = TorchBackend(model)
-        self.recordings = material.validation
+        self.recordings = data.validation
         self._reference = [recording.events for recording in self.recordings]
         self._is_timed = all(recording.is_complete for recording in self.recordings)
-        sources = map(material.validation_store.audio, self.recordings)
+        sources = map(data.validation_store.audio, self.recordings)
         self.parts = [or_raise(parts) for parts in self.detector().analyse(sources)]
 
     def detector(self, decoder: str | None = None, **settings: Any) -> Detector:

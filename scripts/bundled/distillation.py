@@ -1,7 +1,7 @@
-"""Lessons: training windows that are mixed and heard by the teachers once, and kept on disk as spectrograms.
+"""Distillation data: windows that are mixed and scored by the teachers once, and kept on disk as spectrograms.
 
 Making a window takes several times as long as learning from it, so training reads each of them several times.
-A lesson is a pair: a labelled scene and an unlabelled collage.
+They come in pairs of a labelled scene and an unlabelled collage.
 """
 
 import bisect
@@ -35,12 +35,12 @@ from .scenes import Scenes
 from .split import Row
 from .teachers import PATCH_SAMPLES
 
-logger = logging.getLogger("corpus.lessons")
+logger = logging.getLogger("corpus.distillation")
 
 TIMING = Timing(RATE, 10.0, 0.04)
 NUM_PATCHES = TIMING.window_samples // PATCH_SAMPLES
 NUM_CLASSES = 521
-LESSONS_IN_A_FILE = 480
+PAIRS_IN_A_FILE = 480
 _AT_ONCE = 12
 _MOST_EVENTS = 128
 _STEPS = 40  # in one unit of the features, which are kept as bytes
@@ -48,7 +48,7 @@ _SILENT = -12.0  # the teachers' logit for a patch that a gate has closed
 _GATED_SHARE = 0.12
 _BARE_SHARE = 0.06  # of the scenes: a gated background alone
 #: `features` and `heard` (the teachers' logits) have the scene's and then the collage's. `holds` is the collage's.
-_LESSON = np.dtype(
+_PAIR = np.dtype(
     [
         ("features", np.uint8, (2, 64, 4 * TIMING.num_frames)),
         ("heard", np.float16, (2, NUM_PATCHES, NUM_CLASSES)),
@@ -59,8 +59,8 @@ _LESSON = np.dtype(
 )
 
 
-class LessonMaker:
-    """Each file of lessons is fixed by its number."""
+class DistillationWriter:
+    """Each file of pairs is fixed by its number."""
 
     def __init__(self, rows: list[Row], rooms: Sequence[Path], hear: Callable[[Tensor], Tensor]) -> None:
         # The mixer knows no role for unlabelled clips, and is not given them.
@@ -75,21 +75,21 @@ class LessonMaker:
         self._hear = hear
         self._front_end = LightEncoder(TIMING).front_end
 
-    def write(self, path: Path, number: int, count: int = LESSONS_IN_A_FILE) -> None:
+    def write(self, path: Path, number: int, count: int = PAIRS_IN_A_FILE) -> None:
         began = time.monotonic()
         torch.manual_seed(number)
         rng = np.random.default_rng([4, number])
-        lessons = np.zeros(count, _LESSON)
+        pairs = np.zeros(count, _PAIR)
         for first in range(0, count, _AT_ONCE):
-            self._fill(lessons[first : first + _AT_ONCE], number * count + first, rng)
+            self._fill(pairs[first : first + _AT_ONCE], number * count + first, rng)
         with atomic_path(path) as scratch, scratch.open("wb") as file:
-            np.save(file, lessons)
-        logger.info("%s: %d lessons in %.0f s", path.name, count, time.monotonic() - began)
+            np.save(file, pairs)
+        logger.info("%s: %d pairs in %.0f s", path.name, count, time.monotonic() - began)
 
-    def _fill(self, lessons: np.ndarray, first: int, rng: Rng) -> None:
-        collages, holds = self._collages(len(lessons))
-        lessons["holds"] = holds.numpy()
-        for index, (lesson, collage) in enumerate(zip(lessons, collages.numpy(), strict=True)):
+    def _fill(self, pairs: np.ndarray, first: int, rng: Rng) -> None:
+        collages, holds = self._collages(len(pairs))
+        pairs["holds"] = holds.numpy()
+        for index, (pair, collage) in enumerate(zip(pairs, collages.numpy(), strict=True)):
             is_bare = rng.random() < _BARE_SHARE
             scene = self._scenes.background_alone(rng) if is_bare else self._scenes[first + index]
             scene_gains, events = _gate(scene, is_bare or rng.random() < _GATED_SHARE, rng)
@@ -98,11 +98,11 @@ class LessonMaker:
             gains = torch.from_numpy(padded([scene_gains, collage_gains]))
             # The teachers hear the windows before the gate, as they too take its cuts for events.
             is_open = gains.unfold(1, PATCH_SAMPLES, PATCH_SAMPLES).amax(2) > 0.5
-            lesson["heard"] = self._hear(windows).logit(1e-7).where(is_open[..., None], _SILENT).numpy()
-            lesson["features"] = (self._front_end(windows * gains) * _STEPS).round().clamp(0, 255).numpy()
-            lesson["length"] = len(scene.samples)
-            lesson["events"] = PAD_LABEL
-            for row, event in zip(lesson["events"], events, strict=False):
+            pair["heard"] = self._hear(windows).logit(1e-7).where(is_open[..., None], _SILENT).numpy()
+            pair["features"] = (self._front_end(windows * gains) * _STEPS).round().clamp(0, 255).numpy()
+            pair["length"] = len(scene.samples)
+            pair["events"] = PAD_LABEL
+            for row, event in zip(pair["events"], events, strict=False):
                 row[:] = LABELS.index(event["label"]), event["start"], event["end"]
 
 
@@ -114,8 +114,8 @@ def _gate(example: Example, is_gated: bool, rng: Rng) -> tuple[Samples, list[Eve
     return gates.gains(spans, len(example.samples), rng), gates.heard_through(example.events, spans)
 
 
-class Lessons:
-    """The lessons in these files, endlessly shuffled. An example's audio is blank: its `slot` leads to its lesson."""
+class DistillationData:
+    """The pairs in these files, endlessly shuffled. An example's audio is blank: its `slot` leads to its pair."""
 
     auxiliary_labels: list[str] = []
 
@@ -127,23 +127,23 @@ class Lessons:
     def __getitem__(self, number: int) -> Example:
         epoch, place = divmod(number, self.num_fixed_windows)
         slot = int(_shuffled(self.num_fixed_windows, epoch)[place])
-        lesson = self._lesson(slot)
+        pair = self._pair(slot)
         events: list[Event] = [
             {"label": LABELS[int(label)], "start": start, "end": end}
-            for label, start, end in lesson["events"].tolist()
+            for label, start, end in pair["events"].tolist()
             if label != PAD_LABEL
         ]
-        return Example(np.zeros(lesson["length"], np.float32), events, slot)
+        return Example(np.zeros(pair["length"], np.float32), events, slot)
 
     def read(self, slots: Sequence[int]) -> tuple[Tensor, Tensor, Tensor]:
         """Features and the teachers' logits, of all the scenes and then all the collages; the collages' labels."""
         features, heard, holds = (
-            torch.from_numpy(np.stack([self._lesson(slot)[name] for slot in slots]))
+            torch.from_numpy(np.stack([self._pair(slot)[name] for slot in slots]))
             for name in ("features", "heard", "holds")
         )
         return features.transpose(0, 1).flatten(0, 1) / _STEPS, heard.transpose(0, 1).flatten(0, 1).float(), holds
 
-    def _lesson(self, slot: int) -> np.ndarray:
+    def _pair(self, slot: int) -> np.ndarray:
         file = bisect.bisect(self._firsts, slot) - 1
         return self._files[file][slot - self._firsts[file]]
 

@@ -18,8 +18,8 @@ from hf_bsed.storage.atomic import write_text
 
 from .blending import blended
 from .card import card_facts, credits
+from .distillation import DistillationData
 from .held_out import choose_thresholds, held_out_precision
-from .lessons import Lessons
 from .split import LEAST_HELD_OUT, Split
 from .tagging import calibrate, exempt, sample, with_tagger
 from .training import HEAD
@@ -61,14 +61,14 @@ def save(model: Any, folder: Path) -> None:
     (folder / GRAPH).write_bytes(export(model)[0])
 
 
-def finish(earlier: Path, later: Path, lessons: Lessons, clips: Split, output: Path) -> None:
+def finish(earlier: Path, later: Path, pairs: DistillationData, clips: Split, output: Path) -> None:
     torch.manual_seed(0)
     weights, head = (
         blended(load_file(earlier / name), load_file(later / name)) for name in ("model.safetensors", HEAD)
     )
     model = hf_bsed.BsedForSoundEventDetection(hf_bsed.BsedConfig.from_pretrained(later)).eval()
     model.load_state_dict(weights)
-    stretches, truth = sample(model, lessons)
+    stretches, truth = sample(model, pairs)
     model = with_tagger(model, head, stretches.flatten(0, 1))
     calibrate(model.tagger, stretches, truth)
     exempt(model.tagger, LABELS.index("Speech"))  # the head has heard hours of it, and the tagger only makes it worse

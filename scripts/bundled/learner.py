@@ -1,4 +1,4 @@
-"""Training on lessons: the labels teach the scenes, and the teachers whatever no label says."""
+"""Distillation: the labels teach the scenes, and the teachers whatever no label says."""
 
 from collections.abc import Mapping
 
@@ -14,7 +14,7 @@ from hf_bsed.training.learner import Batch, Learner
 from hf_bsed.training.plan import Plan
 from hf_bsed.training.spectral_augmentation import augment
 
-from .lessons import NUM_PATCHES, TIMING, Lessons
+from .distillation import NUM_PATCHES, TIMING, DistillationData
 from .teachers import PATCH_SAMPLES, pooled
 
 LookAlikes = Mapping[str, tuple[str, ...]]
@@ -44,7 +44,7 @@ def without_look_alikes(scores: Tensor, holds: Tensor, look_alikes: LookAlikes) 
     return scores * ~(is_mistaken & ~holds)[:, None]
 
 
-class TaughtLearner(Learner):
+class DistillationLearner(Learner):
     """An auxiliary head learns all of the teachers' classes; `members` says which stand for each label.
 
     In a scene, a label that they hear and the scene lacks is unknown frame by frame. In a collage, all labels follow
@@ -55,10 +55,15 @@ class TaughtLearner(Learner):
     ignored: Tensor
 
     def __init__(
-        self, model: BsedForSoundEventDetection, plan: Plan, lessons: Lessons, members: Tensor, look_alikes: LookAlikes
+        self,
+        model: BsedForSoundEventDetection,
+        plan: Plan,
+        pairs: DistillationData,
+        members: Tensor,
+        look_alikes: LookAlikes,
     ) -> None:
         super().__init__(model, plan)
-        self.lessons = lessons
+        self.pairs = pairs
         self.look_alikes = look_alikes
         self.register_buffer("members", members, persistent=False)
         self.register_buffer("ignored", torch.tensor([_IGNORED.get(k, 0.0) for k in LABELS]), persistent=False)
@@ -68,7 +73,7 @@ class TaughtLearner(Learner):
 
     def forward(self, batch: Batch) -> dict[str, Tensor]:
         size = len(batch.slots)
-        features, heard, holds = (part.to(batch.lengths.device) for part in self.lessons.read(batch.slots))
+        features, heard, holds = (part.to(batch.lengths.device) for part in self.pairs.read(batch.slots))
         with torch.autocast(features.device.type, enabled=False):
             features[:size] = augment(features[:size], self.model.encoder, self.plan)
         embeddings = self.model.encoder.trunk(features)

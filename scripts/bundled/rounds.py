@@ -1,4 +1,4 @@
-"""The rounds of training. Each has lessons of its own, and goes on from the weights of the one before."""
+"""The rounds of training. Each has distillation data of its own, and goes on from the weights of the one before."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -19,14 +19,14 @@ class Round:
     """What sets a round apart.
 
     Args:
-        lesson_files: their numbers, which fix their contents.
+        pair_files: their numbers, which fix their contents.
         settings: changes to the recipe.
         generated_weight: how often a generated clip is drawn, against a recorded one of its label.
         main_weight: how often a main label is drawn, against another.
         look_alikes: for a label, those that the teachers take for it. Beside them, their word on it does not count.
     """
 
-    lesson_files: range
+    pair_files: range
     settings: Mapping[str, Any] = field(default_factory=dict)
     generated_weight: float = 1.0
     main_weight: float = 1.0

@@ -13,7 +13,7 @@ from hf_bsed.datasets.recordings import Recording, cut_events
 from hf_bsed.training.sampling import effects
 from hf_bsed.training.sampling.effects import Rng
 from hf_bsed.training.sampling.example import Example
-from hf_bsed.training.sampling.scenes import Pool, SceneMixer
+from hf_bsed.training.sampling.scenes import ClipPool, SceneMixer
 from hf_bsed.training.store import AudioStore
 
 #: Labels whose clips also serve as backgrounds.
@@ -40,7 +40,7 @@ class Scenes(SceneMixer):
         super().__init__(store, clips, timing, rooms)
         self.timing = timing
         self.timed = timed
-        self.ambient = Pool([clip for clip in clips if _is_ambient(clip)])
+        self.ambient = ClipPool([clip for clip in clips if _is_ambient(clip)])
 
     def __getitem__(self, number: int) -> Example:
         rng = np.random.default_rng([self.seed, 3, number])

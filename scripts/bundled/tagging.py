@@ -14,7 +14,7 @@ from torch import Tensor
 from hf_bsed import BsedForSoundEventDetection
 from hf_bsed.nn.tagger import Tagger
 
-from .lessons import Lessons
+from .distillation import DistillationData
 
 _SIZE = 512
 #: The teachers are deaf to some labels and sure of others. So each label's logit is shifted, until this share of its
@@ -24,15 +24,15 @@ _ALWAYS = 12.0  # a logit
 
 
 @torch.no_grad()
-def sample(model: Any, lessons: Lessons, most: int = 1600) -> tuple[Tensor, Tensor]:
-    """What a tagger would read in so many lessons' scenes and collages, and whether each label sounds in each.
+def sample(model: Any, pairs: DistillationData, most: int = 1600) -> tuple[Tensor, Tensor]:
+    """What a tagger would read in so many pairs' scenes and collages, and whether each label sounds in each.
 
     The shapes are `(num_windows, num_stretches, width)` and `(num_windows, num_labels)`. Collages have no labels.
     """
     stretches, truth = [], []
-    for first in range(0, min(most, lessons.num_fixed_windows), 4):
-        examples = [lessons[number] for number in range(first, first + 4)]
-        features = lessons.read([example.slot for example in examples])[0]
+    for first in range(0, min(most, pairs.num_fixed_windows), 4):
+        examples = [pairs[number] for number in range(first, first + 4)]
+        features = pairs.read([example.slot for example in examples])[0]
         stretches.append(Tagger.stretches(model.encoder.trunk(features)))
         heard = [{event["label"] for event in example.events} for example in examples] + [set()] * len(examples)
         truth += [[label in own for label in model.config.labels] for own in heard]

@@ -1,4 +1,4 @@
-"""The long run: from lessons to a network with all candidate labels."""
+"""The long run: from distillation data to a network with all candidate labels."""
 
 import os
 import time
@@ -20,8 +20,8 @@ from hf_bsed.training.plan import Plan
 from hf_bsed.training.recipe import load_recipe
 from hf_bsed.training.start import build_model, card_facts
 
-from .learner import LookAlikes, TaughtLearner
-from .lessons import Lessons
+from .distillation import DistillationData
+from .learner import DistillationLearner, LookAlikes
 
 RECIPE = Path(__file__).parents[1] / "recipes" / "default.yaml"
 #: The auxiliary head, beside the network.
@@ -37,7 +37,8 @@ def train_on_all_cores(
     look_alikes: LookAlikes,
 ) -> None:
     """On a CPU, a process for each core is quicker than threads. At most four share a batch."""
-    count = min(torch.get_num_threads(), 4) if choose_device(settings.get("device"), "light").type == "cpu" else 1
+    plan = Plan.of(load_recipe(RECIPE, **settings).model_dump())
+    count = min(torch.get_num_threads(), 4) if choose_device(plan.device, plan.encoder).type == "cpu" else 1
     threads = torch.get_num_threads() // count
     torch.multiprocessing.spawn(_join, (count, threads, paths, members, folder, settings, start, look_alikes), count)
 
@@ -50,11 +51,11 @@ def _join(rank: int, count: int, threads: int, paths: list[Path], *arguments: An
     torch.set_num_threads(threads)
     torch.set_flush_denormal(True)  # the proposal network's tiny inputs are slow otherwise
     configure_logging()
-    train(Lessons(paths), *arguments)
+    train(DistillationData(paths), *arguments)
 
 
 def train(
-    lessons: Lessons,
+    pairs: DistillationData,
     members: Tensor,
     folder: Path,
     settings: dict[str, Any],
@@ -65,27 +66,27 @@ def train(
     recipe = load_recipe(RECIPE, **settings)
     plan = Plan.of(recipe.model_dump())
     requested = checkpoint.request_of(RECIPE, settings, recipe)
-    data = f"{lessons.num_fixed_windows} lessons"
+    data = f"{pairs.num_fixed_windows} pairs"
     folder.mkdir(parents=True, exist_ok=True)
     with accelerator_for(plan, choose_device(plan.device, plan.encoder), folder) as accelerator:
         torch.manual_seed(plan.seed)
-        learner = TaughtLearner(build_model(plan, LABELS, None), plan, lessons, members, look_alikes or {})
-        earlier = _take_over(learner, start) if start else {"steps": 0, "lessons": 0}
+        learner = DistillationLearner(build_model(plan, LABELS, None), plan, pairs, members, look_alikes or {})
+        earlier = _take_over(learner, start) if start else {"steps": 0, "distillation_pairs": 0}
         loop = Loop(accelerator, learner, folder, {"requested": requested, "data": data}, None, time.monotonic())
         if stopped := checkpoint.load(folder, requested, data):
             loop.restore(stopped)
-        loop.train(lessons)
+        loop.train(pairs)
         model = loop.best_model()
         settings = card_facts(plan, {}, [], None)["settings"]
         settings["steps"] = earlier["steps"] + loop.progress.step
-        settings["lessons"] = earlier["lessons"] + lessons.num_fixed_windows
+        settings["distillation_pairs"] = earlier["distillation_pairs"] + pairs.num_fixed_windows
         model.config.card = {"settings": settings}
         if accelerator.is_main_process:
             save_file({**learner.classes.state_dict(), "members": learner.members}, folder / HEAD)
             model.save_pretrained(folder)
 
 
-def _take_over(learner: TaughtLearner, start: Path) -> dict[str, Any]:
+def _take_over(learner: DistillationLearner, start: Path) -> dict[str, Any]:
     """Load the weights of an earlier round, and return its settings."""
     learner.model.load_state_dict(load_file(start / "model.safetensors"))
     learner.classes.load_state_dict(

@@ -14,7 +14,7 @@ filter_probability: 0.5
 mask_probability: 0.4
 warp_probability: 0.25
 warp_fraction: 0.12
-batch_size: 24  # lessons, each of two windows
+batch_size: 24  # pairs of windows
 steps: 4600
 warmup_steps: 100
 optimizer: muon

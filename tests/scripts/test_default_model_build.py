@@ -17,10 +17,10 @@ sys.path.insert(0, str(ROOT / "scripts"))
 from bundled import gates
 from bundled.blending import blended
 from bundled.collage import Collages
+from bundled.distillation import NUM_CLASSES, NUM_PATCHES, DistillationData, DistillationWriter
 from bundled.finishing import passing, with_labels
 from bundled.held_out import held_out_precision
 from bundled.learner import without_look_alikes
-from bundled.lessons import NUM_CLASSES, NUM_PATCHES, LessonMaker, Lessons
 from bundled.rounds import Round
 from bundled.split import split
 from bundled.tagging import calibrate, exempt, with_tagger
@@ -41,7 +41,7 @@ def hear_barks(windows):
 
 
 @pytest.fixture(scope="module")
-def maker():
+def writer():
     clips = [
         ("event", [event("Cough", 0.2, 0.8)], render([event("beep", 0.2, 0.8)], 1)),
         ("background", [], render([], 3)),
@@ -52,28 +52,37 @@ def maker():
         | {"role": role, "group": role, "weight": 1, "is_timed": False}
         for role, events, sound in clips
     ]
-    return LessonMaker(rows, [], hear_barks)
+    return DistillationWriter(rows, [], hear_barks)
 
 
-def test_a_file_of_lessons_is_fixed_by_its_number(maker, tmp_path):
+def test_a_file_of_pairs_is_fixed_by_its_number(writer, tmp_path):
     for name, number in ("a", 1), ("b", 2), ("c", 1):
-        maker.write(tmp_path / name, number, 4)
+        writer.write(tmp_path / name, number, 4)
     assert (tmp_path / "a").read_bytes() == (tmp_path / "c").read_bytes() != (tmp_path / "b").read_bytes()
-    lessons = Lessons([tmp_path / "a", tmp_path / "b"])
-    assert sorted(lessons[number].slot for number in range(8, 16)) == list(range(8))
-    assert {e["label"] for number in range(8) for e in lessons[number].events} == {"Cough"}
+    pairs = DistillationData([tmp_path / "a", tmp_path / "b"])
+    assert sorted(pairs[number].slot for number in range(8, 16)) == list(range(8))
+    assert {e["label"] for number in range(8) for e in pairs[number].events} == {"Cough"}
 
 
-def test_the_teachers_raise_a_label_that_the_scenes_lack(maker, tmp_path):
-    maker.write(tmp_path / "lessons", 0, 12)
+def test_the_teachers_raise_a_label_that_the_scenes_lack(writer, tmp_path):
+    writer.write(tmp_path / "distillation_pairs", 0, 12)
     members = torch.eye(len(LABELS), NUM_CLASSES, dtype=torch.bool)
     changes = {"encoder_options": SMALL, "steps": 60, "warmup_steps": 2, "batch_size": 2, "mixed_precision": "no"}
-    train(Lessons([tmp_path / "lessons"]), members, tmp_path, {**changes, "head_learning_rate": 0.1, "device": "cpu"})
+    train(
+        DistillationData([tmp_path / "distillation_pairs"]),
+        members,
+        tmp_path,
+        {**changes, "head_learning_rate": 0.1, "device": "cpu"},
+    )
     presence = hf_bsed.load(tmp_path).frames(render([], 10)).presence.mean(0)
     assert presence[LABELS.index("Bark")] > 0.5 > presence[LABELS.index("Meow")]
 
     train(
-        Lessons([tmp_path / "lessons"]), members, tmp_path / "next", {**changes, "steps": 2, "device": "cpu"}, tmp_path
+        DistillationData([tmp_path / "distillation_pairs"]),
+        members,
+        tmp_path / "next",
+        {**changes, "steps": 2, "device": "cpu"},
+        tmp_path,
     )
     later = hf_bsed.load(tmp_path / "next")
     assert later.frames(render([], 10)).presence.mean(0)[LABELS.index("Bark")] > 0.5

@@ -13,7 +13,7 @@ from ...detection.detector import Detector
 from ...detection.windows import join
 from ...labels.filenames import NameIndex
 from ...labels.scores import FrameScores, read_scores
-from ..data import Material
+from ..data import TrainingData
 from ..labelled import Labelled
 from ..store import AudioStore
 
@@ -22,17 +22,17 @@ logger = logging.getLogger(__name__)
 _SURELY_ABSENT = 0.02  # a teacher's lower scores count as known, so that the boundary losses see them too
 
 
-def with_teacher(material: Material, teacher: str | Detector) -> list[Labelled]:
-    partial = [recording for recording in material.training if not recording.is_complete]
+def with_teacher(data: TrainingData, teacher: str | Detector) -> list[Labelled]:
+    partial = [recording for recording in data.training if not recording.is_complete]
     if isinstance(teacher, str) and Path(teacher).is_dir() and not Path(teacher, "config.json").exists():
         tables = _table_scores(Path(teacher), partial)
     else:
-        tables = model_scores(Detector(teacher), material.store, partial)
+        tables = model_scores(Detector(teacher), data.store, partial)
     labelled = []
-    for recording in material.training:
+    for recording in data.training:
         table = None if recording.is_complete else next(tables)
-        if table is not None and set(table.labels) & set(material.labels):
-            labelled.append(Labelled(recording, teacher_scores=_in_order(table, material.labels)))
+        if table is not None and set(table.labels) & set(data.labels):
+            labelled.append(Labelled(recording, teacher_scores=_in_order(table, data.labels)))
         else:
             labelled.append(Labelled(recording))
     if all(item.teacher_scores is None for item in labelled):

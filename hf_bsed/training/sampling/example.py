@@ -15,7 +15,7 @@ class Example(NamedTuple):
     """At most one window of audio. `slot` identifies it if it is the same whenever it is drawn.
 
     Without a `prior`, all that is no event is absent. `tags` holds labels that occur at an unknown time, each with
-    the chance that this window has it.
+    the probability that this window has it.
     """
 
     samples: Samples

@@ -21,7 +21,7 @@ AUXILIARY = "\0"
 _SHORTEST_PART = 0.1  # seconds; a clip is not placed so that an edge leaves less than this of an event
 
 
-class Pool:
+class ClipPool:
     """Draws clips so that classes come nearly evenly, and within a class each source recording equally often."""
 
     def __init__(self, clips: Sequence[Recording]) -> None:
@@ -74,8 +74,10 @@ class SceneMixer:
         self.augment = augment
         self.rate = timing.sampling_rate
         self.size = timing.window_samples
-        self.targets = Pool([clip for clip in clips if clip.role == "event" and clip.events])
-        self.others, self.backgrounds = (Pool([c for c in clips if c.role == role]) for role in ("other", "background"))
+        self.targets = ClipPool([clip for clip in clips if clip.role == "event" and clip.events])
+        self.others, self.backgrounds = (
+            ClipPool([c for c in clips if c.role == role]) for role in ("other", "background")
+        )
         if not self.targets.clips:
             raise BsedError("Mixing scenes needs at least one clip with an event.")
         kinds = Counter(clip.kind for clip in clips if clip.role != "event" and clip.kind)

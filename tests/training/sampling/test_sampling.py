@@ -5,7 +5,7 @@ import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
-from support import RATE, event, render, write_wav
+from support import RATE, event, plan, render, write_wav
 
 import hf_bsed
 from hf_bsed.audio.sources import read_audio
@@ -17,7 +17,7 @@ from hf_bsed.training.labelled import Labelled
 from hf_bsed.training.sampling.example import Example, mix, roll
 from hf_bsed.training.sampling.knowledge import Knowledge
 from hf_bsed.training.sampling.scenes import SceneMixer
-from hf_bsed.training.sampling.windows import RecordingWindows, Sampling
+from hf_bsed.training.sampling.windows import RecordingWindows
 from hf_bsed.training.store import AudioStore
 
 TIMING = Timing(RATE, 4.0, 0.04)
@@ -29,7 +29,9 @@ def row(events, seconds=1.0, **more):
 
 def windows_of(store, **sampling):
     labelled = list(map(Labelled, store.recordings))
-    return RecordingWindows(store, labelled, TIMING, Knowledge(["beep", "buzz"]), Sampling(**sampling))
+    return RecordingWindows(
+        store, labelled, Knowledge(["beep", "buzz"]), plan(**{"gain_db": 0, **vars(TIMING), **sampling})
+    )
 
 
 def activity(example, margin):
