@@ -39,7 +39,7 @@ class SoundEventDetectionPipeline(Pipeline):
             self._is_unnamed = False
         extractor = kwargs.pop("feature_extractor", None) or model.feature_extractor()
         if kwargs.get("device") is not None or (model.device.type == "cpu" and torch.backends.mps.is_available()):
-            kwargs["device"] = choose_device(kwargs.get("device"), model.config.encoder)
+            kwargs["device"] = choose_device(kwargs.get("device"), model.encoder)
         super().__init__(model.eval(), feature_extractor=extractor, **kwargs)
         self._detector()  # bad values fail here, not at the first call
 

@@ -103,6 +103,6 @@ class Measuring:
         start = max(event["start"], event["end"] - LONGEST_HEARD)
         first = max(start - SURROUNDINGS, 0)
         last = min(event["end"] + SURROUNDINGS, self._buffer.end)
-        samples = self._buffer.cut(first, round((last - first) * rate), rate)
+        samples = self._buffer.cut(first, max(round((last - first) * rate), 0), rate)
         low, high = band_of(samples, rate, start - first, event["end"] - first, self._resolution)
         return {**event, "low": low, "high": high}

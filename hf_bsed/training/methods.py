@@ -16,9 +16,9 @@ from ..core.extras import require
 from ..core.paths import PathLike
 from ..datasets.classes import same_labels, select_classes
 from ..datasets.sources import read_sources
-from ..detection.backends.pytorch import TorchBackend
+from ..detection.backends.pytorch import TorchBackend, choose_device
 from ..detection.detector import Detector
-from ..encoders import checked_options
+from ..encoders import checked_options, encoder_class
 from ..fitting.background import check_background
 from ..fitting.probes import names_events
 from ..fitting.suitability import probe_will_do
@@ -74,7 +74,9 @@ def train_since(
         place = outputs.folder(folder) if os.environ.get("RANK", "0") == "0" else None
         asked = recipe
         recipe, base = load_start(asked)
-        checked_options(encoder_name(recipe, base and base.config), recipe.encoder_options)
+        encoder = encoder_name(recipe, base and base.config)
+        checked_options(encoder, recipe.encoder_options)
+        choose_device(recipe.device, encoder_class(encoder))  # a slip shows before any audio is read
         method = _asked_method(asked, recipe_name, base)
         classifier = _classifier(recipe, base)
 

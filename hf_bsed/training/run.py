@@ -10,6 +10,7 @@ import torch
 from ..datasets.recordings import Recording
 from ..detection.backends.pytorch import TorchBackend, choose_device
 from ..detection.detector import Detector
+from ..encoders import encoder_class
 from ..fitting.candidates import Candidates
 from ..fitting.probes import ProbeFitter
 from ..model.configuration import BsedConfig
@@ -47,7 +48,7 @@ def train_network(
     """Train from the start or from the `stopped` state. Checkpoints in `folder` are known by their `identity`."""
     recipe = task.recipe
     base_config = task.base.config if task.base else None
-    device = choose_device(recipe.device, encoder_name(recipe, base_config))
+    device = choose_device(recipe.device, encoder_class(encoder_name(recipe, base_config)))
     with accelerator_for(recipe, device, folder) as accelerator:
         if stopped:
             plan, data = _resumed_plan(recipe, stopped, task.training, task.validation, base_config)

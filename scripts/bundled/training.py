@@ -13,6 +13,7 @@ from torch import Tensor
 from hf_bsed import BsedConfig
 from hf_bsed.cli.common import configure_logging
 from hf_bsed.detection.backends.pytorch import choose_device
+from hf_bsed.encoders import encoder_class
 from hf_bsed.training import checkpoint
 from hf_bsed.training.accelerator import accelerator_for
 from hf_bsed.training.loop import Loop
@@ -38,7 +39,9 @@ def train_on_all_cores(
 ) -> None:
     """On a CPU, a process for each core is quicker than threads. At most four share a batch."""
     plan = Plan.of(load_recipe(RECIPE, **settings).model_dump())
-    count = min(torch.get_num_threads(), 4) if choose_device(plan.device, plan.encoder).type == "cpu" else 1
+    count = (
+        min(torch.get_num_threads(), 4) if choose_device(plan.device, encoder_class(plan.encoder)).type == "cpu" else 1
+    )
     threads = torch.get_num_threads() // count
     torch.multiprocessing.spawn(_join, (count, threads, paths, members, folder, settings, start, look_alikes), count)
 
@@ -68,7 +71,7 @@ def train(
     requested = checkpoint.request_of(RECIPE, settings, recipe)
     data = f"{pairs.num_fixed_windows} pairs"
     folder.mkdir(parents=True, exist_ok=True)
-    with accelerator_for(plan, choose_device(plan.device, plan.encoder), folder) as accelerator:
+    with accelerator_for(plan, choose_device(plan.device, encoder_class(plan.encoder)), folder) as accelerator:
         torch.manual_seed(plan.seed)
         learner = DistillationLearner(build_model(plan, LABELS, None), plan, pairs, members, look_alikes or {})
         earlier = _take_over(learner, start) if start else {"steps": 0, "distillation_pairs": 0}

@@ -118,8 +118,8 @@ def test_every_kind_of_input_gets_the_same_bands(tmp_path):
     assert all(0 <= e.pop("low") < e.pop("high") <= 24_000 for e in first.events)
     assert first.events
     assert first.events == next(plain.detect([path])).events
-    with pytest.raises(hf_bsed.BsedError, match="stream cannot measure"):
-        detector.stream()
+    stream = detector.stream(48_000)
+    assert {tuple(e)[-2:] for e in stream.push(samples) + stream.close()} == {("low", "high")}
 
 
 def test_the_formats_hold_the_bands(cli, tmp_path):

@@ -16,6 +16,7 @@ from hf_bsed.core.events import merge_events
 from hf_bsed.detection.backends import pytorch
 from hf_bsed.detection.joining import Joining
 from hf_bsed.detection.steps import END, Horizon
+from hf_bsed.encoders import encoder_class
 
 EVENTS = [event("beep", 0.5, 1.5), event("buzz", 1.0, 1.8), event("beep", 2.2, 3.0)]
 CLIP = render(EVENTS, 6)
@@ -84,5 +85,8 @@ def test_small_models_stay_off_apples_gpu_unless_asked(monkeypatch):
     monkeypatch.setattr(torch.accelerator, "is_available", lambda: True)
     monkeypatch.setattr(torch.accelerator, "current_accelerator", lambda: torch.device("mps"))
     monkeypatch.setattr(torch.accelerator, "device_count", lambda: 1)
-    chosen = [pytorch.choose_device(*case).type for case in ((None, "light"), (None, "beats"), ("mps", "light"))]
+    chosen = [
+        pytorch.choose_device(name, encoder_class(encoder)).type
+        for name, encoder in ((None, "light"), (None, "beats"), ("mps", "light"))
+    ]
     assert chosen == ["cpu", "mps", "mps"]

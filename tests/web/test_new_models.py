@@ -29,7 +29,7 @@ def review(field, cache, stack):
     folder, truth, classifier = field
     review = stack.enter_context(Review(folder, classifier=classifier))
     for name, events in list(truth.items())[:8]:
-        id = review.catalogue.named(name).id
+        id = review.catalogue.at(name).id
         rights = [Check(id, e["label"], round(e["start"], 3), round(e["end"], 3), "right") for e in events]
         review.checks.apply([check for check in rights if check.label != LOW], [], [], None)
     while review.analysis.remaining:

@@ -32,6 +32,7 @@ def backend_for(
     require_torch(model or "default")
     from .pytorch import TorchBackend, choose_device
 
-    choose_device(device, "")  # a slip shows before the model is fetched
+    if device is not None:
+        choose_device(device, None)  # a slip shows before the model is fetched
     network = resolve(model, classifier, downloads).load(dtype) if is_name else model
-    return TorchBackend(network.eval().to(choose_device(device, network.config.encoder)))
+    return TorchBackend(network.eval().to(choose_device(device, network.encoder)))

@@ -15,15 +15,12 @@ from .protocol import FRAME_OUTPUTS, Arrays, padded
 if TYPE_CHECKING:  # importing transformers imports the model, which needs this module
     from transformers import PreTrainedModel
 
-#: Most of their time goes to GRUs, which run several times slower on Apple's GPUs than on its CPUs.
-_SMALL_ENCODERS = ("light", "crnn", "frame_mn")
 
-
-def choose_device(name: Any, encoder: str) -> torch.device:
-    """The device that a user named, if it exists; by default the best one for the encoder."""
+def choose_device(name: Any, encoder: Any) -> torch.device:
+    """The device that a user named, if it exists; by default the best one for an `Encoder` or its class."""
     best = torch.accelerator.current_accelerator() if torch.accelerator.is_available() else None
     if name is None:
-        return torch.device("cpu") if best is None or (best.type == "mps" and encoder in _SMALL_ENCODERS) else best
+        return torch.device("cpu") if best is None or (best.type == "mps" and encoder.prefers_cpu_to_mps) else best
     if isinstance(name, int):  # as in transformers: -1, or an accelerator's number if there is one
         name = "cpu" if name < 0 or best is None else f"{best.type}:{name}"
     known = ["cpu"]
@@ -40,8 +37,7 @@ class TorchBackend:
 
     def __init__(self, model: "PreTrainedModel") -> None:
         self.model = model
-        # Larger batches fall out of a CPU's cache. The light encoder gains more from sharing its GRUs' steps.
-        self.batch_size = 4 if model.device.type == "cpu" and model.config.encoder != "light" else 16
+        self.batch_size = model.encoder.cpu_batch_size if model.device.type == "cpu" else 16
 
     @property
     def settings(self) -> Settings:
