@@ -27,8 +27,8 @@ from hf_bsed.core.events import Event, merge_events
 from hf_bsed.detection.boundaries.network import onnx_network
 from hf_bsed.detection.boundaries.step import ClassifierEvents, Unit
 from hf_bsed.evaluation.metrics.comparison import Comparison, Output
-from hf_bsed.evaluation.metrics.curves import Curves
 from hf_bsed.evaluation.metrics.ranking import average_precision
+from hf_bsed.labels.scores import FrameScores
 
 SEGMENT = 3.0
 #: YAMNet's names for the sets' labels, where they differ.
@@ -72,7 +72,7 @@ def hear(classifier: Classifier, samples: Samples, true: list[Event], unit: Unit
     rate = classifier.description.sampling_rate
     scores = plain_windows(classifier, samples)
     edges = np.minimum(np.arange(len(scores) + 1) * classifier.num_samples, len(samples)) / rate
-    windows = Curves(edges=edges, scores=scores, labels=classifier.description.labels)
+    windows = FrameScores(edges=edges, scores=scores, labels=classifier.description.labels)
     return Heard(len(samples) / rate, true, detect(classifier, samples, unit), windows)
 
 

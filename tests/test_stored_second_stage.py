@@ -14,6 +14,7 @@ from support import ROOT, assert_same_events, write_wav
 from tiny_classifiers import HIGH, LOW, RATE, calls
 
 import hf_bsed
+from hf_bsed.core.settings import show_notice
 from hf_bsed.web.review import Review
 
 STORED = ROOT / "tests" / "stored" / "format3"
@@ -36,11 +37,21 @@ def stored(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("load", [hf_bsed.Detector, hf_bsed.load])
-@pytest.mark.parametrize("name", EVENTS)
-def test_a_stored_model_with_a_second_stage_gives_the_same_events(name, load, stored):
+@pytest.mark.parametrize("name", [name for name in EVENTS if not name.endswith("model-1")])
+def test_a_stored_model_with_a_probe_gives_the_same_events(name, load, stored):
     detect = load(stored / name)
     assert_same_events(detect(AUDIO), EVENTS[name]["default"], 1e-3, 1e-3)
     assert_same_events(detect(AUDIO, threshold=0.05), EVENTS[name]["at_0.05"], 1e-3, 1e-3)
+
+
+def test_a_stored_model_with_only_thresholds_moves_to_the_new_way_and_keeps_them(stored, caplog):
+    show_notice.cache_clear()
+    detect = hf_bsed.Detector(stored / "review/hf-bsed-models/model-1")
+    assert "check their precision again" in caplog.text
+    assert detect.thresholds == {LOW: 0.7, HIGH: 0.35}
+    assert (
+        detect(AUDIO) == hf_bsed.Detector(classifier=stored / "pipers.onnx")(AUDIO, threshold=detect.thresholds) != []
+    )
 
 
 def test_a_stored_review_opens_with_its_models_thresholds_and_checks(stored):

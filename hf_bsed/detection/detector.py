@@ -79,7 +79,7 @@ class Detector:
         max_duration: refuse audio that lasts more seconds.
         batch_size: windows in one forward pass, from one recording or several.
         frequencies: add `low` and `high`, the band in Hz in which an event stands out.
-        classifier: says what is heard, or scores a model's events anew: `"birdnet"`, `"yamnet"`, a file or a transformers model.
+        classifier: says what is heard, or scores a model's events anew: `"birdnet"`, `"yamnet"`, a file or a Hub id.
         unit: of a classifier's own events: `"whole"` songs and bouts, or each `"part"`. The default suits it.
         species_list: the labels that the classifier may give, as a list or a file with one to a row.
     """

@@ -21,10 +21,11 @@ from ..datasets.recordings import Recording, excerpts, recordings_of
 from ..detection.decoding import median
 from ..detection.detector import Detector
 from ..detection.windows import Part, join
+from ..labels.scores import FrameScores
 from ..loading.cards import METRICS
 from .mapping import LabelMap, Renaming
 from .metrics.comparison import Output
-from .metrics.curves import NO_FLOOR, Curves
+from .metrics.curves import NO_FLOOR
 from .metrics.report import Report, score
 from .metrics.tags import score_tags
 
@@ -113,7 +114,7 @@ def score_recordings(
                 failed.append(recording.name)
             yield None if isinstance(outcome, AudioError) else outcome
 
-    report = score_outputs(detector, recordings, readable(), collar, bootstrap, errors, _floor(detector, recordings))
+    report = score_outputs(detector, recordings, readable(), collar, bootstrap, errors)
     return {**report, "failed": failed}
 
 
@@ -155,13 +156,13 @@ def _in_model_terms(recordings: list[Recording], settings: Settings) -> list[Rec
     return [recording.renamed(names) for recording in recordings]
 
 
-def filtered_curves(parts: Sequence[Part], detector: Detector) -> Curves:
+def filtered_curves(parts: Sequence[Part], detector: Detector) -> FrameScores:
     """A recording's presence after the decoder's median filter, on the scale of its events' scores."""
     decoder = detector.decoder
     presence = join(parts, decoder.frame_length)
     filtered = median.median_filter(presence, decoder.median_lengths, decoder.frame_length)
     reported = to_reported(filtered.astype(np.float64), decoder.thresholds.pivots)
-    return Curves(reported, decoder.edges(len(presence), parts[-1].end), decoder.labels)
+    return FrameScores(reported, decoder.edges(len(presence), parts[-1].end), decoder.labels)
 
 
 def _decoding(detector: Detector, floor: float) -> Callable[[Sequence[Part]], Output]:
@@ -178,17 +179,11 @@ def outputs_of(detector: Detector, outputs: Iterable[Sequence[Part]], floor: flo
 
 
 def score_parts(
-    detector: Detector,
-    recordings: Sequence[Recording],
-    outputs: Iterable[Sequence[Part]],
-    collar: float = 0.2,
-    bootstrap: int = 0,
-    errors: bool = False,
+    detector: Detector, recordings: Sequence[Recording], outputs: Iterable[Sequence[Part]], collar: float = 0.2
 ) -> Report:
     """Score the network's outputs for each recording."""
-    floor = _floor(detector, recordings)
-    decoded = outputs_of(detector, outputs, floor)
-    return score_outputs(detector, recordings, decoded, collar, bootstrap, errors, floor)
+    decoded = outputs_of(detector, outputs, _floor(detector, recordings))
+    return score_outputs(detector, recordings, decoded, collar)
 
 
 def score_outputs(
@@ -198,7 +193,6 @@ def score_outputs(
     collar: float = 0.2,
     bootstrap: int = 0,
     errors: bool = False,
-    floor: float = NO_FLOOR,
 ) -> Report:
     """Against events if all recordings have them, else against tags."""
     if detector.options.labels is not None:
@@ -210,7 +204,7 @@ def score_outputs(
     else:
         reference = [r.events for r in recordings]
         names = [r.name for r in recordings]
-        report = score(reference, decoded, thresholds, collar, bootstrap, floor, names, errors)
+        report = score(reference, decoded, thresholds, collar, bootstrap, _floor(detector, recordings), names, errors)
     if errors:
         by_name: dict[str, list[Event]] = {}
         for recording, mistakes in zip(recordings, report["errors"], strict=True):

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..detection.backends.pytorch import TorchBackend
 from ..detection.decoding import median
-from ..detection.decoding.csebb import Settings
+from ..detection.decoding.csebb import CsebbSettings
 from ..detection.detector import Detector
 from ..detection.recordings import or_raise
 from ..evaluation.metrics import matching
@@ -16,7 +16,7 @@ from ..evaluation.metrics.tags import score_tags, top_scores
 from ..evaluation.models import filtered_curves, outputs_of
 from ..evaluation.operating_points import DetectionCounts
 from ..model.modeling import BsedForSoundEventDetection
-from .data import Material
+from .data import TrainingData
 
 THRESHOLDS = np.arange(2, 49) / 50
 
@@ -36,19 +36,19 @@ def csebb_grid(frame_length: float) -> list[dict[str, Any]]:
     """The grid of Ebbers et al.; for finer frames, steps of 4, 8, 12 and 16 frames as well."""
     steps = {0.32, 0.48, 0.64} | {round(n * frame_length, 6) for n in (4, 8, 12, 16) if frame_length < 0.04}
     limits = [(0.15, None), (0.2, None), (0.3, None), (None, 1.5), (None, 2.0), (None, 3.0)]
-    return [Settings(step, *limit)._asdict() for step in sorted(steps) for limit in limits]
+    return [CsebbSettings(step, *limit)._asdict() for step in sorted(steps) for limit in limits]
 
 
 class Validation:
     """A model's outputs on the validation recordings, which have either all their events or all their tags."""
 
-    def __init__(self, model: BsedForSoundEventDetection, material: Material) -> None:
+    def __init__(self, model: BsedForSoundEventDetection, data: TrainingData) -> None:
         self.config = model.config
         self._backend = TorchBackend(model)
-        self.recordings = material.validation
+        self.recordings = data.validation
         self._reference = [recording.events for recording in self.recordings]
         self._is_timed = all(recording.is_complete for recording in self.recordings)
-        sources = map(material.validation_store.audio, self.recordings)
+        sources = map(data.validation_store.audio, self.recordings)
         self.parts = [or_raise(parts) for parts in self.detector().analyse(sources)]
 
     def detector(self, decoder: str | None = None, **settings: Any) -> Detector:

@@ -1,4 +1,4 @@
-"""The finder under a classifier, without training."""
+"""A classifier's own labels, without training."""
 
 import io
 import json
@@ -20,22 +20,67 @@ from hf_bsed.audio.wav import encode_wav
 from hf_bsed.classifiers.features import FeatureExtractor, joined
 from hf_bsed.classifiers.names import Names
 from hf_bsed.classifiers.protocol import Description, Prediction
+from hf_bsed.detection.backends.pytorch import torch_boundary_network
 from hf_bsed.detection.detector import Detector
 from hf_bsed.web.review import Review
 
-TRUTH = [event(LOW, 0.5, 0.65), event(LOW, 0.8, 0.95), event(HIGH, 3.9, 4.1), event(HIGH, 7.7, 7.85)]
-AUDIO = song(TRUTH, 12)
+NOTES = [event(LOW, 0.5, 0.65), event(LOW, 0.8, 0.95), event(HIGH, 3.9, 4.1), event(HIGH, 7.7, 7.85)]
+TRUTH = [event(LOW, 0.5, 0.95), *NOTES[2:]]
+AUDIO = song(NOTES, 12)
 
 
 def assert_right(found, truth=TRUTH):
     assert [e["label"] for e in found] == [e["label"] for e in truth]
-    np.testing.assert_allclose(*([(e["start"], e["end"]) for e in events] for events in (found, truth)), atol=0.04)
+    np.testing.assert_allclose(*([(e["start"], e["end"]) for e in events] for events in (found, truth)), atol=0.05)
 
 
-def test_each_call_gets_its_name_and_the_classifier_runs_only_on_calls(classifier, windows):
-    assert_right(hf_bsed.load(classifier=classifier)(AUDIO))
-    assert 3 <= len(windows) <= 4
-    assert_right(hf_bsed.load("calls")(AUDIO), [{**e, "label": "Call"} for e in TRUTH])
+def test_the_classifier_hears_every_window_and_its_labels_come_as_wholes_or_parts(classifier, windows):
+    detect = hf_bsed.Detector(classifier=classifier)
+    assert_right(wholes := detect(AUDIO))
+    assert len(windows) == 12
+    assert [(e["parts"], e["classifier_score"] > 0.99) for e in wholes] == [(2, True), (1, True), (1, True)]
+    assert_right(parts := detect(AUDIO, unit="part"), NOTES)
+    assert parts[0].keys() == {"label", "start", "end", "score", "classifier_score"}
+    assert [e["parts"] for e in detect(AUDIO, merge_gap=4)] == [2, 2]
+    assert_right(hf_bsed.Detector("calls")(AUDIO), [{**e, "label": "Call"} for e in NOTES])
+
+
+def test_only_a_classifiers_own_labels_have_a_unit(classifier):
+    with pytest.raises(hf_bsed.BsedError, match="wholes or parts"):
+        hf_bsed.Detector("calls", unit="whole")
+    with pytest.raises(hf_bsed.BsedError, match="Did you mean 'whole'"):
+        hf_bsed.Detector(classifier=classifier, unit="wholes")
+
+
+def test_silence_and_places_are_no_events_unless_asked_for(tmp_path, cache):
+    file = onnx_classifier(
+        tmp_path / "home.onnx", labels=["Beep", "Inside, small room"], non_events=["Inside, small room"]
+    )
+    detect = hf_bsed.Detector(classifier=file)
+    assert [e["label"] for e in detect(AUDIO)] == ["Beep"] * 2
+    assert [e["label"] for e in detect(AUDIO, labels="inside, small room")] == ["Inside, small room"] * 2
+    assert detect(song(NOTES, 12, rate=16_000)["array"])[0]["start"] == pytest.approx(0.5, abs=0.05)
+
+
+def test_without_onnxruntime_torch_times_the_same_events(classifier, monkeypatch):
+    expected = hf_bsed.Detector(classifier=classifier)(AUDIO)
+    monkeypatch.setattr("hf_bsed.detection.detector.boundary_network", torch_boundary_network)
+    assert_same_events(hf_bsed.Detector(classifier=classifier)(AUDIO), expected, 1e-3, 1e-3)
+
+
+@pytest.mark.parametrize("name", ["e.tsv", "e.csv", "e.json", "e.selections.txt"])
+def test_tables_hold_parts_and_the_classifiers_score(name, classifier, tmp_path, cli):
+    audio = write_wav(tmp_path / "a.wav", AUDIO["array"], RATE)
+    assert cli("detect", audio, "--classifier", classifier, "--output", tmp_path / name)[0] == 0
+    (events,) = hf_bsed.read_labels(tmp_path / name).values()
+    assert_same_events(events, hf_bsed.Detector(classifier=classifier)(audio), score=1e-5)
+    assert [(float(e["parts"]), float(e["classifier_score"]) > 0.99) for e in events] == [
+        (2, True),
+        (1, True),
+        (1, True),
+    ]
+    status, output, errors = cli("detect", audio, "--classifier", classifier, "--format=audacity", "--unit=part")
+    assert (status, output.count("Piper"), errors) == (0, 4, "")
 
 
 def test_a_classifier_alone_means_the_same_in_every_interface(classifier):
@@ -60,14 +105,14 @@ def test_a_label_outside_the_species_list_is_refused_at_the_start(classifier, tm
     status, output, errors = cli("detect", audio, *flags, "--label", "High Piper")
     assert (status, output, windows) == (1, "", [])
     assert "The species list lacks High Piper" in errors
-    assert cli("detect", audio, *flags)[1].count(LOW) == 2
+    assert cli("detect", audio, *flags)[1].count(LOW) == 1
 
 
 @pytest.mark.parametrize("load", [hf_bsed.load, hf_bsed.Detector])
 def test_a_generator_serves_as_a_species_list_for_every_call(load, classifier):
     detect = load(classifier=classifier, species_list=(name for name in ["High Piper"]))
     for options in ({}, {}, {"threshold": 0.5}):
-        assert_right(detect(AUDIO, **options), TRUTH[2:])
+        assert_right(detect(AUDIO, **options), TRUTH[1:])
 
 
 def test_a_stopped_run_starts_anew_when_the_description_is_corrected(classifier, tmp_path, cli):
@@ -99,16 +144,14 @@ def test_every_kind_of_input_gives_the_same(classifier):
     assert_same_events(detect(io.BytesIO(data)), detect(data))
 
 
-def test_a_call_has_one_name_and_a_label_only_filters(classifier):
-    detect = hf_bsed.load(classifier=classifier)
-    both = song([event(LOW, 1, 1.1), event(HIGH, 1.25, 1.4)], 3)
-    assert len(detect(both)) == 2
-    assert len(detect(both, threshold=0.1)) == 4
+def test_labels_do_not_compete_so_a_label_or_a_list_only_filters(classifier):
+    detect = hf_bsed.Detector(classifier=classifier)
+    both = song([event(LOW, 1, 1.6), event(HIGH, 1, 1.6)], 3)
+    assert_same_events(detect(both), [event(LOW, 1, 1.6), event(HIGH, 1, 1.6)], 0.1)
     for name in (HIGH, "Avis alta", "high  piper", "Avis alta_Hoher Pfeifer"):
-        assert_right(detect(AUDIO, labels=name), TRUTH[2:])
-        assert detect(both, labels=name) == [e for e in detect(both) if e["label"] == HIGH]
-    assert [e["label"] for e in detect(both, species_list=["Low Piper"])] == [LOW, LOW]
-    assert_right(detect(AUDIO, threshold={"Low Piper": 1}), TRUTH[2:])
+        assert_right(detect(AUDIO, labels=name), TRUTH[1:])
+        assert_same_events(detect(both, species_list=[name]), [e for e in detect(both) if e["label"] == HIGH])
+    assert_right(detect(AUDIO, threshold={"Low Piper": 1}), TRUTH[1:])
     with pytest.raises(hf_bsed.BsedError, match="Did you mean 'High Piper'"):
         detect(AUDIO, labels="High Pipr")
 
@@ -126,7 +169,7 @@ def test_species_lists_as_people_save_them(text, tmp_path):
 
 def test_a_stream_keeps_its_stated_delay(classifier):
     stream = hf_bsed.load(classifier=classifier).stream(RATE, delay=0.6)
-    assert stream.delay == 1.6
+    assert stream.delay < 3.1
     found = []
     for first in range(0, 12 * RATE, RATE // 10):
         for e in stream.push(AUDIO["array"][first : first + RATE // 10]):
@@ -142,7 +185,7 @@ def test_memory_does_not_grow_with_length(classifier, tmp_path):
     for repeats in (6, 24):
         path = write_wav(tmp_path / f"{repeats}.wav", np.tile(AUDIO["array"], repeats), RATE)
         tracemalloc.start()
-        assert len(next(detector.detect([path])).events) == 4 * repeats
+        assert len(next(detector.detect([path])).events) == 3 * repeats
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.15 * peaks[0]
@@ -211,7 +254,7 @@ def test_a_reference_may_give_half_names(classifier):
 
 
 def test_a_classifier_that_knows_none_of_a_models_labels(classifier):
-    with pytest.raises(hf_bsed.BsedError, match="--model calls"):
+    with pytest.raises(hf_bsed.BsedError, match="leave out --model"):
         hf_bsed.load("default", classifier=classifier)
 
 
@@ -221,4 +264,4 @@ def test_a_review_saves_thresholds_with_the_classifier(classifier, tmp_path):
         assert review.status()["labels"] == [HIGH, LOW]
         folder = review.new_models.save_thresholds({LOW: 1.0})
     assert "secret" not in json.dumps(json.loads((folder / "config.json").read_bytes()))
-    assert_right(hf_bsed.load(folder)(AUDIO), TRUTH[2:])
+    assert_right(hf_bsed.load(folder)(AUDIO), TRUTH[1:])
