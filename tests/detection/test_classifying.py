@@ -72,7 +72,7 @@ def test_without_onnxruntime_torch_times_the_same_events(classifier, monkeypatch
 def test_tables_hold_parts_and_the_classifiers_score(name, classifier, tmp_path, cli):
     audio = write_wav(tmp_path / "a.wav", AUDIO["array"], RATE)
     assert cli("detect", audio, "--classifier", classifier, "--output", tmp_path / name)[0] == 0
-    (events,) = hf_bsed.read_labels(tmp_path / name).values()
+    (events,) = hf_bsed.read_labels(tmp_path / name, further=True).values()
     assert_same_events(events, hf_bsed.Detector(classifier=classifier)(audio), score=1e-5)
     assert [(float(e["parts"]), float(e["classifier_score"]) > 0.99) for e in events] == [
         (2, True),

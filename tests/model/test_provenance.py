@@ -7,7 +7,7 @@ from transformers import AutoConfig, AutoModel
 
 import hf_bsed
 from hf_bsed.core.bundled import DEFAULT_MODEL
-from hf_bsed.loading.cards import card_text
+from hf_bsed.loading.cards import card_text, saved_thresholds
 from hf_bsed.loading.licences import hub_licence
 
 
@@ -87,7 +87,8 @@ def test_a_second_stage_outlasts_training_but_not_new_labels(tmp_path):
     stage = {"classifier": {"name": "yamnet"}, "thresholds": {"beep": 0.7}}
     tiny_model(second_stage=stage, format_version=2).save_pretrained(tmp_path / "old")
     model = one_step(AutoModel.from_pretrained(tmp_path / "old"))
-    assert saved_config(model, tmp_path / "new").second_stage == stage
+    settings = saved_config(model, tmp_path / "new").settings
+    assert (settings.second_stage.classifier.name, saved_thresholds(settings)) == ("yamnet", {"beep": 0.7, "buzz": 0.5})
     assert AutoModel.from_pretrained(tmp_path / "old", id2label={0: "a", 1: "b"}).config.second_stage is None
 
 

@@ -224,7 +224,7 @@ def test_the_summary_warns_of_likely_slips(tmp_path, caplog):
     write_wav(tmp_path / "a.wav", render([], 3))
     (tmp_path / "a.txt").write_text("0\t1\tdog\n2\t9\tDog\n")
     hf_bsed.train(hf_bsed.load_dataset(tmp_path), tmp_path / "m", **TINY, steps=1)
-    for words in ("Too few examples", "'Dog' and 'dog'", "past the end", "too little data"):
+    for words in ("Too few examples", "2 events of 1 labels", "past the end", "too little data"):
         assert words in caplog.text
 
 

@@ -31,7 +31,7 @@ def review(field, cache, stack):
     for name, events in list(truth.items())[:8]:
         id = review.catalogue.at(name).id
         rights = [Check(id, e["label"], round(e["start"], 3), round(e["end"], 3), "right") for e in events]
-        review.checks.apply([check for check in rights if check.label != LOW], [], [], None)
+        review.checks.apply([check for check in rights if check.label != LOW], [])
     while review.analysis.remaining:
         time.sleep(0.05)
     return review
