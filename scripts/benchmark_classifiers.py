@@ -57,7 +57,7 @@ class Heard(NamedTuple):
     duration: float
     true: list[Event]
     events: list[Event]
-    windows: Curves
+    windows: FrameScores
 
     def window_events(self, labels: set[str]) -> list[Event]:
         edges, names, scores = self.windows.edges, self.windows.labels, self.windows.scores
