@@ -79,6 +79,15 @@ def test_a_stored_checkpoint_resumes_with_its_optimiser(folder, resume, step, tm
         torch.testing.assert_close(*map(safetensors.torch.load_file, paths), atol=1e-4, rtol=0)
 
 
+def test_a_checkpoint_with_an_auxiliary_head_resumes_without_it(tmp_path):
+    state = torch.load(STORED / checkpoint.NAME, weights_only=True)
+    state["weights"]["auxiliary.bias"] = torch.zeros(2)
+    state["optimizer"]["auxiliary.bias"] = {"step": torch.zeros(())}
+    torch.save(state, tmp_path / checkpoint.NAME)
+    expected = safetensors.torch.load_file(STORED / "resumed.safetensors")
+    torch.testing.assert_close(train(tmp_path).state_dict(), expected, atol=1e-4, rtol=0)
+
+
 def test_a_stored_table_of_checks_opens_whole(tmp_path):
     names = ["garden/0001.wav", "pond/0001.wav", "pond/=née, 2.wav"]
     for name in names:

@@ -8,7 +8,6 @@ encoder_options: {channels: [16, 32, 64, 128], depths: [0, 1, 2, 1], hidden_size
 proposal_hidden_size: 20
 boundary_loss_weight: 25
 iou_loss_weight: 0.2
-auxiliary_weight: 1.0
 validation_fraction: 0.1
 validation_scenes: 500
 filter_probability: 0.5

@@ -64,6 +64,8 @@ def load(folder: Path, requested: dict[str, Any], data: str) -> dict[str, Any] |
         )
     if version < 3:
         _migrate(state)
+    for part in ("weights", "optimizer"):  # runs on scenes may have had a further head
+        state[part] = {name: value for name, value in state[part].items() if not name.startswith("auxiliary.")}
     names = sorted((state["requested"].keys() | requested.keys()) - FREE_SETTINGS)
     changed = [name for name in names if state["requested"].get(name, ...) != requested.get(name, ...)]
     if changed or state["data"] != data:

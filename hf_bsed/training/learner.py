@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-import torch.nn.functional as F
 from torch import Tensor, nn
 
 from ..core.timing import Timing
@@ -59,22 +58,16 @@ def collate(examples: Sequence[Example], label_ids: dict[str, int], timing: Timi
 
 
 class Learner(nn.Module):
-    """The model with what only training needs: augmentation, an auxiliary head and a frozen encoder's cache.
+    """The model with what only training needs: augmentation and a frozen encoder's cache.
 
-    Label ids beyond the model's belong to the auxiliary head. With `num_slots`, each of that many windows is
-    encoded once and kept, as float16, in a scratch file.
+    With `num_slots`, each of that many windows is encoded once and kept, as float16, in a scratch file.
     """
 
-    def __init__(
-        self, model: BsedForSoundEventDetection, plan: Plan, num_auxiliary: int = 0, num_slots: int = 0
-    ) -> None:
+    def __init__(self, model: BsedForSoundEventDetection, plan: Plan, num_slots: int = 0) -> None:
         super().__init__()
         self.model = model
         self.plan = plan
         model.encoder.requires_grad_(not plan.freeze_encoder)
-        self.auxiliary = nn.Linear(model.encoder.width, num_auxiliary) if num_auxiliary else None
-        if self.auxiliary is not None:
-            nn.init.constant_(self.auxiliary.bias, -4.0)
         self._cached: set[int] = set()
         self._cache = None
         if num_slots:
@@ -108,28 +101,15 @@ class Learner(nn.Module):
 
     def forward(self, batch: Batch) -> dict[str, Tensor]:
         """The weighted terms of the loss."""
-        num_labels = self.model.config.num_labels
-        embeddings = self.embed(batch)
-        ids = batch.labels[..., :1]
-        times = batch.labels[..., 1:]
-        is_target = ids < num_labels
-        target_events = torch.cat([ids.masked_fill(~is_target, PAD_LABEL), times], dim=-1)
-        output = self.model.head(
-            embeddings, batch.lengths, target_events, None if batch.priors is None else batch.priors == 0
-        )
+        known = None if batch.priors is None else batch.priors == 0
+        output = self.model.head(self.embed(batch), batch.lengths, batch.labels, known)
         terms = output.loss_terms
         presence = output.presence
         assert terms is not None and presence is not None
         if batch.priors is not None and batch.tags is not None:
-            targets = self.targets(target_events, batch.lengths, num_labels)
+            targets = self.targets(batch.labels, batch.lengths, self.model.config.num_labels)
             is_open = ~targets.presence & targets.valid[..., None]
             known_share = (~batch.priors.isnan()).float().mean().clamp_min(1e-3)
             terms["guesses"] = soft_loss(presence, batch.priors, is_open & (batch.priors > 0)) / known_share
             terms["tags"] = tag_loss(torch.where(is_open & (batch.priors != 0), presence, 0), batch.tags)
-        if self.auxiliary is None:
-            return terms
-        logits = self.auxiliary(embeddings).float()
-        others = torch.cat([(ids - num_labels).masked_fill(is_target, PAD_LABEL), times], dim=-1)
-        targets = self.targets(others, batch.lengths, logits.shape[-1])
-        extra = F.binary_cross_entropy_with_logits(logits[targets.valid], targets.presence[targets.valid].float())
-        return {**terms, "auxiliary": self.plan.auxiliary_weight * extra}
+        return terms

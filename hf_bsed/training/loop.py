@@ -178,8 +178,7 @@ class Loop:
             for step in itertools.count(self.progress.step)
             for part in range(self.accelerator.process_index, num_parts, self.accelerator.num_processes)
         )
-        labels = self.learner.model.config.labels + examples.auxiliary_labels
-        label_ids = {label: index for index, label in enumerate(labels)}
+        label_ids = {label: index for index, label in enumerate(self.learner.model.config.labels)}
         loader = DataLoader(
             _Tolerant(examples),
             batch_sampler=numbers,

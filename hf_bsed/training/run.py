@@ -68,7 +68,7 @@ def train_network(
         torch.manual_seed(plan.seed)
         model = build_model(plan, data.labels, task.base)
         model.config.card = card_facts(plan, data.summary, task.given, base_config)
-        learner = Learner(model, plan, len(examples.auxiliary_labels), examples.num_fixed_windows)
+        learner = Learner(model, plan, examples.num_fixed_windows)
         if task.base and data.fixed_labels:
             freeze_for_fixed_labels(model, task.base)
         task.base = None  # its memory is needed

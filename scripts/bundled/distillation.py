@@ -117,8 +117,6 @@ def _gate(example: Example, is_gated: bool, rng: Rng) -> tuple[Samples, list[Eve
 class DistillationData:
     """The pairs in these files, endlessly shuffled. An example's audio is blank: its `slot` leads to its pair."""
 
-    auxiliary_labels: list[str] = []
-
     def __init__(self, paths: Sequence[Path]) -> None:
         self._files = [np.load(path, mmap_mode="r") for path in paths]
         self._firsts = np.cumsum([0, *map(len, self._files)]).tolist()

@@ -6,10 +6,9 @@ import pytest
 import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import TINY_ENCODER, plan, tiny_model
+from support import TINY_ENCODER, tiny_model
 
 from hf_bsed.nn.gru import BiGru
-from hf_bsed.training.learner import Batch, Learner
 
 
 def constant_model(**options):
@@ -31,20 +30,6 @@ def test_the_total_loss_against_a_value_computed_by_hand():
     offsets = 2 * focal(0.75) + focal(0.25)  # none can be in frame 0; the offset is in frame 3
     iou = (1 - 0.08 / (2 * math.log(2))) / 0.08
     assert loss.item() == pytest.approx(math.log(2) + 7 * (onsets + offsets) / 4 + 3 * iou, rel=1e-5)
-
-
-def test_the_auxiliary_head_learns_the_labels_beyond_the_models():
-    learner = Learner(constant_model(), plan(auxiliary_weight=2, filter_probability=0), num_auxiliary=2)
-    torch.nn.init.zeros_(learner.auxiliary.weight)
-    windows, own = torch.randn(1, 64_000), [0, 1.0, 2.0]
-    terms = learner(Batch(windows, torch.tensor([64_000]), torch.tensor([[own, [2, 0.0, 1.0]]]), [-1]))
-    loss = sum(terms.values())
-    extra = (25 * math.log1p(math.exp(4)) + 175 * math.log1p(math.exp(-4))) / 200
-    assert (loss - learner.model(windows, labels=torch.tensor([[own]])).loss).item() == pytest.approx(
-        2 * extra, rel=1e-4
-    )
-    loss.backward()
-    assert learner.auxiliary.bias.grad[1] < 0 < learner.auxiliary.bias.grad[0]
 
 
 def test_what_is_unknown_counts_in_no_loss():

@@ -19,8 +19,7 @@ from .windows import RecordingWindows
 def examples_for(plan: Plan, data: TrainingData, labelled: Sequence[Labelled]) -> Examples:
     if plan.scenes:
         rooms = _load_rooms(plan.rooms, plan.sampling_rate) if plan.rooms else []
-        auxiliary = plan.auxiliary_weight > 0
-        return SceneMixer(data.store, data.training, plan.timing, rooms, plan.seed, auxiliary=auxiliary)
+        return SceneMixer(data.store, data.training, plan.timing, rooms, plan.seed)
     knowledge = Knowledge(data.labels, data.fixed_labels, data.only_examples)
     is_fixed = plan.freeze_encoder and not data.only_examples  # examples must be pasted to be of use
     # Of a recording without labels or a teacher's scores, a window could teach nothing.

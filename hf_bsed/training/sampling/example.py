@@ -28,8 +28,6 @@ class Example(NamedTuple):
 class Examples(Protocol):
     """An endless sequence to train on."""
 
-    #: Labels beyond the model's, which only an auxiliary head learns.
-    auxiliary_labels: list[str]
     #: How many different examples there are, if each is the same whenever it is drawn; else 0.
     num_fixed_windows: int
 

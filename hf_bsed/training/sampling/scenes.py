@@ -16,8 +16,6 @@ from . import effects
 from .effects import Rng
 from .example import Example, scale_events, shift_events
 
-#: Begins the label of a sound that is no target, for the auxiliary task of telling such sounds apart.
-AUXILIARY = "\0"
 _SHORTEST_PART = 0.1  # seconds; a clip is not placed so that an edge leaves less than this of an event
 
 
@@ -53,7 +51,6 @@ class SceneMixer:
         clips: by `role`: `event` clips with their events, `background` clips, and `other` sounds of no target class.
         rooms: impulse responses at the same rate.
         augment: change speed, tone and room, and crowd the scenes. Validation scenes go without.
-        auxiliary: also label backgrounds and other sounds, as `AUXILIARY` plus their kind.
     """
 
     num_fixed_windows = 0
@@ -66,7 +63,6 @@ class SceneMixer:
         rooms: Sequence[Samples] = (),
         seed: int = 0,
         augment: bool = True,
-        auxiliary: bool = False,
     ) -> None:
         self.store = store
         self.rooms = rooms
@@ -80,8 +76,6 @@ class SceneMixer:
         )
         if not self.targets.clips:
             raise BsedError("Mixing scenes needs at least one clip with an event.")
-        kinds = Counter(clip.kind for clip in clips if clip.role != "event" and clip.kind)
-        self.auxiliary_labels = sorted(AUXILIARY + kind for kind, count in kinds.items() if auxiliary and count >= 5)
 
     def __getitem__(self, number: int) -> Example:
         rng = np.random.default_rng([self.seed, 2, number])
@@ -152,8 +146,6 @@ class SceneMixer:
         events = clip.events
         sounding = np.flatnonzero(samples[::16])
         start, end = (sounding[0] * 16 / self.rate, (sounding[-1] + 1) * 16 / self.rate) if len(sounding) else (0, 1)
-        if clip.role != "event" and AUXILIARY + clip.kind in self.auxiliary_labels:
-            events = [{"label": AUXILIARY + clip.kind, "start": start, "end": end}]
         if self.augment and events:
             start, end = self._excerpt(events, start, end, rng)
         if end - start > 1.6 * self.size / self.rate:
@@ -199,9 +191,7 @@ class SceneMixer:
         if self.augment:
             samples = effects.equalise(effects.change_speed(samples, effects.log_uniform(rng, 0.75, 1.33)), rng)
         samples = effects.loop(samples, length, rng)
-        label = AUXILIARY + clip.kind
-        events = [{"label": label, "start": 0.0, "end": length / self.rate}] if label in self.auxiliary_labels else []
-        return samples / effects.rms(samples), events
+        return samples / effects.rms(samples), []
 
     def _record(self, samples: Samples, rng: Rng) -> Samples:
         """What a recorder adds: band limits, gain control, a gain that may clip, and 16-bit steps."""

@@ -41,7 +41,6 @@ class RecordingWindows:
         self._paster = Paster(store, labelled, timing, plan.speed_fraction, knowledge.ids)
         self._epoch = -1
         self._order = np.zeros(0, dtype=int)
-        self.auxiliary_labels: list[str] = []
         self.num_fixed_windows = len(self._slots) if fixed else 0
 
     def __getitem__(self, number: int) -> Example:
