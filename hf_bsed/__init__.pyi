@@ -16,6 +16,7 @@ from .model.configuration import BsedConfig as BsedConfig
 from .model.feature_extraction import BsedFeatureExtractor as BsedFeatureExtractor
 from .model.modeling import BsedForSoundEventDetection as BsedForSoundEventDetection
 from .plots.plotting import plot as plot
+from .survey.measuring import measure as measure
 from .survey.summarising import summary as summary
 from .training.for_trainer import BsedCollator as BsedCollator
 from .training.for_trainer import compute_metrics as compute_metrics

@@ -8,11 +8,12 @@ import sys
 import time
 from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..core.errors import BsedError, some
 from ..core.events import Event
 from ..core.paths import digest, stamp
+from ..detection.detector import Detector
 from ..labels.analysed import ANALYSED, FAILED, WAITING, Analysed, Outcome, path_beside
 from ..labels.writing import SINGLE
 from ..storage.places import Place
@@ -32,10 +33,12 @@ class _Done(NamedTuple):
     duration: float
     written: list[str]
     start: str | None
+    place: Any = None
+    removed: Any = {}
 
-    @property
-    def outcome(self) -> Outcome:
-        return Outcome(ANALYSED, self.duration, datetime.datetime.fromisoformat(self.start) if self.start else None)
+    def outcome(self, detector: Detector) -> Outcome:
+        start = datetime.datetime.fromisoformat(self.start) if self.start else None
+        return Outcome(ANALYSED, self.duration, start, Record(place=self.place, removed=self.removed).search(detector))
 
 
 def analysed(writer: Writer, names: list[str], show_progress: bool) -> Iterator[tuple[str, Record]]:
@@ -78,7 +81,9 @@ class ResumableRun:
                 logger.error("%s: %s.", error.filename, error.strerror)
                 continue
             start = record.start.isoformat() if record.start else None
-            entry = _Done(list(record.events), record.duration, writer.written.pop(name, []), start)
+            entry = _Done(
+                list(record.events), record.duration, writer.written.pop(name, []), start, record.place, record.removed
+            )
             self._journal.add(name, writer.files[name], entry)
             self._done.add(name)
             if not writer.to_folder and self._is_first and (began := time.monotonic()) > next_write:
@@ -118,8 +123,10 @@ class ResumableRun:
         self._place.write(output, "".join(text), inputs, earlier=replaceable)
         if writer.request.format not in SINGLE:
             outcomes = dict.fromkeys(writer.files, Outcome(status_of_others))
-            outcomes |= {name: done.outcome for name, done in results.items()}
+            outcomes |= {name: done.outcome(writer.detector) for name, done in results.items()}
             events = {name: done.events for name, done in results.items()}
-            listing = Analysed.of(outcomes, events, writer.thresholds, writer.detector.thresholds)
+            listing = Analysed.of(
+                outcomes, events, writer.thresholds, writer.detector.thresholds, writer.detector.choice.unfiltered
+            )
             self._place.write(path_beside(output), "".join(listing.lines()), inputs, earlier=replaceable)
         return results.keys()

@@ -7,7 +7,7 @@ import logging
 import os
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ from ..audio.sources import native_rate
 from ..audio.wav import encode_wav
 from ..core.errors import AudioError
 from ..core.paths import digest, relative_name, stamp
+from ..core.places import Removed
 from ..detection.detector import Detector
 from ..labels.scores import FrameScores, format_scores
 from ..labels.writing import FORMATS, SINGLE, Entry, format_labels, is_folder
@@ -78,6 +79,8 @@ class Writer:
         self.detector = detector
         #: The files written about each recording, which must still be there for a stopped run to pass it over.
         self.written: dict[str, list[str]] = defaultdict(list)
+        #: The sure detections that each recording's place ruled out.
+        self.removed: dict[str, Mapping[str, Removed]] = {}
         self.to_folder = request.to_folder
         self._place = place
         self._stems = stems_of(files)
@@ -85,7 +88,7 @@ class Writer:
         self._scores = outputs.folder(request.scores) if request.scores else None
         columns = detector.further_keys
         if request.clock:  # before the classifier's, which came later
-            columns.insert(2 * detector.options.frequencies, "time")
+            columns.insert(len(detector.options.measurements), "time")
         self._further = _holdable(request.format, columns)
         if request.scores and request.output:
             tables = map(self.table_path, files) if self.to_folder else [Path(request.output)]
@@ -125,6 +128,8 @@ class Writer:
         """Report a record's faults, and write what is asked for beside its events. Returns whether it can be used."""
         for warning in record.warnings:
             logger.warning("%s", warning)
+        if record.removed:
+            self.removed[name] = record.removed
         try:
             if record.error:
                 raise AudioError(record.error)

@@ -16,7 +16,7 @@ Power = NDArray[np.floating]  # (time, frequency), or (frequency,)
 SURROUNDINGS = 1.0  # seconds on each side of an event that it is held against
 
 
-_LONGEST_WINDOW = 0.03  # seconds
+LONGEST_WINDOW = 0.03  # seconds
 _MAX_WINDOW_SAMPLES = 4096
 _CELL = 0.05  # seconds over which the surroundings are averaged
 _QUIET, _GUSTS = 0.25, 0.75  # quantiles of these; the background is low, so that other calls nearby do not count
@@ -46,7 +46,7 @@ class _Band(NamedTuple):
 
 
 def band_of(
-    samples: Samples, sampling_rate: int, start: float, end: float, resolution: float = _LONGEST_WINDOW
+    samples: Samples, sampling_rate: int, start: float, end: float, resolution: float = LONGEST_WINDOW
 ) -> tuple[float, float]:
     """An event's lowest and highest frequency, in Hz; the whole range if nothing stands out.
 
@@ -55,7 +55,7 @@ def band_of(
         start: the event's onset, in seconds from the first sample. `end` counts likewise.
         resolution: the length of the shortest events to expect, in seconds.
     """
-    size = 2 ** round(math.log2(min(resolution, _LONGEST_WINDOW) * sampling_rate))
+    size = 2 ** round(math.log2(min(resolution, LONGEST_WINDOW) * sampling_rate))
     size = min(max(size, 32), _MAX_WINDOW_SAMPLES)
     per_second, nyquist = 2 * sampling_rate / size, sampling_rate / 2
     if not samples.any():

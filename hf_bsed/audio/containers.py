@@ -3,7 +3,7 @@
 import contextlib
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import av
@@ -12,6 +12,7 @@ from av.stream import Disposition
 from numpy.typing import NDArray
 
 from ..core.errors import AudioError
+from ..core.events import Span
 from . import wav
 from .binary import View, opened
 from .packets import BARE, ogg_breaks_off, pieces
@@ -55,7 +56,11 @@ def header(path: str | os.PathLike[str]) -> Header:
 
 
 def decode(
-    file: View, name: str, warn: Callable[[str], object], max_duration: float | None = None
+    file: View,
+    name: str,
+    warn: Callable[[str], object],
+    max_duration: float | None = None,
+    spans: Sequence[Span] | None = None,
 ) -> Iterator[tuple[NDArray[Any], int]]:
     """Yield blocks of `(num_samples, num_channels)` floats with their rate, to the true end of the file.
 
@@ -65,7 +70,7 @@ def decode(
     if layout and layout.subtype:
         _check_layout(layout.rate, layout.channels, name)
         check_duration(layout.size // (layout.bytes_per_second // layout.rate) / layout.rate, max_duration, name)
-        yield from wav.blocks(file, layout)
+        yield from wav.blocks(file, layout, spans)
     else:
         with audio_track(file, name, layout) as (container, stream):
             kind = container.format.name

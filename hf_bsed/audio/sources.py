@@ -5,13 +5,14 @@ import itertools
 import logging
 import numbers
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..core.errors import AudioError
+from ..core.events import Span
 from . import wav
 from .binary import opened
 from .containers import decode
@@ -62,6 +63,7 @@ def _native_blocks(
     name: str,
     warn: Callable[[str], object] = lambda fault: None,
     max_duration: float | None = None,
+    spans: Sequence[Span] | None = None,
 ) -> Iterator[tuple[NDArray[Any], int]]:
     if hasattr(source, "get_all_samples"):  # what `datasets` decodes to when torchcodec is installed
         decoded = source.get_all_samples()
@@ -81,7 +83,7 @@ def _native_blocks(
     if isinstance(source, _ENCODED) or _is_file(source):
         with opened(source, name) as file:
             seconds = 0.0
-            for columns, rate in decode(file, name, warn, max_duration):
+            for columns, rate in decode(file, name, warn, max_duration, spans):
                 seconds += len(columns) / rate
                 check_duration(seconds, max_duration, name, known=False)
                 yield columns, rate
@@ -104,14 +106,16 @@ def mono_blocks(
     array_rate: int | None = None,
     max_duration: float | None = None,
     warn: Callable[[str], object] = lambda fault: None,
+    spans: Sequence[Span] | None = None,
 ) -> Iterator[tuple[Samples, int]]:
     """Yield `source` as mono blocks, each with the rate at which it was recorded.
 
     `array_rate` is the rate of a bare array. Audio longer than `max_duration` seconds is refused as soon as that is
-    known. `warn` is told of each kind of fault in the recording.
+    known. `warn` is told of each kind of fault in the recording. If only some `spans` are needed, in order, silence
+    may stand in for the rest.
     """
     latest_rate = None
-    for columns, rate in _native_blocks(source, array_rate, name, warn, max_duration):
+    for columns, rate in _native_blocks(source, array_rate, name, warn, max_duration, spans):
         if rate != latest_rate:
             to_mono = Mixdown(rate, channel, name)
             latest_rate = rate

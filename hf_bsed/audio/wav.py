@@ -1,14 +1,16 @@
 """WAV files: checking the stated size, which FFmpeg does not, and plain samples through soundfile."""
 
+import bisect
 import io
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import soundfile
 from numpy.typing import NDArray
 
+from ..core.events import Span
 from . import riff
 from .binary import View
 from .samples import Samples
@@ -108,11 +110,18 @@ def samples(data: bytes, found: WavLayout) -> NDArray[np.float32]:
     return soundfile.read(io.BytesIO(data), format="RAW", dtype="float32", always_2d=True, **about)[0]
 
 
-def blocks(file: View, found: WavLayout) -> Iterator[tuple[NDArray[np.float32], int]]:
-    """All the audio, with its rate."""
+def blocks(
+    file: View, found: WavLayout, spans: Sequence[Span] | None = None
+) -> Iterator[tuple[NDArray[np.float32], int]]:
+    """All the audio, with its rate. Silence stands in for what lies far from the `spans`, which are in order."""
     size = _BLOCK * found.bytes_per_second // found.rate
     for first in range(0, found.size, size):
-        if len(block := samples(file.at(found.start + first, min(size, found.size - first)), found)):
+        start, end = first / found.bytes_per_second, (first + size) / found.bytes_per_second
+        reached = bisect.bisect(spans or (), start, key=lambda span: span[1])
+        is_far = spans is not None and (reached == len(spans) or spans[reached][0] >= end)
+        if is_far and first + size <= found.size:
+            yield np.zeros((_BLOCK, found.channels), np.float32), found.rate
+        elif len(block := samples(file.at(found.start + first, min(size, found.size - first)), found)):
             yield block, found.rate
 
 

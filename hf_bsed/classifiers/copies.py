@@ -38,6 +38,11 @@ class Copy:
         return _read(self._note).get("name") or _read(self._description).get("name")
 
     @property
+    def original(self) -> Path | None:
+        """Where it was last given from."""
+        return Path(path) if (path := _read(self._note).get("path")) else None
+
+    @property
     def earlier(self) -> Path:
         """The first description, if it was replaced by one that gives other embeddings."""
         return self.folder / "earlier.json"
@@ -65,9 +70,8 @@ class Copy:
         return classifier
 
     def _original(self, downloads: Downloads) -> Classifier | None:
-        if "path" not in (note := _read(self._note)):
+        if (place := self.original) is None:
             return None
-        place = Path(note["path"])
         try:
             if not (place.is_dir() or checksum(place) == self.folder.name):
                 return None

@@ -15,6 +15,7 @@ from .copies import Copy, DamagedCopyError, copies, folder_of_copies, hears_othe
 from .files import RUNTIMES, open_local, open_pretrained
 from .protocol import Classifier
 from .published import PUBLISHED, fetch
+from .ranges import keep_range_model
 
 
 def load_classifier(
@@ -118,6 +119,7 @@ def _as_fitted(classifier: Classifier, remembered: ClassifierName, downloads: Do
 def _opened_and_kept(path: Path, downloads: Downloads) -> Classifier:
     classifier = open_local(path, downloads)
     Copy(folder_of_copies(downloads) / classifier.checksum).keep(classifier, path)
+    keep_range_model(path, downloads)
     return classifier
 
 

@@ -13,6 +13,7 @@ from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
 from ..core.errors import LabelError, some, unknown_name
+from ..core.events import Event
 from ..core.paths import PathLike
 from ..labels.rows import split_rows
 from ..labels.text import read_text
@@ -35,6 +36,43 @@ _KIND = re.compile(
 def is_scientific(name: str) -> bool:
     """Whether it is written as the name of a species is: `Parus major`."""
     return bool(_SCIENTIFIC.fullmatch(name))
+
+
+def is_kind_of_sound(label: str) -> bool:
+    """Whether its second half tells a kind of sound, as in `Parus major_song`, and so is no common name."""
+    return any(_KIND.search(second) for second in _halves(label)[1:])
+
+
+def both_names(event: Event) -> tuple[str, str]:
+    """The scientific and the common name in an event's label or in its extra columns; empty where there is none."""
+    first, second = _names_in(event["label"])
+    stated = {_kind_of_column(column): str(value) for column, value in event.items()}
+    scientific = first or stated.get("scientific", "")
+    is_common = not first and "scientific" in stated and event["label"] != scientific
+    return scientific, second or stated.get("common", event["label"] if is_common else "")
+
+
+@functools.cache
+def _names_in(label: str) -> tuple[str, str]:
+    first, second = _halves(label) or ("", "")
+    if is_scientific(first) and first != second:
+        return first, "" if is_kind_of_sound(label) else second
+    return "", ""
+
+
+@functools.cache
+def _kind_of_column(column: str) -> str:
+    match = re.fullmatch(r"(?:(scientific|latin)|common)[ _.]?name", column, re.IGNORECASE)
+    return "" if not match else "scientific" if match[1] else "common"
+
+
+def whole_label(event: Event) -> str:
+    """`Scientific_Common` for an event that has both names, as BirdNET's own labels are written."""
+    scientific, common = both_names(event)
+    is_whole = bool(_halves(event["label"]))
+    return (
+        f"{scientific}_{common}" if scientific and common and not is_whole else _WITH_COMMA.sub(r"\1_", event["label"])
+    )
 
 
 def _key(name: str) -> str:

@@ -22,6 +22,8 @@ class Published(NamedTuple):
     members: tuple[str, ...] = ()
 
 
+#: In BirdNET's archive.
+RANGE_MODEL = "meta-model.tflite"
 PUBLISHED = {
     "birdnet": Published(
         "https://zenodo.org/records/15050749/files/BirdNET_v2.4_tflite.zip",
@@ -73,5 +75,5 @@ def fetch(name: str, cache: Path, folder: Path, downloads: Downloads) -> Path:
     if not published.members:
         return file
     with zipfile.ZipFile(file) as archive:
-        archive.extractall(folder, published.members)
+        archive.extractall(folder, [*published.members, *{RANGE_MODEL}.intersection(archive.namelist())])
     return folder / published.members[0]

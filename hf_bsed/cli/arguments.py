@@ -31,7 +31,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="hf-bsed", description="Sound event detection: audio in, events out.")
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for add in (_detect, _train, _evaluate, _summary, _labels, _listen, _models, _review):
+    for add in (_detect, _train, _evaluate, _summary, _measure, _labels, _listen, _models, _review):
         add(commands)
     return parser
 
@@ -54,11 +54,19 @@ def threshold(text: str) -> tuple[str | None, float]:
     return label or None, float(value)
 
 
+def _place_options(add: Any) -> None:
+    add("--lat", type=float, help="keep only the birds that BirdNET expects at this latitude and longitude")
+    add("--lon", type=float)
+    add("--week", type=int, help="1 to 48, or -1 for the whole year; default: by each recording's date")
+    add("--sites", metavar="FILE", help="a table of site, lat and lon, where a site is a folder of recordings")
+
+
 def _classifier_options(add: Any) -> None:
     add("--classifier", metavar="C", help=f"says what is heard: {_CLASSIFIER}")
     add("--species-list", metavar="FILE", help="the labels that the classifier may give, one to a row")
     help = "of a classifier's events: a whole song or bout, or each note or cough; default: whole for birds, else part"
     add("--unit", choices=("whole", "part"), help=help)
+    _place_options(add)
 
 
 def _model_options(add: Any) -> None:
@@ -100,6 +108,8 @@ def _detect(commands: Any) -> None:
     add("--output", metavar="PATH", help="a file, or a folder for one file per recording; a stopped run is resumed")
     _tidying_options(add)
     add("--frequencies", action="store_true", help="add each event's band: the columns low and high, in Hz")
+    add("--measure", action="store_true", help="add the band, peak (Hz), level (dB of full scale) and snr (dB)")
+    add("--detections", metavar="PATH", action=_Once, help="time the rows of this table or folder; no classifier runs")
     add("--clock", action="store_true", help="add the column time, from each recording's metadata or name")
     _clock_options(add)
     add("--max-duration", type=float, metavar="S", help="refuse longer recordings")
@@ -147,7 +157,7 @@ def _evaluate(commands: Any) -> None:
     add("--audio-dir", action=_Once, help=_AUDIO_DIR)
     system = commands.choices["evaluate"].add_mutually_exclusive_group().add_argument
     system("--model", help="a folder, Hub id, .onnx file or short name such as 'default'")
-    system("--predictions", metavar="TSV", action=_Once, help="another system's events, with scores if it has them")
+    system("--predictions", metavar="PATH", action=_Once, help="another system's events: a table, or a folder of them")
     system("--scores", metavar="DIR", help="frame scores, one table for each recording")
     add("--durations", metavar="TSV", help="filename and duration, in place of the audio")
     add("--map", metavar="FILE", help="two columns, the reference's label and the model's; or 'audioset'")
@@ -161,26 +171,40 @@ def _evaluate(commands: Any) -> None:
 
 
 def _summary(commands: Any) -> None:
-    add = _command(commands, "summary", "count events by site, label and hour, day or file")
-    add("events", help="a table from detect, or any label file")
-    add("--per", choices=("hour", "day", "file"), default="hour", help="default: hour")
+    add = _command(commands, "summary", "count events by site, label and hour, day or file; or list the species")
+    add("events", help="a table from detect, any label file, or a folder of tables")
+    add("--per", choices=("hour", "day", "file", "site"), default="hour", help="default: hour")
     add("--audio-dir", action=_Once, help=f"the recordings, in a folder for each site; {_AUDIO_DIR}")
     add("--durations", metavar="TSV", help="filename and duration, in place of the audio")
     _clock_options(add)
     add("--label", action="append", dest="only_labels", metavar="LABEL", help="only this label; repeatable")
     add("--format", choices=_FORMATS[:3], help="default: what --output suggests, else tsv")
     add("--output", metavar="FILE")
-    add("--plot", metavar="FILE", help="draw the activity by date and time of day")
+    add("--plot", metavar="FILE", help="draw the activity by date and time of day; with --per site, the species")
+    add("--checks", metavar="FILE", help="verdicts from review; with --per site, by default checks.tsv among the audio")
+    add("--species-list", metavar="FILE", help="count only these labels, one to a row")
+    _place_options(add)
+    add("--classifier", metavar="FILE", help="BirdNET-Analyzer's model, so that its range model is not downloaded")
     _reading_options(add)
 
 
 def _labels(commands: Any) -> None:
     add = _command(commands, "labels", "print any label file as a table, or convert it")
-    add("file")
+    add("file", help="a label file, or a folder of tables")
     add("--format", choices=_FORMATS, help="default: what --output suggests, else tsv")
     add("--output", metavar="PATH", help="a file, or a folder for one file per recording")
     add("--audio-dir", action=_Once, help="where the recordings are, for their lengths and rates")
     add("--durations", metavar="TSV", help="filename and duration, in place of the audio")
+    _reading_options(add)
+
+
+def _measure(commands: Any) -> None:
+    add = _command(commands, "measure", "add the band, peak frequency, level and signal-to-noise ratio to a table")
+    add("table", help="a label file, or a folder of tables")
+    add("--audio-dir", action=_Once, help=_AUDIO_DIR)
+    add("--channel", type=int, help="counted from 0; default: a row's own, else the mean of all")
+    add("--format", choices=_FORMATS, help="default: what --output suggests, else tsv")
+    add("--output", metavar="PATH", help="a file, or a folder for one file per recording")
     _reading_options(add)
 
 
@@ -235,7 +259,7 @@ def _review(commands: Any) -> None:
     add("folder", type=Path, metavar="FOLDER", help="the recordings")
     source = commands.choices["review"].add_mutually_exclusive_group().add_argument
     source("--model", help=_MODEL)
-    source("--events", type=Path, metavar="FILE", help="review this table, such as one from detect; no model runs")
+    source("--events", type=Path, metavar="PATH", help="review this table or folder of tables; no model runs")
     _classifier_options(add)
     add("--checks", type=Path, metavar="FILE", help="where the verdicts go; default: FOLDER/checks.tsv")
     add("--host", default="127.0.0.1", help="default: this computer only; any other address asks for a token")

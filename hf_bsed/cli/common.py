@@ -25,6 +25,10 @@ _OPTIONS = (
     "classifier",
     "species_list",
     "unit",
+    "lat",
+    "lon",
+    "week",
+    "sites",
 )
 
 

@@ -8,12 +8,14 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..archive.detections import with_detections
 from ..archive.listing import list_recordings
 from ..archive.records import Record
 from ..archive.resuming import ResumableRun, analysed
 from ..archive.writing import Request, Writer
 from ..audio.clock import Clock
 from ..audio.sources import read_blocks
+from ..classifiers.places import report_removed
 from ..core.errors import BsedError
 from ..core.extras import require
 from ..core.paths import is_device
@@ -22,6 +24,7 @@ from ..labels.filenames import NameIndex
 from ..labels.reading import read_labels
 from ..labels.writing import SINGLE, format_of
 from ..loading.resolving import model_files
+from ..storage.apart import check_apart
 from ..storage.atomic import writing
 from ..storage.places import Outputs, Place
 from .common import detector_of
@@ -35,6 +38,8 @@ logger = logging.getLogger(__name__)
 
 def run(args: argparse.Namespace) -> int:
     files = list_recordings(args.audio, args.example, args.save_clips)
+    check_apart([args.output], [args.detections, args.sites])
+    table, files, num_faults = with_detections(args.detections, files) if args.detections else (None, files, 0)
     is_timed = args.clock or args.clock_pattern is not None or args.timezone is not None
     clock = Clock(args.clock_pattern, args.timezone) if is_timed else None
     request = Request(args.output, args.format or format_of(args.output), clock, args.save_clips, args.scores)
@@ -50,7 +55,9 @@ def run(args: argparse.Namespace) -> int:
         claim = outputs.folder if request.to_folder else outputs.file
         place = claim(args.output) if args.output else None
         device = args.device or own_device(group)
-        detector = detector_of(args, frequencies=args.frequencies, device=device)
+        detector = detector_of(
+            args, frequencies=args.frequencies, measure=args.measure, detections=table, device=device
+        )
         if args.plot:
             request = request._replace(draw=_painter(detector, args.reference), reference=args.reference)
         writer = Writer(request, files, detector, outputs, place)
@@ -58,10 +65,11 @@ def run(args: argparse.Namespace) -> int:
             num_done = _print(writer, args.output)
         else:
             num_done = _write(writer, place, group)
+    report_removed(writer.removed)
     if num_done < len(files):
         advice = " A rerun redoes only those." if args.output else ""
         logger.error("%d of %d files failed.%s", len(files) - num_done, len(files), advice)
-    return int(num_done < len(files))
+    return int(num_done < len(files) or num_faults > 0)
 
 
 def _painter(detector: Detector, reference_file: str | None) -> Callable[[str, Path, Record], bytes]:

@@ -115,7 +115,9 @@ def _score(args: argparse.Namespace, group: "PartialState | None") -> int:
             require("app", "matplotlib")
         place, table = (path and outputs.file(path) for path in (args.plot, args.errors))
         report = _report(args, group)
-        inputs = digest("evaluate", [stamp(s) for s in (*sources, args.model, args.classifier, args.species_list) if s])
+        inputs = digest(
+            "evaluate", [stamp(s) for s in (*sources, args.model, args.classifier, args.species_list, args.sites) if s]
+        )
         if table:
             entries = (Entry(name, events) for name, events in report["errors"].items())
             text = format_labels(entries, format, scores=True, further=["error", "confused_with"])

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..audio.folders import recordings_in
 from ..audio.sources import measure
+from ..classifiers.results import ResultTables
 from ..core.errors import AudioError
 from ..core.events import Event
 from ..core.paths import digest, stamp
@@ -25,7 +26,10 @@ def run(args: argparse.Namespace) -> None:
     converts = bool(args.output or args.format)  # the plain table keeps its four columns, for programs that read it
     with Outputs() as outputs:
         place = args.output and (outputs.folder if to_folder else outputs.file)(args.output)
-        labels = read_labels(args.file, args.label_column, args.encoding, converts, args.audio_dir)
+        if os.path.isdir(args.file):
+            labels = _read_folder(args, converts)
+        else:
+            labels = read_labels(args.file, args.label_column, args.encoding, converts, args.audio_dir)
         if args.min_score is not None:
             labels = {
                 name: [e for e in events if e.get("score", 1) >= args.min_score] for name, events in labels.items()
@@ -51,6 +55,20 @@ def run(args: argparse.Namespace) -> None:
                 place.write(path, text, inputs)
             else:
                 sys.stdout.write(text)
+
+
+def _read_folder(args: argparse.Namespace, further: bool) -> Labels:
+    """By the recordings' paths if the audio is at hand, or else as the tables name them."""
+    tables = ResultTables(args.file, args.label_column, args.encoding)
+    if args.audio_dir or recordings_in(Path(args.file)):
+        args.audio_dir = args.audio_dir or args.file
+        labels = tables.in_folder(Path(args.audio_dir)).logged().events
+    else:
+        labels = tables.as_named()
+    if further:
+        return labels
+    keys = ("label", "start", "end", "score")
+    return {name: [{key: e[key] for key in keys if key in e} for e in events] for name, events in labels.items()}
 
 
 def _with_audio(labels: Labels, args: argparse.Namespace, is_sequence: bool) -> tuple[Labels, dict[str, Path]]:

@@ -50,6 +50,11 @@ def merge_events(events: Iterable[Event], max_gap: float = 0.0) -> list[Event]:
     return merged
 
 
+def onset_as_played(event: Event) -> float:
+    """Where a player shows it, even if its `start` has been put in real time."""
+    return event["as_played" if "as_played" in event else "start"]
+
+
 def widen_points(events: Iterable[Event]) -> list[Event]:
     """Give point labels a length of `POINT_LENGTH`, since training and scoring need one."""
     return [{**e, "end": e["start"] + POINT_LENGTH} if e["start"] == e["end"] else e for e in events]

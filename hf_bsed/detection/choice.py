@@ -1,25 +1,35 @@
 """Which of a model's labels are reported, and from which scores on."""
 
+import os
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..audio.clock import Clock
+from ..audio.sources import source_name
 from ..classifiers.classification import reported_labels
 from ..classifiers.names import names_of
+from ..classifiers.places import Places
 from ..classifiers.protocol import Classifier
-from ..core.errors import BsedError, some
+from ..classifiers.ranges import RangeFilter
+from ..core.errors import AudioError, BsedError, some
+from ..core.places import LabelSearch, PlaceAndWeek
 from ..core.settings import Settings
+from ..storage.downloads import Downloads
 from .options import Options
 
 
 class LabelChoice:
     """A model knows `labels`. Those that can occur are `sought`, and of these the user has `wanted` some.
 
-    `given` are the user's thresholds.
+    `given` are the user's thresholds. With `places`, fewer are sought in each recording, as `search_in` tells.
     """
 
-    def __init__(self, settings: Settings, classifier: Classifier | None, options: Options) -> None:
+    def __init__(
+        self, settings: Settings, classifier: Classifier | None, options: Options, downloads: Downloads = Downloads()
+    ) -> None:
         self._settings = settings
         known = classifier.description.labels if classifier else []
         self.labels = reported_labels(settings, known) if classifier or settings.probe else settings.labels
@@ -41,6 +51,35 @@ class LabelChoice:
             raise BsedError(f"The species list lacks {some(unsought)}, so nothing would be found. Add it to the list.")
         self.wanted = self.sought if asked is None else [label for label in self.sought if label in named]
         self.given = self._given(options.threshold)
+        self.places = Places.given(options.lat, options.lon, options.week, options.sites)
+        if self.places:
+            if not classifier:
+                raise BsedError("A place limits a classifier's labels, and there is none. Try --model birdnet.")
+            learned = set(settings.probe.labels if settings.probe else ())
+            self._ranges = RangeFilter([label for label in self.wanted if label not in learned], downloads)
+            self._sought_at: dict[PlaceAndWeek, frozenset[str]] = {}
+
+    @property
+    def unfiltered(self) -> list[str]:
+        """Of the wanted labels, those that are sought at any place."""
+        return [label for label in self.wanted if not self.places or label not in self._ranges.judged]
+
+    def search_in(self, source: Any, clock: Clock | None = None) -> LabelSearch | None:
+        """What is sought in a recording, by its folder and its date; `None` without places."""
+        if not self.places:
+            return None
+        name = source_name(source, "")
+        is_file = os.path.isfile(name)
+        try:
+            start = (clock or Clock()).start(name, is_file) if name else None
+        except AudioError:
+            start = None
+        return self.search_at(self.places.of(os.path.abspath(name) if is_file else name or "the audio", start))
+
+    def search_at(self, place: PlaceAndWeek) -> LabelSearch:
+        if place not in self._sought_at:
+            self._sought_at[place] = frozenset(self.wanted) - self._ranges.unexpected(place)
+        return LabelSearch(place, self._sought_at[place])
 
     def _resolve(self, name: str) -> list[str]:
         """The labels that a user means. A card may say which model has one that this one lacks."""

@@ -10,15 +10,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..audio.bands import LONGEST_WINDOW
 from ..audio.buffer import AudioBuffer
+from ..audio.clock import Clock
 from ..audio.samples import check_rate
 from ..classifiers.classification import Classification, candidate_threshold, classifier_of
 from ..classifiers.features import FeatureExtractor
 from ..classifiers.loading import name_of
+from ..classifiers.protocol import Classifier
 from ..core.bundled import BOUNDARY_GRAPH
 from ..core.errors import AudioError, BsedError, check_number
 from ..core.paths import digest
-from ..core.settings import Settings, show_notice
+from ..core.settings import FINDER_LABEL, Settings, show_notice
 from ..core.thresholds import SECOND_STAGE, ThresholdTable
 from ..storage.downloads import Downloads
 from ..storage.ledger import content_of
@@ -26,12 +29,13 @@ from .backends import backend_for, boundary_network
 from .boundaries.step import ClassifierEvents
 from .choice import LabelChoice
 from .decoding.decoder import Decoder
+from .detections import DetectionTable
 from .inputs import shaped_like, sources_in
 from .joining import Joining
 from .live import LiveNetwork
 from .options import Options
 from .recordings import Reader, Result, events_of, or_raise
-from .steps import Classifying, Measuring, Step, TimingLabels
+from .steps import Classifying, Filtering, Measuring, Step, TimingLabels, TimingRows
 from .streaming import Stream
 from .windows import Part, join
 
@@ -79,9 +83,14 @@ class Detector:
         max_duration: refuse audio that lasts more seconds.
         batch_size: windows in one forward pass, from one recording or several.
         frequencies: add `low` and `high`, the band in Hz in which an event stands out.
+        measure: add those, `peak` in Hz, and `level` and `snr` in dB.
         classifier: says what is heard, or scores a model's events anew: `"birdnet"`, `"yamnet"`, a file or a Hub id.
         unit: of a classifier's own events: `"whole"` songs and bouts, or each `"part"`. The default suits it.
         species_list: the labels that the classifier may give, as a list or a file with one to a row.
+        lat, lon: leave out the birds that BirdNET's range model does not expect there.
+        sites: the same for recordings in a folder for each site: a table of `site`, `lat` and `lon`, or a dict.
+        week: from 1 to 48, or -1 for the whole year. By default each recording's date gives it, if it has one.
+        detections: time the rows of this table, or folder of tables, in place of running a classifier.
     """
 
     def __init__(
@@ -100,14 +109,25 @@ class Detector:
         self._device = device
         self._is_unnamed = model is None
         self.options = Options().updated(**options)
-        self.backend = backend_for(model, self.options.classifier, device, dtype, self._downloads)
+        self.backend = backend_for(
+            model, self.options.classifier or self.options.detections, device, dtype, self._downloads
+        )
         self._own_settings = settings or self.backend.settings
         self._load_classifier()
         self._prepare()
 
     def _load_classifier(self) -> None:
         downloads = self._downloads if self._is_unnamed else self._downloads.without_revision()
-        self.classifier = classifier_of(self._own_settings, self.options.classifier, downloads)
+        if table := self.options.detections:
+            if (
+                self.options.classifier
+                or self._own_settings.second_stage
+                or self._own_settings.labels != [FINDER_LABEL]
+            ):
+                raise BsedError("Detections take the place of a classifier and a model. Give only one of them.")
+            self.classifier: Classifier | None = table if isinstance(table, DetectionTable) else DetectionTable(table)
+        else:
+            self.classifier = classifier_of(self._own_settings, self.options.classifier, downloads)
         name = name_of(self.classifier) if self.classifier else None
         self.settings = self._own_settings.with_classifier(name) if name else self._own_settings
 
@@ -116,7 +136,7 @@ class Detector:
         options = self.options
         self.timing = self.settings.timing
         self.has_second_stage = self.settings.second_stage is not None
-        self.choice = choice = LabelChoice(self.settings, self.classifier, options)
+        self.choice = choice = LabelChoice(self.settings, self.classifier, options, self._downloads.without_revision())
         #: The labels that the model knows.
         self.labels = choice.labels
         self.wanted = choice.wanted
@@ -163,7 +183,10 @@ class Detector:
             return self
         changed = copy.copy(self)
         changed.options = self.options.updated(**changes)
-        if changed.options.classifier != self.options.classifier:
+        if (changed.options.classifier, changed.options.detections) != (
+            self.options.classifier,
+            self.options.detections,
+        ):
             if self._is_unnamed:  # which network that means depends on whether there is a classifier
                 return Detector(device=self._device, **vars(self._downloads), **vars(changed.options))
             changed._load_classifier()
@@ -192,13 +215,17 @@ class Detector:
         """Detect events in live audio at `sampling_rate` (by default the model's), at most `delay` seconds late."""
         live = self.with_options(**options, **({"sampling_rate": sampling_rate} if sampling_rate else {}))
         check_number("The delay", delay)
+        if live.options.detections:
+            raise BsedError("Detections are of recordings, so a stream cannot have them.")
         rate = check_rate(live._reading.sampling_rate, "the stream")
         network = LiveNetwork(live.backend, live.timing, live.decoder, rate, delay) if live._needs_network else None
         return Stream(rate, live.options.channel, network, functools.partial(live.steps, delay=delay))
 
     # The rest serves the package. Each source gives one result, in order: a bad source gives its error, as a value.
 
-    def steps(self, buffer: AudioBuffer, delay: float | None = None) -> list[Step]:
+    def steps(
+        self, buffer: AudioBuffer, delay: float | None = None, source: Any = None, clock: Clock | None = None
+    ) -> list[Step]:
         """Those that follow the network, for one recording. A stream says which `delay` it would like."""
         options = self.options
         steps: list[Step] = []
@@ -210,7 +237,12 @@ class Detector:
                     extractor, self.classification, self.choice.limits(self.thresholds, self.classification.labels)
                 )
             )
-        if self.classifier and self.unit:
+        if isinstance(self.classifier, DetectionTable) and self.unit:
+            grid = self.classifier.grid(source)
+            limits = self.choice.limits(self.thresholds, grid.labels)
+            timer = ClassifierEvents(grid, boundary_network(), buffer, limits <= 1, self.unit, limits.min(initial=1))
+            steps.append(TimingRows(timer, dict(zip(grid.labels, limits.tolist(), strict=True)), grid))
+        elif self.classifier and self.unit:
             limits = self._timed_limits
             timer = ClassifierEvents(
                 self.classifier, boundary_network(), buffer, limits <= 1, self.unit, limits.min(), delay
@@ -218,17 +250,19 @@ class Detector:
             steps.append(
                 TimingLabels(timer, dict(zip(self.classifier.description.labels, limits.tolist(), strict=True)))
             )
+        if search := self.choice.search_in(source, clock):
+            steps.append(Filtering(search))
         if options.merge_gap is not None or options.min_length:
             steps.append(Joining(options.merge_gap, options.min_length or 0))
-        if options.frequencies:
-            steps.append(Measuring(buffer, self.timing.frame_length))
+        if options.measurements:
+            steps.append(Measuring(buffer, LONGEST_WINDOW if self.unit else self.timing.frame_length, options.measure))
         return steps
 
     @property
     def further_keys(self) -> list[str]:
         """What events have besides their label, times and score."""
         of_classifier = {"whole": ["parts", "classifier_score"], "part": ["classifier_score"], None: []}[self.unit]
-        return [*(["low", "high"] if self.options.frequencies else []), *of_classifier]
+        return [*self.options.measurements, *of_classifier]
 
     def detect(
         self,
@@ -236,19 +270,28 @@ class Detector:
         keep_parts: bool = False,
         read_ahead: bool = False,
         on_part: Callable[[Part], None] | None = None,
+        clock: Clock | None = None,
     ) -> Iterator[Result | AudioError]:
         """Each source's events. Without `keep_parts`, memory does not grow with a recording's length.
 
-        `on_part` sees the network's outputs as they come.
+        `on_part` sees the network's outputs as they come. `clock` finds the dates that a place needs.
         """
-        reader = Reader(self.settings, self._reading, self.steps, self.sampling_rate / 2)
+        bound = copy.copy(self)
+        if isinstance(self.classifier, DetectionTable):
+            bound.classifier, sources = self.classifier.for_sources(sources)
+        reader = Reader(
+            self.settings,
+            self._reading,
+            lambda buffer, source: bound.steps(buffer, None, source, clock),
+            self.sampling_rate / 2,
+        )
         network = self.backend.run if self._needs_network or keep_parts else None
         for recording, parts in reader.run(network, sources, self._batch_size, read_ahead):
             yield recording.result(parts, self.decoder, keep_parts, on_part)
 
     def analyse(self, sources: Iterable[Any], embed: bool = False) -> Iterator[list[Part] | AudioError]:
         """All the network's outputs, or its embeddings, for each source."""
-        reader = Reader(self.settings, self._reading, lambda buffer: [])
+        reader = Reader(self.settings, self._reading, lambda buffer, source: [])
         for recording, parts in reader.run(
             self.backend.embed if embed else self.backend.run, sources, self._batch_size
         ):
@@ -262,7 +305,7 @@ class Detector:
 
     def decode(self, parts: Iterable[Part]) -> list[dict[str, Any]]:
         """One recording's events from the network's outputs. Steps that read the audio need `detect`."""
-        assert not (self.has_second_stage or self.options.frequencies)
+        assert not (self.has_second_stage or self.options.measurements)
         buffer = AudioBuffer()
         return events_of(parts, self.decoder, self.steps(buffer), buffer)
 
@@ -315,8 +358,9 @@ class Detector:
 
     def identity(self) -> str:
         """Changes with anything but the audio that changes the events."""
-        resolved = ("threshold", "labels", "species_list", "classifier", "batch_size")
+        resolved = ("threshold", "labels", "species_list", "classifier", "batch_size", "sites", "detections")
         options = {name: value for name, value in vars(self.options).items() if name not in resolved}
+        options["sites"] = self.choice.places and self.choice.places.identity
         return digest(
             self.model_identity(), self.decoder.identity(), self.thresholds, self.wanted, self.choice.sought, options
         )

@@ -7,8 +7,10 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, get_args
 
 from ..classifiers.kinds import Unit
+from ..classifiers.places import Sites
 from ..core.errors import BsedError, check_count, check_names, check_number
 from ..core.paths import PathLike
+from .detections import DetectionTable
 
 logger = logging.getLogger(__name__)
 
@@ -32,6 +34,12 @@ class Options:
     classifier: PathLike | None = None
     species_list: PathLike | Iterable[str] | None = None
     unit: Unit | None = None
+    measure: bool = False
+    lat: float | None = None
+    lon: float | None = None
+    week: int | None = None
+    sites: Sites | None = None
+    detections: PathLike | DetectionTable | None = None
 
     def __post_init__(self) -> None:
         for name in ("max_events", "max_classes", "batch_size"):
@@ -43,10 +51,16 @@ class Options:
         check_count("channel", self.channel, 0)
         for name in ("merge_gap", "min_length", "max_duration", "sampling_rate"):
             check_number(name, getattr(self, name), float("inf"))
-        if self.frequencies not in (True, False, None):
-            raise BsedError(f"frequencies must be True or False, not {self.frequencies!r}.")
+        for name in ("frequencies", "measure"):
+            if getattr(self, name) not in (True, False, None):
+                raise BsedError(f"{name} must be True or False, not {getattr(self, name)!r}.")
         if not isinstance(self.classifier, str | os.PathLike | None):
             raise BsedError(f"classifier must be a name, a path or a Hub id, not {type(self.classifier).__name__}.")
+
+    @property
+    def measurements(self) -> list[str]:
+        """The keys that they add to an event."""
+        return ["low", "high", "peak", "level", "snr"] if self.measure else ["low", "high"] if self.frequencies else []
 
     def updated(self, **changes: Any) -> "Options":
         """These options with `changes`, whose names a user typed."""

@@ -34,8 +34,8 @@ class SoundEventDetectionPipeline(Pipeline):
     def __init__(self, model: PreTrainedModel, downloads: Downloads = Downloads(), **kwargs: Any) -> None:
         self._downloads = downloads
         self._is_unnamed = model.name_or_path == UNNAMED
-        if self._is_unnamed and kwargs.get("classifier"):
-            model = resolve(None, kwargs["classifier"]).load(model.dtype)
+        if self._is_unnamed and (classifier := kwargs.get("classifier") or kwargs.get("detections")):
+            model = resolve(None, classifier).load(model.dtype)
             self._is_unnamed = False
         extractor = kwargs.pop("feature_extractor", None) or model.feature_extractor()
         if kwargs.get("device") is not None or (model.device.type == "cpu" and torch.backends.mps.is_available()):
@@ -48,7 +48,7 @@ class SoundEventDetectionPipeline(Pipeline):
 
     def _detector(self, **options: Any) -> Detector:
         given = {"batch_size": self._batch_size, **vars(self._downloads), **self._forward_params, **options}
-        if self._is_unnamed and given.get("classifier"):
+        if self._is_unnamed and (given.get("classifier") or given.get("detections")):
             return Detector(device=str(self.device), **given)
         return Detector(TorchBackend(self.model), **given)
 

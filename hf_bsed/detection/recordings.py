@@ -13,13 +13,15 @@ from ..audio.buffer import AudioBuffer
 from ..audio.samples import Samples
 from ..audio.sources import mono_blocks, resampled, source_name
 from ..audio.ultrasound import UnheardSounds
+from ..classifiers.places import report_removed
 from ..core.errors import AudioError
 from ..core.events import Event, sort_events
+from ..core.places import LabelSearch
 from ..core.settings import Settings
 from .decoding.decoder import Decoder
 from .options import Options
 from .prefetch import prefetch
-from .steps import END, Horizon, Step, advance, ended
+from .steps import END, Filtering, Horizon, Step, TimingRows, advance, ended
 from .stitching import Stitcher
 from .windows import Part, Run, Window, decode_window, run_all, split
 
@@ -36,18 +38,20 @@ _UNHEARD = (
 
 
 class Result(NamedTuple):
-    """A recording's events and its length in seconds. `parts` is empty unless it was asked for."""
+    """A recording's events and its length in seconds. `parts` is empty unless asked for. A `search` needs a place."""
 
     events: list[Event]
     duration: float
     warnings: Sequence[str] = ()
     is_silent: bool = False
     parts: Sequence[Part] = ()
+    search: LabelSearch | None = None
 
     def logged(self) -> "Result":
         """Itself, once its warnings are shown."""
         for warning in self.warnings:
             logger.warning("%s", warning)
+        report_removed({"the recording": self.search.removed} if self.search else {})
         return self
 
 
@@ -77,10 +81,10 @@ def events_of(parts: Iterable[Part], decoder: Decoder, steps: Sequence[Step], bu
 class OpenRecording:
     """A recording on its way: its audio buffer and steps, and what has been noticed in it."""
 
-    def __init__(self, name: str, steps: Callable[[AudioBuffer], list[Step]]) -> None:
+    def __init__(self, name: str) -> None:
         self.name = name
         self.buffer = AudioBuffer()
-        self.steps = steps(self.buffer)
+        self.steps: list[Step] = []
         self.warnings: list[str] = []
         self.is_silent = True
 
@@ -103,16 +107,21 @@ class OpenRecording:
             events = events_of(watched(), decoder, self.steps, self.buffer)
         except AudioError as error:
             return error
-        return Result(events, kept[-1].end, self.warnings, self.is_silent, list(kept) if keep_parts else ())
+        search = next((step.search for step in self.steps if isinstance(step, Filtering)), None)
+        return Result(events, kept[-1].end, self.warnings, self.is_silent, list(kept) if keep_parts else (), search)
 
 
 class Reader:
     """Reads sources one after the other, so that a batch of windows can span several."""
 
     def __init__(
-        self, settings: Settings, options: Options, steps: Callable[[AudioBuffer], list[Step]], top: float | None = None
+        self,
+        settings: Settings,
+        options: Options,
+        steps: Callable[[AudioBuffer, Any], list[Step]],
+        top: float | None = None,
     ) -> None:
-        """`top` is the highest frequency that is heard; by default the network's."""
+        """`steps` takes a buffer and its source. `top` is the highest frequency heard; by default the network's."""
         self._top = top or settings.sampling_rate / 2
         self._settings = settings
         self._options = options
@@ -143,28 +152,30 @@ class Reader:
     ) -> Iterator[Window | AudioError]:
         """A source ends with a last window or with its error."""
         for index, source in enumerate(sources):
-            self._open.append(recording := OpenRecording(source_name(source, f"audio item {index}"), self._steps))
+            self._open.append(recording := OpenRecording(source_name(source, f"audio item {index}")))
             window = None
             try:
-                for window in cut(self._blocks(source, recording)):
+                recording.steps = self._steps(recording.buffer, source)
+                for window in cut(self._blocks(source, recording, needs_all=cut is not _after_each_block)):
                     yield window
                 if window is None:
                     raise AudioError(f"{recording.name}: it holds too few samples to resample.")
             except AudioError as error:
                 yield error
 
-    def _blocks(self, source: Any, recording: OpenRecording) -> Blocks:
+    def _blocks(self, source: Any, recording: OpenRecording, needs_all: bool) -> Blocks:
         options = self._options
         model_rate = self._settings.sampling_rate
         unheard = UnheardSounds(self._top)
         array_rate = model_rate if options.sampling_rate is None else options.sampling_rate
         needs_audio = any(step.reads_audio for step in recording.steps)
+        spans = next((step.spans for step in recording.steps if isinstance(step, TimingRows) and not needs_all), None)
         for block, rate in mono_blocks(
-            source, options.channel, recording.name, array_rate, options.max_duration, recording.warn
+            source, options.channel, recording.name, array_rate, options.max_duration, recording.warn, spans
         ):
             if needs_audio:
                 recording.buffer.add(block, rate)
-            if not self._has_warned_of_ultrasound:
+            if spans is None and not self._has_warned_of_ultrasound:
                 unheard.add(block, rate)
             recording.is_silent = recording.is_silent and bool(np.abs(block).max(initial=0) < _SILENCE)
             yield block, rate

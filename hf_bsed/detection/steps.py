@@ -1,6 +1,6 @@
 """The steps that a recording's events pass after the network, in files and in streams alike.
 
-    recording → audio buffer → network → events → classification → joining → measurements
+    recording → audio buffer → network → events → classification → place → joining → measurements
                              → classifier → boundary network → events ↗
 
 Each step takes the changes that have come and passes on those that are ready. All read the same `AudioBuffer`.
@@ -13,13 +13,17 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ..audio.bands import SURROUNDINGS, band_of
+from ..audio.bands import LONGEST_WINDOW, SURROUNDINGS, band_of
 from ..audio.buffer import AudioBuffer
+from ..audio.levels import levels_of
 from ..classifiers.classification import Classification
 from ..classifiers.features import FeatureExtractor
+from ..classifiers.places import sure_ones
 from ..core.events import LONGEST_HEARD, Event, sort_events
+from ..core.places import LabelSearch
 from .boundaries.step import ClassifierEvents
 from .decoding.decoder import tidy_time
+from .detections import TableGrid
 
 #: `started`, `ended` or `withdrawn`, with its event. A file's events are only ever `ended`.
 Change = tuple[str, Event]
@@ -114,24 +118,56 @@ class TimingLabels:
         return [*changes, *_at_once(events)], horizon
 
 
+class TimingRows(TimingLabels):
+    """The same for the rows of a table. Only the audio in `spans` is needed, and only the rows have events."""
+
+    def __init__(self, timer: ClassifierEvents, thresholds: Mapping[str, float], grid: TableGrid) -> None:
+        super().__init__(timer, thresholds)
+        self.spans = grid.spans(timer.delay + SURROUNDINGS)
+        self._unlisted = np.float32(grid.unlisted)
+
+    def advance(self, changes: list[Change], horizon: Horizon) -> tuple[list[Change], Horizon]:
+        changes, horizon = super().advance(changes, horizon)
+        return [(state, event) for state, event in changes if event["classifier_score"] > self._unlisted], horizon
+
+
+class Filtering:
+    """Passes on the labels that are sought at a recording's place, and notes in `search` the sure events of others."""
+
+    delay = 0.0
+    reads_audio = False
+
+    def __init__(self, search: LabelSearch) -> None:
+        self.search = search
+
+    def advance(self, changes: list[Change], horizon: Horizon) -> tuple[list[Change], Horizon]:
+        sought = self.search.sought
+        if others := [event for event in ended(changes) if event["label"] not in sought]:
+            self.search = self.search._replace(removed=sure_ones(others, self.search.removed))
+        return [(state, event) for state, event in changes if event["label"] in sought], horizon
+
+
 class Measuring:
-    """Adds `low` and `high`. `resolution` is the length of the shortest events to expect."""
+    """Adds `low` and `high`, and perhaps `peak`, `level` and `snr`. `resolution` is the shortest events' length."""
 
     delay = 0.0
     reads_audio = True
 
-    def __init__(self, buffer: AudioBuffer, resolution: float) -> None:
+    def __init__(self, buffer: AudioBuffer, resolution: float = LONGEST_WINDOW, with_levels: bool = False) -> None:
         self._buffer = buffer
         self._resolution = resolution
+        self._with_levels = with_levels
 
     def advance(self, changes: list[Change], horizon: Horizon) -> tuple[list[Change], Horizon]:
-        return [(state, self._measured(event) if state == "ended" else event) for state, event in changes], horizon
+        return [(state, self.measured(event) if state == "ended" else event) for state, event in changes], horizon
 
-    def _measured(self, event: Event) -> Event:
+    def measured(self, event: Event, band: tuple[float, float] | None = None) -> Event:
+        """`band` is for an event whose band is known."""
         rate = self._buffer.rate
-        start = max(event["start"], event["end"] - LONGEST_HEARD)
+        end = min(event["end"], self._buffer.end)
+        start = min(max(event["start"], end - LONGEST_HEARD), end)
         first = max(start - SURROUNDINGS, 0)
-        last = min(event["end"] + SURROUNDINGS, self._buffer.end)
-        samples = self._buffer.cut(first, max(round((last - first) * rate), 0), rate)
-        low, high = band_of(samples, rate, start - first, event["end"] - first, self._resolution)
-        return {**event, "low": low, "high": high}
+        last = min(end + SURROUNDINGS, self._buffer.end)
+        excerpt = self._buffer.cut(first, round((last - first) * rate), rate), rate, start - first, end - first
+        low, high = band = band or band_of(*excerpt, self._resolution)
+        return {**event, "low": low, "high": high, **(levels_of(*excerpt, band) if self._with_levels else {})}

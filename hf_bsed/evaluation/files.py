@@ -13,6 +13,7 @@ import numpy as np
 from ..audio.folders import audio_files, files_below
 from ..audio.sources import measure
 from ..classifiers.names import Names, other_spellings
+from ..classifiers.results import ResultTables
 from ..core.errors import LabelError, some
 from ..core.events import Event, widen_points
 from ..core.paths import PathLike
@@ -62,7 +63,10 @@ def evaluate_files(
     folder = Path(scores or "")
     analysed = None
     if predictions is not None:
-        table = _read_events(Path(predictions), audio_dir, further=True)
+        if Path(predictions).is_dir() and not audioset.find_table(Path(predictions), "test"):
+            table = ResultTables(predictions).match({name: name for name in reference}).logged().events
+        else:
+            table = _read_events(Path(predictions), audio_dir, further=True)
         analysed = read_analysed(predictions, table)
         sought = analysed.sought if analysed else []
         found = _by_reference(_as_scored(table, reference).items(), names, f"{predictions}", labels)

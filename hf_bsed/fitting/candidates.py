@@ -85,7 +85,7 @@ class Candidates:
 
         def compute() -> Arrays:
             reader = Reader(
-                self._settings, Options(), lambda buffer: [_Collecting(buffer, self.classifier, self.backend)]
+                self._settings, Options(), lambda buffer, source: [_Collecting(buffer, self.classifier, self.backend)]
             )
             opened, parts = next(reader.run(self.backend.run, [self._audio(recording)], self.backend.batch_size))
             result = or_raise(opened.result(parts, self._decoder, False, on_part))

@@ -10,13 +10,15 @@ import json
 import logging
 import statistics
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from ..core.errors import LabelError
 from ..core.events import Event
 from ..core.paths import PathLike
+from ..core.places import LabelSearch, PlaceAndWeek
+from . import searches
 from .filenames import NameIndex
 from .rows import read_records
 from .text import guard, parse_number, quote
@@ -38,11 +40,15 @@ Events = Mapping[str, Sequence[Event]]
 
 
 class Outcome(NamedTuple):
-    """`duration` is the seconds that were analysed, as a player shows them. `start` is known only with `--clock`."""
+    """`duration` is the seconds that were analysed, as a player shows them. `start` is known only with `--clock`.
+
+    There is a `search` only if a place was given. Otherwise all the run's labels were sought.
+    """
 
     status: str
     duration: float | None = None
     start: dt.datetime | None = None
+    search: LabelSearch | None = None
 
 
 class Analysed(NamedTuple):
@@ -52,16 +58,23 @@ class Analysed(NamedTuple):
         thresholds: of every label that was sought. Older lists of many labels have `OTHERS` in place of most.
         candidates: whether the table also has a label's rows under its threshold, by label or for `OTHERS`.
         scores: each recording's lowest scores, in order.
+        unfiltered: where places were given, the labels that were sought at any place.
     """
 
     recordings: dict[str, Outcome]
     thresholds: dict[str, float]
     candidates: Mapping[str, bool] = {}
     scores: Mapping[str, Sequence[float]] = {}
+    unfiltered: Collection[str] = ()
 
     @classmethod
     def of(
-        cls, recordings: dict[str, Outcome], events: Events, thresholds: dict[str, float], asked: Mapping[str, float]
+        cls,
+        recordings: dict[str, Outcome],
+        events: Events,
+        thresholds: dict[str, float],
+        asked: Mapping[str, float],
+        unfiltered: Collection[str] = (),
     ) -> "Analysed":
         """Of a run that wrote `events` at the thresholds `asked`, which are those that count, or else 0."""
         is_whole = {label: asked[label] < threshold for label, threshold in thresholds.items()}
@@ -71,7 +84,7 @@ class Analysed(NamedTuple):
             name: heapq.nsmallest(_NOTED_SCORES, (_rounded(event["score"]) for event in found))
             for name, found in events.items()
         }
-        return cls(recordings, thresholds, candidates, scores)
+        return cls(recordings, thresholds, candidates, scores, unfiltered)
 
     @property
     def sought(self) -> list[str]:
@@ -95,14 +108,20 @@ class Analysed(NamedTuple):
             json.dumps(dict(listed[index : index + _LABELS_IN_A_CELL]))
             for index in range(0, len(listed) or 1, _LABELS_IN_A_CELL)
         )
-        yield "\t".join([*_COLUMNS, *(f"thresholds_{number + 2}" for number in range(len(more)))]) + "\n"
+        has_places = any(outcome.search for outcome in self.recordings.values())
+        last_columns = searches.COLUMNS if has_places else ()
+        yield "\t".join([*_COLUMNS, *(f"thresholds_{n + 2}" for n in range(len(more))), *last_columns]) + "\n"
+        labels = list(self.thresholds)
+        unfiltered = searches.packed(set(self.unfiltered), labels)
+        seen: set[PlaceAndWeek] = set()
         of_run = [first, json.dumps(self.candidates)]
-        for name, (status, duration, start) in self.recordings.items():
+        for name, (status, duration, start, search) in self.recordings.items():
             seconds = "" if duration is None else f"{duration:.6f}"
             scores = json.dumps(self.scores.get(name, []), separators=(",", ":"))
             cells = (guard(name), status, seconds, start.isoformat() if start else "", *of_run, scores, *more)
-            yield "\t".join(quote(cell, "\t") for cell in cells) + "\n"
-            of_run, more = ["", ""], [""] * len(more)
+            of_place = [*searches.cells_of(search, labels, seen), unfiltered] if has_places else []
+            yield "\t".join(quote(cell, "\t") for cell in (*cells, *of_place)) + "\n"
+            of_run, more, unfiltered = ["", ""], [""] * len(more), ""
 
 
 def _rounded(score: float) -> float:
@@ -135,7 +154,8 @@ def _parse(path: Path) -> Analysed:
     thresholds: dict[str, float] = {}
     candidates = {OTHERS: True}  # older lists do not say
     scores = {}
-    for record in read_records(path, ("filename", "duration"), has_times=False):
+    records = read_records(path, ("filename", "duration"), has_times=False)
+    for record in records:
         name = record["filename"]
         if name in recordings:
             raise LabelError(f"{path}: two recordings are written as {name}. Rename one, and run detect again.")
@@ -152,7 +172,14 @@ def _parse(path: Path) -> Analysed:
             ) from error
     if not thresholds:
         raise LabelError(f"{path}: the row with the thresholds is missing. Run detect again.")
-    return Analysed(recordings, thresholds, candidates, scores)
+    try:
+        for name, search in searches.searches_in(records, list(thresholds)).items():
+            recordings[name] = recordings[name]._replace(search=search)
+        cells = [record["unfiltered"] for record in records if record.get("unfiltered")]
+        unfiltered = searches.unpacked(cells[0], list(thresholds)) if cells else ()
+    except (KeyError, ValueError, TypeError, AttributeError) as error:
+        raise LabelError(f"{path}: what was sought is not as detect wrote it ({error}). Run detect again.") from error
+    return Analysed(recordings, thresholds, candidates, scores, unfiltered)
 
 
 def _outcome(record: dict[str, str]) -> Outcome:

@@ -208,7 +208,7 @@ def _choose_labels(
             raise out.error(header.place, f"two columns are called {header.cells[named[0]]!r}.")
         automatic = [i for i in named[1:] if names[i] in _AUTOMATIC and names[named[0]].startswith("manual")]
         layout.labels = [named[0], *automatic]
-        if len(named) > len(layout.labels):
+        if len(named) > len(layout.labels) and [names[i] for i in named] != ["commonname", "speciescode"]:
             out.warn(header.place, f"labels are taken from {header.cells[named[0]]!r}. {listing}")
     elif len(texts) == 1 or len(telling) == 1:
         layout.labels = texts if len(texts) == 1 else telling

@@ -32,11 +32,15 @@ LABEL_SUFFIXES = frozenset(
 
 
 def parse_file(
-    path: Path, label_column: str | None = None, encoding: str | None = None, further: bool = False
+    path: Path,
+    label_column: str | None = None,
+    encoding: str | None = None,
+    further: bool = False,
+    warned: set[str] | None = None,
 ) -> Collected:
-    """Everything in one label file, without a look at its audio."""
+    """Everything in one label file, without a look at its audio. Files that share `warned` repeat no warning."""
     text = read_text(path, encoding)
-    out = Collected(path, label_column, further)
+    out = Collected(path, label_column, further, _warned=set() if warned is None else warned)
     head = text[:5000].lstrip()
     if "ootextfile" in head[:100].lower():
         parse_textgrid(text, out)

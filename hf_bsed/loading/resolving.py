@@ -116,7 +116,7 @@ class ResolvedModel:
 
 
 def resolve(
-    name: PathLike | None = None, classifier: PathLike | None = None, downloads: Downloads = Downloads()
+    name: PathLike | None = None, classifier: object = None, downloads: Downloads = Downloads()
 ) -> ResolvedModel:
     """The model that a user means. A short name's checkpoint is fetched and converted if need be.
 

@@ -48,7 +48,7 @@ def events_in(outputs: BsedOutput, model: PreTrainedModel, **options: Any) -> It
     detector = Detector(TorchBackend(model), **options)
     timing = detector.timing
     for row, length in enumerate(outputs.lengths.tolist()):
-        if length > timing.window_samples or detector.has_second_stage or detector.options.frequencies:
+        if length > timing.window_samples or detector.has_second_stage or detector.options.measurements:
             audio = {"array": outputs.input_values[row, :length], "sampling_rate": timing.sampling_rate}
             yield detector(audio)
         elif length:

@@ -1,7 +1,10 @@
 """Counting events by period. Recordings are laid end to end, in whole microseconds, and cut at the periods' edges."""
 
 import datetime as dt
+import functools
+import itertools
 import logging
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -10,13 +13,15 @@ from numpy.typing import NDArray
 
 from ..audio.zones import later
 from ..core.errors import some
+from ..core.events import Event
 from ..evaluation.metrics.timeline import expand
+from ..labels.text import parse_number
 from .effort import SurveyedRecording
 
 logger = logging.getLogger(__name__)
 
 #: Each kind of period, with the name of its column.
-PERIODS = {"hour": "hour", "day": "day", "file": "filename"}
+PERIODS = {"hour": "hour", "day": "day", "file": "filename", "site": None}
 _SECOND = 1_000_000
 _HOUR = 3600 * _SECOND
 
@@ -25,7 +30,8 @@ class Counts(NamedTuple):
     """`periods` holds a site and an hour, day or file, and `minutes` what was recorded in each.
 
     Only the pairs of a period and a label in which something was heard are held, so that memory does not grow with
-    their product. `period`, `label`, `events` and `seconds` have a value for each pair, in the order of the rows.
+    their product. `period`, `label`, `events`, `seconds` and any `parts` have a value for each pair, in the order of
+    the rows. `unsought` has, by period, the ids of labels that were not sought, and for how many minutes.
     """
 
     per: str
@@ -36,25 +42,48 @@ class Counts(NamedTuple):
     events: NDArray[Any]
     seconds: NDArray[Any]
     minutes: NDArray[Any]
+    parts: NDArray[Any] | None
+    unsought: dict[int, list[tuple[NDArray[np.intp], float]]]
 
     @property
     def columns(self) -> list[str]:
-        return ["site", PERIODS[self.per], "event_label", "events", "seconds", "minutes_recorded"]
+        """But for those that `rows` puts last."""
+        return ["site", *filter(None, [PERIODS[self.per]]), "event_label", "events", "seconds", "minutes_recorded"]
 
-    def rows(self) -> Iterator[tuple[Any, ...]]:
+    def minutes_sought(self, period: int) -> NDArray[np.float64]:
+        """For each label. One that a listener found where it was not sought has all the period's minutes."""
+        minutes = np.full(len(self.labels), self.minutes[period])
+        for labels, length in self.unsought.get(period, ()):
+            minutes[labels] -= length
+        if period in self.unsought:
+            heard = self.label[slice(*self.period.searchsorted([period, period + 1]))]
+            minutes[heard[minutes[heard] < 1e-9]] = self.minutes[period]
+        return np.where(minutes < 1e-9, 0, minutes)
+
+    def rows(self, about: Sequence[Sequence[Any]] = ()) -> Iterator[tuple[Any, ...]]:
+        """A label has none where it was not sought. The columns `about` each label, and then any parts, go last."""
         firsts = self.period.searchsorted(np.arange(len(self.periods) + 1))
-        for index, (period, minutes) in enumerate(zip(self.periods, self.minutes.round(4).tolist(), strict=True)):
+
+        def by_label(values: NDArray[Any], pairs: slice) -> list[Any]:
+            spread = np.zeros(len(self.labels), values.dtype)
+            spread[self.label[pairs]] = values[pairs].round(3)
+            return spread.tolist()
+
+        for index, period in enumerate(self.periods):
             pairs = slice(firsts[index], firsts[index + 1])
-            events, seconds = np.zeros(len(self.labels), np.int64), np.zeros(len(self.labels))
-            events[self.label[pairs]], seconds[self.label[pairs]] = self.events[pairs], self.seconds[pairs].round(3)
-            cells = zip(self.labels, events.tolist(), seconds.tolist(), strict=True)
-            yield from ((*period, *cell, minutes) for cell in cells)
+            minutes = self.minutes_sought(index)
+            columns = [by_label(self.events, pairs), by_label(self.seconds, pairs), minutes.round(4).tolist(), *about]
+            if self.parts is not None:
+                columns.append(by_label(self.parts, pairs))
+            where = period if PERIODS[self.per] else period[:1]
+            cells = itertools.compress(zip(self.labels, *columns, strict=True), minutes.tolist())
+            yield from (where + cell for cell in cells)
 
 
 def _pieces(recording: SurveyedRecording, length: int, per: str) -> Iterator[tuple[int, tuple[str, float, str]]]:
     """Where each of a recording's pieces begins, and its period: the site, a place in time, and a name."""
-    if per == "file" or recording.start is None:
-        yield 0, (recording.site, 0, recording.name)
+    if per in ("file", "site") or recording.start is None:
+        yield 0, (recording.site, 0, "" if per == "site" else recording.name)
         return
     position = 0
     while position < length:
@@ -69,7 +98,7 @@ def _pieces(recording: SurveyedRecording, length: int, per: str) -> Iterator[tup
         position += _HOUR - (60 * time.minute + time.second) * _SECOND - time.microsecond
 
 
-def count(recordings: Sequence[SurveyedRecording], labels: Sequence[str], per: str) -> Counts:
+def count(recordings: Sequence[SurveyedRecording], labels: Sequence[str], per: str, has_parts: bool = False) -> Counts:
     """An event counts in the period where it begins; its seconds go where they fall, and overlaps count once."""
     lengths = np.array([max(round(r.duration * _SECOND), 1) for r in recordings], np.int64)
     origins = lengths.cumsum() - lengths
@@ -108,4 +137,22 @@ def count(recordings: Sequence[SurveyedRecording], labels: Sequence[str], per: s
     events = np.bincount(pair[: len(beginning)], minlength=len(pairs))
     seconds = np.bincount(pair[len(beginning) :], heard, len(pairs)) / _SECOND
     period_of_pair, label_of_pair = np.divmod(pairs, len(labels))
-    return Counts(per, names_of_periods, list(labels), period_of_pair, label_of_pair, events, seconds, minutes)
+    parts = None
+    if has_parts:
+        each = np.fromiter((_parts_of(e) for recording in recordings for e in recording.events), float, len(file))
+        parts = np.bincount(pair[: len(beginning)], each, len(pairs)).astype(np.int64)
+    ids_of = functools.cache(lambda unsought: np.array([ids[label] for label in ids.keys() & unsought], np.intp))
+    unsought = defaultdict(list)
+    for index, period, length in zip(origins.searchsorted(edges[:-1], "right") - 1, owner, np.diff(edges), strict=True):
+        if recordings[index].unsought:
+            unsought[int(period)].append((ids_of(recordings[index].unsought), length / (60 * _SECOND)))
+    return Counts(
+        per, names_of_periods, list(labels), period_of_pair, label_of_pair, events, seconds, minutes, parts, unsought
+    )
+
+
+def _parts_of(event: Event) -> float:
+    """One that states none, such as a drawn one, has one."""
+    parts = event.get("parts", 1)
+    parts = parse_number(parts) if isinstance(parts, str) else parts
+    return parts if parts is not None and 0 <= parts < 1e9 else 1

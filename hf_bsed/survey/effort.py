@@ -2,10 +2,11 @@
 
 import contextlib
 import datetime as dt
+import functools
 import logging
 import os
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,13 +26,20 @@ logger = logging.getLogger(__name__)
 
 
 class SurveyedRecording(NamedTuple):
-    """`duration` and the events' times are seconds that really passed. `start` is `None` if no clock was asked for."""
+    """`duration` and the events' times are seconds that really passed. `start` is `None` if it is not needed.
+
+    `unsought` has the labels that its place and season rule out, and `checks` the verdicts on it.
+    """
 
     name: str
     site: str
     duration: float
     start: dt.datetime | None
     events: Sequence[Event]
+    path: Path = Path()
+    real_time: RealTime = RealTime()
+    unsought: frozenset[str] = frozenset()
+    checks: Sequence[Event] = ()
 
 
 def surveyed_recordings(
@@ -42,12 +50,16 @@ def surveyed_recordings(
     clock: Clock | None,
     fail: Callable[[BsedError], None],
     narrow: bool = False,
+    needs_dates: bool = True,
+    left_out: Collection[str] = (),
 ) -> list[SurveyedRecording]:
     """The recordings in `durations`, or else below `folder`, with their events: those `analysed`, if that is known.
 
     Args:
         fail: is told of each recording that is missing, or has no length or start. That one is left out.
         narrow: `folder` is only a guess, so take the one below it that the names in `events` are relative to.
+        needs_dates: a recording fails unless the `clock` finds its start.
+        left_out: known recordings of which nothing is known.
     """
     if durations is None:
         where = f"the audio in {folder}"
@@ -55,6 +67,7 @@ def surveyed_recordings(
     else:
         where = "the table of durations"
         known = list(durations)
+    known = [name for name in known if name not in left_out]
     outcomes = {name: row for name, row in analysed.recordings.items() if row.status == ANALYSED} if analysed else {}
     matches = _match([*outcomes, *events], known, folder, where, fail)
     root = _root(matches.items()) if narrow else ""
@@ -62,12 +75,13 @@ def surveyed_recordings(
     events_of: dict[str, list[Event]] = defaultdict(list)
     for name, match in matches.items():
         events_of[match] += events.get(name, [])
+    listed = {matches[name] for name, rows in events.items() if not rows and name in matches}
     outcome_of = {matches[name]: outcome for name, outcome in outcomes.items() if name in matches}
 
     if analysed:
         _report_unanalysed([name for name in known if name not in outcome_of], events_of, fail)
         known = [name for name in known if name in outcome_of]
-    elif silent := sum(not events_of[name] for name in known):
+    elif silent := sum(not events_of[name] for name in known if name not in listed):
         logger.warning(
             "Nothing says which recordings were analysed, so all of %s counts: %d of %d have no events, and are taken "
             "as silent.",
@@ -75,19 +89,25 @@ def surveyed_recordings(
         )
 
     sites = sites_of(name.removeprefix(root) for name in known)
+    not_among = functools.cache(frozenset(analysed.sought if analysed else ()).difference)
     found = []
     for name in known:
         outcome = outcome_of.get(name) or Outcome(ANALYSED, durations[name] if durations else None)
         try:
             real_time = _real_time(folder / name)
             duration = real_time.elapsed(outcome.duration or true_length(folder / name))
-            real_events = _in_real_time(events_of[name], real_time)
-            start = _start(clock, name, folder, outcome.start, real_events) if clock else None
+            real_events = in_real_time(events_of[name], real_time)
+            start = None
+            with contextlib.suppress(*() if needs_dates else (AudioError,)):
+                start = _start(clock, name, folder, outcome.start, real_events) if clock else None
         except AudioError as error:
             fail(error)
             continue
         short = name.removeprefix(root)
-        found.append(SurveyedRecording(short, sites[short], duration, start, real_events))
+        unsought = not_among(outcome.search.sought) if outcome.search else frozenset()
+        found.append(
+            SurveyedRecording(short, sites[short], duration, start, real_events, folder / name, real_time, unsought)
+        )
     _check_clocks(found)
     return found
 
@@ -132,14 +152,15 @@ def _real_time(path: Path) -> RealTime:
     return RealTime()
 
 
-def _in_real_time(events: list[Event], real_time: RealTime) -> list[Event]:
-    """An event across a pause keeps the length of what was heard."""
+def in_real_time(events: list[Event], real_time: RealTime) -> list[Event]:
+    """An event across a pause keeps the length of what was heard. `as_played` keeps its onset."""
     if real_time == RealTime():
         return events
     moved = []
     for event in events:
         start = real_time.elapsed(event["start"])
-        moved.append({**event, "start": start, "end": start + (event["end"] - event["start"]) / real_time.expansion})
+        end = start + (event["end"] - event["start"]) / real_time.expansion
+        moved.append({**event, "start": start, "end": end, "as_played": event["start"]})
     return moved
 
 

@@ -4,28 +4,29 @@ import datetime as dt
 import logging
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
 
 from ..audio.clock import Clock
-from ..classifiers.names import Names, other_spellings
+from ..classifiers.names import Names, both_names, other_spellings, whole_label
+from ..classifiers.places import Places, Sites, report_removed
 from ..core.errors import BsedError, LabelError, check_names, check_number, some, unknown_name
 from ..core.events import Event
 from ..core.extras import require
 from ..core.paths import PathLike
 from ..evaluation.spelling import labels_of, respelled
-from ..labels.analysed import OTHERS, Analysed, read_analysed
+from ..labels.analysed import OTHERS, Analysed
 from ..labels.collected import is_region
-from ..labels.filenames import default_audio_dir
 from ..labels.reading import read_durations
 from ..storage.atomic import atomic_path
+from .checks import with_checks
 from .counts import PERIODS, count
 from .effort import surveyed_recordings
-from .reading import read_events
+from .filtering import filtered_by_place
+from .species import SiteFacts, with_site_facts
+from .tables import Events, open_table
 
 logger = logging.getLogger(__name__)
-
-Events = PathLike | Mapping[str, Sequence[Event]]
 
 
 def summary(
@@ -39,32 +40,40 @@ def summary(
     labels: str | Iterable[str] | None = None,
     min_score: float | None = None,
     plot: PathLike | None = None,
+    checks: PathLike | None = None,
+    species_list: PathLike | Iterable[str] | None = None,
+    lat: float | None = None,
+    lon: float | None = None,
+    week: int | None = None,
+    sites: Sites | None = None,
 ) -> list[dict[str, Any]]:
     """Count events for each site (a folder), period and label. Recorded silence gives zeros; gaps give no rows.
 
     Args:
-        events: any label file, or {recording: events}.
-        per: `hour`, `day` or `file`.
+        events: any label file, a folder of tables, or {recording: events}.
+        per: `hour`, `day`, `file` or `site`.
         audio_dir: holds all the recordings that were analysed. By default `audio/` beside the file, else its folder.
         durations: each recording's seconds, or a table of `filename` and `duration`, in place of the audio.
         pattern, timezone: as in `start_time`.
         labels: count only these. By default, those with an event that counts.
         min_score: leave out events that are scored lower; by default, those under the thresholds that `detect` noted.
-        plot: where to draw the activity by date and time of day.
+        plot: where to draw the activity by date and time of day; with `site`, the species by site.
+        checks: the verdicts of a review. With `site`, by default `checks.tsv` among the recordings.
+        species_list, lat, lon, week, sites: count only what a `Detector` with these options would seek.
 
     Returns:
-        Rows of `site`, `hour` (or `day`, or `filename`), `event_label`, `events`, `seconds` and `minutes_recorded`.
+        Rows of `site`, `hour` (or `day`, or `filename`), `event_label`, `events`, `seconds` and `minutes_recorded`,
+        and the further columns that `docs/survey.md` lists.
     """
     check_names("period", [per], PERIODS)
     if plot:
         require("app", "matplotlib")
-    clock = Clock(pattern, timezone)
-    survey = Survey(events, audio_dir, durations, clock if per != "file" or plot else None, labels, min_score)
+    selection = Selection(labels, min_score, species_list, Places.given(lat, lon, week, sites), checks)
+    survey = Survey(events, audio_dir, durations, Clock(pattern, timezone), per, bool(plot), selection)
     if plot:
         with atomic_path(plot) as scratch:
             scratch.write_bytes(survey.picture(plot))
-    counts = count(survey.recordings, survey.labels, per)
-    return [dict(zip(counts.columns, row, strict=True)) for row in counts.rows()]
+    return survey.records()
 
 
 def _raise(error: BsedError) -> None:
@@ -101,48 +110,68 @@ def _check_least_score(min_score: float, wanted: Iterable[str], analysed: Analys
         )
 
 
+@dataclass(frozen=True)
+class Selection:
+    """Which events count. The fields are as in `summary`."""
+
+    labels: str | Iterable[str] | None = None
+    min_score: float | None = None
+    species_list: PathLike | Iterable[str] | None = None
+    places: Places | None = None
+    checks: PathLike | None = None
+
+
 class Survey:
-    """Events with the recordings behind them. The arguments are those of `summary` and `read_labels`."""
+    """Events with the recordings behind them, to be counted `per` period and perhaps drawn, as in `summary`."""
 
     def __init__(
         self,
         events: Events,
         audio_dir: PathLike | None,
         durations: PathLike | Mapping[str, float] | None,
-        clock: Clock | None,
-        labels: str | Iterable[str] | None = None,
-        min_score: float | None = None,
+        clock: Clock,
+        per: str,
+        is_drawn: bool = False,
+        selection: Selection = Selection(),
         fail: Callable[[BsedError], None] = _raise,
         **reading: Any,
     ) -> None:
+        min_score = selection.min_score
         check_number("The least score", min_score)
-        if audio_dir is not None and not os.path.isdir(audio_dir):
-            raise BsedError(f"{audio_dir}: there is no such folder.")
+        self._per = per
+        self.needs_dates = per in ("hour", "day") or (is_drawn and per == "file")
+        uses_dates = self.needs_dates or per == "site" or selection.places
         lengths = read_durations(durations) if isinstance(durations, str | os.PathLike) else durations
-        folder = Path(audio_dir or ".")
-        source = ""
-        analysed = None
-        is_file = not isinstance(events, Mapping)
-        if not isinstance(events, Mapping):
-            path = Path(events)
-            folder = Path(audio_dir or default_audio_dir(path))
-            source = f"{path}: "
-            events = read_events(path, audio_dir=audio_dir, **reading)
-            analysed = read_analysed(path, events)
-        if any(map(is_region, ({"label": label} for label in labels_of(events)))):
-            raise LabelError(f"{source}partly labelled recordings cannot be summarised, as the rest is not silent.")
+        table = open_table(events, audio_dir, lengths, fail, with_classifier_score=bool(selection.places), **reading)
+        analysed = table.analysed
         try:
+            found = labels_of(table.events)
+            if any(map(is_region, ({"label": label} for label in found))):
+                raise LabelError("partly labelled recordings cannot be summarised, as the rest is not silent.")
             sought = analysed.sought if analysed else []
-            events = respelled(events, other_spellings(labels_of(events), sought))
-            known = sorted({*sought, *labels_of(events)})
-            asked = [labels] if isinstance(labels, str) else labels
-            wanted = set(known if asked is None else _wanted(asked, known, analysed, is_file))
+            spellings = other_spellings(found, sought)
+            known = sorted({*sought, *(spellings.get(label, label) for label in found)})
+            narrow = audio_dir is None and lengths is None
+            recordings = surveyed_recordings(
+                *(respelled(table.events, spellings), analysed, table.folder, lengths, clock if uses_dates else None),
+                *(fail, narrow, self.needs_dates, table.left_out),
+            )
+            if per == "site" or selection.checks:
+                recordings = with_checks(recordings, selection.checks, known)
+            checked = {check["label"] for recording in recordings for check in recording.checks}
+            known = sorted({*known, *checked})
+            asked = [selection.labels] if isinstance(selection.labels, str) else selection.labels
+            wanted = set(known if asked is None else _wanted(asked, known, analysed, bool(table.source)))
             if analysed and min_score is not None:
                 _check_least_score(min_score, wanted, analysed)
-            narrow = audio_dir is None and lengths is None
-            recordings = surveyed_recordings(events, analysed, folder, lengths, clock, fail, narrow)
         except LabelError as error:
-            raise LabelError(f"{source}{error}") from error
+            raise LabelError(f"{table.source}{error}") from error
+        #: An event of each label, whose extra columns may hold its other name.
+        self._examples = {event["label"]: event for recording in recordings for event in recording.events}
+        wholes = {label: whole_label(self._example(label)) for label in wanted}
+        if selection.species_list is not None:
+            listed = set(Names(list(wholes.values())).listed(selection.species_list))
+            wanted = {label for label in wanted if wholes[label] in listed}
 
         def counts(event: Event) -> bool:
             if event["label"] not in wanted or event.get("verdict") == "wrong":
@@ -152,19 +181,52 @@ class Survey:
             return analysed is None or analysed.counts(event) or event.get("verdict") == "right"
 
         self.recordings = [whole._replace(events=list(filter(counts, whole.events))) for whole in recordings]
+        searches = {name: o.search for name, o in analysed.recordings.items() if o.search} if analysed else {}
+        self._filtered = set(sought).difference(analysed.unfiltered) if analysed and searches else set()
+        if per == "site":
+            report_removed({name: search.removed for name, search in searches.items()})
+        if selection.places:
+            self.recordings, judged = filtered_by_place(self.recordings, selection.places, wholes, fail)
+            self._filtered.update(judged)
         counted = [event for recording in self.recordings for event in recording.events]
         shown = {event["label"] for event in counted} if asked is None else wanted
+        shown |= checked & wanted if per == "site" else set()
         self.labels = sorted(shown) or [""]  # without any event, the minutes are still worth their rows
-        if analysed is None and min_score is None and (weak := sum(event.get("score", 1) < 0.5 for event in counted)):
+        self._has_parts = any("parts" in event for recording in recordings for event in recording.events)
+        is_unsure = analysed is None and min_score is None
+        if is_unsure and (weak := sum(event.get("score", 1) < 0.5 for event in counted)):
             logger.warning(
-                "%sits thresholds are unknown, so all rows count, %d of them scored under 0.5.", source, weak
+                "%sits thresholds are unknown, so all rows count, %d of them scored under 0.5.", table.source, weak
             )
 
+    def _example(self, label: str) -> Event:
+        return self._examples.get(label, {"label": label})
+
+    def table(self) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
+        """The columns and the rows."""
+        counts = count(self.recordings, self.labels, self._per, self._has_parts)
+        scientific, common = zip(*(both_names(self._example(label)) for label in self.labels), strict=True)
+        about: dict[str, Sequence[str]] = {"scientific_name": scientific, "common_name": common}
+        parts = ["parts"] if self._has_parts else []
+        if self._per != "site":
+            about = about if any(scientific) else {}
+            return [*counts.columns, *about, *parts], counts.rows(list(about.values()))
+        about["filtered_by_place"] = ["yes" if label in self._filtered else "no" for label in self.labels]
+        rows = with_site_facts(counts.rows(list(about.values())), self.recordings)
+        return [*counts.columns, *SiteFacts._fields, *about, *parts], rows
+
+    def records(self) -> list[dict[str, Any]]:
+        columns, rows = self.table()
+        return [dict(zip(columns, row, strict=True)) for row in rows]
+
     def picture(self, path: PathLike) -> bytes:
-        """The activity by date and time of day, as a file of the type that `path` names."""
+        """The species by site, or else the activity by date and time of day, as the type of file that `path` names."""
         from ..plots.activity import plot_activity
         from ..plots.plotting import picture
+        from ..plots.species import plot_species
 
+        if self._per == "site":
+            return picture(plot_species(self.records()), path)
         hourly = count(self.recordings, self.labels, "hour")
         counts = hourly.period, hourly.label, hourly.events
-        return picture(plot_activity(hourly.periods, hourly.labels, counts, hourly.minutes), path)
+        return picture(plot_activity(hourly.periods, hourly.labels, counts, hourly.minutes_sought), path)

@@ -2,26 +2,30 @@
 
 import functools
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 from ..labels.text import guard, printable, quote
-from .counts import Counts
 
 FORMATS = ("tsv", "csv", "json")
 
 
-def format_counts(counts: Counts, format: str) -> Iterator[str]:
-    """The text of a summary, line by line."""
+def format_rows(columns: Sequence[str], rows: Iterable[Sequence[Any]], format: str) -> Iterator[str]:
+    """The text of a summary, line by line. `None` is an empty cell."""
     if format == "json":
         opening = "["
-        for row in counts.rows():
-            text = json.dumps(dict(zip(counts.columns, row, strict=True)), ensure_ascii=False)
+        for row in rows:
+            text = json.dumps(dict(zip(columns, row, strict=True)), ensure_ascii=False)
             yield f"{opening}\n  {printable(text)}"
             opening = ","
         yield "[]\n" if opening == "[" else "\n]\n"
         return
     separator = "," if format == "csv" else "\t"
-    cell = functools.cache(lambda text: quote(guard(text), separator))
-    yield separator.join(counts.columns) + "\n"
-    for row in counts.rows():
-        yield separator.join([*map(cell, row[:3]), *map(str, row[3:])]) + "\n"
+
+    @functools.lru_cache(1 << 15, typed=True)
+    def cell(value: Any) -> str:
+        return quote(guard(value), separator) if isinstance(value, str) else "" if value is None else str(value)
+
+    yield separator.join(columns) + "\n"
+    for row in rows:
+        yield separator.join(map(cell, row)) + "\n"

@@ -171,7 +171,7 @@ class Analysis:
         def analyse() -> Arrays:
             result = self._classified(recording, keep) or or_raise(next(self._lenient.detect([path], on_part=keep)))
             kept = {name: np.concatenate([window[name] for window in frames]) for name in frames[0]} if frames else {}
-            return {"result": as_array(result), "times": as_array(times), **kept}
+            return {"result": as_array(result._replace(search=None)), "times": as_array(times), **kept}
 
         return self._cache.get((self._identity, stamp(path)), analyse)
 

@@ -9,6 +9,7 @@ from collections.abc import Collection
 from pathlib import Path, PurePosixPath, PureWindowsPath
 
 from ..audio.folders import files_below
+from ..classifiers.results import ResultTables
 from ..core.errors import BsedError, LabelError, some
 from ..core.events import Event, widen_points
 from ..core.paths import STATE, digest, relative_name
@@ -89,12 +90,22 @@ def _events(catalogue: Catalogue, file: Collected) -> tuple[dict[ListedRecording
     return events, lost
 
 
-def load_detections(catalogue: Catalogue, path: Path) -> list[str]:
-    """Take the rows of any label file as the detections, and return their labels."""
+def _file_events(catalogue: Catalogue, path: Path) -> tuple[dict[ListedRecording, list[Event]], list[str]]:
     file = parse_file(path, further=True)
     if file.tags:
         raise LabelError(f"{path}: it holds tags without times (weak labels), so it has no events to review.")
-    events, lost = _events(catalogue, file)
+    return _events(catalogue, file)
+
+
+def _folder_events(catalogue: Catalogue, path: Path) -> tuple[dict[ListedRecording, list[Event]], list[str]]:
+    by_name = {recording.name: recording for recording in catalogue.recordings.values()}
+    matched = ResultTables(path).match({name: recording.path for name, recording in by_name.items()})
+    return {by_name[name]: widen_points(rows) for name, rows in matched.events.items()}, matched.faults
+
+
+def load_detections(catalogue: Catalogue, path: Path) -> list[str]:
+    """Take the rows of any label file, or of a folder of tables, as the detections, and return their labels."""
+    events, lost = _folder_events(catalogue, path) if path.is_dir() else _file_events(catalogue, path)
     if lost and not events:
         raise BsedError(
             f"{path}: none of its recordings, such as {lost[0]}, is in {catalogue.folder}. "

@@ -1,7 +1,7 @@
 """The models of a review: which there are, which is in use, and which it is compared with."""
 
 import threading
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -34,13 +34,20 @@ class ModelList:
     """A model takes over only through `use`."""
 
     def __init__(
-        self, catalogue: Catalogue, checks: Checks, memory: Memory, species_list: str | None, unit: str | None
+        self,
+        catalogue: Catalogue,
+        checks: Checks,
+        memory: Memory,
+        species_list: str | None,
+        unit: str | None,
+        place: Mapping[str, Any] = {},
     ) -> None:
         self._catalogue = catalogue
         self._checks = checks
         self._memory = memory
         self._species_list = species_list
         self._unit = unit
+        self._place = place
         self._lock = threading.RLock()
         self._candidates: dict[str, Candidates] = {}
         self.in_use: Opened | None = None
@@ -135,6 +142,8 @@ class ModelList:
         detector = Detector(self.source(number), classifier=self.note(number).classifier)
         if self._unit and detector.unit:
             detector = detector.with_options(unit=self._unit)
+        if detector.classifier:
+            detector = detector.with_options(**self._place)
         has_only_own_labels = detector.settings.probe and not detector.settings.probe.keeps_others
         if self._species_list and detector.has_second_stage and not has_only_own_labels:
             return detector.with_options(species_list=self._species_list)

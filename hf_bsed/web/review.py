@@ -3,7 +3,7 @@
 import secrets
 import threading
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -45,6 +45,7 @@ class Review(Workspace):
         classifier: str | None = None,
         species_list: str | None = None,
         unit: str | None = None,
+        place: Mapping[str, Any] = {},
     ) -> None:
         super().__init__(Catalogue.of_folder(folder))
         self._table = events
@@ -60,10 +61,12 @@ class Review(Workspace):
                 )
             if events and classifier:
                 raise BsedError("With --events no model runs, so there is nothing for a classifier to name.")
+            if events and place:
+                raise BsedError("With --events no model runs, so give the place to detect or to summary.")
             self.enter_context(Outputs(model_files(model))).file(path)
             self.checks = Checks(path, self.catalogue)
             self.memory = Memory(path)
-            self.models = ModelList(self.catalogue, self.checks, self.memory, species_list, unit)
+            self.models = ModelList(self.catalogue, self.checks, self.memory, species_list, unit, place)
             self.callback(self.models.close)
             self._table_labels = label_files.load_detections(self.catalogue, events) if events else []
             if not events:

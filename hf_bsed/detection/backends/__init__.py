@@ -6,7 +6,6 @@ import os
 from typing import Any
 
 from ...core.extras import require_torch
-from ...core.paths import PathLike
 from ...loading.resolving import is_onnx, resolve
 from ...storage.downloads import Downloads
 from ..boundaries.network import Network, onnx_network
@@ -16,7 +15,7 @@ from .protocol import Backend
 
 def backend_for(
     model: Any,
-    classifier: PathLike | None = None,
+    classifier: object = None,
     device: Any = None,
     dtype: Any = "float32",
     downloads: Downloads = Downloads(),

@@ -4,7 +4,7 @@ Plain windows follow each other without overlap, as the classifier's makers run 
 two labels does not say which came first, so the windows that straddle its start and its end are heard too.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,12 +30,24 @@ class Curves(NamedTuple):
             return (np.log(self.probabilities) - np.log1p(-self.probabilities)).clip(-LOGIT_LIMIT, LOGIT_LIMIT)
 
 
+class Windows(Protocol):
+    """What gives a recording's curves. `Grid` explains the methods."""
+
+    labels: list[str]
+    window_length: float
+
+    def hear(self, num_plain: int, is_last: bool) -> None: ...
+
+    def curves(self, start: float, end: float) -> Curves: ...
+
+
 class Grid:
     """Window number `n` starts after `n` half windows, so the plain ones are the even ones."""
 
     def __init__(self, classifier: Classifier, buffer: AudioBuffer) -> None:
         self._classifier = classifier
         self._buffer = buffer
+        self.labels = classifier.description.labels
         self._heard: dict[int, NDArray[np.float32]] = {}
         self._num_plain = 0
         self.window_length = classifier.num_samples / classifier.description.sampling_rate

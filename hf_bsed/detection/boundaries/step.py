@@ -11,7 +11,7 @@ from ...classifiers.protocol import Classifier
 from ...core.events import Event, Span, sort_events
 from .decoding import decode
 from .features import BLOCK_COLUMNS, HOP, RATE, mel_power
-from .grid import Curves, Grid
+from .grid import Curves, Grid, Windows
 from .network import Network
 from .scoring import WEAK, Piece, score
 
@@ -25,6 +25,7 @@ class ClassifierEvents:
     """Works through a recording in stretches of a few plain windows. An event that crosses their border is joined.
 
     Args:
+        classifier: or its windows, if they are known.
         buffer: the recording. The caller adds to it, and may forget what lies before `needed_from`.
         sought: which of the classifier's labels have events; by default all.
         lowest_score: events that score below this may be left out, which saves work. No other event changes.
@@ -33,7 +34,7 @@ class ClassifierEvents:
 
     def __init__(
         self,
-        classifier: Classifier,
+        classifier: Classifier | Windows,
         network: Network,
         buffer: AudioBuffer,
         sought: NDArray[np.bool_] | None = None,
@@ -41,13 +42,13 @@ class ClassifierEvents:
         lowest_score: float = 0.0,
         delay: float | None = None,
     ) -> None:
-        self._labels = classifier.description.labels
+        self._grid = Grid(classifier, buffer) if isinstance(classifier, Classifier) else classifier
+        self._labels = self._grid.labels
         self._network = network
         self._buffer = buffer
         self._sought = np.ones(len(self._labels), bool) if sought is None else sought
         self._is_whole = unit == "whole"
         self._least_probability = WEAK if lowest_score >= 0.5 else _FAINTEST
-        self._grid = Grid(classifier, buffer)
         length = self._grid.window_length
         self._ahead = math.ceil(_MARGIN / length)
         self._stride = max(int(min(_DELAY if delay is None else delay, _DELAY) / length) - self._ahead, 1)

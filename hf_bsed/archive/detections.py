@@ -1,0 +1,22 @@
+"""A run that times another program's detections."""
+
+import logging
+from pathlib import Path
+
+from ..core.errors import BsedError
+from ..detection.detections import DetectionTable
+
+logger = logging.getLogger(__name__)
+
+
+def with_detections(path: str, files: dict[str, Path]) -> tuple[DetectionTable, dict[str, Path], int]:
+    """The table at `path` for these recordings, those of them that it speaks for, and the number of its faults."""
+    table, matched = DetectionTable(path).among(files)
+    for fault in matched.faults:
+        logger.error("%s", fault)
+    if matched.unlisted:
+        logger.warning("%d of %d recordings are in no table, and count as silent.", len(matched.unlisted), len(files))
+    known = matched.with_silent
+    if not known:
+        raise BsedError(f"{path}: none of the recordings has a table that can be read.")
+    return table, {name: file for name, file in files.items() if name in known}, len(matched.faults)

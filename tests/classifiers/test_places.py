@@ -1,0 +1,114 @@
+import datetime as dt
+import os
+import pickle
+
+import numpy as np
+import pytest
+from support import event, write_wav
+from tiny_classifiers import HIGH, LOW, RATE, onnx_classifier, packed, song
+
+import hf_bsed
+from hf_bsed.archive.records import record_of
+from hf_bsed.classifiers.places import Places
+from hf_bsed.classifiers.ranges import RangeFilter
+from hf_bsed.labels.analysed import read_analysed
+
+DOG = "Dog_Dog"
+
+
+def range_model():
+    """The low piper lives north of the equator, and the high one comes after week 24."""
+    schema = pytest.importorskip("ai_edge_litert.schema_py_generated")
+    constants = np.array([[1, 0, 0], [0, 0, 1], [0, 0, 0]], np.float32), np.array([0, -24, 0], np.float32)
+    tensors = [schema.TensorT(shape=[1, 3], name=name) for name in ("place", "presence")]
+    tensors += [schema.TensorT(shape=list(c.shape), buffer=n, name=str(n)) for n, c in enumerate(constants, 1)]
+    buffers = [schema.BufferT(), *(schema.BufferT(data=np.frombuffer(c.tobytes(), np.uint8)) for c in constants)]
+    code = schema.BuiltinOperator.FULLY_CONNECTED
+    operators = [schema.OperatorT(inputs=[0, 2, 3], outputs=[1])]
+    graph = schema.SubGraphT(tensors=tensors, inputs=[0], outputs=[1], operators=operators)
+    codes = [schema.OperatorCodeT(deprecatedBuiltinCode=code, builtinCode=code)]
+    return packed(schema.ModelT(version=3, operatorCodes=codes, subgraphs=[graph], buffers=buffers))
+
+
+@pytest.fixture
+def pipers(tmp_path, cache):
+    path = onnx_classifier(tmp_path / "model" / "pipers.onnx")
+    path.with_name("meta-model.tflite").write_bytes(range_model())
+    path.with_name("pipers_Labels.txt").write_text(f"{LOW}\n{HIGH}\n{DOG}\n")
+    return path
+
+
+@pytest.fixture
+def field(tmp_path):
+    samples = song([event(LOW, 0.3, 0.8), event(HIGH, 3.2, 3.7)], 6)["array"]
+    for name in ("north/20240501_050000.wav", "north/20240901_050000.wav", "south/20240901_050000.wav"):
+        write_wav(tmp_path / "field" / name, samples, RATE)
+    (tmp_path / "sites.csv").write_text("Site;Latitude;Longitude\nNorth;48,5;2\nsouth;-30;20\n")
+    return tmp_path / "field"
+
+
+def test_what_is_sought_follows_each_recording_and_zeros_stay_true(pipers, field, tmp_path, cli):
+    table, sites = tmp_path / "events.tsv", tmp_path / "sites.csv"
+    status, _, errors = cli("detect", field, "--classifier", pipers, "--sites", sites, "--output", table)
+    found = hf_bsed.read_labels(table)
+    assert (status, [{e["label"] for e in events} for events in found.values()]) == (0, [{LOW}, {LOW, HIGH}, {HIGH}])
+    assert f"{HIGH}: 1, at best" in errors
+    search = read_analysed(table, found).recordings["north/20240501_050000.wav"].search
+    assert (search.place, search.sought, list(search.removed)) == ((48.5, 2, 17), {LOW}, [HIGH])
+
+    rows = hf_bsed.summary(table, "site", field)
+    facts = [(row["site"], row["event_label"], row["minutes_recorded"], row["filtered_by_place"]) for row in rows]
+    assert facts == [("north", HIGH, 0.1, "yes"), ("north", LOW, 0.2, "yes"), ("south", HIGH, 0.1, "yes")]
+    assert len(hf_bsed.summary(table, "day", field)) == 4
+
+    cli("detect", field, "--classifier", pipers, "--output", tmp_path / "all.tsv")
+    assert hf_bsed.summary(tmp_path / "all.tsv", "site", field, sites=sites) == rows
+
+
+def test_records_streams_and_recordings_without_a_site(pipers, field):
+    detector = pickle.loads(pickle.dumps(hf_bsed.Detector(classifier=pipers, sites={"north": (48, 2)})))
+    record = record_of(field / "north/20240501_050000.wav", detector)
+    assert (record.search(detector).sought, list(record.removed)) == ({LOW}, [HIGH])
+    assert "among the sites" in record_of(field / "south/20240901_050000.wav", detector).error
+    stream = detector.stream(RATE, lat=-30, lon=20, week=40)
+    events = stream.push(song([event(LOW, 0.3, 0.8), event(HIGH, 3.2, 3.7)], 6)["array"]) + stream.close()
+    assert {event["label"] for event in events} == {HIGH}
+
+
+def test_labels_that_the_range_model_does_not_know_stay(pipers):
+    hf_bsed.Detector(classifier=pipers)
+    names = [DOG, "Rana temporaria_Common Frog", "Low Piper", "Avis bassa_Pipeur bas"]
+    events = {"a.wav": [event(name, 1, 2, 0.9) for name in names[:3]]}
+    rows = hf_bsed.summary(events, "site", durations={"a.wav": 60}, lat=-30, lon=20)
+    assert [(row["event_label"], row["filtered_by_place"]) for row in rows] == [(DOG, "no"), (names[1], "no")]
+    assert list(RangeFilter([*names, "Avis alta_song"]).judged) == [*names[2:], "Avis alta_song"]
+
+
+@pytest.mark.parametrize(("day", "week"), [("01-01", 1), ("01-07", 1), ("01-08", 2), ("05-22", 20), ("12-31", 48)])
+def test_a_month_has_four_weeks(day, week):
+    assert Places(0, 0, None, None).of("a.wav", dt.date.fromisoformat(f"2024-{day}")).week == week
+
+
+def test_the_nearest_listed_folder_is_the_site():
+    places = Places(9, 9, -1, {"pond": (1, 1), "east/pond": (2, 2), "east": (3, 3)})
+    folders = ["/x/pond/20240501", "/x/east/pond/Data", "/x/east/wood", "/x/20240501_pond", "/x/ponds"]
+    found = [places.of(f"{folder}/a.wav", dt.date(2024, 5, 1)) for folder in folders]
+    assert found == [(n, n, None) for n in (1, 2, 3, 1, 9)]
+
+
+@pytest.mark.parametrize("place", [{"lat": 1}, {"week": 3}, {"lat": 91, "lon": 0}, {"lat": 1, "lon": 1, "week": 52}])
+def test_slips_are_refused(place):
+    with pytest.raises(hf_bsed.BsedError, match=r"lat|week"):
+        hf_bsed.summary({}, **place)
+
+
+@pytest.mark.skipif("BIRDNET_FILE" not in os.environ, reason="needs BirdNET")
+def test_birdnets_own_model_keeps_hawaii_out_of_france(cache):
+    folder = os.path.dirname(os.environ["BIRDNET_FILE"])
+    if not any("MData_Model_V2" in name for name in os.listdir(folder)):
+        pytest.skip("needs the range model beside BirdNET")
+    detector = hf_bsed.Detector(classifier=os.environ["BIRDNET_FILE"], lat=48.8, lon=2.3)
+    winter, summer = (detector.choice.search_in(f"2024{month}15_050000.wav").sought for month in ("01", "06"))
+    assert {"Parus major_Great Tit", DOG, "Pseudacris crucifer_Spring Peeper"} <= winter & summer
+    assert "Apus apus_Common Swift" in summer - winter
+    assert "Loxioides bailleui_Palila" not in summer
