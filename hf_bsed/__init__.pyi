@@ -2,6 +2,7 @@ from . import nn as nn
 from .audio.clock import start_time as start_time
 from .core.errors import BsedError as BsedError
 from .datasets.clips import load_clips as load_clips
+from .datasets.features import EVENT_FEATURES as EVENT_FEATURES
 from .datasets.loading import load_dataset as load_dataset
 from .detection.detector import Detector as Detector
 from .detection.shortcut import load as load

@@ -1,15 +1,15 @@
 """A run that times another program's detections."""
 
 import logging
-from pathlib import Path
 
 from ..core.errors import BsedError
 from ..detection.detections import DetectionTable
+from .listing import Source
 
 logger = logging.getLogger(__name__)
 
 
-def with_detections(path: str, files: dict[str, Path]) -> tuple[DetectionTable, dict[str, Path], int]:
+def with_detections(path: str, files: dict[str, Source]) -> tuple[DetectionTable, dict[str, Source], int]:
     """The table at `path` for these recordings, those of them that it speaks for, and the number of its faults."""
     table, matched = DetectionTable(path).among(files)
     for fault in matched.faults:

@@ -2,13 +2,13 @@
 
 import datetime
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 from ..audio.clock import Clock, with_times
 from ..audio.real_time import read_real_time
 from ..core.errors import AudioError
 from ..core.events import Event
+from ..core.paths import PathLike
 from ..core.places import LabelSearch, PlaceAndWeek, Removed
 from ..detection.detector import Detector
 from ..detection.recordings import or_raise
@@ -39,19 +39,23 @@ class Record(NamedTuple):
         return detector.choice.search_at(PlaceAndWeek(*self.place))._replace(removed=removed)
 
 
-def record_of(path: Path, detector: Detector, clock: Clock | None = None, keep_parts: bool = False) -> Record:
+def record_of(path: PathLike, detector: Detector, clock: Clock | None = None, keep_parts: bool = False) -> Record:
     """Its arguments and its result can be pickled."""
-    (record,) = records_of([path], detector, clock, keep_parts)
+    (record,) = records_of([path], detector, clock, keep_parts, read_ahead=False)
     return record
 
 
 def records_of(
-    paths: Sequence[Path], detector: Detector, clock: Clock | None = None, keep_parts: bool = False
+    paths: Sequence[PathLike],
+    detector: Detector,
+    clock: Clock | None = None,
+    keep_parts: bool = False,
+    read_ahead: bool = True,
 ) -> Iterator[Record]:
     """`record_of` each, but quicker: the next is read meanwhile, and short ones share the network's batches."""
     starts = [_start(path, clock) for path in paths]
     dated = [path for path, start in zip(paths, starts, strict=True) if not isinstance(start, AudioError)]
-    results = detector.detect(dated, keep_parts, read_ahead=True, clock=clock)
+    results = detector.detect(dated, keep_parts, read_ahead, clock=clock)
     for path, start in zip(paths, starts, strict=True):
         try:
             began = or_raise(start)
@@ -67,7 +71,7 @@ def records_of(
         yield record
 
 
-def _start(path: Path, clock: Clock | None) -> datetime.datetime | AudioError | None:
+def _start(path: PathLike, clock: Clock | None) -> datetime.datetime | AudioError | None:
     try:
         return clock.start(path) if clock else None
     except AudioError as error:

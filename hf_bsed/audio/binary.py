@@ -8,9 +8,11 @@ import tempfile
 from collections.abc import Iterator
 from typing import Any
 
+from ..core.addresses import Address
 from ..core.errors import AudioError
 
 _IN_MEMORY = 1 << 25
+_FETCHED = 1 << 23  # bytes in one request
 
 
 class View:
@@ -49,6 +51,36 @@ class View:
         return data
 
 
+class _Watched:
+    """A file that keeps its first failure, which a decoder would take for damage to the audio, and reads no more."""
+
+    def __init__(self, file: Any) -> None:
+        self._file = file
+        self.failure: Exception | None = None
+        self.seek, self.tell, self.seekable = file.seek, file.tell, file.seekable
+
+    def read(self, count: int = -1) -> bytes:
+        try:
+            return b"" if self.failure else self._file.read(count)
+        except Exception as error:  # each file system's client raises its own kinds
+            self.failure = error
+            return b""
+
+
+@contextlib.contextmanager
+def _streamed(address: Address) -> Iterator[_Watched]:
+    with address.reaching(AudioError) as system:
+        stream = system.open(address.path, "rb", block_size=_FETCHED)
+    with stream:
+        file = _Watched(stream)
+        try:
+            yield file
+        finally:
+            if file.failure:
+                with address.reaching(AudioError):
+                    raise file.failure
+
+
 def _can_seek(file: Any) -> bool:
     return hasattr(file, "seek") and hasattr(file, "tell") and getattr(file, "seekable", lambda: True)()
 
@@ -66,6 +98,8 @@ def opened(source: Any, name: str) -> Iterator[View]:
             if isinstance(source, bytes | bytearray | memoryview):
                 file = io.BytesIO(source)
                 empty = "it is empty"
+            elif isinstance(source, Address):
+                file = stack.enter_context(_streamed(source))
             elif isinstance(source, str | os.PathLike):
                 if "\0" in str(source):
                     raise AudioError(f"{name!r}: not a file name. Pass a file's contents as bytes.")

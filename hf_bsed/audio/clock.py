@@ -4,6 +4,7 @@ import datetime as dt
 import os
 from collections.abc import Iterable
 
+from ..core.addresses import Address
 from ..core.errors import AudioError
 from ..core.events import Event
 from ..core.paths import PathLike
@@ -41,7 +42,7 @@ class Clock:
         stated = read_metadata(name).start if is_file else None
         read_time = self.pattern.time if self.pattern else usual_time
         try:
-            named = read_time(os.path.abspath(name) if is_file else name)
+            named = read_time(_whole(name) if is_file else name)
         except ValueError as error:
             if stated:
                 return self.in_zone(stated, name)
@@ -93,6 +94,10 @@ class Clock:
                 differences.append(stated.astimezone(self.zone).replace(tzinfo=None) - named.time)
         latest = max(_SAME_TIME, named.precision)
         return any(-_SAME_TIME <= difference.total_seconds() <= latest for difference in differences)
+
+
+def _whole(name: str) -> str:
+    return name.inner if isinstance(name, Address) else os.path.abspath(name)
 
 
 def with_times(events: Iterable[Event], start: dt.datetime, real_time: RealTime) -> list[Event]:

@@ -4,9 +4,10 @@ import codecs
 import logging
 import os
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
 
+from ..core.addresses import Address
 from ..core.paths import BACKUPS, STATE
 from .containers import SUFFIXES
 
@@ -63,12 +64,29 @@ def recordings_in(folder: Path) -> list[Path]:
     """Like `audio_files`, without the clips that `detect` saved in a folder further down."""
     files = audio_files(folder)
     stems = {file.stem for file in files}
-    return [file for file in files if not _is_clip(file, folder, stems)]
+    return [
+        file for file in files if not _is_clip(file, folder, stems, lambda output: (folder / output / STATE).is_dir())
+    ]
 
 
-def _is_clip(file: Path, root: Path, stems: Collection[str]) -> bool:
+def recordings_at(address: Address) -> dict[str, Address]:
+    """As `recordings_in`, by their names below the address."""
+    found = address.files()
+    outputs = {Path(name.partition(f"{STATE}/")[0]) for name in found if f"{STATE}/" in name}
+    files = {
+        file: name
+        for name in found
+        if (file := Path(name)).suffix.lower() in SUFFIXES
+        and not any(part[0] == "." or part == BACKUPS for part in file.parts)
+    }
+    stems = {file.stem for file in files}
+    names = (files[file] for file in sorted(files) if not _is_clip(file, Path(), stems, outputs.__contains__))
+    return {name: found[name] for name in names}
+
+
+def _is_clip(file: Path, root: Path, stems: Collection[str], is_output: Callable[[Path], bool]) -> bool:
     named = _CLIP_NAME.fullmatch(file.name)
     if not named:
         return False
     outputs = file.relative_to(root).parents[1:-1]  # a clip lies in its label's folder
-    return named["recording"] in stems or any((root / output / STATE).is_dir() for output in outputs)
+    return named["recording"] in stems or any(map(is_output, outputs))

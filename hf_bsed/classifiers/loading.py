@@ -50,6 +50,19 @@ def source_of(classifier: Classifier) -> str:
     return str(copy.path) if copy else classifier.description.name
 
 
+def packed(classifier: Classifier, downloads: Downloads) -> dict[str, bytes]:
+    """The files of its copy by name, for a process that may not share this disk. There are none for one on the Hub."""
+    copy = _copy_of(classifier.checksum, downloads)
+    return {file.name: file.read_bytes() for file in copy.folder.glob("[!.]*") if file.is_file()} if copy else {}
+
+
+def unpacked(files: dict[str, bytes], name: ClassifierName, downloads: Downloads) -> Classifier:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        for file, data in files.items():
+            Path(folder, file).write_bytes(data)
+        return _as_fitted(open_local(Copy(Path(folder)).path, downloads, name.name), name, downloads)
+
+
 def _copy_of(checksum: str | None, downloads: Downloads) -> Copy | None:
     return next((copy for copy in copies(downloads) if copy.folder.name == checksum), None)
 

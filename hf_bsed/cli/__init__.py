@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 from ..core.errors import BsedError
 from ..core.extras import MissingExtraError
+from .addresses import with_addresses
 from .arguments import build_parser
 from .common import configure_logging
 from .processes import end_process_group
@@ -24,7 +25,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         module, _, function = args.run.partition(":")
-        status = getattr(importlib.import_module(f".{module}", __name__), function or "run")(args) or 0
+        with with_addresses(args):
+            status = getattr(importlib.import_module(f".{module}", __name__), function or "run")(args) or 0
         end_process_group()
         return status
     except BrokenPipeError:  # the reader has had enough, as `head` does

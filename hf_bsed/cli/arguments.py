@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
+from ..core.addresses import Address
 from ..core.bundled import recipe_names
 from ..detection.decoding import DECODERS
 
-_FORMATS = ("tsv", "csv", "json", "audacity", "raven", "textgrid")
+_FORMATS = ("tsv", "csv", "json", "audacity", "raven", "textgrid", "parquet")
 _MODEL = "a folder, Hub id, .onnx file or short name such as birdnet; default: the bundled model"
 _CLASSIFIER = "birdnet, yamnet, a .tflite or .onnx file, or a transformers audio model"
 _AUDIO_DIR = "default: audio/ beside the label file, else its folder"
@@ -52,6 +53,17 @@ def score(text: str) -> float:
 def threshold(text: str) -> tuple[str | None, float]:
     label, _, value = text.rpartition("=")
     return label or None, float(value)
+
+
+def shard(text: str) -> tuple[int, int]:
+    number, total = map(int, text.split("/"))
+    if not 1 <= number <= total:
+        raise argparse.ArgumentTypeError(f"{text}: shards are counted from 1, as in 1/4 to 4/4")
+    return number - 1, total
+
+
+def path_or_address(text: str) -> Path | Address:
+    return given if isinstance(given := Address.if_any(text), Address) else Path(given)
 
 
 def _place_options(add: Any) -> None:
@@ -101,11 +113,14 @@ def _clock_options(add: Any) -> None:
 
 def _detect(commands: Any) -> None:
     add = _command(commands, "detect", "find events in audio files or folders")
-    add("audio", nargs="*", metavar="AUDIO_OR_FOLDER")
+    add("audio", nargs="*", metavar="AUDIO_OR_FOLDER", help="paths, or addresses such as s3://bucket/season")
     add("--example", action="store_true", help="analyse the few seconds of audio that come with the package")
     add("--model", help=_MODEL)
     add("--format", choices=_FORMATS, help="default: what --output suggests, else tsv")
-    add("--output", metavar="PATH", help="a file, or a folder for one file per recording; a stopped run is resumed")
+    add("--output", metavar="PATH", help="a file, or a folder for one file per recording; a rerun adds what is new")
+    add("--jobs", type=int, metavar="N", help="processes on this machine; default: as many as help")
+    add("--shard", type=shard, metavar="I/N", help="do the I-th of N shares, counted from 1, for job arrays")
+    add("--cluster", metavar="ADDRESS", help="use the workers of this Dask scheduler")
     _tidying_options(add)
     add("--frequencies", action="store_true", help="add each event's band: the columns low and high, in Hz")
     add("--measure", action="store_true", help="add the band, peak (Hz), level (dB of full scale) and snr (dB)")
@@ -113,8 +128,8 @@ def _detect(commands: Any) -> None:
     add("--clock", action="store_true", help="add the column time, from each recording's metadata or name")
     _clock_options(add)
     add("--max-duration", type=float, metavar="S", help="refuse longer recordings")
-    add("--scores", type=Path, metavar="DIR", help="save each recording's frame scores as a table")
-    add("--save-clips", type=Path, metavar="DIR", help="save each event as a WAV file, in a folder for its label")
+    add("--scores", metavar="DIR", help="save each recording's frame scores as a table")
+    add("--save-clips", metavar="DIR", help="save each event as a WAV file, in a folder for its label")
     add("--plot", action="store_true", help="draw each recording as a PNG, beside the output or in this folder")
     add("--reference", metavar="LABELS", help="labels to draw in the plots too")
     _model_options(add)
@@ -259,7 +274,8 @@ def _review(commands: Any) -> None:
     add("folder", type=Path, metavar="FOLDER", help="the recordings")
     source = commands.choices["review"].add_mutually_exclusive_group().add_argument
     source("--model", help=_MODEL)
-    source("--events", type=Path, metavar="PATH", help="review this table or folder of tables; no model runs")
+    help = "review this table or folder of tables; no model runs"
+    source("--events", type=path_or_address, metavar="PATH", help=help)
     _classifier_options(add)
     add("--checks", type=Path, metavar="FILE", help="where the verdicts go; default: FOLDER/checks.tsv")
     add("--host", default="127.0.0.1", help="default: this computer only; any other address asks for a token")

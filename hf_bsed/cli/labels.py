@@ -9,19 +9,21 @@ from pathlib import Path
 from ..audio.folders import recordings_in
 from ..audio.sources import measure
 from ..classifiers.results import ResultTables
-from ..core.errors import AudioError
+from ..core.errors import AudioError, BsedError
 from ..core.events import Event
 from ..core.paths import digest, stamp
 from ..labels.filenames import default_audio_dir
 from ..labels.reading import read_durations, read_labels
-from ..labels.writing import FORMATS, format_of, is_folder, label_files
+from ..labels.writing import ENDINGS, PARQUET, format_of, is_folder, label_files
 from ..storage.places import Outputs
 
 Labels = dict[str, list[Event]]
 
 
 def run(args: argparse.Namespace) -> None:
-    format = args.format or format_of(args.output)
+    format = args.format or format_of(args.output, ENDINGS)
+    if format == PARQUET and not args.output:
+        raise BsedError("Parquet is not text, so it needs an --output.")
     to_folder = args.output and is_folder(args.output)
     converts = bool(args.output or args.format)  # the plain table keeps its four columns, for programs that read it
     with Outputs() as outputs:
@@ -49,12 +51,12 @@ def run(args: argparse.Namespace) -> None:
                     with contextlib.suppress(AudioError):
                         durations[name] = measure(audio[name])
         inputs = digest("labels", stamp(args.file))
-        files = label_files(labels, args.output or f"labels{FORMATS[format]}", format, durations, audio)
+        files = label_files(labels, args.output or f"labels{ENDINGS[format]}", format, durations, audio)
         for path, text in files.items():
             if place:
                 place.write(path, text, inputs)
             else:
-                sys.stdout.write(text)
+                sys.stdout.write(str(text))
 
 
 def _read_folder(args: argparse.Namespace, further: bool) -> Labels:

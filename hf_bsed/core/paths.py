@@ -3,11 +3,13 @@
 import hashlib
 import os
 
+from .addresses import Address
+
 PathLike = str | os.PathLike[str]
 
 #: The folder, at an output, that keeps what a command replaced. Nothing in it is read as audio or labels.
 BACKUPS = "hf-bsed-backups"
-#: The hidden folder, at an output, with its lock, its ledger and the journal of a stopped run.
+#: The hidden folder, at an output, with its lock, its ledger and the records of `detect`.
 STATE = ".hf-bsed"
 
 
@@ -18,8 +20,15 @@ def digest(*parts: object) -> str:
 
 def stamp(path: PathLike) -> str:
     """Changes when a file moves, is changed or vanishes."""
+    if isinstance(path, Address):
+        return digest(path, path.facts())
     status = os.stat(path) if os.path.exists(path) else None
     return digest(os.path.realpath(path), status and (status.st_size, status.st_mtime_ns))
+
+
+def whole_path(path: PathLike) -> str:
+    """What names the same file from any folder."""
+    return path if isinstance(path, Address) else os.path.abspath(path)
 
 
 def is_device(path: PathLike) -> bool:

@@ -14,6 +14,7 @@ from ..classifiers.names import names_of
 from ..classifiers.places import Places
 from ..classifiers.protocol import Classifier
 from ..classifiers.ranges import RangeFilter
+from ..core.addresses import Address
 from ..core.errors import AudioError, BsedError, some
 from ..core.places import LabelSearch, PlaceAndWeek
 from ..core.settings import Settings
@@ -69,7 +70,7 @@ class LabelChoice:
         if not self.places:
             return None
         name = source_name(source, "")
-        is_file = os.path.isfile(name)
+        is_file = isinstance(name, Address) or os.path.isfile(name)
         try:
             start = (clock or Clock()).start(name, is_file) if name else None
         except AudioError:

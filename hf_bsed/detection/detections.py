@@ -2,7 +2,6 @@
 
 import copy
 import itertools
-import os
 import statistics
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -15,7 +14,7 @@ from ..classifiers.protocol import Classifier, Description
 from ..classifiers.results import Matched, ResultTables
 from ..core.errors import AudioError, LabelError
 from ..core.events import Event, Span, merge_spans, widen_points
-from ..core.paths import PathLike
+from ..core.paths import PathLike, whole_path
 from .boundaries.grid import Curves
 
 #: A label's probability in a window that has no row of it, as a share of the lowest score in the tables.
@@ -53,7 +52,7 @@ class DetectionTable(Classifier):
 
     def among(self, recordings: Mapping[str, PathLike], must_match: bool = True) -> tuple["DetectionTable", Matched]:
         """The table for these recordings, by name, and how it matched them."""
-        paths = {name: os.path.abspath(path) for name, path in recordings.items()}
+        paths = {name: whole_path(path) for name, path in recordings.items()}
         matched = self._tables.match(paths, must_match)
         table = copy.copy(self)
         table._rows = {paths[name]: rows for name, rows in matched.with_silent.items()}
@@ -69,7 +68,7 @@ class DetectionTable(Classifier):
 
     def grid(self, source: Any) -> "TableGrid":
         name = source_name(source, "")
-        if not name or (rows := (self._rows or {}).get(os.path.abspath(name))) is None:
+        if not name or (rows := (self._rows or {}).get(whole_path(name))) is None:
             raise AudioError(f"{name or 'Audio without a path'}: it has no table in {self._tables.path}.")
         return TableGrid(rows, self.window_length, self.unlisted)
 

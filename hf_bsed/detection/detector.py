@@ -16,7 +16,7 @@ from ..audio.clock import Clock
 from ..audio.samples import check_rate
 from ..classifiers.classification import Classification, candidate_threshold, classifier_of
 from ..classifiers.features import FeatureExtractor
-from ..classifiers.loading import name_of
+from ..classifiers.loading import name_of, packed, unpacked
 from ..classifiers.protocol import Classifier
 from ..core.bundled import BOUNDARY_GRAPH
 from ..core.errors import AudioError, BsedError, check_number
@@ -166,12 +166,17 @@ class Detector:
         show_notice(self._thresholds_notice)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A classifier's runtime cannot be pickled, so the other process loads its own."""
-        return {**vars(self), "classifier": None}
+        """A classifier's runtime cannot be pickled, so its files go in its place."""
+        classifier = self.classifier
+        files = classifier and packed(classifier, self._downloads)
+        return {**vars(self), "classifier": (files, name_of(classifier)) if classifier and files else None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self._load_classifier()
+        if state["classifier"]:
+            self.classifier = unpacked(state["classifier"][0], state["classifier"][1], self._downloads)
+        else:
+            self._load_classifier()
 
     def __copy__(self) -> "Detector":
         twin = object.__new__(type(self))

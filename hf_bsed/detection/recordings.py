@@ -31,7 +31,7 @@ Value = TypeVar("Value")
 Blocks = Iterator[tuple[Samples, int]]
 
 _SILENCE = 1e-4
-_UNHEARD = (
+UNHEARD = (
     "nearly all that stands out in it lies above {:g} kHz, and the model hears nothing higher. For such sounds, "
     "train a model on your own recordings, without --from."
 )
@@ -180,7 +180,7 @@ class Reader:
             recording.is_silent = recording.is_silent and bool(np.abs(block).max(initial=0) < _SILENCE)
             yield block, rate
         if unheard.prevail:
-            recording.warn(_UNHEARD.format(unheard.top / 1000))
+            recording.warn(UNHEARD.format(unheard.top / 1000))
             self._has_warned_of_ultrasound = True
 
 

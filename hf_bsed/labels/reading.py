@@ -13,11 +13,13 @@ from ..core.errors import LabelError
 from ..core.events import Event, sort_events
 from ..core.paths import PathLike
 from . import rttm
+from .analysed import ENDING, FAILED, WAITING
 from .collected import UNNAMED, Collected, NoEvents
 from .documents import parse_document, parse_json, records_in_cells
 from .elan import parse_eaf
 from .filenames import NameIndex, base_name, default_audio_dir, is_audio_name, recording_names, shorter_names
 from .locating import locate
+from .parquet import is_parquet, read_parquet
 from .praat import parse_textgrid
 from .rows import read_records, split_rows
 from .tables import parse_rows
@@ -39,10 +41,12 @@ def parse_file(
     warned: set[str] | None = None,
 ) -> Collected:
     """Everything in one label file, without a look at its audio. Files that share `warned` repeat no warning."""
-    text = read_text(path, encoding)
+    text = "" if (is_binary := is_parquet(path)) else read_text(path, encoding)
     out = Collected(path, label_column, further, _warned=set() if warned is None else warned)
     head = text[:5000].lstrip()
-    if "ootextfile" in head[:100].lower():
+    if is_binary:
+        parse_document(read_parquet(path), out)
+    elif "ootextfile" in head[:100].lower():
         parse_textgrid(text, out)
     elif head.startswith("<") and "<ANNOTATION_DOCUMENT" in head:
         parse_eaf(out)
@@ -153,8 +157,10 @@ def _find_audio(file: Collected, audio_dir: Path | None) -> dict[str, Path]:
 def read_durations(path: PathLike) -> dict[str, float]:
     """A table with the columns `filename` and `duration`."""
     durations = {}
-    for record in read_records(Path(path), ("filename", "duration")):
+    for record in read_records(Path(path), ("filename", "duration"), has_times=not str(path).endswith(ENDING)):
         if record["filename"].lower() in ("total", "sum"):  # a spreadsheet's row of totals
+            continue
+        if record.get("status") in (FAILED, WAITING):  # the list of what was analysed serves as such a table too
             continue
         seconds = parse_number(record["duration"])
         if seconds is None or not 0 < seconds < float("inf"):

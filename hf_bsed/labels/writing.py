@@ -2,24 +2,25 @@
 
 import json
 import logging
-import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..core.addresses import Address
 from ..core.errors import BsedError, check_names
 from ..core.events import Event, sort_events
-from ..core.paths import PathLike
-from ..storage.atomic import write_text
+from ..core.paths import PathLike, whole_path
+from ..storage.atomic import atomic_path
 from .collected import NoEvents
 from .filenames import output_stems
+from .parquet import column_types, format_parquet
 from .praat import format_textgrid
 from .text import guard, parse_number, printable, quote
 
 logger = logging.getLogger(__name__)
 
-#: Each format, with the ending of its files.
+#: Each text format, with the ending of its files.
 FORMATS = {
     "tsv": ".tsv",
     "csv": ".csv",
@@ -28,6 +29,9 @@ FORMATS = {
     "raven": ".selections.txt",
     "textgrid": ".TextGrid",
 }
+PARQUET = "parquet"
+#: With the one format that is not text.
+ENDINGS = FORMATS | {PARQUET: ".parquet"}
 #: The formats that cannot name a recording.
 SINGLE = ("audacity", "textgrid")
 #: Extensions that promise a format which is not written here.
@@ -169,7 +173,7 @@ def _raven(entries: Iterable[Entry], scores: bool, further: Sequence[str], paths
             if scores:
                 cells.append(_score(event))
             if paths:
-                cells.append(guard(os.path.abspath(entry.path)) if entry.path else "")
+                cells.append(guard(whole_path(entry.path)) if entry.path else "")
             yield "\t".join(cells + [_cell(event.get(key)) for key in further]) + "\n"
         guessed = entry.filename if entry.duration is None and not origin else None
         origin += _length(entry)
@@ -230,22 +234,24 @@ def format_labels(
         yield from _table(entries, "," if format == "csv" else "\t", scores, list_empty, further)
 
 
-def format_of(path: PathLike | None) -> str:
+def format_of(path: PathLike | None, endings: Mapping[str, str] = FORMATS) -> str:
     """The format that a file's name suggests; `tsv` if none. A name that promises another format is an error."""
     name = str(path or "").lower()
-    if path and Path(name).suffix in _FOREIGN.split() and not is_folder(path):
+    if path and Path(name).suffix in set(_FOREIGN.split()) - set(endings.values()) and not is_folder(path):
         raise BsedError(
             f"{path}: {Path(name).suffix} files cannot be written. "
-            f"End the name in one of {', '.join(FORMATS.values())}; spreadsheets open .csv."
+            f"End the name in one of {', '.join(endings.values())}; spreadsheets open .csv."
         )
     return next(
-        (f for f in sorted(FORMATS, key=lambda f: -len(FORMATS[f])) if name.endswith(FORMATS[f].lower())), "tsv"
+        (f for f in sorted(endings, key=lambda f: -len(endings[f])) if name.endswith(endings[f].lower())), "tsv"
     )
 
 
 def is_folder(output: PathLike) -> bool:
     """Whether an output path means a folder: it is one, ends in a slash, or is new and has no extension."""
     path = Path(output)
+    if isinstance(output, Address):
+        return output.inner.endswith("/") or not Path(output.inner).suffix or output.is_folder()
     return path.is_dir() or str(output).endswith(("/", "\\")) or not (path.suffix or path.exists())
 
 
@@ -255,10 +261,10 @@ def label_files(
     format: str | None = None,
     durations: Mapping[str, float] | None = None,
     audio: Mapping[str, Path] | None = None,
-) -> dict[Path, str]:
-    """The text of each file that `write_labels` would write, given where each recording's `audio` is."""
-    format = format or format_of(path)
-    check_names("format", [format], FORMATS)
+) -> dict[Path, str | bytes]:
+    """The content of each file that `write_labels` would write, given where each recording's `audio` is."""
+    format = format or format_of(path, ENDINGS)
+    check_names("format", [format], ENDINGS)
     by_name = labels if isinstance(labels, Mapping) else {Path(path).stem: labels}
     durations = durations or {}
     audio = audio or {}
@@ -269,8 +275,14 @@ def label_files(
     further = [] if format in SINGLE else further
     parts = {Path(path): entries}
     if is_folder(path):
-        stems = output_stems(by_name, FORMATS[format])
-        parts = {Path(path, f"{stems[entry.filename]}{FORMATS[format]}"): [entry] for entry in entries}
+        stems = output_stems(by_name, ENDINGS[format])
+        parts = {Path(path, f"{stems[entry.filename]}{ENDINGS[format]}"): [entry] for entry in entries}
+    if format == PARQUET:
+        types = column_types(event for entry in entries for event in entry.events)
+        return {
+            file: b"".join(format_parquet(((e.filename, e.events) for e in file_entries), types, list_empty=True))
+            for file, file_entries in parts.items()
+        }
     return {
         file: "".join(format_labels(file_entries, format, scores, further=further, paths=bool(audio)))
         for file, file_entries in parts.items()
@@ -288,8 +300,9 @@ def write_labels(
     Args:
         labels: {recording: events}, or the events of one recording.
         path: a file, or a folder for one file per recording.
-        format: `tsv`, `csv`, `json`, `audacity`, `raven` or `textgrid`; by default what `path` suggests.
+        format: `tsv`, `csv`, `json`, `parquet`, `audacity`, `raven` or `textgrid`; by default what `path` suggests.
         durations: the recordings' lengths in seconds, for TextGrids and for Raven tables of several files.
     """
-    for file, text in label_files(labels, path, format, durations).items():
-        write_text(file, text)
+    for file, content in label_files(labels, path, format, durations).items():
+        with atomic_path(file) as scratch:
+            scratch.write_bytes(content if isinstance(content, bytes) else content.encode("utf-8", "backslashreplace"))

@@ -9,18 +9,28 @@ import itertools
 import logging
 import os
 import shutil
+import tempfile
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ..audio.containers import SUFFIXES, header
+from ..core.addresses import Address
 from ..core.errors import AudioError, BsedError
 from ..core.paths import BACKUPS, STATE, PathLike, digest, is_device, relative_name
-from .atomic import locked, replace, scratch_beside, staged_files, when_released, writing
+from .atomic import locked, replace, scratch_beside, staged_files, when_released, write_text, writing
 from .ledger import Ledger, Written, content_of
 
 logger = logging.getLogger(__name__)
+
+#: A file's content, whole or piece by piece.
+Data = str | bytes | Iterable[str | bytes]
+
+
+def encoded(data: Data) -> Iterator[bytes]:
+    pieces = [data] if isinstance(data, str | bytes) else data
+    return (piece if isinstance(piece, bytes) else piece.encode("utf-8", "backslashreplace") for piece in pieces)
 
 
 def _real(path: PathLike) -> Path:
@@ -61,14 +71,29 @@ class Outputs(ExitStack):
 
     def file(self, path: PathLike) -> "Place":
         """Claim one file."""
+        if isinstance(path, Address):
+            return self._claim_address(path.parent, Path(path.inner).name)
         self.check(path)
         return self._claim(path, _real(path).parent, _real(path).name)
 
     def folder(self, path: PathLike) -> "Place":
         """Claim a folder, for any files in or below it."""
+        if isinstance(path, Address):
+            return self._claim_address(path, "")
         if os.path.exists(path) and not os.path.isdir(path):
             raise BsedError(f"{path} is a file, and the output must be a folder.")
         return self._claim(path, _real(path), "")
+
+    def _claim_address(self, folder: Address, name: str) -> "Place":
+        from .buckets import RemotePlace
+
+        if Path(name).suffix.lower() in SUFFIXES:
+            raise BsedError(f"{folder.below(name)} is named as a recording, so it cannot be the output.")
+        if (key := Path(folder, STATE, digest(name))) not in self._places:
+            mirror = Path(self.enter_context(tempfile.TemporaryDirectory()))
+            self._places[key] = RemotePlace(folder, name, mirror, self._is_alone)
+            self.callback(self._places[key].close)
+        return self._places[key]
 
     def _claim(self, path: PathLike, folder: Path, name: str) -> "Place":
         state = folder / STATE / digest(name)
@@ -85,9 +110,8 @@ class Outputs(ExitStack):
             except TimeoutError:
                 raise BsedError(f"{path}: another run is writing there. Wait for it, or name another output.") from None
         self.callback(_remove_quietly, lock_file)
-        place = self._places[state] = Place(folder, state, self.check)
-        if self._is_alone:
-            self.callback(place.ledger.compact, folder)
+        place = self._places[state] = Place(folder, state, self.check, self._is_alone)
+        self.callback(place.close)
         return place
 
 
@@ -105,22 +129,16 @@ def _remove_empty(folders: Iterable[Path]) -> None:
 class Place:
     """A claimed file or folder. Hidden files that belong to it may have names that begin with `state`."""
 
-    def __init__(self, folder: Path, state: Path, check: Callable[[PathLike], None]) -> None:
+    def __init__(self, folder: Path, state: Path, check: Callable[[PathLike], None], is_alone: bool = True) -> None:
         self._check = check
+        self._is_alone = is_alone
         self.folder = folder
         self.state = state
         self.ledger = Ledger(state.with_suffix(".written"))
         self._backups: Path | None = None
         self._fresh: set[str] = set()
 
-    def write(
-        self,
-        path: PathLike,
-        data: str | bytes | Iterable[str],
-        inputs: str,
-        source: str = "",
-        earlier: Collection[str] = (),
-    ) -> None:
+    def write(self, path: PathLike, data: Data, inputs: str, source: str = "", earlier: Collection[str] = ()) -> None:
         """Write a file atomically. Text may come piece by piece.
 
         Args:
@@ -128,27 +146,69 @@ class Place:
             source: a digest of the recording that it is about, for `retire`.
             earlier: other `inputs` whose output this one fully includes.
         """
-        texts = [data] if isinstance(data, str) else data
-        pieces = [texts] if isinstance(texts, bytes) else (text.encode("utf-8", "backslashreplace") for text in texts)
+        pieces = encoded(data)
         with writing(path):
             if is_device(path):
                 with open(path, "ab") as device:
                     device.writelines(pieces)
                 return
             target = _real(path)
-            with scratch_beside(target, exclusive=True) as scratch:
+            with scratch_beside(target, self._is_alone) as scratch:
                 with scratch.open("wb") as file:
                     file.writelines(pieces)
-                name = self._name(target)
-                content = content_of(scratch)
-                is_new = target.is_file() and content_of(target) != content
-                if is_new and not self._is_own(target, [inputs, *earlier]):
+                content, held = content_of(scratch), self.content(target)
+                if held not in (None, content) and not self._is_own(target, [inputs, *earlier], held):
                     if Path(path).suffix != ".wav" or Path(path).is_symlink():  # only a clip may displace audio
                         self._check(path)
                     self.back_up([target])
                 replace(scratch, target)
-            self._fresh.add(name)
-            self.ledger.add(name, Written(content, inputs, source))
+            self._note_written(target, Written(content, inputs, source))
+
+    def _note_written(self, path: Path, written: Written) -> None:
+        self._fresh.add(self._name(path))
+        self.ledger.add(self._name(path), written)
+
+    def disown(self, paths: Iterable[Path]) -> None:
+        """Have files that this run wrote backed up like any other, when they are next replaced."""
+        self._fresh.difference_update(self._name(self._resolved(path)) for path in paths)
+
+    def exists(self, path: PathLike) -> bool:
+        return os.path.exists(path)
+
+    def has(self, path: PathLike) -> bool:
+        """As `exists`, for many files that were written before this run."""
+        return self.exists(path)
+
+    def content(self, path: Path) -> str | None:
+        """A digest of a file, if there is one."""
+        with suppress(FileNotFoundError):
+            return content_of(path) if path.is_file() else None
+        return None
+
+    def content_written(self, path: Path) -> str:
+        return self.ledger.entries[self._name(self._resolved(path))].content
+
+    def _resolved(self, path: Path) -> Path:
+        return _real(path)
+
+    def note(self, kind: str) -> str | None:
+        """A small hidden file, which is replaced whole."""
+        path = self.state.with_suffix(f".{kind}")
+        return path.read_text("utf-8", "replace") if path.exists() else None
+
+    def keep_note(self, kind: str, text: str) -> None:
+        write_text(self.state.with_suffix(f".{kind}"), text)
+
+    def save(self, now: bool = False) -> None:
+        """Make what was added to the hidden files last. On a disk it does already."""
+
+    def refresh(self) -> None:
+        """Take in what other processes have added to the hidden files."""
+        self.ledger = Ledger(self.state.with_suffix(".written"))
+
+    def close(self) -> None:
+        if self._is_alone:
+            self.ledger.compact(self.folder)
 
     def retire(self, source: str, inputs: str | None, folders: Collection[str] | None = None) -> None:
         """Take away what earlier runs wrote about `source` and this one did not, lest it pass for a new result.
@@ -157,14 +217,18 @@ class Place:
         """
         for name in self.ledger.by_source.pop(source, []):
             path = self.folder / name
-            if name in self._fresh or not path.is_file() or ".." in Path(name).parts:
+            if name in self._fresh or ".." in Path(name).parts:
                 continue
             if folders and Path(name).parts[0] not in folders:
                 continue
-            if self._is_own(path, [inputs]):
-                path.unlink()
-            else:
-                self.back_up([path])
+            if held := self.content(path):
+                self._remove(path, self._is_own(path, [inputs], held))
+
+    def _remove(self, path: Path, is_own: bool) -> None:
+        if is_own:
+            path.unlink()
+        else:
+            self.back_up([path])
 
     @contextmanager
     def together(self, obsolete: Iterable[str] = ()) -> Iterator[Path]:
@@ -190,21 +254,25 @@ class Place:
                     break
                 if not self._backups.parent.is_dir():
                     raise BsedError(f"{self._backups.parent} is a file, where the folder for backups belongs.")
-            logger.warning("What this run replaces, such as %s, is moved to %s.", paths[0].name, self._backups)
+            self._tell_of_backup(paths[0], self._backups)
         for path in paths:
             parts = [part for part in Path(self._name(path)).parts if part not in ("..", path.anchor)]
             target = Path(self._backups or "", *parts)
             while target.exists():  # edited again during the run
                 target = target.parent / "again" / target.name
             target.parent.mkdir(parents=True, exist_ok=True)
-            when_released(shutil.move, path, target)
+            with suppress(*(() if self._is_alone else [FileNotFoundError])):  # another shard has just moved it
+                when_released(shutil.move, path, target)
+
+    def _tell_of_backup(self, first: Path, folder: object) -> None:
+        logger.warning("What this run replaces, such as %s, is moved to %s.", first.name, folder)
 
     def _name(self, path: Path) -> str:
         return relative_name(path, self.folder)
 
-    def _is_own(self, path: Path, inputs: Collection[str | None]) -> bool:
+    def _is_own(self, path: Path, inputs: Collection[str | None], held: str | None) -> bool:
         name = self._name(path)
         written = self.ledger.entries.get(name)
         if written is None or not (written.inputs in inputs or name in self._fresh):
             return False
-        return written.content == content_of(path)
+        return written.content == held

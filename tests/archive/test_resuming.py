@@ -4,8 +4,8 @@ import pytest
 from support import DETECT, assert_same_events, event, render, two_processes, write_wav
 
 import hf_bsed
-from hf_bsed.archive.journal import Journal
-from hf_bsed.detection.detector import Detector
+from hf_bsed.archive.staffing import Staffing
+from hf_bsed.archive.store import Store
 
 EVENTS = [event("beep", 0.5, 1.5), event("beep", 2.2, 3.0)]
 
@@ -20,13 +20,13 @@ def tree(tmp_path):
 @pytest.fixture
 def analysed(monkeypatch):
     """The names of the files that each run hands to the model."""
-    runs, original = [], Detector.detect
+    runs, original = [], Staffing.records
 
-    def detect(self, paths, *arguments, **options):
-        runs.append([path.name for path in paths])
-        return original(self, paths, *arguments, **options)
+    def records(self, assignment, files, in_order):
+        runs.append([path.name for path in files.values()])
+        return original(self, assignment, files, in_order)
 
-    monkeypatch.setattr(Detector, "detect", detect)
+    monkeypatch.setattr(Staffing, "records", records)
     return runs
 
 
@@ -48,16 +48,17 @@ def test_bad_files_are_named_and_a_rerun_redoes_only_them(tree, tmp_path, cli, a
 
 
 def test_a_stopped_run_resumes_with_nothing_lost_or_doubled(tree, tmp_path, cli, analysed, monkeypatch):
-    arguments, add = (*DETECT, tree, "--output", tmp_path / "out.csv"), Journal.add
+    arguments, add = (*DETECT, tree, "--output", tmp_path / "out.csv"), Store.add
 
-    def dying(self, name, path, result):
-        add(self, name, path, result)
+    def dying(self, name, *rest):
+        add(self, name, *rest)
         if name == "day1/1.wav":
-            self.path.write_bytes(self.path.read_bytes()[:-20])
+            part = self.known[name].part
+            part.write_bytes(part.read_bytes()[:-20])
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(Journal, "add", dying)
+        patch.setattr(Store, "add", dying)
         assert cli(*arguments)[0] == 130
     assert cli(*arguments)[0] == 0
     assert analysed[1] == ["1.wav", "3.wav", "5.wav"]

@@ -41,7 +41,7 @@ def test_hand_made_labels_are_moved_aside_and_never_read_again(rec, cli):
     assert errors.count(BACKUPS) == 1
     assert backups() == dict.fromkeys(["0.txt", "1.txt"], b"1\t2\tmine\n")
     assert not any(e["label"] == "mine" for row in hf_bsed.load_dataset(rec) for e in row["events"])
-    assert BACKUPS not in cli(*command, "--threshold=0.01")[2]
+    assert BACKUPS not in cli(*command)[2]
     assert len(list((rec / BACKUPS).iterdir())) == 1
 
 
@@ -49,21 +49,20 @@ def test_corrected_tables_and_those_of_another_site_are_kept(rec, cli):
     cli(*DETECT, rec, "--format=raven", "--output=tables/")
     Path("tables/0.selections.txt").write_text("corrected")
     cli(*DETECT, rec, "--format=raven", "--output=tables/")
-    assert backups() == {"0.selections.txt": b"corrected"}
+    assert (Path("tables/0.selections.txt").read_text(), backups()) == ("corrected", {})
     first = Path("tables/1.selections.txt").read_bytes()
     write_wav(Path("other/1.wav"), render([], 2))
     cli(*DETECT, "other", "--format=raven", "--output=tables/")
     assert backups()["1.selections.txt"] == first
 
 
-def test_one_table_is_replaced_only_for_the_same_recordings(rec, cli):
-    for threshold in (0.5, 0.01):
-        cli(*DETECT, rec, "--output=all.tsv", "--threshold", threshold)
-    assert not backups()
-    before = {name: Path(name).read_bytes() for name in ("all.tsv", "all.tsv.analysed.tsv")}
-    (rec / "1.wav").unlink()
+@pytest.mark.parametrize("other", [("rec", "--threshold=0.01"), ("rec", "--model=default"), ("rec/0.wav",)])
+def test_a_table_of_other_options_or_recordings_is_backed_up(rec, cli, other):
     cli(*DETECT, rec, "--output=all.tsv")
+    before = {name: Path(name).read_bytes() for name in ("all.tsv", "all.tsv.analysed.tsv")}
+    cli(*DETECT, *other, "--output=all.tsv")
     assert backups() == before
+    assert Path("all.tsv").read_text() == cli(*DETECT, *other)[1]
 
 
 def test_recordings_and_the_model_in_use_are_refused(rec, cli):
@@ -169,7 +168,6 @@ def test_a_resumed_run_trusts_only_what_is_still_its_own(rec, cli):
         assert Path("scores/0.tsv").exists()
     assert "buzz" in Path("out/0.tsv").read_text()
     assert "buzz" in Path("all.tsv").read_text()
-    assert not backups()
 
 
 def test_a_link_in_an_output_folder_never_replaces_a_recording(rec, cli):

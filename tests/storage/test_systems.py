@@ -62,11 +62,11 @@ def test_a_full_disk_names_a_path(cli, monkeypatch):
     open_path = Path.open
 
     def full(path, mode="r", *arguments, **options):
-        if path.suffix == ".journal" and mode == "a":
+        if path.suffix == ".records" and mode == "ab":
             raise OSError(errno.ENOSPC, "No space left on device")
         return open_path(path, mode, *arguments, **options)
 
     monkeypatch.setattr(Path, "open", full)
     status, _, errors = cli(*DETECT, "a.wav", "--output=e.tsv")
     assert status == 1
-    assert ".journal: cannot be written (No space left on device)" in errors
+    assert ".records: cannot be written (No space left on device)" in errors
