@@ -57,7 +57,7 @@ def _names_in(label: str) -> tuple[str, str]:
     first, second = _halves(label) or ("", "")
     if is_scientific(first) and first != second:
         return first, "" if is_kind_of_sound(label) else second
-    return "", ""
+    return "", second if first == second else ""
 
 
 @functools.cache

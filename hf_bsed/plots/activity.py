@@ -30,11 +30,10 @@ def rate_style(rates: Sequence[NDArray[Any]]) -> dict[str, Any]:
 
 
 def rate_bar(figure: Any, image: Any, axes: Any) -> None:
-    low, high = image.norm.vmin, image.norm.vmax
-    steps = (1, 2, 5) if high < 100 * low else (1,)
-    ticks = [tick for power in range(-3, 7) for step in steps if low <= (tick := step * 10.0**power) <= high]
-    style = {"location": "bottom", "aspect": 30, "pad": 0.02, "format": "%g", "extend": "min"}
-    figure.colorbar(image, ax=axes, ticks=ticks, label="Events a recorded hour; white is none", **style)
+    ticks = np.geomspace(image.norm.vmin, image.norm.vmax, 4)
+    style = {"location": "bottom", "aspect": 30, "pad": 0.02, "extend": "min"}
+    bar = figure.colorbar(image, ax=axes, label="Events a recorded hour; white is none", **style)
+    bar.set_ticks(ticks, labels=[f"{float(f'{tick:.2g}'):g}" for tick in ticks])
 
 
 def plot_activity(
@@ -114,6 +113,7 @@ def _recorded_hours(hours: NDArray[Any]) -> tuple[int, int]:
 
 def _mark_axes(axes: Any, first: int, num_days: int, hours: range) -> None:
     """Dates go under the middle of their columns. `first` counts days from 1970."""
-    days = np.arange(first, first + num_days, -(-num_days // 3))
+    step = -(-num_days // 3)
+    days = np.arange(first + step // 2, first + num_days, step)
     axes.set_xticks(days + 0.5, days.astype("datetime64[D]").astype(str), fontsize=9)
     axes.set_yticks(hours, [f"{hour % 24:02}:00" for hour in hours])

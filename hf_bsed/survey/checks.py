@@ -26,7 +26,7 @@ def with_checks(
 ) -> list[SurveyedRecording]:
     """With the verdicts in their own rows, and those in `path`: by default `checks.tsv` among the recordings."""
     if path is None and recordings:
-        usual = Path(recordings[0].path.as_posix().removesuffix(recordings[0].name), "checks.tsv")
+        usual = recordings[0].folder / "checks.tsv"
         if usual.is_file():
             logger.info("The verdicts in %s are applied.", path := usual)
     table = _read(Path(path), recordings, labels) if path else {}

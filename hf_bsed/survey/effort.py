@@ -24,6 +24,8 @@ from .sites import sites_of
 
 logger = logging.getLogger(__name__)
 
+_NONE: frozenset[str] = frozenset()
+
 
 class SurveyedRecording(NamedTuple):
     """`duration` and the events' times are seconds that really passed. `start` is `None` if it is not needed.
@@ -36,10 +38,14 @@ class SurveyedRecording(NamedTuple):
     duration: float
     start: dt.datetime | None
     events: Sequence[Event]
-    path: Path = Path()
+    folder: Path = Path()
     real_time: RealTime = RealTime()
-    unsought: frozenset[str] = frozenset()
+    unsought: frozenset[str] = _NONE
     checks: Sequence[Event] = ()
+
+    @property
+    def path(self) -> Path:
+        return self.folder / self.name
 
 
 def surveyed_recordings(
@@ -90,6 +96,7 @@ def surveyed_recordings(
 
     sites = sites_of(name.removeprefix(root) for name in known)
     not_among = functools.cache(frozenset(analysed.sought if analysed else ()).difference)
+    above = folder / root
     found = []
     for name in known:
         outcome = outcome_of.get(name) or Outcome(ANALYSED, durations[name] if durations else None)
@@ -104,9 +111,9 @@ def surveyed_recordings(
             fail(error)
             continue
         short = name.removeprefix(root)
-        unsought = not_among(outcome.search.sought) if outcome.search else frozenset()
+        unsought = not_among(outcome.search.sought) if outcome.search else _NONE
         found.append(
-            SurveyedRecording(short, sites[short], duration, start, real_events, folder / name, real_time, unsought)
+            SurveyedRecording(short, sites[short], duration, start, real_events, above, real_time, unsought)
         )
     _check_clocks(found)
     return found

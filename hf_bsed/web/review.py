@@ -71,6 +71,8 @@ class Review(Workspace):
             self._table_labels = label_files.load_detections(self.catalogue, events) if events else []
             if not events:
                 self.models.begin(model, classifier)
+            if place and self.analysis and not self.analysis.detector.classifier:
+                raise BsedError("A place limits a classifier's labels, and there is none. Try --model birdnet.")
         except BaseException:
             self.close()
             raise
