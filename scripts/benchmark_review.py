@@ -2,8 +2,9 @@
 
 python scripts/benchmark_review.py [CASE...]
 
-The case `search` times "Find more like this" and a refit, with YAMNet. It needs Linux, Chromium on the PATH, and 3 GB
-of temporary space.
+The cases `million` and `million-cached` have whole songs with `parts` and `classifier_score`, from a table and from the
+cache of a model's analysis. The case `search` times "Find more like this" and a refit, with YAMNet.
+It needs Linux, Chromium on the PATH, and 3 GB of temporary space.
 """
 
 import os
@@ -27,6 +28,8 @@ RATE = 48_000
 CASES = {
     "many": (1000, 1, "wav", 50_000),
     "many-flac": (1000, 1, "flac", 50_000),
+    "million": (1000, 1, "wav", 1_000_000),
+    "million-cached": (1000, 1, "wav", 0),
     "long": (1, 180, "wav", 50_000),
     "long-flac": (1, 180, "flac", 50_000),
     "short-flac": (1, 10, "flac", 50_000),
@@ -52,6 +55,18 @@ window.timed = async ([key, isSound]) => {
   await (isSound ? heard : drawn());
   return (performance.now() - began) / 1000;
 };"""
+#: Runs the command with a model that finds 1,000 songs in each recording at once.
+WITH_SONGS = """
+import random, runpy
+from hf_bsed.detection.detector import Detector, Result
+def detect(self, paths, **options):
+    draw = random.Random(str(paths)).uniform
+    yield Result([
+        {"label": self.labels[i % 20], "start": (start := draw(0, 59)), "end": start + draw(0.1, 1),
+         "score": draw(0.05, 1), "parts": i % 9 + 1, "classifier_score": draw(0, 1)} for i in range(1000)
+    ], 60.0)
+Detector.detect = detect
+runpy.run_module("hf_bsed", run_name="__main__")"""
 WAIT_FOR_FIT = "(label) => import('./static/api.js').then(({ call }) => call('search', { label }))"
 
 
@@ -75,41 +90,53 @@ def prepare(root: Path, count: int, minutes: int, format: str, detections: int) 
     write_audio(folder / f"0.{format}", minutes)
     for index in range(1, count):
         os.link(folder / f"0.{format}", folder / f"{index}.{format}")
-    rng, lines = np.random.default_rng(1), ["filename\tonset\toffset\tevent_label\tscore"]
+    rng, lines = np.random.default_rng(1), ["filename\tonset\toffset\tevent_label\tscore\tparts\tclassifier_score"]
     for index, start in enumerate(rng.uniform(0, 60 * minutes - 1, detections)):
         times = f"{start:.3f}\t{start + rng.uniform(0.1, 1):.3f}"
-        lines.append(f"{index % count}.{format}\t{times}\tbird {rng.integers(20)}\t{rng.uniform(0.05, 1):.4f}")
+        values = f"{rng.uniform(0.05, 1):.4f}\t{index % 9 + 1}\t{rng.random():.4f}"
+        lines.append(f"{index % count}.{format}\t{times}\tbird {rng.integers(20)}\t{values}")
     (root / "events.tsv").write_text("\n".join(lines))
     return [str(folder), *(["--events", str(root / "events.tsv")] if detections else [])]
 
 
-def peak_memory(process: int) -> float:
-    return int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{process}/status").read_text())[0]) / 1024
+def memory(process: int, kind: str = "VmHWM") -> float:
+    """In megabytes; by default the peak."""
+    return int(re.findall(rf"{kind}:\s*(\d+)", Path(f"/proc/{process}/status").read_text())[0]) / 1024
 
 
-def measure(browser: Any, arguments: list[str]) -> str:
+def processor_time(process: int) -> float:
+    return sum(map(int, Path(f"/proc/{process}/stat").read_text().split()[13:15])) / os.sysconf("SC_CLK_TCK")
+
+
+def measure(browser: Any, arguments: list[str], has_songs: bool = False, verdicts: int = 30) -> str:
     page, began = browser.new_page(viewport={"width": 1280, "height": 900}), time.perf_counter()
     page.add_init_script(PROBES)
     page.set_default_timeout(900_000)
-    command = [sys.executable, "-m", "hf_bsed", "review", *arguments, "--port", "0"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server, page:
+    program = ["-c", WITH_SONGS] if has_songs else ["-m", "hf_bsed"]
+    command = [sys.executable, *program, "review", *arguments, "--port", "0"]
+    cache = {"HF_BSED_CACHE": str(Path(arguments[0]).with_name("cache"))}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=os.environ | cache) as server, page:
         try:
             page.goto(next(iter(server.stdout or ())).split()[1])
             page.locator("#right:enabled").wait_for()
+            if has_songs:
+                page.locator("#analysis").wait_for(state="hidden")
             page.evaluate("drawn()")
             usable, plays, zooms = time.perf_counter() - began, [], []
-            for _ in range(30):
+            starting = processor_time(server.pid)
+            for _ in range(verdicts):
                 time.sleep(0.7)  # someone listens
                 plays.append(page.evaluate("(step) => timed(step)", ["y", True]))
+            work = f"{starting:.1f} / {(processor_time(server.pid) - starting) / verdicts:.2f} s"
             page.evaluate("drawn()")
             for key in "0" + "+" * 18:
                 time.sleep(0.2)
                 zooms.append(page.evaluate("(step) => timed(step)", [key, False]))
-            peak = peak_memory(server.pid)
+            sizes = f"{memory(server.pid):.0f} / {memory(server.pid, 'VmRSS'):.0f} MB"
         finally:
             server.terminate()
     times = (f"{np.median(own):.2f} / {max(own):.2f} s" for own in (plays, zooms))
-    return " | ".join([f"{usable:.1f} s", *times, f"{peak:.0f} MB", f"{os.getloadavg()[0]:.1f}"])
+    return " | ".join([f"{usable:.1f} s", *times, work, sizes, f"{os.getloadavg()[0]:.1f}"])
 
 
 def measure_search(browser: Any, root: Path) -> str:
@@ -143,7 +170,7 @@ def measure_search(browser: Any, root: Path) -> str:
                 page.evaluate(WAIT_FOR_FIT, page.input_value("#queue-label"))
                 refits.append(time.perf_counter() - began)
                 page.locator(".cell .mark-right:enabled").nth(23).wait_for()
-            peak = peak_memory(server.pid)
+            peak = memory(server.pid)
         finally:
             server.terminate()
     return f"search {search:.1f} s | refit, worst of three: {max(refits):.1f} s | {peak:.0f} MB"
@@ -151,7 +178,10 @@ def measure_search(browser: Any, root: Path) -> str:
 
 def main() -> None:
     program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))))
-    print("case | usable | next item, median / worst | zoom, median / worst | peak memory | load")
+    print(
+        "case | usable | next item, median / worst | zoom, median / worst | "
+        "server's processor time, to start / for a verdict | memory, peak / at the end | load"
+    )
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=program, args=["--disable-gpu", "--disable-quic"])
         for name in sys.argv[1:] or [*CASES, "search"]:
@@ -159,7 +189,10 @@ def main() -> None:
                 if name == "search":
                     print(name, "|", measure_search(browser, Path(root)))
                     continue
-                print(name, "|", measure(browser, prepare(Path(root), *CASES[name])), flush=True)
+                arguments = prepare(Path(root), *CASES[name])
+                if has_songs := name == "million-cached":
+                    measure(browser, arguments, has_songs, verdicts=1)
+                print(name, "|", measure(browser, arguments, has_songs), flush=True)
 
 
 if __name__ == "__main__":

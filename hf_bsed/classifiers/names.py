@@ -193,6 +193,14 @@ def other_spellings(labels: Collection[str], known: Collection[str] = ()) -> dic
     return {old: new for old, new in same.items() if old != new and (new not in labels or len(new) > _LONGEST_CODE)}
 
 
+def spoken(label: str) -> tuple[str, str]:
+    """The name that people say, and any scientific one: `Siren` for `Siren_Siren`. `dog_bark` stays as it is."""
+    first, second = _halves(label) or (label, label)
+    if _key(first) == _key(second):
+        return second, ""
+    return (second, first) if is_scientific(first) and _is_one_name(label) else (label, "")
+
+
 def _is_species(label: str) -> bool:
     return any(is_scientific(first) for first in _halves(label)[:1])
 

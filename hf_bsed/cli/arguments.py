@@ -265,6 +265,7 @@ def _models(commands: Any) -> None:
 
     add = _command(commands, "demo", "try a model in the browser")
     add("--model", help=_MODEL)
+    _classifier_options(add)
     add("--host", default="127.0.0.1", help="default: this computer only")
     add("--port", type=int, help="default: the first free one from 7860")
 

@@ -11,6 +11,8 @@ def run(args: argparse.Namespace) -> None:
     from ..detection.detector import Detector
     from ..web import demo, routes, security, serving
 
-    name = Path(args.model or "default").name
-    with serving.listen(args.host, args.port) as listener, demo.Demo(Detector(args.model), name=name) as workspace:
-        serving.serve(routes.demo_app(workspace, security.is_loopback(args.host)), listener)
+    name = " with ".join(Path(source).name for source in (args.model, args.classifier) if source) or "default"
+    with serving.listen(args.host, args.port) as listener:
+        detector = Detector(args.model, classifier=args.classifier, species_list=args.species_list, unit=args.unit)
+        with demo.Demo(detector, name=name) as workspace:
+            serving.serve(routes.demo_app(workspace, security.is_loopback(args.host)), listener)

@@ -55,7 +55,7 @@ class Analysis:
         self.detector = detector
         self.thresholds = detector.thresholds
         self._lenient = detector.with_options(threshold={k: min(FLOOR, t) for k, t in self.thresholds.items()})
-        self._identity = self._lenient.identity()
+        self._identity = ("columns", self._lenient.identity())
         #: The median decoder's boundaries move with the threshold, so its frames are kept and decoded anew.
         self._keeps_frames = detector.decoder.name == "median" and not detector.has_second_stage
         self._cache = cache
@@ -155,7 +155,7 @@ class Analysis:
         recording.warnings = list(map(recording.in_page_words, warnings)) or recording.warnings
         recording.problem = None
         if recording.id in self.catalogue.recordings:
-            self.found[recording.id] = self.catalogue.pack(result.events)
+            self.found[recording.id] = self.catalogue.restored(arrays)
 
     def _arrays(self, recording: ListedRecording, on_part: Callable[[Part], None]) -> Arrays:
         path = self.catalogue.source(recording)
@@ -171,7 +171,9 @@ class Analysis:
         def analyse() -> Arrays:
             result = self._classified(recording, keep) or or_raise(next(self._lenient.detect([path], on_part=keep)))
             kept = {name: np.concatenate([window[name] for window in frames]) for name in frames[0]} if frames else {}
-            return {"result": as_array(result._replace(search=None)), "times": as_array(times), **kept}
+            events = self.catalogue.stored(self.catalogue.pack(result.events))
+            rest = as_array(result._replace(events=[], search=None))
+            return {"result": rest, "times": as_array(times), **events, **kept}
 
         return self._cache.get((self._identity, stamp(path)), analyse)
 

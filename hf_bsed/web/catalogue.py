@@ -3,12 +3,14 @@
 import itertools
 import math
 import os
+import sys
 import threading
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +22,7 @@ from ..core.events import Event, sort_events
 from ..core.paths import digest
 from ..labels.filenames import NameIndex
 from ..labels.text import printable
+from ..storage.cache import Arrays, as_array, from_array
 
 Thresholds = Mapping[str, float]
 _OWN_KEYS = ("label", "start", "end", "score")
@@ -36,8 +39,8 @@ class Detections(NamedTuple):
     end: NDArray[np.float64]
     score: NDArray[np.float64]
     label: NDArray[np.int32]
-    #: The further columns of each event; empty if no event has any.
-    further: Sequence[dict[str, Any]] = ()
+    #: The further columns, by name. One that is not all numbers holds objects, and `None` where an event has no value.
+    further: Mapping[str, NDArray[Any]] = MappingProxyType({})
 
 
 NOTHING = Detections(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0, np.int32))
@@ -64,6 +67,12 @@ class ListedRecording:
     def fail(self, error: Exception) -> AudioError:
         self.problem = self.in_page_words(str(error))
         return AudioError(self.problem)
+
+
+def _column(values: list[Any]) -> NDArray[Any]:
+    if set(map(type, values)) in ({int}, {float}):
+        return np.array(values)
+    return np.fromiter((sys.intern(value) if type(value) is str else value for value in values), object, len(values))
 
 
 def _path_key(name: str) -> str:
@@ -138,21 +147,38 @@ class Catalogue:
     def pack(self, events: Iterable[Event]) -> Detections:
         ordered = sort_events(events)
         start, end, score = (np.array([e.get(key, np.nan) for e in ordered], float) for key in _OWN_KEYS[1:])
-        further = [{key: value for key, value in e.items() if key not in _OWN_KEYS} for e in ordered]
-        codes = np.array([self.code(e["label"]) for e in ordered], np.int32)
-        return Detections(start.round(6), end.round(6), score, codes, further if any(further) else ())
+        keys = [key for key in dict.fromkeys(itertools.chain.from_iterable(ordered)) if key not in _OWN_KEYS]
+        further = {key: _column([e.get(key) for e in ordered]) for key in keys}
+        codes = {label: self.code(label) for label in dict.fromkeys(e["label"] for e in ordered)}
+        label = np.array([codes[e["label"]] for e in ordered], np.int32)
+        return Detections(start.round(6), end.round(6), score, label, further)
 
     def unpack(self, found: Detections, rows: NDArray[np.intp]) -> list[Event]:
         """The chosen rows as events, with their further columns under `further`."""
         events = []
-        for row, start, end, score, code in zip(rows.tolist(), *(a[rows].tolist() for a in found[:4]), strict=True):
+        columns = (column[rows].tolist() for column in (*found[:4], *found.further.values()))
+        for start, end, score, code, *values in zip(*columns, strict=True):
             event: Event = {"label": self.labels[code], "start": start, "end": end}
             if not math.isnan(score):
                 event["score"] = score
-            if found.further and found.further[row]:
-                event["further"] = found.further[row]
+            if further := {key: value for key, value in zip(found.further, values, strict=True) if value is not None}:
+                event["further"] = further
             events.append(event)
         return events
+
+    def stored(self, found: Detections) -> Arrays:
+        """As the cache keeps them. Codes hold for one run only, so the labels go with them."""
+        codes, label = np.unique(found.label, return_inverse=True)
+        objects = {key: column.tolist() if column.dtype == object else None for key, column in found.further.items()}
+        numbers = {f"further.{key}": column for key, column in found.further.items() if objects[key] is None}
+        texts = as_array([[self.labels[code] for code in codes], objects])
+        return {"spans": np.stack(found[:3]), "label": label.astype(np.int32), "texts": texts, **numbers}
+
+    def restored(self, arrays: Arrays) -> Detections:
+        labels, objects = from_array(arrays["texts"])
+        further = {key: arrays[f"further.{key}"] if own is None else _column(own) for key, own in objects.items()}
+        start, end, score = arrays["spans"]
+        return Detections(start, end, score, np.array(list(map(self.code, labels)), np.int32)[arrays["label"]], further)
 
     def limits(self, thresholds: Thresholds, codes: NDArray[np.int32]) -> NDArray[np.float64]:
         """The threshold of each detection. A label without one shows everything."""

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from . import statistics
 from .queue import DetectionPool, Queued
@@ -15,10 +16,14 @@ SAMPLE = 20
 
 
 class ModelComparison:
-    """`pools` are those of the model in use and of its rival."""
+    """Of the model in use and of its rival, `sides` holds the pool and the rows to sample, in the random order."""
 
-    def __init__(self, pools: Sequence[DetectionPool], labels: Collection[str] | None) -> None:
-        self._sides = [(pool, pool.shuffled(pool.having(labels) & pool.is_reported)) for pool in pools]
+    def __init__(self, sides: Sequence[tuple[DetectionPool, NDArray[np.intp]]]) -> None:
+        self._sides = sides
+
+    @classmethod
+    def of(cls, pools: Sequence[DetectionPool], labels: Collection[str] | None) -> "ModelComparison":
+        return cls([(pool, pool.shuffled(pool.having(labels) & pool.is_reported)) for pool in pools])
 
     def queue(self, size: int, count: int) -> Queued:
         """What is still to be heard of the first `size` of each model, taking turns."""
@@ -50,3 +55,19 @@ class ModelComparison:
         ]
         to_hear = self.queue(next_size, 0).left if next_size else 0
         return {"sides": sides, "finding": finding, "nextSize": next_size, "toHear": to_hear}
+
+
+def by_label(pools: Sequence[DetectionPool], checked: Collection[str]) -> list[dict[str, Any]]:
+    """The summary of each label that is `checked` or whose number of detections differs.
+
+    First come those at which the rival is worse, then the checked ones, each by how much the two differ.
+    """
+    shares = [pool.by_label(pool.shuffled(pool.is_reported)) for pool in pools]
+    ranked = []
+    for label in {*checked, *itertools.chain(*shares)}:
+        ours, theirs = (share.get(label, np.zeros(0, np.intp)) for share in shares)
+        if label in checked or len(ours) != len(theirs):
+            summary = ModelComparison(list(zip(pools, (ours, theirs), strict=True))).summary()
+            rank = summary["finding"] != "lower", label not in checked, -abs(len(ours) - len(theirs)), label
+            ranked.append((rank, {"label": label, **summary}))
+    return [row for _, row in sorted(ranked, key=lambda pair: pair[0])]

@@ -89,5 +89,5 @@ class Demo(Workspace):
             **super().status(),
             "maxUpload": self.max_upload,
             "model": self._name,
-            "numLabels": len(self.analysis.detector.labels),
+            "numLabels": len(self.analysis.detector.wanted),
         }

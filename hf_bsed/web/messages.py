@@ -45,7 +45,7 @@ class Tile(About):
 class Export(Message):
     format: str
     recording: str | None = None
-    label: str | None = None
+    labels: set[str] | None = None
     only_checked: bool = False
 
 
@@ -95,12 +95,23 @@ class Command(Message):
 
 
 class Queue(Message):
-    """`size` is that of each model's sample, in a comparison."""
+    """The arguments of `Review.queue`. If it `waits_for_fit`, the order rests on every verdict so far."""
 
     label: str | None = None
+    site: str | None = None
+    first: str | None = None
+    waits_for_fit: bool = False
     order: Order = "spread"
     count: int = Field(3, ge=1, le=1000)
     size: int = Field(SAMPLE, ge=1, le=10_000)
+
+
+class AtSite(Message):
+    site: str | None = None
+
+
+class Naming(Message):
+    labels: list[str]
 
 
 class Skip(Message):

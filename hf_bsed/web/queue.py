@@ -1,7 +1,7 @@
 """The detections of all recordings as one table, and the orders in which to check them."""
 
 import functools
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..core.paths import digest
 from .catalogue import NOTHING, Catalogue, Detections, ListedRecording, Thresholds
 from .verdicts import TRAINED_ON, UNCHECKED
 
-Order = Literal["spread", "top", "near", "random", "compare"]
+Order = Literal["spread", "top", "near", "random", "species", "compare"]
 #: A recording's id, a label and a start.
 Key = tuple[str, str, float]
 Mask = NDArray[np.bool_]
@@ -47,7 +47,8 @@ class DetectionPool:
         self._seed = seed
         self._edges = np.cumsum([0, *(len(verdicts) for _, _, verdicts in parts)])
         self._owner = np.repeat(np.arange(len(parts)), np.diff(self._edges))
-        found = [NOTHING, *(detections for _, detections, _ in parts)]
+        self.sources = [detections for _, detections, _ in parts]
+        found = [NOTHING, *self.sources]
         self._start = np.concatenate([detections.start for detections in found])
         self.score = np.concatenate([detections.score for detections in found])
         self.label = np.concatenate([detections.label for detections in found])
@@ -62,11 +63,25 @@ class DetectionPool:
                 self.is_skipped[rows] |= (self._start[rows] == start) & (self.label[rows] == catalogue.code(label))
         self.is_skipped &= self.verdict == UNCHECKED
 
-    def having(self, labels: Collection[str] | None) -> Mask:
-        """`None` is any label."""
-        if labels is None:
-            return np.ones(len(self.label), bool)
-        return np.isin(self.label, [self._catalogue.code(label) for label in labels])
+    def having(self, labels: Collection[str] | None, recordings: Collection[str] | None = None) -> Mask:
+        """Any of `labels`, in any of the `recordings`, which are ids. `None` is all."""
+        among = np.ones(len(self.label), bool)
+        if labels is not None:
+            among = np.isin(self.label, [self._catalogue.code(label) for label in labels])
+        if recordings is not None:
+            among &= np.array([recording.id in recordings for recording, _, _ in self._parts], bool)[self._owner]
+        return among
+
+    def by_recording(self) -> Iterator[tuple[ListedRecording, NDArray[np.intp]]]:
+        for place, (recording, _, _) in enumerate(self._parts):
+            yield recording, np.arange(*self._edges[place : place + 2])
+
+    def by_label(self, rows: NDArray[np.intp]) -> dict[str, NDArray[np.intp]]:
+        """Each label's share of `rows`, in their order."""
+        codes = self.label[rows]
+        small = codes.astype(np.min_scalar_type(len(self._catalogue.labels)))  # which sort far faster
+        shares = np.split(rows[small.argsort(kind="stable")], np.bincount(codes).cumsum())
+        return {label: own for label, own in zip(self._catalogue.labels, shares, strict=False) if len(own)}
 
     def shuffled(self, among: Mask) -> NDArray[np.intp]:
         """The rows that a sample may hold, in an order that holds while others are checked or added."""

@@ -1,6 +1,7 @@
 """One run of `hf-bsed train` as a child process, watched from a thread."""
 
 import contextlib
+import json
 import logging
 import os
 import shutil
@@ -19,6 +20,8 @@ from ..core.errors import BsedError
 logger = logging.getLogger(__name__)
 
 _GRACE = 5.0  # seconds between asking the child to end and killing it
+#: Fewer steps than this leave a network about as it began.
+_ENOUGH_STEPS = 50
 _RESUMING = ", and can be stopped and resumed"  # not here, where a stopped run is deleted
 
 
@@ -30,13 +33,14 @@ def command(checks: Path, folder: Path, minutes: float, output: Path, flags: lis
 class Retraining:
     """Trains on `table` into the new, empty folder `output`, and then calls `finish`.
 
-    `state` goes from `training` to `done`, or to `cancelled` or `failed`.
+    `state` goes from `training` to `done`, to `too short` if it took too few `steps`, or to `cancelled` or `failed`.
     """
 
     def __init__(
         self, table: str, folder: Path, minutes: float, output: Path, flags: list[str], finish: Callable[[], None]
     ) -> None:
         self.state = "training"
+        self.steps: int | None = None
         self.minutes = minutes
         self.output = output
         self._began = time.monotonic()
@@ -64,7 +68,7 @@ class Retraining:
     def status(self) -> dict[str, Any]:
         seconds = time.monotonic() - self._began if self.is_running else None
         shown = {"state": self.state, "seconds": seconds, "budget": 60 * self.minutes, "output": str(self.output)}
-        return {**shown, "log": list(self._log.copy())}
+        return {**shown, "steps": self.steps, "log": list(self._log.copy())}
 
     def cancel(self) -> None:
         """End the child, and return when it has gone."""
@@ -88,8 +92,10 @@ class Retraining:
             self.state = "cancelled" if self._is_cancelled else "failed"
             return
         try:
+            card = json.loads((self.output / "config.json").read_bytes()).get("card") or {}
+            self.steps = card.get("settings", {}).get("steps")
             finish()
-            self.state = "done"
+            self.state = "too short" if self.steps is not None and self.steps < _ENOUGH_STEPS else "done"
             logger.info("The new model is in %s.", self.output)
         except Exception as error:  # the page must not wait for ever
             self._log.append(f"error: {error if isinstance(error, BsedError) else repr(error)}")

@@ -2,32 +2,34 @@
 
 import secrets
 import threading
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..classifiers.names import other_spellings
+from ..classifiers.names import other_spellings, spoken
 from ..core.errors import BsedError, some
 from ..core.events import Event
 from ..core.paths import digest
 from ..labels.analysed import OTHERS
 from ..loading.resolving import model_files
 from ..storage.places import Outputs
+from ..survey.sites import sites_of
 from . import label_files, statistics
 from .analysis import Analysis
 from .catalogue import NOTHING, Catalogue, Detections, ListedRecording, Thresholds
 from .checks import STRETCH, Check, Checks
-from .comparison import ModelComparison
+from .comparison import ModelComparison, by_label
 from .memory import Memory
-from .model_list import ModelList, Opened
+from .model_list import ModelList
 from .new_models import NewModels
-from .queue import DetectionPool, Order, Queued
+from .pools import Pools
+from .queue import Order, Queued
 from .sound import NotYet
+from .species import Shortlists, SpeciesList
 from .verdicts import MOST, NAMES, UNCHECKED, Overlaps, Verdicts, judge
-from .workspace import Workspace, spelled_out
+from .workspace import Workspace
 
 _MAX_PROBLEMS = 200
 _PATIENCE = 1.0  # seconds that a request waits for a fit
@@ -50,7 +52,6 @@ class Review(Workspace):
         super().__init__(Catalogue.of_folder(folder))
         self._table = events
         self._verdicts = Verdicts(self.catalogue)
-        self._suggested_verdicts = Verdicts(self.catalogue)
         self._run = secrets.token_hex(4)
         path = checks or folder / "checks.tsv"
         self.identity = digest(str(self.catalogue.folder), str(path.resolve()))
@@ -77,7 +78,12 @@ class Review(Workspace):
             self.close()
             raise
         recordings = self.catalogue.recordings.values()
-        self._lists_errors = any("error" in row for r in recordings for row in (r.detections or NOTHING).further[:1])
+        self._lists_errors = any("error" in (r.detections or NOTHING).further for r in recordings)
+        sites = sites_of(recording.name for recording in recordings)
+        #: By the recording's id.
+        self.sites = {recording.id: sites[recording.name] for recording in recordings}
+        self._shortlists = Shortlists(self.catalogue, self.sites)
+        self.pools = Pools(self.catalogue, self.checks, self.memory, self.models, self.detections, self._verdicts)
         self.new_models = NewModels(self.catalogue, self.checks, self.models)
         self.callback(self.new_models.cancel)
         leave_out = [path, *filter(None, [events])]
@@ -97,10 +103,13 @@ class Review(Workspace):
         """A table of errors lacks the events that were found rightly, so nothing follows from their absence."""
         return self._lists_errors and self.analysis is None
 
+    @property
+    def _known_labels(self) -> Sequence[str]:
+        return self.analysis.detector.labels if self.analysis else self._table_labels
+
     def spelt(self, label: str) -> str:
         """A label as the model or table under review writes it, if a user has typed another name for that one."""
-        known = self.analysis.detector.labels if self.analysis else self._table_labels
-        return other_spellings({label}, known).get(label, label)
+        return other_spellings({label}, self._known_labels).get(label, label)
 
     def _checks_of(self, recording: ListedRecording) -> Sequence[Check]:
         return self.checks.by_recording.get(recording.id, ())
@@ -142,6 +151,7 @@ class Review(Workspace):
         return {
             **status,
             "folder": self.catalogue.folder.name,
+            "sites": sorted(set(self.sites.values())),
             "table": self._table and self._table.name,
             "showsOnlyErrors": self.shows_only_errors,
             "models": self.models.listing(),
@@ -194,11 +204,14 @@ class Review(Workspace):
             items.append({**event, "kind": "own"})
             if _place(event) in checked:
                 checked[_place(event)]["under"] = "own"
-        rows = np.flatnonzero(self.catalogue.shown(found, thresholds) & (found.end >= start) & (found.start <= end))
-        for event, verdict in zip(self.catalogue.unpack(found, rows), verdicts[rows].tolist(), strict=True):
+        shown = self.catalogue.shown(found, thresholds)
+        is_wanted = shown | np.isin(found.start, [onset for _, onset, _ in checked])
+        rows = np.flatnonzero(is_wanted & (found.end >= start) & (found.start <= end))
+        events = self.catalogue.unpack(found, rows)
+        for event, verdict, is_shown in zip(events, verdicts[rows].tolist(), shown[rows].tolist(), strict=True):
             if _place(event) in checked:
-                checked[_place(event)] |= {**event, "under": "detection"}
-            else:
+                checked[_place(event)] |= {**event, "under": "detection"} if is_shown else event
+            elif is_shown:
                 items.append({**event, "kind": "detection", **({"verdict": NAMES[verdict]} if verdict else {})})
         return [*items, *checked.values()]
 
@@ -224,47 +237,37 @@ class Review(Workspace):
         confirmed = [Check(recording.id, *_place(event), "right") for event in own]
         return {"own": own, "detections": among(found, [*self._checks_of(recording), *confirmed])}
 
-    def _pool(
+    def species(self, thresholds: Thresholds) -> SpeciesList:
+        pool = self.pools.in_use(thresholds)
+        return SpeciesList(pool, self._shortlists.of(pool), self._all_checks(), self.sites)
+
+    def queue(
         self,
-        detections: Callable[[ListedRecording], Detections | None],
-        verdicts: Verdicts,
+        label: str | None,
+        order: Order,
         thresholds: Thresholds,
-        models: Sequence[Opened | None] = (),
-    ) -> DetectionPool:
-        """Of the readable recordings. Verdicts that any of `models` was trained on are marked so."""
-        trained_on = defaultdict(list)
-        for opened in filter(None, models):
-            for check in self.models.note(opened.number).trained_on:
-                trained_on[check.recording].append(check)
-        parts = [
-            (recording, found, verdicts.of(id, found, self._checks_of(recording), trained_on.get(id, ())))
-            for id, recording in self.catalogue.recordings.items()
-            if not recording.problem and len((found := detections(recording) or NOTHING).start)
-        ]
-        return DetectionPool(self.catalogue, parts, thresholds, self.memory.notes.skipped, self.memory.notes.seed)
-
-    def _pool_in_use(self, thresholds: Thresholds, models: Sequence[Opened | None] = ()) -> DetectionPool:
-        return self._pool(lambda recording: self.detections(recording, thresholds), self._verdicts, thresholds, models)
-
-    def queue(self, label: str | None, order: Order, thresholds: Thresholds, count: int, size: int) -> Queued:
-        if order == "compare":
-            comparison = self._comparison(thresholds)
-            return comparison.queue(size, count) if comparison else Queued([], 0)
-        asked = None if label is None else [self.spelt(label)]
-        pool = self._pool_in_use(thresholds, [self.models.in_use] if order == "random" else [])
-        learned, suggestions = self.models.learning.suggestions if self.models.learning else (frozenset(), {})
-        if order != "spread" or not learned:
-            return pool.queue(pool.having(asked), order, count)
-        suggested = self._pool(lambda recording: suggestions.get(recording.id), self._suggested_verdicts, {})
-        ours = pool.queue(pool.having(asked) & ~pool.having(learned), order, count)
-        theirs = suggested.queue(suggested.having(asked) & suggested.having(learned), order, count)
-        ranked = ours.ranked + [(rank, {**item, "kind": "suggestion"}) for rank, item in theirs.ranked]
-        return Queued(sorted(ranked, key=lambda pair: pair[0])[:count], ours.left + theirs.left)
+        count: int,
+        size: int,
+        site: str | None = None,
+        first: str | None = None,
+    ) -> Queued:
+        """`size` is that of a comparison's samples, and `first` the label at which the route of species begins."""
+        label = None if label is None else self.spelt(label)
+        labels = None if label is None else [label]
+        if order == "species":
+            return self.species(thresholds).queue(site, label, first, count)
+        if order != "compare":
+            recordings = None if site is None else {id for id, own in self.sites.items() if own == site}
+            return self.pools.queue(labels, recordings, order, thresholds, count, self._known_labels)
+        if (rival := self.models.rival) is None:
+            return Queued([], 0)
+        pools = self.pools.compared(thresholds, rival)
+        return ModelComparison.of(pools, labels or self._confirmed_labels() or None).queue(size, count)
 
     def search(self, label: str) -> None:
         """Returns when the queue holds the likeliest matches of the label's right events."""
         label = self.spelt(label)
-        if label not in map(self.spelt, {check.label for check in self._all_checks() if check.verdict == "right"}):
+        if label not in map(self.spelt, self._confirmed_labels()):
             raise BsedError(f"Mark an event of {label} first.")
         learning = self.models.start_learning()
         if label not in self.memory.notes.searched:
@@ -278,49 +281,28 @@ class Review(Workspace):
             raise BsedError(learning.problem)
 
     def statistics(self, thresholds: Thresholds, precision: float) -> dict[str, Any]:
-        pool = self._pool_in_use(thresholds, [self.models.in_use])
-        order = pool.shuffled(pool.having(None))
-        counts = Counter((check.label, check.verdict) for check in self._all_checks() if check.verdict)
-        labels = {self.catalogue.labels[code] for code in np.unique(pool.label[pool.is_reported])}
+        in_use = self.models.in_use
+        trained_on = len(self.models.note(in_use.number).trained_on) if in_use else 0
+        found = statistics.by_label(self.pools.in_use(thresholds, [in_use]), self._all_checks(), precision)
+        return {**found, "trainedOn": trained_on}
 
-        def summary(rows: np.ndarray, wanted: float | None) -> dict[str, Any]:
-            return statistics.summary(pool.score[rows], pool.verdict[rows], pool.is_reported[rows], wanted)
-
-        by_label = [
-            {"label": label, "rows": {verdict: counts[label, verdict] for verdict in NAMES.values()}}
-            | summary(order[pool.label[order] == self.catalogue.code(label)], precision)
-            for label in sorted(labels | {label for label, _ in counts}, key=str.casefold)
-        ]
-        trained_on = len(self.models.note(self.models.in_use.number).trained_on) if self.models.in_use else 0
-        return {"labels": by_label, "all": summary(order, None), "trainedOn": trained_on}
-
-    def _compared_labels(self) -> set[str] | None:
-        """Those that the user has confirmed; with none, all."""
-        return {check.label for check in self._all_checks() if check.verdict == "right"} or None
-
-    def _comparison(self, thresholds: Thresholds) -> ModelComparison | None:
-        if (rival := self.models.rival) is None:
-            return None
-        both = [self.models.in_use, rival]
-        saved = rival.analysis.thresholds
-        theirs = {**saved, **spelled_out(self.models.note(rival.number).thresholds, saved)}
-        pool = self._pool(lambda recording: rival.analysis.detections(recording, theirs), rival.verdicts, theirs, both)
-        return ModelComparison([self._pool_in_use(thresholds, both), pool], self._compared_labels())
+    def _confirmed_labels(self) -> set[str]:
+        return {check.label for check in self._all_checks() if check.verdict == "right"}
 
     def comparison(self, thresholds: Thresholds) -> dict[str, Any] | None:
-        rival = self.models.rival
-        comparison = self._comparison(thresholds)
-        if rival is None or comparison is None:
+        """Of the confirmed labels together, or with none of all; and `byLabel`."""
+        if (rival := self.models.rival) is None:
             return None
-        ours = self.analysis.detector.labels if self.analysis else self._table_labels
-        dropped = sorted(set(ours) - set(rival.analysis.detector.labels))
-        labels = self._compared_labels()
+        pools = self.pools.compared(thresholds, rival)
+        labels = self._confirmed_labels()
+        dropped = sorted(set(self._known_labels) - set(rival.analysis.detector.labels))
         return {
-            **comparison.summary(),
+            **ModelComparison.of(pools, labels or None).summary(),
+            "byLabel": by_label(pools, {check.label for check in self._all_checks() if check.verdict}),
             "remaining": max(rival.analysis.remaining, self.analysis.remaining if self.analysis else 0),
-            "labels": labels and some(sorted(labels)),
+            "labels": some(spoken(label)[0] for label in sorted(labels)) or None,
             "numDropped": len(dropped),
-            "dropped": some(dropped),
+            "dropped": some(spoken(label)[0] for label in dropped),
         }
 
     def corrected(self, recording: ListedRecording, thresholds: Thresholds, only_checked: bool) -> list[Event]:

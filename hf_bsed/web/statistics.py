@@ -5,12 +5,16 @@ verdicts on detections that somebody chose, or that a fit put first, can never p
 """
 
 import math
+from collections import Counter
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .verdicts import RIGHT, UNCHECKED
+from .checks import Check
+from .queue import DetectionPool
+from .verdicts import NAMES, RIGHT, UNCHECKED
 
 _Z = 1.959964  # for 95 %
 MIN_CHECKS = 10
@@ -84,3 +88,21 @@ def summary(
         "now": now._asdict() if now else None,
         "advice": advice._asdict() if advice else None,
     }
+
+
+def by_label(pool: DetectionPool, checks: Iterable[Check], precision: float) -> dict[str, Any]:
+    """The `summary` of `all` detections, and of the `labels` that have any or have checks."""
+    order = pool.shuffled(pool.having(None))
+    shares = pool.by_label(order)
+    counts = Counter((check.label, check.verdict) for check in checks if check.verdict)
+    labels = {*pool.by_label(np.flatnonzero(pool.is_reported)), *(label for label, _ in counts)}
+
+    def of(rows: NDArray[np.intp], wanted: float | None) -> dict[str, Any]:
+        return summary(pool.score[rows], pool.verdict[rows], pool.is_reported[rows], wanted)
+
+    rows = [
+        {"label": label, "rows": {verdict: counts[label, verdict] for verdict in NAMES.values()}}
+        | of(shares.get(label, order[:0]), precision)
+        for label in sorted(labels, key=str.casefold)
+    ]
+    return {"labels": rows, "all": of(order, None)}

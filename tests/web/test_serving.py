@@ -98,7 +98,7 @@ def test_uploads_are_bounded_named_and_removed(demo):
     assert message.startswith("bad.mp3: ")
     assert str(workspace.catalogue.folder) not in message
     good = upload(client, encode_wav(SAMPLES, RATE), "é.wav")
-    response = client.ask("export", recording=good, format="csv", label="buzz")
+    response = client.ask("export", recording=good, format="csv", labels=["buzz"])
     assert response.headers["content-disposition"].endswith("%C3%A9.csv")
     assert "beep" not in response.text
     assert good not in str(client.call("status"))

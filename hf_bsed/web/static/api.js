@@ -55,8 +55,8 @@ const withThresholds = (message) => ({ thresholds: Object.fromEntries(thresholds
 
 export const call = async (name, message, options) => (await send(name, withThresholds(message), options)).json();
 
-export async function download(message) {
-  const response = await send("export", withThresholds(message));
+export async function download(message, route = "export") {
+  const response = await send(route, withThresholds(message));
   const name = decodeURIComponent(response.headers.get("content-disposition").split("''")[1]);
   const link = el("a", { href: URL.createObjectURL(await response.blob()), download: name });
   link.click();

@@ -2,6 +2,7 @@
 
 import { call, download, post, thresholds, watch } from "./api.js";
 import { $, count, guarded, say, setOptions } from "./dom.js";
+import { choices, learnNames, matches, nameOf } from "./labels.js";
 import { microphone } from "./microphone.js";
 import { Threshold } from "./threshold.js";
 import { EventTable } from "./table.js";
@@ -13,15 +14,27 @@ const table = new EventTable(viewer);
 let maxUpload = Infinity;
 viewer.timeline.caption = threshold.caption;
 
-function forget() {
-  if (viewer.id) navigator.sendBeacon(`api/remove?recording=${viewer.id}`);
+viewer.amend = (id, items) => {
+  const labels = new Set(listedLabels());
+  return items.filter((item) => labels.has(item.label));
+};
+
+/** Those of this recording that the search finds, and the chosen one. */
+function foundLabels() {
+  const labels = [...new Set(viewer.items.map((item) => item.label))];
+  return [$("filter").value, ...labels.filter((label) => matches(label, $("find-label").value))].filter(Boolean);
 }
+
+/** Those that the timeline, the table and the download hold. */
+const listedLabels = () => ($("filter").value ? [$("filter").value] : foundLabels());
+
+const forget = (id) => id && navigator.sendBeacon(`api/remove?recording=${id}`);
 
 const upload = guarded(async (file) => {
   if (!file) return;
-  forget();
+  forget(viewer.id);
   say("");
-  $("filter").value = $("file").value = "";
+  $("filter").value = $("find-label").value = $("file").value = "";
   thresholds.clear();
   viewer.timeline.pin([]);
   [$("viewer").hidden, $("welcome").hidden] = [false, true];
@@ -29,26 +42,31 @@ const upload = guarded(async (file) => {
   try {
     if (file.size > maxUpload) throw new Error(`${file.name}: it is larger than the limit of ${maxUpload / 1e6} MB.`);
     viewer.state("Uploading…");
-    const { id } = await (await post(`upload?name=${encodeURIComponent(file.name)}`, file, { signal })).json();
-    await viewer.open(id, file.name);
+    const { id } = await (await post(`upload?name=${encodeURIComponent(file.name)}`, file)).json();
+    if (signal.aborted) forget(id); // only the answer tells what is to be deleted, so it is awaited in any case
+    else await viewer.open(id, file.name);
   } catch (error) {
     if (!signal.aborted) viewer.state(error.message, true);
   }
 });
 
 function showResults() {
-  const [{ items }, filter] = [viewer.timeline, $("filter").value];
-  const labels = [...new Set([filter, ...items.map((item) => item.label)])].filter(Boolean).sort();
-  setOptions($("filter"), [["", "All labels"], ...labels.map((label) => [label, label])]);
-  table.show(items.filter((item) => !filter || item.label === filter));
+  setOptions($("filter"), [["", "All labels"], ...choices(foundLabels())]);
+  table.show(viewer.timeline.items);
   $("results").hidden = $("controls").hidden = !viewer.isAnalysed;
   threshold.show();
 }
 
 viewer.addEventListener("change", showResults);
+viewer.timeline.addEventListener("lanes", () => table.show(viewer.timeline.items)); // their colours may have changed
 $("filter").onchange = () => {
+  viewer.select(null);
   viewer.timeline.pin([$("filter").value]);
-  showResults();
+  viewer.showItems();
+};
+$("find-label").oninput = () => {
+  $("filter").value = "";
+  $("filter").onchange();
 };
 $("choose").onclick = $("welcome").onclick = () => $("file").click();
 $("example").onclick = guarded(async () => upload(new File([await (await fetch("example.flac")).blob()], "example.flac")));
@@ -56,14 +74,14 @@ $("file").onchange = () => upload($("file").files[0]);
 $("record").onclick = guarded(microphone($("record"), upload));
 $("download").onclick = guarded(async () => {
   await viewer.refresh();
-  await download({ recording: viewer.id, format: $("format").value, label: $("filter").value || null });
+  await download({ recording: viewer.id, format: $("format").value, labels: listedLabels() });
 });
 addEventListener("dragover", (event) => event.preventDefault());
 addEventListener("drop", (event) => {
   event.preventDefault();
   upload(event.dataTransfer.files[0]);
 });
-addEventListener("pagehide", (event) => event.persisted || forget());
+addEventListener("pagehide", (event) => event.persisted || forget(viewer.id));
 
 const update = guarded(async () => {
   const status = await call("status");
@@ -73,9 +91,10 @@ const update = guarded(async () => {
     $("format"),
     status.formats.map((format) => [format, format]),
   );
-  const labels = Object.keys(status.thresholds).sort();
+  const labels = Object.keys(status.thresholds).filter(Boolean);
+  await learnNames(labels);
   $("model").textContent = `The model ${status.model} knows ${count(status.numLabels, "sound")}`;
-  $("known").textContent = labels.length < status.numLabels ? "They are too many to list." : labels.join("; ");
+  $("known").textContent = labels.length < status.numLabels ? "They are too many to list." : labels.map(nameOf).sort().join("; ");
   $("notice").textContent = status.notice ?? "";
   if (viewer.isStale) viewer.refresh();
 });

@@ -6,13 +6,6 @@ export const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${
 export const percent = (share) => `${Math.round(100 * share)} %`;
 export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 
-/** A label's colour, which is the same in every recording. */
-export function labelColour(label) {
-  const number = [...label].reduce((sum, letter) => (sum * 31 + letter.codePointAt(0)) % 9973, 7);
-  const hue = [218, 275, 28, 188, 322, 52][number % 6]; // green and red are for verdicts
-  return `hsl(${hue} 70% ${matchMedia("(prefers-color-scheme: dark)").matches ? 68 : 40}%)`;
-}
-
 export function el(tag, properties = {}, ...children) {
   const element = Object.assign(document.createElement(tag), properties);
   element.append(...children);
@@ -58,6 +51,20 @@ export const guarded =
       report(error);
     }
   };
+
+/** A button's handler, for which a double click, or a press while it is at work, counts once. */
+export function once(action) {
+  let isRunning = false;
+  return guarded(async ({ detail }) => {
+    if (isRunning || detail > 1) return;
+    isRunning = true;
+    try {
+      await action();
+    } finally {
+      isRunning = false;
+    }
+  });
+}
 
 /** An action that never runs twice at once; calls that come meanwhile make one more run. */
 export function coalesced(action) {

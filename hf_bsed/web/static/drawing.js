@@ -1,6 +1,7 @@
 // Paints a timeline: the overview, the ruler, the spectrogram and the lanes.
 
-import { clock, colour, context, labelColour } from "./dom.js";
+import { clock, colour, context } from "./dom.js";
+import { labelColour, nameOf } from "./labels.js";
 import { heightOf } from "./spectrogram.js";
 
 const STEPS = [0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600];
@@ -122,10 +123,11 @@ function lanes(scene) {
     for (const own of timeline.stretches)
       box(pen, colours.right, 0.08, x(own.start), top, x(own.end) - x(own.start), lane);
     const caption = timeline.caption(label);
-    const name = shortened(pen, label, width - 24 - pen.measureText(caption).width);
+    const name = shortened(pen, nameOf(label), width - 24 - pen.measureText(caption).width);
     write(pen, colours.text, name, 6, top + 9);
     write(pen, colours.faint, caption, 14 + pen.measureText(name).width, top + 9);
-    for (const { item, left, right } of boxes(items, timeline, x)) bar(scene, item, labelColour(label), left, right - left, top + 17);
+    const ownColour = labelColour(label);
+    for (const { item, left, right } of boxes(items, timeline, x)) bar(scene, item, ownColour, left, right - left, top + 17);
     const { selected } = timeline;
     if (selected?.label === label) {
       Object.assign(pen, { strokeStyle: colours.text, lineWidth: 2 });

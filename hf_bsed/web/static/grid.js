@@ -4,8 +4,10 @@ import { send, workspace } from "./api.js";
 import { placeOf } from "./commands.js";
 import { $, clock, count, el, guarded, report } from "./dom.js";
 import { rowOf } from "./editing.js";
+import { nameOf } from "./labels.js";
 import { withContext } from "./player.js";
 import { colouredTile, rangeOf } from "./spectrogram.js";
+import { values } from "./viewer.js";
 
 const SIZE = 24;
 const AT_ONCE = 3;
@@ -16,6 +18,8 @@ export class Grid {
   /** By key: an `item`, its `verdict`, and whether it `isSent`. A mark stays until it is saved or refused. */
   #marks = new Map();
   #numFills = 0;
+  /** Whether a grid has been saved, so that the next is to be shown from its top. */
+  #isNext = false;
   #visit = new AbortController();
   #watcher = new IntersectionObserver((entries) => this.#noteSeen(entries), { threshold: 0.6 });
 
@@ -48,7 +52,8 @@ export class Grid {
   /** The marked items come first. */
   async fill() {
     const number = ++this.#numFills;
-    const fresh = (await this.queue.peek(SIZE)).filter((item) => !this.#marks.has(keyOf(item)));
+    $("grid").ariaBusy = "true";
+    const fresh = (await this.queue.peek(SIZE, true)).filter((item) => !this.#marks.has(keyOf(item)));
     const marked = [...this.#marks.values()].map(({ item }) => item);
     if (number === this.#numFills) this.#show([...marked, ...fresh].slice(0, Math.max(SIZE, marked.length)));
   }
@@ -59,7 +64,10 @@ export class Grid {
     const { signal } = (this.#visit = new AbortController());
     this.#cells = items.map((item) => this.#cell(item));
     $("grid").replaceChildren(...this.#cells.map((cell) => cell.element));
+    $("grid").ariaBusy = "false";
     $("grid-empty").hidden = items.length > 0;
+    if (this.#isNext && $("grid-box").getBoundingClientRect().top < 0) $("grid-box").scrollIntoView();
+    this.#isNext = false;
     const waiting = [...this.#cells];
     for (let worker = 0; worker < AT_ONCE; worker++) this.#draw(waiting, signal);
     this.#update();
@@ -77,12 +85,12 @@ export class Grid {
       };
       return el("button", { className: `mark-${own}`, textContent, ariaLabel: `Mark as ${own}`, onclick });
     };
-    const title = `${item.label}\n${name} at ${clock(item.start)}`;
+    const title = `${[nameOf(item.label), ...values(item)].join(" · ")}\n${name} at ${clock(item.start)}`;
     cell.picture = el("button", { className: "picture", title, ariaLabel: `Play ${title}`, onclick: play }, cell.canvas);
     cell.buttons = { right: mark("right", "✓"), wrong: mark("wrong", "✗") };
     const caption = (text, className = "") => el("span", { className: `caption ${className}` }, text);
     const marks = el("div", { className: "row tight" }, ...Object.values(cell.buttons));
-    const label = caption(item.label.includes(" ") ? item.label.split("_").at(-1) : item.label);
+    const label = caption(nameOf(item.label));
     cell.element = el("div", { className: "cell" }, cell.picture, label, caption(name.length > 17 ? `…${name.slice(-16)}` : name, "faint"), marks);
     return cell;
   }
@@ -156,8 +164,8 @@ export class Grid {
     if (!ended.length) return; // it was undone meanwhile
     for (const { item } of ended) this.#marks.delete(keyOf(item));
     this.#cells = this.#cells.filter(({ key }) => !ended.some(({ item }) => keyOf(item) === key));
+    this.#isNext = true;
     await this.fill();
-    $("grid-box").scrollIntoView({ block: "nearest" });
   }
 
   /** Show a grid again as it was before it was saved, with the marks that were made since. */

@@ -2,6 +2,7 @@
 
 import { call } from "./api.js";
 import { $, coalesced, count, el, guarded } from "./dom.js";
+import { learnNames, nameOf } from "./labels.js";
 import { interval } from "./statistics.js";
 
 const ORIGINS = { fit: "fitted on", training: "trained on", thresholds: "with your thresholds;", given: "may know" };
@@ -17,7 +18,7 @@ export class Models {
   #status = null;
   #drawn = "";
 
-  /** `onSample(size)` is to lead the user through that many detections of each model. */
+  /** `onSample(size, label)` is to lead the user through that many of each model's detections. */
   constructor(onSample, onChange) {
     Object.assign(this, { onSample, onChange });
   }
@@ -52,12 +53,15 @@ export class Models {
 
   refresh = coalesced(async () => {
     const found = this.#status.rival === null ? null : await call("comparison");
+    await learnNames(found?.byLabel.map(({ label }) => label) ?? []);
+    const top = $("by-label")?.scrollTop;
     const drawn = JSON.stringify([found, this.#drawn]);
     if (drawn !== $("comparison").dataset.drawn) $("comparison").replaceChildren(...(found ? this.#compared(found) : []));
     $("comparison").dataset.drawn = drawn; // a click may be under way
+    if (top && $("by-label")) $("by-label").scrollTop = top;
   });
 
-  #compared({ sides, finding, nextSize, toHear, remaining, labels, numDropped, dropped }) {
+  #compared({ sides, finding, nextSize, toHear, remaining, labels, byLabel, numDropped, dropped }) {
     const [ours, theirs] = [this.#status.inUse, this.#status.rival].map((number) => this.nameOf(number));
     const note = (text, className = "faint") => el("p", { className }, text);
     const lacks = numDropped ? [note(`${theirs} lacks ${count(numDropped, "label")} of ${ours}: ${dropped}`, "banner")] : [];
@@ -73,10 +77,24 @@ export class Models {
       across("Precision", ({ now }) => (now ? interval(now) : "–")),
       across("Right, about", ({ now, detections }) => (now ? Math.round(now.precision * detections) : detections ? "–" : 0)),
     );
-    const onclick = () => this.onSample(nextSize);
+    const onclick = () => this.onSample(nextSize, "");
     const offer = toHear ? [el("button", { id: "sample", onclick }, `Check ${toHear} at random`)] : [];
     const scope = note(`Of ${labels ?? "all labels"}, without what either model was trained on.`);
     const said = finding === "higher" || finding === "lower" ? `${theirs}: ${FINDINGS[finding]}` : FINDINGS[finding];
-    return [table, note(said, ""), ...offer, scope, ...lacks];
+    const worse = byLabel.filter((row) => row.finding === "lower").map(({ label }) => nameOf(label));
+    const warning = worse.length ? [note(`${theirs} is less precise for ${worse.join(", ")}.`, "banner error")] : [];
+    const each = el("table", {}, line("th", "By label", ours, theirs), ...byLabel.map((row) => this.#labelLine(row)));
+    const help = note("Detections and their precision. Click a label to check a sample of it.");
+    const labelled = byLabel.length ? [el("div", { id: "by-label" }, each), help] : [];
+    return [table, note(said, ""), ...offer, scope, ...warning, ...labelled, ...lacks];
+  }
+
+  #labelLine({ label, sides, finding, nextSize, toHear }) {
+    const onclick = () => this.onSample(nextSize, label);
+    const title = `Check ${toHear} at random`;
+    const name = toHear ? el("button", { className: "plain link", title, onclick }, nameOf(label)) : nameOf(label);
+    const cell = ({ detections, now }) =>
+      el("td", {}, String(detections), el("div", { className: "faint" }, now ? interval(now) : ""));
+    return el("tr", { className: finding }, el("td", {}, name), ...sides.map(cell));
   }
 }

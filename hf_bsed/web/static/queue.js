@@ -2,6 +2,7 @@
 
 import { call } from "./api.js";
 import { $ } from "./dom.js";
+import { learnNames } from "./labels.js";
 import { withContext } from "./player.js";
 import { samePlace } from "./timeline.js";
 
@@ -13,6 +14,8 @@ export class Queue extends EventTarget {
   isWaiting = true;
   /** Of each model's sample, in a comparison. */
   size = 20;
+  /** The label at which the route through the species goes on. */
+  first = null;
   #move = null;
 
   constructor(viewer, names, commands) {
@@ -55,13 +58,16 @@ export class Queue extends EventTarget {
     this.stay();
   }
 
-  /** The next few items, after all commands. Their number shows on the page. */
-  async peek(count = 3) {
+  /** The next few items, after all commands, and if it `waitsForFit` after learning from them. Their number shows. */
+  async peek(count = 3, waitsForFit = false) {
     await this.commands.settled();
-    const { total } = this.commands;
-    const message = { label: $("queue-label").value || null, order: $("order").value, size: this.size, count };
-    const { items, left, skipped } = await call("queue", message);
-    if (total !== this.commands.total) return this.peek(count);
+    const { commands, size, first } = this;
+    const { total } = commands;
+    const [label, site, order] = ["queue-label", "site", "order"].map((id) => $(id).value || null);
+    const message = { label, site, order, size, first, count, waits_for_fit: waitsForFit };
+    const { items, left, skipped } = await call("queue", message, { onWait: (note) => ($("left").textContent = note) });
+    await learnNames(items.map((item) => item.label));
+    if (total !== commands.total) return this.peek(count, waitsForFit);
     $("left").textContent = `${left.toLocaleString("en")} to check` + (skipped ? `, ${skipped} skipped` : "");
     return items;
   }
@@ -78,6 +84,7 @@ export class Queue extends EventTarget {
           [this.isLeading, this.isWaiting] = [false, true];
           return this.viewer.select(null);
         }
+        this.first = item.label;
         if (await this.present(item, plays)) {
           for (const own of later) this.viewer.player.prefetch(own.recording, ...withContext(own));
           return;

@@ -1,20 +1,25 @@
 // Making a model from the checks: the buttons, progress against the time budget, and the log.
 
 import { call } from "./api.js";
-import { $, clock, guarded } from "./dom.js";
+import { $, clock, count, guarded, once } from "./dom.js";
 
 const WORDS = {
   done: "The new model is in the list. It is used only if you choose it.",
   cancelled: "Cancelled. The unfinished model was deleted.",
   failed: "Training failed. The log says why.",
+  gone: "The server was stopped, and the training with it. Press Retrain to begin again.",
 };
+
+function worded({ state, seconds, budget, steps }) {
+  if (state === "training") return `Making a model: ${clock(seconds, 0)} of about ${clock(budget, 0)}`;
+  if (state !== "too short") return WORDS[state];
+  return `The time was enough for only ${count(steps, "step")}, so the new network has learned little. Give it more minutes.`;
+}
 
 /** Returns the function that shows a status. */
 export function retrainPanel(onChange) {
-  let shown, wasBundled, isSaving;
-  $("accept").onclick = guarded(async () => {
-    if (isSaving) return;
-    isSaving = true;
+  let shown, wasBundled;
+  $("accept").onclick = once(async () => {
     $("training-state").textContent = "Saving the model…";
     try {
       await call("save_probe");
@@ -22,15 +27,13 @@ export function retrainPanel(onChange) {
     } catch (error) {
       $("training-state").textContent = "";
       throw error;
-    } finally {
-      isSaving = false;
     }
-    onChange();
+    await onChange();
   });
-  $("retrain").onclick = guarded(async () => {
+  $("retrain").onclick = once(async () => {
     if (!$("minutes").reportValidity()) return;
     await call("retrain", { minutes: $("minutes").valueAsNumber, from_model: $("from-model").checked });
-    onChange();
+    await onChange();
   });
   $("cancel").onclick = guarded(() => call("cancel").then(onChange));
 
@@ -43,16 +46,16 @@ export function retrainPanel(onChange) {
     $("cancel").hidden = $("training").hidden = !isRunning;
     $("from-model").parentElement.hidden = !canStartFrom;
     $("log-box").hidden = !run?.log.length;
+    const stage = run ? `${run.state} ${run.output}` : null;
+    if (!run && shown) $("training-state").textContent = shown.startsWith("training") ? WORDS.gone : "";
     if (run) {
-      $("training-state").textContent =
-        WORDS[run.state] ?? `Making a model: ${clock(run.seconds, 0)} of about ${clock(run.budget, 0)}`;
+      if (isRunning || stage !== shown) $("training-state").textContent = worded(run);
       $("training").value = Math.min(run.seconds / run.budget, 1);
       if ($("log").textContent !== run.log.join("\n")) {
         $("log").textContent = run.log.join("\n");
         $("log").scrollTop = $("log").scrollHeight;
       }
     }
-    const stage = run ? `${run.state} ${run.output}` : null;
     if (stage !== shown) $("log-box").open = run?.state === "failed";
     shown = stage;
   };

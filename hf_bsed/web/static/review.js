@@ -1,20 +1,23 @@
-// The review page: it joins the queue, the editor, the grid, the statistics and the models to the timeline.
+// The review page: it joins the queue, the editor, the grid, the species, the statistics and the models to the timeline.
 
 import { call, download, thresholds, watch } from "./api.js";
 import { Commands, STRETCH } from "./commands.js";
-import { $, clock, coalesced, count, el, guarded, onKeys, say, setOptions } from "./dom.js";
+import { $, clock, coalesced, count, el, guarded, once, onKeys, say, setOptions } from "./dom.js";
 import { Editor } from "./editing.js";
 import { Grid } from "./grid.js";
+import { choices, learnNames, meant, nameOf } from "./labels.js";
 import { Models } from "./models.js";
 import { Queue } from "./queue.js";
 import { RecordingList } from "./recordings.js";
 import { retrainPanel } from "./retrain.js";
+import { SpeciesList, UNHEARD } from "./species.js";
 import { Statistics } from "./statistics.js";
 import { Threshold } from "./threshold.js";
 import { details, Viewer } from "./viewer.js";
 
 const KINDS = { own: "your label", stretch: "fully checked", suggestion: "suggested" };
 const GLANCE = 300; // milliseconds for which an event must have been on screen before it can be judged
+const PLACE = ["queue-label", "site", "order", "draw-label", "target"]; // the controls that are remembered
 const newLabels = new Set();
 const viewer = new Viewer($("viewer"), true);
 const { timeline } = viewer;
@@ -29,11 +32,12 @@ const threshold = new Threshold(
     if (isFinal) for (const action of [recount, remember]) action();
   },
 );
-const statistics = new Statistics(threshold);
+const statistics = new Statistics(threshold, updateNow);
+const species = new SpeciesList(hear);
 const models = new Models(sampleForComparison, updateNow);
 const showRetraining = retrainPanel(updateNow);
 const recount = coalesced(() =>
-  Promise.all([queue.peek(), statistics.refresh(), models.refresh(), recordings.refresh()]),
+  Promise.all([queue.peek(), species.refresh(), statistics.refresh(), models.refresh(), recordings.refresh()]),
 );
 const editor = new Editor(viewer, queue, commands);
 const grid = new Grid(queue, editor, viewer.player);
@@ -41,22 +45,27 @@ let status = null;
 let shownItem = null;
 
 function describe({ recording, label, start }) {
-  return `${label === STRETCH ? "The fully checked stretch" : label} in ${recordings.names.get(recording)} at ${clock(start)}`;
+  return `${label === STRETCH ? "The fully checked stretch" : nameOf(label)} in ${recordings.names.get(recording)} at ${clock(start)}`;
 }
 
 /** Keep the user's place and thresholds on the server, for a reload or another day. */
 const remember = coalesced(async () => {
   if (!status) return;
-  const [label, order, drawn] = ["queue-label", "order", "draw-label"].map((id) => $(id).value);
+  const [label, site, order, drawn, wanted] = PLACE.map((id) => $(id).value);
   const open = queue.isLeading || queue.isWaiting ? null : { id: viewer.id, item: timeline.selected };
-  const place = { label, order, drawn, open, size: queue.size, isGrid: grid.isOpen, newLabels: [...newLabels] };
+  const view = { open, size: queue.size, first: queue.first, isGrid: grid.isOpen, newLabels: [...newLabels] };
+  const place = { label, site, order, drawn, wanted, ...view };
   await call("remember", { model: status.inUse, place });
 });
 
-function returnTo({ label = "", order = "spread", drawn = "", open, size = 20, isGrid, newLabels: added = [] }) {
+function returnTo(place) {
+  const { label = "", site = "", order = "spread", drawn = "", wanted } = place;
+  const { open, size = 20, first = null, isGrid, newLabels: added = [] } = place;
   for (const name of [label, ...added]) if (name && !status.labels.includes(name)) newLabels.add(name);
   showLabels();
-  [$("queue-label").value, $("order").value, $("draw-label").value, queue.size] = [label, order, drawn, size];
+  const values = [label, status.sites.includes(site) ? site : "", order, drawn, wanted || 90];
+  PLACE.forEach((id, index) => ($(id).value = values[index]));
+  Object.assign(queue, { size, first });
   pinLanes();
   showView(Boolean(isGrid));
   grid.restore();
@@ -66,7 +75,7 @@ function returnTo({ label = "", order = "spread", drawn = "", open, size = 20, i
 }
 
 function showLabels() {
-  const pairs = [...new Set([...status.labels, ...newLabels])].map((label) => [label, label]);
+  const pairs = choices([...status.labels, ...newLabels]);
   setOptions($("queue-label"), [["", "All labels"], ...pairs]);
   setOptions($("item-label"), pairs);
   setOptions($("draw-label"), [["", "Choose a label"], ...pairs]);
@@ -101,10 +110,25 @@ async function lead() {
   remember();
 }
 
-function sampleForComparison(size) {
-  [queue.size, $("order").value] = [size, "compare"];
+/** Begin another queue from elsewhere on the page, which moves only if the queue is out of sight. */
+function leadTo(label, order) {
+  [$("queue-label").value, $("order").value] = [label, order];
   guarded(lead)();
-  $("queue-box").scrollIntoView();
+  if (!matchMedia("(min-width: 1000px)").matches || $("queue-box").getBoundingClientRect().bottom < 0)
+    $("queue-box").scrollIntoView();
+}
+
+function sampleForComparison(size, label) {
+  queue.size = size;
+  leadTo(label, "compare");
+}
+
+/** The route through the species goes on from a label. Of one that is settled, the best that are left are played. */
+function hear(label, state) {
+  queue.first = label;
+  showView(false);
+  if (state === UNHEARD) leadTo("", "species");
+  else leadTo(label, "top");
 }
 
 /** Run `action` on the selected event, but only if the user can have seen it. A key is never kept for a later one. */
@@ -123,7 +147,7 @@ function confirm(item, label) {
 }
 
 function reject(item, label) {
-  if (label !== item.label) throw new Error(`This event is ${item.label}. Choose that again, or press Change label.`);
+  if (label !== item.label) throw new Error(`This event is ${nameOf(item.label)}. Choose that again, or press Change label.`);
   editor.judge(item, "wrong");
 }
 
@@ -140,9 +164,10 @@ function findMore(item, label) {
     await call("search", { label }, { onWait: (note) => say(note) });
     newLabels.add(label);
     showLabels();
-    [$("queue-label").value, $("order").value] = [label, "spread"];
+    [$("queue-label").value, $("order").value] = [label, "top"];
+    $("site").value = "";
     threshold.show();
-    say(isWanted() ? "" : `The search for ${label} is done. Press Grid to see the matches.`);
+    say(isWanted() ? "" : `The search for ${nameOf(label)} is done. Press Grid to see the matches.`);
     if (isWanted()) await lead(showView(true));
   });
 }
@@ -158,6 +183,7 @@ function showSelection() {
     if (!queue.isLeading && !queue.isWaiting) remember();
   }
   shownItem = key;
+  species.follow(isEvent ? item.label : null);
   $("item-label").hidden = !isEvent;
   $("relabel").hidden = !isEvent || $("item-label").value === item.label;
   $("right").disabled = $("wrong").disabled = $("find").disabled = !isEvent;
@@ -168,7 +194,8 @@ function showSelection() {
     className: `tag ${item?.verdict ?? ""}`,
   });
   const isLoading = !status || queue.isMoving || status.analysis.done < status.analysis.total;
-  const empty = isLoading ? "Looking for events…" : "The queue is empty. Click an event, or draw one.";
+  const end = $("order").value === "species" ? "The route is at its end." : "The queue is empty.";
+  const empty = isLoading ? "Looking for events…" : `${end} Click an event, or draw one.`;
   $("details").textContent = item ? details(item) : queue.isWaiting ? empty : "Click an event, or draw one.";
 }
 
@@ -200,7 +227,10 @@ async function showStatus(next) {
   const isStale = ["run", "events"].some(hasChanged) || next.revision.checks > commands.revision;
   commands.revision = Math.max(next.revision.checks, hasChanged("run") ? 0 : commands.revision);
   if (hasChanged("run")) await recordings.refresh();
+  await learnNames(next.labels);
   status = next;
+  setOptions($("site"), [["", "All sites"], ...next.sites.map((site) => [site, site])]);
+  $("site-choice").hidden = next.sites.length < 2;
   if (next.inUse !== last?.inUse) {
     thresholds.clear();
     for (const pair of Object.entries(next.unsavedThresholds)) thresholds.set(...pair);
@@ -296,8 +326,7 @@ $("relabel").onclick = guarded(() => onSeen(confirm));
 $("draw-label").onchange = () => [pinLanes(), remember()];
 $("new-label-form").onsubmit = (event) => {
   const typed = $("new-label").value.trim().normalize();
-  const spelling = (label) => label.toLowerCase().replace(/[\s_]+/g, " ");
-  const label = [...status.labels, ...newLabels].find((known) => spelling(known) === spelling(typed)) ?? typed;
+  const label = typed && (meant(typed, [...status.labels, ...newLabels]) ?? typed);
   event.preventDefault();
   if (!label) return;
   newLabels.add(label);
@@ -307,7 +336,13 @@ $("new-label-form").onsubmit = (event) => {
   setTool("draw");
   remember();
 };
-$("queue-label").onchange = $("order").onchange = guarded(lead);
+$("queue-label").onchange = $("site").onchange = $("order").onchange = guarded(() => {
+  queue.first = null;
+  return lead();
+});
+$("target").onchange = remember;
+$("route").onclick = () => hear(null, UNHEARD);
+$("species-download").onclick = once(() => commands.settled().then(() => download({}, "species_list")));
 $("as-grid").onclick = guarded(() => lead(showView(true)));
 $("as-single").onclick = guarded(() => lead(showView(false)));
 $("recordings").onchange = ({ target: { value: id } }) => {

@@ -1,7 +1,8 @@
 // For each label: how many were checked, precision against score, and the threshold for a chosen precision.
 
 import { call } from "./api.js";
-import { $, coalesced, colour, context, count, el, guarded, percent, say } from "./dom.js";
+import { $, coalesced, colour, context, count, el, once, percent, say } from "./dom.js";
+import { learnNames, nameOf } from "./labels.js";
 
 const FIRST_ROWS = 6;
 export const interval = ({ precision, low, high }) =>
@@ -9,18 +10,20 @@ export const interval = ({ precision, low, high }) =>
 
 export class Statistics {
   #rows = [];
+  /** The `label` whose row was clicked, `under` the queue's label at that time. */
   #chosen = null;
   #showsAll = false;
   #drawn = "";
 
-  constructor(threshold) {
+  /** `onSaved()` is to bring the page's status up to date. */
+  constructor(threshold, onSaved) {
     this.threshold = threshold;
     $("target").oninput = () => $("target").validity.valid && this.refresh();
     $("all-labels").onclick = () => {
       this.#showsAll = true;
       this.#show();
     };
-    $("save").onclick = guarded(() => this.#save());
+    $("save").onclick = once(() => this.#save().then(onSaved));
     new ResizeObserver(() => this.#chart()).observe($("chart"));
     matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => this.#chart());
   }
@@ -30,16 +33,21 @@ export class Statistics {
   }
 
   get #row() {
-    return this.#rows.find((row) => row.label === (this.#chosen ?? $("queue-label").value)) ?? this.#rows[0];
+    if (this.#chosen?.under !== $("queue-label").value) this.#chosen = null;
+    const label = this.#chosen?.label ?? $("queue-label").value;
+    return label ? this.#rows.find((row) => row.label === label) : this.#rows[0];
   }
 
   refresh = coalesced(async () => {
     const { labels, all, trainedOn } = await call("statistics", { precision: this.#target });
+    await learnNames(labels.map(({ label }) => label));
     const checks = (row) => row.rows.right + row.rows.wrong;
     this.#rows = labels.sort((a, b) => checks(b) - checks(a) || b.detections - a.detections);
+    const numChecks = labels.reduce((sum, row) => sum + checks(row), 0);
+    const soFar = numChecks ? ` Of your ${count(numChecks, "check")}, the sample of all labels holds ${all.sample}.` : "";
     $("overall").textContent = all.now
       ? `All labels: ${interval(all.now)}, from a random sample of ${all.now.checked} of ${count(all.detections, "detection")}.`
-      : `Precision comes from a random sample. Check ten or more in the order "At random"; ${all.sample} so far.`;
+      : `Precision comes from a random sample, so check ten or more in the order "At random".${soFar}`;
     $("trained-on").textContent = trainedOn
       ? `Precision leaves out the ${count(trainedOn, "check")} that this model was, or may have been, trained on.`
       : "";
@@ -47,6 +55,7 @@ export class Statistics {
   });
 
   async #save() {
+    if (!this.threshold.unsaved) return;
     const saved = await call("save_thresholds", { thresholds: this.threshold.unsaved });
     say(`Saved ${count(saved.count, "threshold")} with the model in ${saved.folder}.`);
   }
@@ -83,10 +92,10 @@ export class Statistics {
         : "–";
     const cells = [`${row.rows.right} / ${row.rows.wrong}`, row.now ? interval(row.now) : "–", advice];
     const onclick = () => {
-      this.#chosen = row.label;
+      this.#chosen = { label: row.label, under: $("queue-label").value };
       this.#show();
     };
-    const name = el("td", {}, el("button", { className: "plain" }, row.label));
+    const name = el("td", {}, el("button", { className: "plain", title: row.label }, nameOf(row.label)));
     return el(
       "tr",
       { className: row === this.#row ? "chosen" : "", onclick },
@@ -103,7 +112,7 @@ export class Statistics {
       : "";
     const need = row?.now ? "" : " For their precision, check more of them at random.";
     $("chart-title").textContent = row
-      ? `${row.label}: a random sample of ${row.sample} of ${count(row.detections, "detection")} is checked.${advice}${need}`
+      ? `${nameOf(row.label)}: a random sample of ${row.sample} of ${count(row.detections, "detection")} is checked.${advice}${need}`
       : "";
     const [low, high] = [Math.min(0, curve[0]?.threshold ?? 0), Math.max(1, curve.at(-1)?.threshold ?? 1)];
     const x = (score) => 44 + ((score - low) / (high - low)) * (width - 58);

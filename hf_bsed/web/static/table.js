@@ -1,9 +1,13 @@
 // The demo's table of events. It sorts by any column, grows as it is scrolled, and follows the selected event.
 
-import { $, clock, count, el, labelColour } from "./dom.js";
+import { $, clock, count, el } from "./dom.js";
+import { byName, labelColour, nameOf } from "./labels.js";
 import { samePlace } from "./timeline.js";
 
 const PAGE = 100; // rows
+/** The further columns that the table has, where the events do, each with its decimals. */
+const FURTHER = { parts: 0, classifier_score: 2 };
+const valueOf = (item, key) => item[key] ?? item.further?.[key];
 
 export class EventTable {
   #items = [];
@@ -23,7 +27,7 @@ export class EventTable {
   }
 
   #sortBy(key) {
-    this.#sign = key === this.#key ? -this.#sign : key === "score" ? -1 : 1;
+    this.#sign = key === this.#key ? -this.#sign : key === "score" || key in FURTHER ? -1 : 1;
     this.#key = key;
     $("rows").scrollTop = 0;
     this.show(this.#items);
@@ -31,13 +35,15 @@ export class EventTable {
 
   show(items) {
     const [key, sign, { selected }] = [this.#key, this.#sign, this.viewer.timeline];
-    const difference = (a, b) => (key === "label" ? a.label.localeCompare(b.label) : a[key] - b[key]);
+    const difference = (a, b) => (key === "label" ? byName(a.label, b.label) : valueOf(a, key) - valueOf(b, key));
+    const further = Object.keys(FURTHER).filter((own) => this.viewer.items.some((item) => item.further?.[own] >= 0));
+    for (const own in FURTHER) $("rows").querySelector(`[data-key=${own}]`).hidden = !further.includes(own);
     this.#items = items.toSorted((a, b) => sign * difference(a, b) || a.start - b.start);
     const place = this.#items.findIndex((item) => samePlace(item, selected));
     this.#numRows = items.length ? Math.max(this.#numRows, place + PAGE / 2) : PAGE;
     const focused = [...$("events").children].findIndex((row) => row.contains(document.activeElement));
-    $("events").replaceChildren(...this.#items.slice(0, this.#numRows).map((item) => this.#row(item)));
-    $("events").children[focused]?.querySelector("button").focus();
+    $("events").replaceChildren(...this.#items.slice(0, this.#numRows).map((item) => this.#row(item, further)));
+    $("events").children[focused]?.querySelector("button").focus({ preventScroll: true });
     $("count").textContent = count(items.length, "event");
     for (const cell of $("rows").querySelectorAll("th"))
       cell.ariaSort = cell.dataset.key !== key ? null : sign > 0 ? "ascending" : "descending";
@@ -46,17 +52,17 @@ export class EventTable {
     this.#followed = selected;
   }
 
-  #row(item) {
+  #row(item, further) {
     const { viewer } = this;
-    const cells = [clock(item.start), clock(item.end), item.score.toFixed(2)].map((text) => el("td", {}, text));
+    const more = further.map((key) => valueOf(item, key)?.toFixed(FURTHER[key]) ?? "");
+    const cells = [clock(item.start), clock(item.end), item.score.toFixed(2), ...more].map((text) => el("td", {}, text));
     const swatch = el("span", { className: "swatch" });
     swatch.style.background = labelColour(item.label);
-    const name = el("td", {}, swatch, el("button", { className: "plain", title: "Play" }, item.label));
+    const name = el("td", {}, swatch, el("button", { className: "plain", title: `Play ${item.label}` }, nameOf(item.label)));
     const onclick = () => {
       this.#followed = item;
       viewer.choose(item);
       viewer.timeline.frame(item);
-      $("timeline").scrollIntoView({ block: "nearest" });
     };
     return el("tr", { className: samePlace(item, viewer.timeline.selected) ? "chosen" : "", onclick }, name, ...cells);
   }

@@ -1,18 +1,18 @@
 // The timeline: which seconds and lanes are in view, and what lies at a point.
 //
 // An item has `kind` (detection, check, own or stretch), `label`, `start`, `end`, and perhaps `score`, `verdict` and
-// `further`; a check or stretch has its `row` of the table. It fires `open`, `select`, `deselect` and `seek`, and where it
-// `isEditable` also `reshape` and `draw`.
+// `further`; a check or stretch has its `row` of the table. It fires `open`, `lanes`, `select`, `deselect` and `seek`,
+// and where it `isEditable` also `reshape` and `draw`.
 
 import { clamp, el } from "./dom.js";
 import { paint } from "./drawing.js";
 import { attachGestures } from "./gestures.js";
+import { byName, colourInOrder } from "./labels.js";
 import { Spectrogram } from "./spectrogram.js";
 
 const SHORTEST = 0.05; // seconds in view
 const NARROWEST = 8; // pixels
 const MAX_LANES = 8;
-const ORDER = new Intl.Collator(undefined, { numeric: true });
 
 export const samePlace = (a, b) => Boolean(a && b) && a.start === b.start && a.label === b.label && a.end === b.end;
 
@@ -39,6 +39,8 @@ export class Timeline extends EventTarget {
   isHeld = false;
   #settling = null;
   #pinned = [];
+  /** The labels that had events in view when the lanes were last scrolled to them. */
+  #inView = "";
   /** Whether the selected item is shown although it is none of the items, such as one under the threshold. */
   #hasGuest = false;
   #frame = null;
@@ -131,21 +133,30 @@ export class Timeline extends EventTarget {
     this.redraw();
   }
 
-  /** The pinned lanes, then those with events in view, then the rest. */
+  #isInView = (item) => item.end >= this.start && item.start <= this.end;
+
+  /** The pinned lanes, then those with events in view, then the rest. When others come into view, the first show. */
   #sortLanes() {
-    const isInView = (item) => item.end >= this.start && item.start <= this.end;
-    const rank = ({ label, items }) => (this.#pinned.includes(label) ? 0 : items.some(isInView) ? 1 : 2);
+    const rank = ({ label, items }) => (this.#pinned.includes(label) ? 0 : items.some(this.#isInView) ? 1 : 2);
     const ranks = new Map(this.lanes.map((lane) => [lane, rank(lane)]));
-    this.lanes.sort((a, b) => ranks.get(a) - ranks.get(b) || ORDER.compare(a.label, b.label));
+    this.lanes.sort((a, b) => ranks.get(a) - ranks.get(b) || byName(a.label, b.label));
+    colourInOrder(this.lanes.map(({ label }) => label));
+    const inView = JSON.stringify(this.lanes.filter((lane) => ranks.get(lane) < 2).map(({ label }) => label));
+    if (inView === this.#inView) return;
+    this.#inView = inView;
+    this.#resize();
+    this.scroller.scrollTop = 0;
+    if (this.selected && this.#isInView(this.selected)) this.#reveal(this.selected.label);
+    this.emit("lanes");
   }
 
   #settle() {
     clearTimeout(this.#settling);
     this.#settling = setTimeout(() => {
       if (this.isHeld) return this.#settle();
-      const before = [...this.lanes];
+      const before = this.#inView;
       this.#sortLanes();
-      if (this.lanes.some((lane, index) => lane !== before[index])) this.select(this.selected);
+      if (before !== this.#inView) this.redraw();
     }, 200);
   }
 
@@ -159,8 +170,12 @@ export class Timeline extends EventTarget {
     this.selected = item;
     if (!this.#findSelected() || this.#hasGuest) this.#arrange();
     this.redraw();
+    this.#reveal(item?.label);
+  }
+
+  #reveal(label) {
     const { height, lanes, lane } = this.layout;
-    const top = lane * this.lanes.findIndex((own) => own.label === item?.label);
+    const top = lane * this.lanes.findIndex((own) => own.label === label);
     if (top >= 0) this.scroller.scrollTop = clamp(this.scroller.scrollTop, top + lane - (height - lanes), top);
   }
 
@@ -177,6 +192,7 @@ export class Timeline extends EventTarget {
   frame({ start, end }) {
     const margin = Math.max(Math.min(12 * (end - start), 2.5), (end - start) / 2, 0.5);
     this.show(start - margin, end + margin);
+    this.scroller.scrollTop = 0;
     this.#sortLanes();
     this.select(this.selected);
   }

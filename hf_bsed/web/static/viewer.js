@@ -2,18 +2,24 @@
 
 import { call, pause } from "./api.js";
 import { unchecked } from "./commands.js";
-import { $, clock, coalesced, el, guarded, onKeys, percent, report } from "./dom.js";
+import { $, clock, coalesced, count, el, guarded, onKeys, percent, report } from "./dom.js";
+import { learnNames } from "./labels.js";
 import { Player, withContext } from "./player.js";
 import { samePlace, Timeline } from "./timeline.js";
 
-/** An item in a line: its times, score and further columns. */
-export function details({ start, end, score, further = {} }) {
-  const parts = [
-    `${clock(start, 3)} to ${clock(end, 3)}`,
-    ...(score === undefined ? [] : [`score ${score.toFixed(2)}`]),
-  ];
-  return [...parts, ...Object.entries(further).map(([name, value]) => `${name}: ${value}`)].join(" · ");
+function worded([name, value]) {
+  if (name === "parts" && Number.isInteger(Number(value))) return count(Number(value), "part");
+  if (name === "classifier_score" && Number.isFinite(Number(value))) return `classifier ${Number(value).toFixed(2)}`;
+  return `${name}: ${value}`;
 }
+
+/** An item's score and further columns. */
+export function values({ score, further = {} }) {
+  return [...(score === undefined ? [] : [`score ${score.toFixed(2)}`]), ...Object.entries(further).map(worded)];
+}
+
+/** An item in a line. */
+export const details = (item) => [`${clock(item.start, 3)} to ${clock(item.end, 3)}`, ...values(item)].join(" · ");
 
 /** It fires `change` when the recording, its items or the selection have changed. */
 export class Viewer extends EventTarget {
@@ -81,6 +87,11 @@ export class Viewer extends EventTarget {
 
   get duration() {
     return this.timeline.recording?.duration ?? 0;
+  }
+
+  /** As they were fetched. */
+  get items() {
+    return this.#fetched?.items ?? [];
   }
 
   get hasItems() {
@@ -188,6 +199,7 @@ export class Viewer extends EventTarget {
       this.isStale = true;
       throw error;
     });
+    await learnNames(found.map(({ label }) => label));
     if (signal.aborted) return;
     const items = isWhole ? found : this.#fetched.items.filter((item) => item.end < start || item.start > end).concat(found);
     [this.isStale, this.timeline.emptyText, this.#fetched] = [false, isAnalysed ? "No events" : "", { items, since }];
