@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.errors import BsedError
-from .plotting import _figure, _printable, _short
+from .plotting import _figure, _name, _printable, _short
 
 logger = logging.getLogger(__name__)
 
@@ -83,7 +83,7 @@ def plot_activity(
         for axes, rate in zip(column, rates, strict=True):
             image = axes.pcolormesh(*edges, rate[edges[1][:-1] % 24], **style)
             axes.set_facecolor(NOTHING_KNOWN)
-        column[0].set_title(_short(_printable(labels[label])))
+        column[0].set_title(_name(_printable(labels[label]), labels))
         rate_bar(figure, image, column)
     for axes, index in zip(panels[:, 0], shown_sites, strict=True):
         site_line = "" if sites[index] == "." else f"{_short(_printable(sites[index]))}\n"

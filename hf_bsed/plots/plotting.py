@@ -1,6 +1,7 @@
 """Pictures of a recording with its events, and of a report's PSD-ROC."""
 
 import io
+import itertools
 import logging
 import math
 import warnings
@@ -15,8 +16,9 @@ from numpy.typing import NDArray
 from ..audio.samples import Samples
 from ..audio.sources import read_blocks, source_name
 from ..audio.spectra import mel_filters, power_columns
+from ..classifiers.names import spoken
 from ..core.errors import BsedError, check_names
-from ..core.events import Event
+from ..core.events import Event, Span
 from ..core.extras import require
 from ..core.paths import PathLike
 from ..core.timing import Timing
@@ -31,13 +33,13 @@ logger = logging.getLogger(__name__)
 _COLUMNS = 2400  # about two for each pixel
 _BANDS = 96
 _QUIETEST_TOP = -30.0  # decibels at which the colours end even for a silent recording
-_COLOURS = {
-    "presence": "#4477aa",
-    "onset": "#228833",
-    "offset": "#ee6677",
-    "detected": "#ee8800",
-    "reference": "#333333",
-}
+_COLOURS = {"presence": "#4477aa", "onset": "#228833", "offset": "#ee6677", "reference": "#333333"}
+#: For the lanes in turn. They are light enough to show on the spectrogram, and under black text.
+_LABEL_COLOURS = (
+    *("#ffaa33", "#55ccee", "#99dd55", "#ee99dd", "#eedd44", "#99aaff"),
+    *("#44ccaa", "#ff9988", "#bbbbbb", "#cc99ff", "#bbbb66", "#ddbb99"),
+)
+_LETTERS_ACROSS = 190  # of the text on the bars, that a lane has room for
 
 
 def _figure(width: float, height: float) -> Any:
@@ -70,9 +72,14 @@ def _printable(text: str) -> str:
 
 def _short(label: str) -> str:
     """Text that fits, and that matplotlib will not read as mathematics."""
-    if len(label) > 28 and label.count("_") == 1:  # BirdNET's two names
-        return "\n".join(map(_short, label.split("_")))
     return (label if len(label) <= 28 else label[:27] + "…").replace("$", r"\$")
+
+
+def _name(label: str, among: Iterable[str]) -> str:
+    """As people say it, over any scientific name. Labels that would share a name are written out."""
+    names = spoken(label)
+    is_shared = any(other != label and spoken(other) == names for other in among)
+    return _short(label) if is_shared else "\n".join(map(_short, filter(None, names)))
 
 
 def _pool(values: NDArray[Any]) -> tuple[NDArray[Any], int]:
@@ -174,26 +181,32 @@ def draw(
     if not labels and curves:  # with nothing found, show what came closest
         labels = [names[i] for i in np.argsort(-curves["presence"].max(0))[: min(3, max_labels)]]
     more = f"; {len(weights) - len(labels)} more labels not shown" if len(weights) > len(labels) else ""
-    if len(names) == 1 and names[0] not in labels:  # a finder, whose events a second stage has named
+    is_timed_by_label = any("classifier_score" in event for event in found)
+    if (
+        len(names) == 1 and names[0] not in labels and not is_timed_by_label
+    ):  # a finder, whose events a second stage has named
         labels = names + labels
     heights = [1 if label in names else 0.55 for label in labels]
     figure = _figure(12, 3.1 + 0.62 * sum(heights))
     top, *lanes = figure.subplots(1 + len(labels), sharex=True, height_ratios=[3.6, *heights], squeeze=False)[:, 0]
     _draw_spectrogram(top, decibels, timing.sampling_rate, start, end)
+    colours = dict(zip(labels, itertools.cycle(_LABEL_COLOURS)))
     for event in (e for e in found if "low" in e and "high" in e and e["label"] in labels):
         band = np.log1p(np.minimum([event["low"], event["high"]], timing.sampling_rate / 2) / 700)
-        top.fill_between([event["start"], event["end"]], *band, facecolor="none", edgecolor="cyan", linewidth=0.8)
+        top.fill_between([event["start"], event["end"]], *band, facecolor="none", edgecolor=colours[event["label"]])
     top.set_title(f"{_printable(title)}: {len(found)} events{more}", loc="left", parse_math=False)
     for lane, label in zip(lanes, labels, strict=True):
         label_curves = {name: curve[:, names.index(label)] for name, curve in curves.items() if label in names}
-        _draw_lane(lane, label, label_curves, timing.frame_length, start // timing.frame_length * timing.frame_length)
-        for kind, among, bottom in (("detected", found, -0.26), ("reference", true, -0.5)):
-            bars = [(e["start"], e["end"] - e["start"]) for e in among if e["label"] == label]
-            if bars:
-                lane.broken_barh(bars, (bottom, 0.18), color=_COLOURS[kind], linewidth=0.5, label=kind)
-        lane.set_ylim(-0.56 if true else -0.32, 1.05 if label_curves else -0.02)
-    handles = {name: handle for lane in lanes for handle, name in zip(*lane.get_legend_handles_labels(), strict=True)}
-    if handles:
+        lane.set_label(label)
+        lane.set_ylabel(_name(label, labels), rotation=0, ha="right", va="center")
+        _draw_curves(lane, label_curves, timing.frame_length, start // timing.frame_length * timing.frame_length)
+        for kind, among, bottom in (("detected", found, -0.3), ("reference", true, -0.58)):
+            own = [event for event in among if event["label"] == label]
+            _draw_events(lane, own, kind, _COLOURS.get(kind, colours[label]), bottom, (start, end))
+        lane.set_ylim(-0.62 if true else -0.34, 1.05 if label_curves else 0)
+    keys = (zip(*lane.get_legend_handles_labels(), strict=True) for lane in reversed(lanes))
+    handles = {name: handle for handle, name in itertools.chain(*keys)}
+    if len(handles) > 1:
         figure.legend(handles.values(), handles, loc="outside lower center", ncols=5, frameon=False)
     top.set_xlim(start, end)
     figure.axes[-1].set_xlabel("Time (s)")
@@ -217,9 +230,22 @@ def _draw_spectrogram(axes: Any, decibels: NDArray[Any], rate: int, start: float
     axes.set_ylabel("Frequency (kHz)")
 
 
-def _draw_lane(axes: Any, label: str, curves: dict[str, NDArray[Any]], frame_length: float, origin: float) -> None:
-    axes.set_label(label)
-    axes.set_ylabel(_short(label), rotation=0, ha="right", va="center")
+def _draw_events(axes: Any, events: Sequence[Event], kind: str, colour: str, bottom: float, view: Span) -> None:
+    """A bar for each. A detected one has the number of its parts on it, where there is room."""
+    if not events:
+        return
+    bars = [(event["start"], event["end"] - event["start"]) for event in events]
+    axes.broken_barh(bars, (bottom, 0.24), facecolor=colour, edgecolor=(0, 0, 0, 0.45), linewidth=0.4, label=kind)
+    for event in (e for e in events if "parts" in e and kind == "detected"):
+        first, last = max(event["start"], view[0]), min(event["end"], view[1])
+        room = _LETTERS_ACROSS * (last - first) / (view[1] - view[0])
+        number = str(event["parts"])
+        texts = (f"{number} part" if number == "1" else f"{number} parts", number)
+        if text := next((own for own in texts if len(own) < room), None):
+            axes.text((first + last) / 2, bottom + 0.11, text, ha="center", va="center", fontsize=7, parse_math=False)
+
+
+def _draw_curves(axes: Any, curves: dict[str, NDArray[Any]], frame_length: float, origin: float) -> None:
     ticks = [0, 1] if curves else []
     axes.set_yticks(ticks, list(map(str, ticks)), fontsize=7)
     axes.spines[["top", "right"]].set_visible(False)
@@ -238,7 +264,7 @@ def _named_curves(report: Report, count: int) -> Iterator[tuple[str | None, list
     for place, label in enumerate(ranked):
         is_named = len(ranked) <= count or not count // 2 <= place < len(ranked) - count // 2
         yield (
-            f"{report['per_class'][label]['psds1']:.2f} {_short(label)}" if is_named else None,
+            f"{report['per_class'][label]['psds1']:.2f} {_short(spoken(label)[0])}" if is_named else None,
             report["psd_roc"]["recall"][label],
         )
 

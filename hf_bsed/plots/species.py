@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..classifiers.names import spoken
 from ..core.errors import BsedError
 from .activity import NOTHING_KNOWN, rate_bar, rate_style
 from .plotting import _figure, _printable, _short
@@ -41,7 +42,7 @@ def plot_species(rows: Sequence[Mapping[str, Any]]) -> Any:
         colour = "white" if row["events"] and style["norm"](rates[y, x]) > 0.5 else "black" if row["events"] else "0.5"
         axes.text(x + 0.5, y + 0.5, f"{row['events']}{mark}", ha="center", va="center", fontsize=8, color=colour)
     axes.set_facecolor(NOTHING_KNOWN)
-    names = {row["event_label"]: row["common_name"] or row["event_label"] for row in rows}
+    names = {row["event_label"]: row["common_name"] or spoken(row["event_label"])[0] for row in rows}
     is_distinct = len({names[label] for label in labels}) == len(labels)
     ticks = [_short(_printable(names[label] if is_distinct else label)) for label in labels]
     axes.set_yticks(np.arange(len(labels)) + 0.5, ticks, fontsize=9)

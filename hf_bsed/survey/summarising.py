@@ -24,7 +24,7 @@ from .counts import PERIODS, count
 from .effort import surveyed_recordings
 from .filtering import filtered_by_place
 from .species import SiteFacts, with_site_facts
-from .tables import Events, open_table
+from .tables import Events, EventTable, open_table
 
 logger = logging.getLogger(__name__)
 
@@ -126,7 +126,7 @@ class Survey:
 
     def __init__(
         self,
-        events: Events,
+        events: Events | EventTable,
         audio_dir: PathLike | None,
         durations: PathLike | Mapping[str, float] | None,
         clock: Clock,

@@ -28,7 +28,7 @@ class EventTable(NamedTuple):
 
 
 def open_table(
-    events: Events,
+    events: Events | EventTable,
     audio_dir: PathLike | None,
     durations: Collection[str] | None,
     fail: Callable[[BsedError], None],
@@ -38,6 +38,8 @@ def open_table(
     """`durations` names the recordings in place of the audio. `fail` is told of each table that has no recording."""
     if audio_dir is not None and not os.path.isdir(audio_dir):
         raise BsedError(f"{audio_dir}: there is no such folder.")
+    if isinstance(events, EventTable):
+        return events
     if isinstance(events, Mapping):
         return EventTable(events, Path(audio_dir or "."))
     path = Path(events)

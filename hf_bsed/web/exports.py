@@ -16,13 +16,18 @@ from ..labels.writing import FORMATS, SINGLE, Entry, format_labels, further_keys
 from .catalogue import Catalogue, ListedRecording
 
 
-def _entry(catalogue: Catalogue, recording: ListedRecording, events: list[Event], needs_header: bool) -> Entry:
-    flat = [{**e.get("further", {}), **{k: e[k] for k in ("label", "start", "end", "score") if k in e}} for e in events]
+def flat(item: Event) -> Event:
+    """One of the page's items as a plain event."""
+    return {**item.get("further", {}), **{key: item[key] for key in ("label", "start", "end", "score") if key in item}}
+
+
+def _entry(catalogue: Catalogue, recording: ListedRecording, items: list[Event], needs_header: bool) -> Entry:
+    events = list(map(flat, items))
     if needs_header:
         with contextlib.suppress(AudioError):
             stated, rate = header(path := catalogue.source(recording))
-            return Entry(recording.name, flat, recording.duration or stated or measure(path), rate / 2, path=path)
-    return Entry(recording.name, flat, recording.duration)
+            return Entry(recording.name, events, recording.duration or stated or measure(path), rate / 2, path=path)
+    return Entry(recording.name, events, recording.duration)
 
 
 def export(

@@ -50,7 +50,7 @@ class Review(Workspace):
         place: Mapping[str, Any] = {},
     ) -> None:
         super().__init__(Catalogue.of_folder(folder))
-        self._table = events
+        self.table = events
         self._verdicts = Verdicts(self.catalogue)
         self._run = secrets.token_hex(4)
         path = checks or folder / "checks.tsv"
@@ -152,7 +152,7 @@ class Review(Workspace):
             **status,
             "folder": self.catalogue.folder.name,
             "sites": sorted(set(self.sites.values())),
-            "table": self._table and self._table.name,
+            "table": self.table and self.table.name,
             "showsOnlyErrors": self.shows_only_errors,
             "models": self.models.listing(),
             "inUse": in_use and in_use.number,

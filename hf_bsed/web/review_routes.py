@@ -8,6 +8,7 @@ from ..core.paths import digest
 from . import exports, messages, tiles
 from .calls import call, download
 from .review import Review
+from .species_table import species_table
 from .workspace import spelled_out
 
 
@@ -106,7 +107,10 @@ def _downloads(review: Review) -> list[Route]:
             notes.exported = sorted({*notes.exported, *map(digest, files.values())})
         return download(files, message.format)
 
-    return [call(export)]
+    def species_list(message: messages.Message) -> Response:
+        return download({"species.csv": species_table(review, review.thresholds(message.thresholds))}, "csv")
+
+    return [call(export), call(species_list)]
 
 
 def _models(review: Review) -> list[Route]:

@@ -38,6 +38,17 @@ def test_other_scripts_get_a_font_or_one_warning(tmp_path, caplog, recwarn):
     assert not [w for w in recwarn if "Glyph" in str(w)]
 
 
+def test_overlapping_songs_have_their_names_their_parts_and_a_colour_each():
+    labels = ["Parus major_Great Tit", "Siren_Siren", "Dog_Dog", "Dog", *map(str, range(8))]
+    songs = [{**event(label, 1, 4), "parts": index + 1, "low": 500, "high": 900} for index, label in enumerate(labels)]
+    top, *lanes = hf_bsed.plot(render([], 6), [*songs, {**event("Dog", 5, 5.01, 0), "parts": 3}]).axes
+    assert [lane.get_ylabel() for lane in lanes[:4]] == ["Great Tit\nParus major", "Siren", "Dog_Dog", "Dog"]
+    assert [[text.get_text() for text in lane.texts] for lane in lanes[:4:3]] == [["1 part"], ["4 parts"]]
+    colours = [tuple(lane.collections[0].get_facecolor()[0]) for lane in lanes]
+    assert len(set(colours)) == 12
+    assert [tuple(box.get_edgecolor()[0]) for box in top.collections] == colours
+
+
 def test_the_commands_draw(trained, tmp_path, cli):
     folder = write_corpus(tmp_path / "data", 3)
     options = ("--plot", "--reference", folder / "1.txt", "--output", tmp_path / "out")

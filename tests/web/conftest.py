@@ -144,6 +144,22 @@ def field(tmp_path):
     return tmp_path / "field", truth, str(onnx_classifier(tmp_path / "pipers.onnx"))
 
 
+@pytest.fixture
+def survey(tmp_path):
+    """Two sites of four recordings. Their songs are in `songs.tsv` beside them; the three best are in one recording."""
+    songs = [
+        (f"east/{i}.wav", 2 * j, "Parus major_Great Tit", 0.99 - i / 10 - j / 100) for i in range(4) for j in range(3)
+    ]
+    songs += [("west/0.wav", 1, "Parus major_Great Tit", 0.6), ("east/3.wav", 0.5, "Siren_Siren", 0.55)]
+    songs += [("west/1.wav", 1, "Strix aluco_Tawny Owl", 0.9), ("west/1.wav", 3, "Strix aluco_Tawny Owl", 0.8)]
+    rows = [f"{name}\t{at}\t{at + 1}\t{label}\t{score:.2f}\t4\t{score / 2:.3f}" for name, at, label, score in songs]
+    header = "filename\tonset\toffset\tevent_label\tscore\tparts\tclassifier_score"
+    (tmp_path / "songs.tsv").write_text("\n".join([header, *rows, ""]))
+    for index in range(8):
+        write_wav(tmp_path / "survey" / ("east", "west")[index // 4] / f"{index % 4}.wav", render(TRUTH, 6, seed=index))
+    return tmp_path / "survey"
+
+
 @pytest.fixture(scope="module")
 def browser():
     program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
