@@ -156,8 +156,8 @@ class Catalogue:
     def unpack(self, found: Detections, rows: NDArray[np.intp]) -> list[Event]:
         """The chosen rows as events, with their further columns under `further`."""
         events = []
-        columns = (column[rows].tolist() for column in (*found[:4], *found.further.values()))
-        for start, end, score, code, *values in zip(*columns, strict=True):
+        columns: list[NDArray[Any]] = [*found[:4], *found.further.values()]
+        for start, end, score, code, *values in zip(*(column[rows].tolist() for column in columns), strict=True):
             event: Event = {"label": self.labels[code], "start": start, "end": end}
             if not math.isnan(score):
                 event["score"] = score

@@ -30,12 +30,12 @@ class Shortlist(NamedTuple):
 _NONE = Shortlist(0, -np.inf, [])
 
 
-def _firsts(keys: NDArray[np.intp]) -> NDArray[np.intp]:
+def _firsts(keys: NDArray[np.int32]) -> NDArray[np.intp]:
     """Where each run of equal keys begins."""
     return np.flatnonzero(np.diff(keys, prepend=-1))
 
 
-def _places(keys: NDArray[np.intp]) -> NDArray[np.intp]:
+def _places(keys: NDArray[np.int32]) -> NDArray[np.intp]:
     """Of each key in its run of equal ones."""
     firsts = _firsts(keys)
     return np.arange(len(keys)) - np.repeat(firsts, np.diff(firsts, append=len(keys)))

@@ -32,7 +32,8 @@ def _events(review: Review, thresholds: Thresholds) -> EventTable:
 
     def shown(recording: ListedRecording) -> list[Event]:
         found = review.detections(recording, thresholds)
-        return list(map(flat, catalogue.unpack(found, np.flatnonzero(catalogue.shown(found, thresholds)))))
+        rows = np.flatnonzero(catalogue.shown(found, thresholds))
+        return list(map(flat, catalogue.unpack(found._replace(score=found.score.round(6)), rows)))
 
     table = EventTable({}, catalogue.folder)
     if review.table and not review.analysis:

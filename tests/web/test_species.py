@@ -8,7 +8,8 @@ import pytest
 
 import hf_bsed
 from hf_bsed.classifiers.names import spoken
-from hf_bsed.web import routes
+from hf_bsed.detection.detector import Detector
+from hf_bsed.web import routes, serving
 from hf_bsed.web.catalogue import Catalogue
 from hf_bsed.web.review import Review
 
@@ -157,3 +158,25 @@ def test_compare_shows_a_label_that_got_worse(tmp_path, reviewing, connect):
 )
 def test_names_as_people_say_them(label, names):
     assert spoken(label) == names
+
+
+def test_the_demo_takes_a_classifier_a_species_list_and_a_unit(field, tmp_path, cli, connect, monkeypatch):
+    folder, truth, classifier = field
+    name = next(name for name, events in truth.items() if any(event["label"] == "low" for event in events))
+    wanted = Detector(classifier=classifier).labels[0]
+    (tmp_path / "list.txt").write_text(wanted)
+    seen = {}
+
+    def visit(app, listener):
+        client = connect(app)
+        id = client.post("/api/upload?name=a.wav", content=(folder / name).read_bytes()).json()["id"]
+        client.until(lambda: client.call("progress", recording=id)["analysed"])
+        seen.update(client.call("status"), items=client.call("items", recording=id, thresholds={"": 0.05}))
+
+    monkeypatch.setattr(serving, "serve", visit)
+    flags = ["--classifier", classifier, "--species-list", tmp_path / "list.txt", "--unit", "whole", "--port", "0"]
+    assert cli("demo", *flags)[0] == 0
+    assert (seen["model"], seen["numLabels"]) == ("pipers.onnx", 1)
+    assert {(item["label"], *sorted(item["further"])) for item in seen["items"]} == {
+        (wanted, "classifier_score", "parts")
+    }

@@ -53,6 +53,7 @@ export class Grid {
   async fill() {
     const number = ++this.#numFills;
     $("grid").ariaBusy = "true";
+    this.#update();
     const fresh = (await this.queue.peek(SIZE, true)).filter((item) => !this.#marks.has(keyOf(item)));
     const marked = [...this.#marks.values()].map(({ item }) => item);
     if (number === this.#numFills) this.#show([...marked, ...fresh].slice(0, Math.max(SIZE, marked.length)));
@@ -145,7 +146,9 @@ export class Grid {
     for (const verdict of ["right", "wrong"]) {
       Object.assign($(`rest-${verdict}`), { disabled: !numRest, textContent: `Other ${numRest} ${verdict}` });
     }
-    Object.assign($("grid-save"), { disabled: !numMarked, textContent: `Save ${count(numMarked, "verdict")}` });
+    const isBusy = !numMarked && $("grid").ariaBusy === "true";
+    const textContent = isBusy ? "Looking…" : `Save ${count(numMarked, "verdict")}`;
+    Object.assign($("grid-save"), { disabled: !numMarked, textContent });
     this.editor.commands.numMarks = numMarked;
     sessionStorage.setItem(`marks ${workspace}`, JSON.stringify(this.#unsent));
   }

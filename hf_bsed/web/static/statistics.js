@@ -43,10 +43,13 @@ export class Statistics {
     await learnNames(labels.map(({ label }) => label));
     const checks = (row) => row.rows.right + row.rows.wrong;
     this.#rows = labels.sort((a, b) => checks(b) - checks(a) || b.detections - a.detections);
-    const numChecks = labels.reduce((sum, row) => sum + checks(row), 0);
-    const soFar = numChecks ? ` Of your ${count(numChecks, "check")}, the sample of all labels holds ${all.sample}.` : "";
-    $("overall").textContent = all.now
-      ? `All labels: ${interval(all.now)}, from a random sample of ${all.now.checked} of ${count(all.detections, "detection")}.`
+    const label = $("queue-label").value;
+    const own = label ? labels.filter((row) => row.label === label) : labels;
+    const { now, sample, detections } = label ? (own[0] ?? {}) : all;
+    const [name, numChecks] = [label ? nameOf(label) : "all labels", own.reduce((sum, row) => sum + checks(row), 0)];
+    const soFar = numChecks ? ` That sample holds ${sample || "none"} of your ${count(numChecks, "check")} of ${name}.` : "";
+    $("overall").textContent = now
+      ? `For ${name}: ${interval(now)}, from a random sample of ${now.checked} of ${count(detections, "detection")}.`
       : `Precision comes from a random sample, so check ten or more in the order "At random".${soFar}`;
     $("trained-on").textContent = trainedOn
       ? `Precision leaves out the ${count(trainedOn, "check")} that this model was, or may have been, trained on.`

@@ -135,13 +135,26 @@ export class Timeline extends EventTarget {
 
   #isInView = (item) => item.end >= this.start && item.start <= this.end;
 
-  /** The pinned lanes, then those with events in view, then the rest. When others come into view, the first show. */
+  /** The highest score in view. Checks and the user's labels count as sure. */
+  #surest(items) {
+    let best = -Infinity;
+    for (const item of items) if (this.#isInView(item)) best = Math.max(best, item.score ?? 1);
+    return best;
+  }
+
+  /**
+   * The pinned lanes, then those with events in view, then the rest. Of more in view than fit, the surest come first.
+   * When other lanes come into view, the first are shown.
+   */
   #sortLanes() {
-    const rank = ({ label, items }) => (this.#pinned.includes(label) ? 0 : items.some(this.#isInView) ? 1 : 2);
+    const best = new Map(this.lanes.map((lane) => [lane, this.#surest(lane.items)]));
+    const fitting = [...best.values()].sort((a, b) => b - a)[MAX_LANES - 1] ?? -Infinity;
+    const rank = (lane) =>
+      this.#pinned.includes(lane.label) ? 0 : best.get(lane) === -Infinity ? 3 : best.get(lane) >= fitting ? 1 : 2;
     const ranks = new Map(this.lanes.map((lane) => [lane, rank(lane)]));
     this.lanes.sort((a, b) => ranks.get(a) - ranks.get(b) || byName(a.label, b.label));
     colourInOrder(this.lanes.map(({ label }) => label));
-    const inView = JSON.stringify(this.lanes.filter((lane) => ranks.get(lane) < 2).map(({ label }) => label));
+    const inView = JSON.stringify(this.lanes.filter((lane) => ranks.get(lane) < 3).map(({ label }) => label));
     if (inView === this.#inView) return;
     this.#inView = inView;
     this.#resize();
