@@ -3,7 +3,6 @@
 import itertools
 import math
 import os
-import sys
 import threading
 import unicodedata
 from collections import defaultdict
@@ -26,6 +25,7 @@ from ..storage.cache import Arrays, as_array, from_array
 
 Thresholds = Mapping[str, float]
 _OWN_KEYS = ("label", "start", "end", "score")
+_SHORT_TEXT = 32  # characters
 
 
 class UnknownRecording(BsedError):
@@ -39,7 +39,7 @@ class Detections(NamedTuple):
     end: NDArray[np.float64]
     score: NDArray[np.float64]
     label: NDArray[np.int32]
-    #: The further columns, by name. One that is not all numbers holds objects, and `None` where an event has no value.
+    #: The further columns, by name. `None` stands where an event has no value.
     further: Mapping[str, NDArray[Any]] = MappingProxyType({})
 
 
@@ -70,9 +70,10 @@ class ListedRecording:
 
 
 def _column(values: list[Any]) -> NDArray[Any]:
-    if set(map(type, values)) in ({int}, {float}):
-        return np.array(values)
-    return np.fromiter((sys.intern(value) if type(value) is str else value for value in values), object, len(values))
+    """Numbers and short texts are copied, so that the memory of the events that they came from can be given back."""
+    kinds = set(map(type, values))
+    is_plain = kinds in ({int}, {float}) or (kinds == {str} and max(map(len, values)) <= _SHORT_TEXT)
+    return np.array(values) if is_plain else np.fromiter(values, object, len(values))
 
 
 def _path_key(name: str) -> str:
@@ -169,7 +170,7 @@ class Catalogue:
     def stored(self, found: Detections) -> Arrays:
         """As the cache keeps them. Codes hold for one run only, so the labels go with them."""
         codes, label = np.unique(found.label, return_inverse=True)
-        objects = {key: column.tolist() if column.dtype == object else None for key, column in found.further.items()}
+        objects = {key: column.tolist() if column.dtype.kind in "OU" else None for key, column in found.further.items()}
         numbers = {f"further.{key}": column for key, column in found.further.items() if objects[key] is None}
         texts = as_array([[self.labels[code] for code in codes], objects])
         return {"spans": np.stack(found[:3]), "label": label.astype(np.int32), "texts": texts, **numbers}

@@ -1,13 +1,15 @@
 """The pools of a review: the detections of the model in use, those of its rival, and the suggestions of the fit."""
 
+import threading
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
+from weakref import WeakKeyDictionary
 
 from .catalogue import NOTHING, Catalogue, Detections, ListedRecording, Thresholds
 from .checks import Checks
 from .memory import Memory
 from .model_list import ModelList, Opened
-from .queue import DetectionPool, Order, Queued
+from .queue import DetectionPool, Order, Queued, Stack
 from .sound import NotYet
 from .verdicts import Verdicts
 from .workspace import spelled_out
@@ -35,6 +37,9 @@ class Pools:
         self._detections = detections
         self._verdicts = verdicts
         self._suggested_verdicts = Verdicts(catalogue)
+        #: The latest stack that each of the verdicts has judged.
+        self._stacks = WeakKeyDictionary[Verdicts, Stack]()
+        self._lock = threading.Lock()
 
     def _pool(
         self,
@@ -48,13 +53,17 @@ class Pools:
         for opened in filter(None, models):
             for check in self._models.note(opened.number).trained_on:
                 trained_on[check.recording].append(check)
-        checks = self._checks.by_recording
         parts = [
-            (recording, found, verdicts.of(id, found, checks.get(id, ()), trained_on.get(id, ())))
-            for id, recording in self._catalogue.recordings.items()
+            (recording, found)
+            for recording in self._catalogue.recordings.values()
             if not recording.problem and len((found := detections(recording) or NOTHING).start)
         ]
-        return DetectionPool(self._catalogue, parts, thresholds, self._memory.notes.skipped, self._memory.notes.seed)
+        with self._lock:
+            if (stack := self._stacks.get(verdicts)) is None or not stack.holds(parts):
+                stack = self._stacks[verdicts] = Stack(self._catalogue, parts, self._memory.notes.seed)
+        checks = self._checks.by_recording
+        judged = [verdicts.of(r.id, found, checks.get(r.id, ()), trained_on.get(r.id, ())) for r, found in parts]
+        return DetectionPool(stack, judged, thresholds, self._memory.notes.skipped)
 
     def in_use(self, thresholds: Thresholds, models: Sequence[Opened | None] = ()) -> DetectionPool:
         return self._pool(lambda recording: self._detections(recording, thresholds), self._verdicts, thresholds, models)

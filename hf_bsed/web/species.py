@@ -68,14 +68,12 @@ class Shortlists:
     def __init__(self, catalogue: Catalogue, sites: Mapping[str, str]) -> None:
         self._catalogue = catalogue
         self._sites = sites
-        self._known: tuple[list[Any], NDArray[np.bool_], dict[Pair, Shortlist]] = ([], np.zeros(0, bool), {})
+        self._known: tuple[NDArray[np.bool_] | None, dict[Pair, Shortlist]] = (None, {})
 
     def of(self, pool: DetectionPool) -> dict[Pair, Shortlist]:
-        sources, is_reported, found = self._known
-        if list(map(id, sources)) != list(map(id, pool.sources)) or not np.array_equal(is_reported, pool.is_reported):
-            found = shortlists(self._catalogue, pool, self._sites)
-            self._known = pool.sources, pool.is_reported, found
-        return found
+        if (known := self._known)[0] is not pool.is_reported:
+            known = self._known = pool.is_reported, shortlists(self._catalogue, pool, self._sites)
+        return known[1]
 
 
 class SpeciesList:

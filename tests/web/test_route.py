@@ -74,7 +74,7 @@ def test_each_grid_has_the_best_matches_of_the_latest_fit_and_opens_at_its_top(r
     def fit(self):
         """The first recording has the best matches, until one is wrong."""
         checks = [check for own in self._checks.by_recording.values() for check in own]
-        is_first = not any(check.verdict == "wrong" for check in checks)
+        is_first = not any((check.label, check.verdict) == ("new", "wrong") for check in checks)
         assert is_first or may_fit.wait(60)
         suggestions = {
             id: self._catalogue.pack(
@@ -169,18 +169,20 @@ def test_the_demo_with_dozens_of_labels(stack, tones, visit, monkeypatch):
     assert [recording.name for recording in demo.catalogue.recordings.values()] == ["b.wav"]
 
     assert lanes(page)[:8] == ["Great Tit", *(f"Sound {i}" for i in range(17, 24))]
+    page.click("#count")
     colours = page.eval_on_selector_all(".swatch", "all => all.map((swatch) => swatch.style.background)")
-    assert all(len(set(colours[i : i + 3])) == 3 for i in range(14))
-    expect(page.locator("#events tr").last.locator("td")).to_have_text(
+    assert all(len(set(colours[i : i + 3])) == 3 for i in range(1, 16))
+    expect(page.locator("#events tr").first.locator("td")).to_have_text(
         ["Great Tit", "0:05.00", "0:05.50", "0.90", "3", "0.40"]
     )
     page.evaluate("scrollTo(0, 1e4); document.querySelector('.scroller').scrollTop = 1e4")
-    row = page.locator("#events tr").nth(2)
+    row = page.locator("#events tr").nth(3)
     before = row.bounding_box()
     row.click()
     assert "Sound 2" in lanes(page)
     assert row.bounding_box() == before
-    for _ in range(12):
+    page.keyboard.press("+")
+    for _ in range(5):
         page.keyboard.press("ArrowRight")
     assert lanes(page)[0] == "Great Tit"
     assert page.evaluate("document.documentElement.scrollWidth") == 390

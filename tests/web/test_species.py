@@ -162,8 +162,10 @@ def test_names_as_people_say_them(label, names):
 
 def test_the_demo_takes_a_classifier_a_species_list_and_a_unit(field, tmp_path, cli, connect, monkeypatch):
     folder, truth, classifier = field
-    name = next(name for name, events in truth.items() if any(event["label"] == "low" for event in events))
     wanted = Detector(classifier=classifier).labels[0]
+    name = next(
+        name for name in truth if wanted in {e["label"] for e in hf_bsed.load(classifier=classifier)(folder / name)}
+    )
     (tmp_path / "list.txt").write_text(wanted)
     seen = {}
 
