@@ -10,6 +10,7 @@ from .encoders import Encoder as Encoder
 from .encoders import register_encoder as register_encoder
 from .evaluation.models import evaluate as evaluate
 from .evaluation.models import load_metric as load_metric
+from .fitting.examples.shortcut import from_examples as from_examples
 from .labels.reading import read_labels as read_labels
 from .labels.writing import write_labels as write_labels
 from .loading.resolving import model_folder as model_folder

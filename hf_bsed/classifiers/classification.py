@@ -37,9 +37,10 @@ def raw_scores(
 def classifier_of(settings: Settings | None, given: PathLike | None, downloads: Downloads) -> Classifier | None:
     """The one that a user names, or else the model's. A probe works only with the one that it was fitted on."""
     stage = (settings.second_stage if settings else None) or SecondStage()
-    if given and stage.probe and not stage.classifier:
+    has_learned = stage.probe or stage.examples
+    if given and has_learned and not stage.classifier:
         raise BsedError("This model's labels were learned without a classifier, so it cannot take one.")
-    remembered = None if given and not stage.probe else stage.classifier
+    remembered = None if given and not has_learned else stage.classifier
     return load_classifier(given, remembered, downloads) if given or remembered else None
 
 
@@ -51,16 +52,19 @@ def candidate_threshold(settings: Settings, decoder: str | None = None) -> float
 
 
 def reported_labels(settings: Settings, classifier_labels: Iterable[str] = ()) -> list[str]:
-    """Those of a model with a second stage: the classifier's or the network's, unless a probe replaces them."""
+    """Those of a model with a second stage: the classifier's or the network's, and those that it has learned."""
     others = classifier_labels if settings.names_events else settings.labels
     probe = settings.probe
-    return list(dict.fromkeys([*(others if probe.keeps_others else ()), *probe.labels] if probe else others))
+    kept = others if settings.keeps_others else ()
+    return list(dict.fromkeys([*kept, *(probe.labels if probe else ()), *settings.example_labels]))
 
 
 class Classification:
     """Holds no state. Only `sought` labels compete for an event; by default all."""
 
     def __init__(self, settings: Settings, classifier: Classifier | None, sought: Iterable[str] | None = None) -> None:
+        if stage := settings.second_stage:  # examples have a step of their own
+            settings = settings.changed(second_stage=stage.model_copy(update={"examples": None}))
         self.names_events = settings.names_events
         self._probe = Probe.of(settings.probe) if settings.probe else None
         # Only a probe of format 2 can have the classifier name the other events. Later ones leave those to it alone.

@@ -23,6 +23,7 @@ Activation = Literal["sigmoid", "softmax", "none"]
 _EMBEDDING_SIZES = (1024, 1280, 1536)  # of BirdNET 2.4 and YAMNet, of BirdNET 3, and of Perch 2
 _FILTER_ORDER = 5  # as in BirdNET-Analyzer
 _ROUNDING = 1e-3
+_REMEMBERED = 256  # windows
 
 
 class Description(BaseModel):
@@ -104,6 +105,24 @@ class Classifier(ABC):
     def with_padding(self) -> "Classifier":
         """The same, but with any padding of a window averaged into its embedding. Some stored probes expect that."""
         return self
+
+    def remembering(self) -> "Classifier":
+        """The same, for several steps over one recording: it does not hear a recent window a second time."""
+        recent: dict[int, Prediction] = {}
+
+        def run(windows: Samples) -> Prediction:
+            keys = [hash(window.tobytes()) for window in windows]
+            if new := [number for number, key in enumerate(keys) if key not in recent]:
+                heard = zip(*self.run(windows[new]), strict=True)
+                recent.update({keys[number]: Prediction(*own) for number, own in zip(new, heard, strict=True)})
+            prediction = Prediction(*map(np.stack, zip(*(recent[key] for key in keys), strict=True)))
+            for key in list(recent)[:-_REMEMBERED]:
+                del recent[key]
+            return prediction
+
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), run=run)
+        return twin
 
     def run(self, windows: Samples) -> Prediction:
         """For one or more windows, `(num_windows, num_samples)`.

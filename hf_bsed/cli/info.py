@@ -12,7 +12,7 @@ def run(args: argparse.Namespace) -> None:
     model = resolve(args.model)
     settings = model.settings
     classifier = settings.second_stage.classifier if settings.second_stage else None
-    has_its_labels = classifier and (settings.probe is None or settings.probe.keeps_others)
+    has_its_labels = classifier and settings.keeps_others
     loaded = classifier_of(settings, None, model.downloads) if has_its_labels else None
     thresholds = saved_thresholds(settings, loaded.description.labels if loaded else ())
     card = settings.card or {}

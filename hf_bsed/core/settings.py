@@ -52,11 +52,39 @@ class StoredProbe(_Stored):
     weights: str
 
 
+class StoredSound(_Stored):
+    """A label that was learned from examples. `detection/examples/` explains the fields.
+
+    Those from `right` on are little-endian 16-bit floats in Base64.
+    """
+
+    label: str
+    speed: Annotated[float, Field(ge=1 / 8, le=32)]
+    bands: tuple[Annotated[int, Field(ge=0)], Annotated[int, Field(le=64)]]
+    columns: Annotated[int, Field(ge=1, le=64)]
+    unit: Literal["part", "whole"]
+    right: str
+    wrong: str
+    shape_probe: str
+    centre: str
+    embedding_probe: str
+    weights: str
+
+
+class StoredExamples(_Stored):
+    """If it `keeps_others`, the labels that `sounds` lack are reported too, but for what is like `false_alarms`."""
+
+    sounds: list[StoredSound] = []
+    false_alarms: list[StoredSound] = []
+    keeps_others: bool
+
+
 class SecondStage(_Stored):
     """What says which label an event has, where the network does not."""
 
     classifier: ClassifierName | None = None
     probe: StoredProbe | None = None
+    examples: StoredExamples | None = None
     #: Whether the classifier's own labels are reported, as the boundary network times them.
     times_classifier: bool = False
     #: Whether the saved thresholds were chosen when the network's events were named instead.
@@ -160,13 +188,30 @@ class Settings(Architecture, Decoding):
         return self.second_stage.probe if self.second_stage else None
 
     @property
+    def examples(self) -> StoredExamples | None:
+        return self.second_stage.examples if self.second_stage else None
+
+    @property
+    def example_labels(self) -> list[str]:
+        return [sound.label for sound in self.examples.sounds] if self.examples else []
+
+    @property
+    def has_only_examples(self) -> bool:
+        return bool(self.examples and not self.examples.keeps_others)
+
+    @property
+    def keeps_others(self) -> bool:
+        """Whether it reports other labels than those that a probe or examples have taught it."""
+        return not self.has_only_examples and (self.probe is None or self.probe.keeps_others)
+
+    @property
     def times_classifier(self) -> bool:
         return bool(self.second_stage and self.second_stage.times_classifier)
 
     @property
     def names_events(self) -> bool:
         """Whether a second stage gives each event its label. If not, it scores the network's labels anew."""
-        return self.probe.names_events if self.probe else self.times_classifier
+        return self.probe.names_events if self.probe else self.times_classifier or self.has_only_examples
 
     @property
     def of_graph(self) -> dict[str, Any]:

@@ -33,15 +33,16 @@ class LabelChoice:
     ) -> None:
         self._settings = settings
         known = classifier.description.labels if classifier else []
-        self.labels = reported_labels(settings, known) if classifier or settings.probe else settings.labels
+        self.labels = reported_labels(settings, known) if settings.second_stage else settings.labels
         if not self.labels:
             raise BsedError("This classifier has embeddings but no labels. Give it yours with `hf-bsed train`.")
         asked = [options.labels] if isinstance(options.labels, str) else options.labels
         meanings = {name: self._resolve(name) for name in asked or ()}
         named = {label for labels in meanings.values() for label in labels}
         own = set(settings.probe.labels if settings.probe and settings.probe.keeps_others else ())
+        own |= set(() if settings.has_only_examples else settings.example_labels)
         if options.species_list is not None:
-            if not (classifier or settings.probe):
+            if not settings.second_stage:
                 raise BsedError("A species list limits a classifier's labels, and there is none. Try --model birdnet.")
             possible = own.union(names_of(self.labels).listed(options.species_list))
         else:
@@ -56,7 +57,7 @@ class LabelChoice:
         if self.places:
             if not classifier:
                 raise BsedError("A place limits a classifier's labels, and there is none. Try --model birdnet.")
-            learned = set(settings.probe.labels if settings.probe else ())
+            learned = {*(settings.probe.labels if settings.probe else ()), *settings.example_labels}
             self._ranges = RangeFilter([label for label in self.wanted if label not in learned], downloads)
             self._sought_at: dict[PlaceAndWeek, frozenset[str]] = {}
 

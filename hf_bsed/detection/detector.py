@@ -3,8 +3,10 @@
 import copy
 import functools
 import logging
+import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,9 +22,12 @@ from ..classifiers.loading import name_of, packed, unpacked
 from ..classifiers.protocol import Classifier
 from ..core.bundled import BOUNDARY_GRAPH
 from ..core.errors import AudioError, BsedError, check_number
-from ..core.paths import digest
+from ..core.paths import PathLike, digest
 from ..core.settings import FINDER_LABEL, Settings, show_notice
 from ..core.thresholds import SECOND_STAGE, ThresholdTable
+from ..loading.push import push_files
+from ..loading.resolving import ResolvedModel, is_onnx, resolve
+from ..loading.saving import save_copy
 from ..storage.downloads import Downloads
 from ..storage.ledger import content_of
 from .backends import backend_for, boundary_network
@@ -30,12 +35,14 @@ from .boundaries.step import ClassifierEvents
 from .choice import LabelChoice
 from .decoding.decoder import Decoder
 from .detections import DetectionTable
+from .examples.sounds import Sound
+from .examples.stretches import LiveHearing
 from .inputs import shaped_like, sources_in
 from .joining import Joining
 from .live import LiveNetwork
 from .options import Options
 from .recordings import Reader, Result, events_of, or_raise
-from .steps import Classifying, Filtering, Measuring, Step, TimingLabels, TimingRows
+from .steps import Classifying, Correcting, Filtering, FindingExamples, Measuring, Step, TimingLabels, TimingRows
 from .streaming import Stream
 from .windows import Part, join
 
@@ -112,6 +119,7 @@ class Detector:
         self.backend = backend_for(
             model, self.options.classifier or self.options.detections, device, dtype, self._downloads
         )
+        self._name = model if isinstance(model, str | os.PathLike) else None
         self._own_settings = settings or self.backend.settings
         self._load_classifier()
         self._prepare()
@@ -141,7 +149,12 @@ class Detector:
         self.labels = choice.labels
         self.wanted = choice.wanted
         #: Whether events come from the network. A classifier's own labels do without it.
-        self._needs_network = bool(self.settings.probe) or not self.settings.times_classifier
+        self._needs_network = bool(self.settings.probe) or not self.settings.names_events
+        examples = self.settings.examples
+        self._sounds = [Sound.of(sound) for sound in examples.sounds if sound.label in self.wanted] if examples else []
+        self._false_alarms = [Sound.of(sound) for sound in examples.false_alarms] if examples else []
+        #: The thresholds of the steps before that of the examples, whose labels take the place of theirs.
+        self._taken_over = dict.fromkeys(self.settings.example_labels, np.inf)
         self.classification = None
         limits = (options.max_events, options.max_classes)
         if self.has_second_stage:
@@ -162,7 +175,7 @@ class Detector:
         if self.classifier and self.unit:  # a probe's label takes the place of the classifier's
             known = self.classifier.description.labels
             learned = dict.fromkeys(self.settings.probe.labels if self.settings.probe else (), np.inf)
-            self._timed_limits = choice.limits(self.thresholds | learned, known)
+            self._timed_limits = choice.limits(self.thresholds | learned | self._taken_over, known)
         show_notice(self._thresholds_notice)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -197,6 +210,27 @@ class Detector:
             changed._load_classifier()
         changed._prepare()
         return changed
+
+    def with_settings(self, settings: Settings) -> "Detector":
+        """The same network and classifier, with another second stage or other thresholds. It serves the package."""
+        changed = copy.copy(self)
+        changed.settings = changed._own_settings = settings
+        changed._prepare()
+        return changed
+
+    def save_pretrained(self, folder: PathLike) -> None:
+        """Write the model and its card into a folder, without this detector's options. A model there is backed up."""
+        save_copy(self._resolved(), self.settings, Path(folder))
+
+    def push_to_hub(self, repo_id: str, **options: Any) -> str:
+        """Upload the same, privately unless `private=False`, and return the commit's address."""
+        source = self._resolved()
+        return push_files(lambda folder: source.copy_to(folder, self.settings), self.settings, repo_id, **options)
+
+    def _resolved(self) -> ResolvedModel:
+        if not (self._is_unnamed or self._name) or is_onnx(self._name):
+            raise BsedError("Only a detector from examples, a folder or the Hub can be saved. Save its model instead.")
+        return resolve(self._name, self.options.classifier, self._downloads)
 
     def __call__(self, inputs: Any, **options: Any) -> Any:
         """Detect events in a path, bytes, a file object, an array, `(rate, array)`, a dict or a `datasets` audio value.
@@ -234,27 +268,30 @@ class Detector:
         """Those that follow the network, for one recording. A stream says which `delay` it would like."""
         options = self.options
         steps: list[Step] = []
+        is_shared = self.unit and self.settings.examples
+        classifier = self.classifier.remembering() if self.classifier and is_shared else self.classifier
         if self.classification:
             shape_rate = self.timing.sampling_rate if self.settings.probe else None
             extractor = FeatureExtractor(buffer, self.classifier, self.settings.labels, shape_rate)
-            steps.append(
-                Classifying(
-                    extractor, self.classification, self.choice.limits(self.thresholds, self.classification.labels)
-                )
-            )
+            limits = self.choice.limits(self.thresholds | self._taken_over, self.classification.labels)
+            steps.append(Classifying(extractor, self.classification, limits))
         if isinstance(self.classifier, DetectionTable) and self.unit:
             grid = self.classifier.grid(source)
             limits = self.choice.limits(self.thresholds, grid.labels)
             timer = ClassifierEvents(grid, boundary_network(), buffer, limits <= 1, self.unit, limits.min(initial=1))
             steps.append(TimingRows(timer, dict(zip(grid.labels, limits.tolist(), strict=True)), grid))
-        elif self.classifier and self.unit:
+        elif classifier and self.unit:
             limits = self._timed_limits
             timer = ClassifierEvents(
-                self.classifier, boundary_network(), buffer, limits <= 1, self.unit, limits.min(), delay
+                classifier, boundary_network(), buffer, limits <= 1, self.unit, limits.min(), delay
             )
-            steps.append(
-                TimingLabels(timer, dict(zip(self.classifier.description.labels, limits.tolist(), strict=True)))
-            )
+            steps.append(TimingLabels(timer, dict(zip(classifier.description.labels, limits.tolist(), strict=True))))
+        if self._false_alarms:
+            steps.append(Correcting(self._false_alarms, LiveHearing(buffer, classifier), self.thresholds))
+        if self._sounds:
+            table = ThresholdTable(self.settings, SECOND_STAGE, [s.label for s in self._sounds], self.choice.given)
+            hearing = LiveHearing(buffer, classifier)
+            steps.append(FindingExamples(self._sounds, hearing, boundary_network(), table, delay))
         if search := self.choice.search_in(source, clock):
             steps.append(Filtering(search))
         if options.merge_gap is not None or options.min_length:
@@ -288,7 +325,7 @@ class Detector:
             self.settings,
             self._reading,
             lambda buffer, source: bound.steps(buffer, None, source, clock),
-            self.sampling_rate / 2,
+            max(self.sampling_rate, self._examples_rate) / 2,
         )
         network = self.backend.run if self._needs_network or keep_parts else None
         for recording, parts in reader.run(network, sources, self._batch_size, read_ahead):
@@ -352,14 +389,20 @@ class Detector:
     @property
     def highest_rate(self) -> int:
         """At which either stage hears."""
-        return max(self.timing.sampling_rate, self.classifier.description.sampling_rate if self.classifier else 0)
+        of_classifier = self.classifier.description.sampling_rate if self.classifier else 0
+        return max(self.timing.sampling_rate, of_classifier, self._examples_rate)
+
+    @property
+    def _examples_rate(self) -> int:
+        return max((sound.sampling_rate for sound in self._sounds), default=0)
 
     def model_identity(self) -> str:
         """Changes when the model or its classifier does, but for the saved thresholds."""
         settings = self.settings.model_dump(exclude={"thresholds", "second_stage", "notice", "card", "format_version"})
-        timed = self.unit and (self.unit, content_of(BOUNDARY_GRAPH))
+        timed = (self.unit or self.settings.examples) and (self.unit, content_of(BOUNDARY_GRAPH))
         classifier = self.classifier and self.classifier.identity
-        return digest(self.backend.identity(), settings, self.settings.probe, classifier, timed)
+        learned = (self.settings.probe, self.settings.examples) if self.settings.examples else self.settings.probe
+        return digest(self.backend.identity(), settings, learned, classifier, timed)
 
     def identity(self) -> str:
         """Changes with anything but the audio that changes the events."""

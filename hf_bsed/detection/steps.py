@@ -2,6 +2,7 @@
 
     recording → audio buffer → network → events → classification → place → joining → measurements
                              → classifier → boundary network → events ↗
+                             → templates and probes of examples → events ↗
 
 Each step takes the changes that have come and passes on those that are ready. All read the same `AudioBuffer`.
 """
@@ -24,6 +25,11 @@ from ..core.places import LabelSearch
 from .boundaries.step import ClassifierEvents
 from .decoding.decoder import tidy_time
 from .detections import TableGrid
+from ..core.thresholds import ThresholdTable, to_reported
+from .boundaries.network import Network
+from .examples.sounds import Sound
+from .examples.step import ExampleEvents, by_pace, raw_score_of
+from .examples.stretches import LiveHearing
 
 #: `started`, `ended` or `withdrawn`, with its event. A file's events are only ever `ended`.
 Change = tuple[str, Event]
@@ -145,6 +151,61 @@ class Filtering:
         if others := [event for event in ended(changes) if event["label"] not in sought]:
             self.search = self.search._replace(removed=sure_ones(others, self.search.removed))
         return [(state, event) for state, event in changes if event["label"] in sought], horizon
+
+
+class Correcting:
+    """Lowers the score of an event that is like its label's `false_alarms`, to 0.25 at the most."""
+
+    delay = 0.0
+    reads_audio = True
+
+    def __init__(self, false_alarms: Sequence[Sound], hearing: LiveHearing, thresholds: Mapping[str, float]) -> None:
+        self._false_alarms = {sound.label: sound for sound in false_alarms}
+        self._hearing = hearing
+        self._thresholds = thresholds
+
+    def advance(self, changes: list[Change], horizon: Horizon) -> tuple[list[Change], Horizon]:
+        events = [self._corrected(event) for event in ended(changes)]
+        self._hearing.forget(horizon.ended_by - 2 * LONGEST_HEARD)
+        return _at_once([event for event in events if event["score"] >= self._thresholds[event["label"]]]), horizon
+
+    def _corrected(self, event: Event) -> Event:
+        sound = self._false_alarms.get(event["label"])
+        wrong = raw_score_of(event, sound, self._hearing) if sound else 0.0
+        return {**event, "score": event["score"] * (1 - wrong) / 2} if wrong >= 0.5 else event
+
+
+class FindingExamples:
+    """Adds the events of sounds that were learned from examples. Each starts and ends at once."""
+
+    reads_audio = True
+
+    def __init__(
+        self,
+        sounds: Sequence[Sound],
+        hearing: LiveHearing,
+        network: Network,
+        thresholds: ThresholdTable,
+        delay: float | None,
+    ) -> None:
+        self._hearing = hearing
+        self._pivots = dict(zip(thresholds.labels, thresholds.pivots.tolist(), strict=True))
+        lowest = dict(zip(thresholds.labels, thresholds.raw.tolist(), strict=True))
+        self._finders = [ExampleEvents(own, hearing, network, lowest, hearing.ahead, delay) for own in by_pace(sounds)]
+        self.delay = max(finder.delay for finder in self._finders)
+
+    def advance(self, changes: list[Change], horizon: Horizon) -> tuple[list[Change], Horizon]:
+        is_last = horizon.ended_by == math.inf
+        events = [event for finder in self._finders for event in finder.advance(is_last)]
+        for event in events:
+            event["score"] = to_reported(event["score"], self._pivots[event["label"]])
+        if not is_last:
+            needed_from = min(finder.needed_from for finder in self._finders)
+            self._hearing.forget(needed_from)
+            horizon = horizon._replace(
+                ended_by=min(horizon.ended_by, needed_from), starts_after=min(horizon.starts_after, needed_from)
+            )
+        return [*changes, *_at_once(events)], horizon
 
 
 class Measuring:

@@ -1,20 +1,17 @@
 """The network's candidates in recordings, with their features. They are kept in the cache."""
 
-import os
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..audio.buffer import AudioBuffer
-from ..audio.containers import header
-from ..audio.excerpts import excerpt
-from ..audio.sources import content_of, measure, mono_blocks, native_rate
+from ..audio.sources import mono_blocks
 from ..classifiers.classification import candidate_threshold
 from ..classifiers.features import FeatureExtractor, Features, joined
 from ..classifiers.protocol import Classifier
 from ..core.events import Span
-from ..core.paths import digest, stamp
+from ..core.paths import digest
 from ..datasets.recordings import Recording
 from ..detection.backends.protocol import Backend
 from ..detection.decoding.decoder import Decoder
@@ -23,9 +20,9 @@ from ..detection.recordings import Reader, Result, or_raise
 from ..detection.steps import END, Change, Horizon, advance, ended
 from ..detection.windows import Part
 from ..storage.cache import Arrays, as_array, dense, from_array, shared_cache, sparse
+from .extents import Extents
 
 _FAINTEST = 0.005  # of the probabilities that are kept; it gives a score under any that the review page shows
-_UNLABELLED_SECONDS = 120  # that are heard of a recording
 
 
 class Heard(NamedTuple):
@@ -70,7 +67,7 @@ class Candidates:
     def __init__(self, backend: Backend, classifier: Classifier | None, hears_all: bool = False) -> None:
         self.backend = backend
         self.classifier = classifier
-        self._hears_all = hears_all
+        self._extents = Extents(hears_all)
         self._settings = settings = backend.settings
         self._decoder = Decoder(settings, threshold=candidate_threshold(settings))
         self._features_identity = (classifier and classifier.identity, settings.sampling_rate)
@@ -87,13 +84,15 @@ class Candidates:
             reader = Reader(
                 self._settings, Options(), lambda buffer, source: [_Collecting(buffer, self.classifier, self.backend)]
             )
-            opened, parts = next(reader.run(self.backend.run, [self._audio(recording)], self.backend.batch_size))
+            opened, parts = next(
+                reader.run(self.backend.run, [self._extents.audio(recording)], self.backend.batch_size)
+            )
             result = or_raise(opened.result(parts, self._decoder, False, on_part))
             (step,) = opened.steps
             assert isinstance(step, _Collecting)
             return {**step.arrays(), "result": as_array(result)}
 
-        arrays = shared_cache().get((self.identity, self._key(recording)), compute)
+        arrays = shared_cache().get((self.identity, self._extents.key(recording)), compute)
         self.heard.add(recording.name)
         return Heard(_features(arrays, with_probabilities), Result(*from_array(arrays["result"])))
 
@@ -105,7 +104,7 @@ class Candidates:
             step = _Collecting(buffer, self.classifier, self.backend)
             waiting: list[Change] = [("ended", {"start": start, "end": end}) for start, end in set(spans)]
             last_needed = max(end for _, end in spans) + 2 * step.delay
-            for block, rate in mono_blocks(self._audio(recording), None, recording.name):
+            for block, rate in mono_blocks(self._extents.audio(recording), None, recording.name):
                 buffer.add(block, rate)
                 due = [change for change in waiting if change[1]["end"] <= buffer.end]
                 waiting = [change for change in waiting if change[1]["end"] > buffer.end]
@@ -115,30 +114,9 @@ class Candidates:
             advance([step], buffer, waiting, END)
             return step.arrays()
 
-        features = _features(shared_cache().get((self._features_identity, self._key(recording), spans), compute), False)
+        features = _features(
+            shared_cache().get((self._features_identity, self._extents.key(recording), spans), compute), False
+        )
         assert features is not None
         rows = {(start, end): row for row, (start, end) in enumerate(features.spans.tolist())}
         return features.at(np.array([rows[span] for span in spans]))
-
-    def _span(self, recording: Recording) -> Span | None:
-        if recording.supervision != "nothing" or self._hears_all:
-            return recording.region
-        source = _plain(recording.source)
-        length = header(source).duration if isinstance(source, str | os.PathLike) else measure(source)
-        return None if length and length <= _UNLABELLED_SECONDS else (0, _UNLABELLED_SECONDS)
-
-    def _key(self, recording: Recording) -> object:
-        source = _plain(recording.source)
-        version = stamp(source) if isinstance(source, str | os.PathLike) else (content_of(source), native_rate(source))
-        return version, self._span(recording)
-
-    def _audio(self, recording: Recording) -> Any:
-        """The part of a recording that counts, at its own rate."""
-        span = self._span(recording)
-        return recording.source if span is None else excerpt(recording.source, span, recording.name)
-
-
-def _plain(source: Any) -> Any:
-    """The path itself, for a dataset's value that holds only a path."""
-    is_path = isinstance(source, dict) and not any(source.get(key) is not None for key in ("array", "raw", "bytes"))
-    return source["path"] if is_path else source

@@ -1,4 +1,4 @@
-"""From checks, examples, tags or times to the settings of a model with a probe."""
+"""From tags or times, with any checks, to the settings of a model with a probe."""
 
 import logging
 from collections.abc import Mapping, Sequence
@@ -29,19 +29,12 @@ class FittedProbe(NamedTuple):
     probe: Probe
     rows: Rows
 
-    @property
-    def alone(self) -> Settings:
-        """Those of a model with the probe's labels only."""
-        assert self.settings.probe
-        stored = self.settings.probe.model_copy(update={"keeps_others": False})
-        return self.settings.with_second_stage(SecondStage(probe=stored))
-
 
 def names_events(base: Settings, keeps_labels: bool) -> bool:
     """Whether a probe on this model gives each event its label. A single label that is to be kept is only scored."""
     if base.probe:
         return base.probe.names_events
-    return base.times_classifier or base.labels == [FINDER_LABEL] or (len(base.labels) == 1 and not keeps_labels)
+    return base.names_events or base.labels == [FINDER_LABEL] or (len(base.labels) == 1 and not keeps_labels)
 
 
 def kept_labels(base: Settings, classifier: Classifier | None) -> list[str]:
@@ -65,7 +58,7 @@ class ProbeFitter:
         earlier = self._base.probe
         self._earlier = Probe.of(earlier) if earlier else None
         self.earlier_labels = earlier.labels if earlier else []
-        self._keeps_others = earlier.keeps_others if earlier else keeps_labels
+        self._keeps_others = keeps_labels and base.keeps_others
         classifier = candidates.classifier
         known = classifier.description.labels if classifier else []
         self._times_classifier = bool(names_events and self._keeps_others and known)
@@ -82,7 +75,10 @@ class ProbeFitter:
         rows = gather_rows(self.candidates, recordings, labels, self._names_events, show_progress)
         probe = fit(rows, labels, self._earlier)
         classifier = self.candidates.classifier
+        examples = self._base.examples
         stage = SecondStage(
+            examples=examples
+            and examples.model_copy(update={"sounds": [s for s in examples.sounds if s.label not in labels]}),
             classifier=name_of(classifier) if classifier else None,
             probe=probe.stored(self._names_events, self._keeps_others),
             times_classifier=self._times_classifier,

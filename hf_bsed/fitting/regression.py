@@ -56,7 +56,7 @@ def _fit(
     probabilities = sigmoid(inputs @ prior)
     positives += unlabelled * probabilities
     negatives += unlabelled * (1 - probabilities)
-    weights = _solve(
+    weights = solve(
         inputs,
         np.hstack([positives * share[:, None] for share in shares], dtype=np.float32),
         np.hstack([negatives * share[:, None] for share in shares], dtype=np.float32),
@@ -100,7 +100,8 @@ def _folds(rows: Rows) -> np.ndarray:
     return np.array([fold_of[group] for group in rows.groups])
 
 
-def _solve(inputs: Matrix, positives: Matrix, negatives: Matrix, prior: Matrix) -> Matrix:
+def solve(inputs: Matrix, positives: Matrix, negatives: Matrix, prior: Matrix) -> Matrix:
+    """Weights for each column of the rows' weights, drawn to the `prior`. The last input is that of the bias."""
     from scipy import optimize  # slow to import
 
     penalty = np.append(np.full(len(prior) - 1, _PENALTY), _BIAS_PENALTY).astype(np.float32)[:, None]

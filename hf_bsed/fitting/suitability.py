@@ -1,4 +1,4 @@
-"""Measuring whether a probe on a network's candidates will do, or a network must be trained."""
+"""Measuring whether a probe on a network's candidates will do for tags or times, or a network must be trained."""
 
 import contextlib
 from collections.abc import Callable, Sequence
@@ -9,15 +9,12 @@ from ..core.errors import AudioError, some
 from ..datasets.recordings import Recording
 from ..evaluation.metrics.matching import MIN_IOU
 from .candidates import Candidates
-from .regression import cross_validate, fit
-from .rows import gather_rows, overlaps
-from .thresholds import naming_accuracy
+from .rows import overlaps
 
 #: The share of the events that a network must find. From many, a new one would learn to find more.
 _WELL_TIMED = 0.6
 _WELL_TIMED_OF_MANY = 0.9
 _MANY_EVENTS = 300
-_WELL_NAMED = 0.75  # of the way from chance to no mistakes
 _FEW_LONG = 0.2  # of the tags; a busy song can pass for a long sound
 _MOST_RECORDINGS = 150
 
@@ -32,11 +29,7 @@ def probe_will_do(
     sample = labelled[:: len(labelled) // _MOST_RECORDINGS + 1]
     num_events = sum(len(recording.events) for recording in labelled if recording.is_complete)
     needed = _WELL_TIMED_OF_MANY if num_events >= _MANY_EVENTS else _WELL_TIMED
-    is_timed, finding = _times_well(candidates, sample, by_label, needed, short_labels)
-    if not is_timed or candidates.classifier:
-        return is_timed, finding
-    is_named, naming = _names_well(candidates, sample)
-    return is_named, f"{finding}, and {naming}"
+    return _times_well(candidates, sample, by_label, needed, short_labels)
 
 
 def _times_well(
@@ -64,14 +57,3 @@ def _times_well(
         return False, f"finds short sounds, and these seem long: {some(sorted(long))}"
     is_enough = sum(found_tags) >= needed * max(len(found_tags), 1)
     return is_enough, f"finds a sound for {sum(found_tags)} of {len(found_tags)} tags"
-
-
-def _names_well(candidates: Candidates, recordings: Sequence[Recording]) -> tuple[bool, str]:
-    labels = sorted({label for recording in recordings for label in recording.labels})
-    rows = gather_rows(candidates, recordings, labels, names_events=True)
-    accuracy = naming_accuracy(rows, cross_validate(rows, fit(rows, labels)))
-    if accuracy is None:
-        return False, "without a classifier one label cannot be told from other sounds"
-    chance = 1 / len(labels)
-    finding = f"their spectrograms give {accuracy:.0%} of held-out ones the right label"
-    return accuracy >= chance + _WELL_NAMED * (1 - chance), finding

@@ -29,7 +29,7 @@ from ..storage.places import Outputs
 from . import checkpoint
 from .labellers.lengths import short_labels
 from .plan import encoder_name
-from .probing import candidates_for, fit_probe
+from .probing import candidates_for, fit_examples, fit_probe
 from .recipe import NetworkSettings, Recipe, load_recipe
 from .run import train_network
 from .start import load_start
@@ -104,7 +104,7 @@ def train_since(
         if method == "auto":
             method = "network" if stopped else _method_for_data(task)
         if method == "probe":
-            save(model := fit_probe(task))
+            save(model := fit_examples(task) if task.has_examples else fit_probe(task))
             return model
         identity = {"requested": requested, "data": data, "names": names}
         model = train_network(task, folder, identity, stopped, began, save)
@@ -142,8 +142,10 @@ def _classifier(recipe: Recipe, base: BsedForSoundEventDetection | None) -> Clas
 def _method_for_data(task: Task) -> str:
     """It says what it chose."""
     base = task.base.config.settings if task.base else None
-    has_only_examples = not any(recording.supervision in ("events", "tags") for recording in task.training)
-    if not (task.classifier or (has_only_examples and (base is None or base.second_stage))):
+    if task.has_examples:
+        logger.info("No network is trained; the model learns from the examples and checks as they are.")
+        return "probe"
+    if not task.classifier:
         return "network"
     candidates = candidates_for(task)
     rate = candidates.backend.settings.sampling_rate

@@ -14,6 +14,8 @@ from ..detection.backends import backend_for
 from ..detection.detector import Detector
 from ..evaluation.models import result_facts, score_recordings
 from ..fitting.candidates import Candidates
+from ..fitting.examples.fitter import ExampleFitter
+from ..fitting.examples.listening import Listening
 from ..fitting.probes import ProbeFitter, names_events
 from ..loading.resolving import resolve
 from ..model.modeling import BsedForSoundEventDetection
@@ -28,6 +30,25 @@ _ENOUGH_TO_SPLIT = 10
 def candidates_for(task: Task) -> Candidates:
     """Those of the starting model, or of the finder."""
     return Candidates(backend_for(task.recipe.start_from or "calls", device=task.recipe.device), task.classifier)
+
+
+def fit_examples(task: Task) -> BsedForSoundEventDetection:
+    """The starting model or the finder, with its weights as they are and what the examples and checks teach."""
+    recipe = task.recipe.model_copy(update={"start_from": task.recipe.start_from or "calls"})
+    model = task.base or resolve("calls").load()
+    card = card_facts(recipe, summary_of(task.training), task.given, model.config)
+    settings = model.config.settings.changed(card=card, notice=recipe.notice or model.config.notice)
+    if recipe.classifier and not recipe.keep_labels:
+        settings = settings.changed(second_stage=None)
+    base = Detector(recipe.start_from, device=recipe.device, settings=settings, classifier=recipe.classifier)
+    fitter = ExampleFitter(base, Listening(base.classifier), recipe.keep_labels)
+    settings = fitter.fit(task.training, target_precision=recipe.target_precision).settings
+    if task.validation:
+        report = score_recordings(base.with_settings(settings), task.validation, recipe.collar)
+        results = [result_facts(report, "validation split")]
+        settings = settings.changed(card={**(settings.card or {}), "results": results})
+    model.config.take(settings)
+    return model
 
 
 def fit_probe(task: Task) -> BsedForSoundEventDetection:

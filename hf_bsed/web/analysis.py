@@ -17,7 +17,6 @@ from ..datasets.recordings import Recording
 from ..detection.detector import Detector
 from ..detection.recordings import Result, or_raise
 from ..detection.windows import Part
-from ..fitting.candidates import Candidates
 from ..storage.cache import Arrays, Cache, as_array, dense, from_array, sparse
 from .catalogue import Catalogue, Detections, ListedRecording, Thresholds
 
@@ -38,10 +37,7 @@ class _Decoded(NamedTuple):
 
 
 class Analysis:
-    """Fills `found` for the recordings that it is given. `thresholds` are the model's own.
-
-    With `candidates`, a second stage starts from those, which the page's fits use too.
-    """
+    """Fills `found` for the recordings that it is given. `thresholds` are the model's own."""
 
     def __init__(
         self,
@@ -49,7 +45,6 @@ class Analysis:
         detector: Detector,
         cache: Cache,
         workers: int = 1,
-        candidates: Candidates | None = None,
     ) -> None:
         self.catalogue = catalogue
         self.detector = detector
@@ -59,7 +54,6 @@ class Analysis:
         #: The median decoder's boundaries move with the threshold, so its frames are kept and decoded anew.
         self._keeps_frames = detector.decoder.name == "median" and not detector.has_second_stage
         self._cache = cache
-        self._candidates = candidates
         self.found: dict[str, Detections] = {}
         self._decoded: dict[str, _Decoded] = {}
         self._waiting: OrderedDict[str, ListedRecording] = OrderedDict()
@@ -169,20 +163,13 @@ class Analysis:
                 times.append(part[1:])
 
         def analyse() -> Arrays:
-            result = self._classified(recording, keep) or or_raise(next(self._lenient.detect([path], on_part=keep)))
+            result = or_raise(next(self._lenient.detect([path], on_part=keep)))
             kept = {name: np.concatenate([window[name] for window in frames]) for name in frames[0]} if frames else {}
             events = self.catalogue.stored(self.catalogue.pack(result.events))
             rest = as_array(result._replace(events=[], search=None))
             return {"result": rest, "times": as_array(times), **events, **kept}
 
         return self._cache.get((self._identity, stamp(path)), analyse)
-
-    def _classified(self, recording: ListedRecording, on_part: Callable[[Part], None]) -> Result | None:
-        if not (self._candidates and (classification := self._lenient.classification)):
-            return None
-        features, result = self._candidates.of(unlabelled(self.catalogue, recording), True, on_part)
-        limits = self._lenient.choice.limits(self._lenient.thresholds, classification.labels)
-        return result._replace(events=classification.events(features, limits) if features else [])
 
 
 def unlabelled(catalogue: Catalogue, listed: ListedRecording) -> Recording:

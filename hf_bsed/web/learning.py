@@ -1,5 +1,6 @@
-"""Fitting a probe to the checks while the user listens. Its suggestions change the queue's order and nothing else."""
+"""Learning from the checks while the user listens. Its suggestions change the queue's order and nothing else."""
 
+import contextlib
 import logging
 import threading
 import time
@@ -7,14 +8,15 @@ from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from ..classifiers.classification import Classification
-from ..classifiers.features import Features
 from ..core.errors import AudioError, BsedError
+from ..core.events import Event
+from ..core.paths import digest
+from ..core.thresholds import to_reported
 from ..datasets.recordings import Recording, recordings_of
-from ..detection.windows import Part
-from ..fitting.probes import FittedProbe, ProbeFitter
+from ..detection.backends import boundary_network
+from ..detection.examples.sounds import Sound
+from ..detection.examples.step import ExampleEvents, by_pace
+from ..fitting.examples.fitter import ExampleFitter, FittedExamples
 from .analysis import Stopped, unlabelled
 from .catalogue import Catalogue, Detections, ListedRecording
 from .checks import STRETCH, Check, Checks
@@ -23,20 +25,20 @@ logger = logging.getLogger(__name__)
 
 _SUGGESTIONS = 3000  # of a label in the whole folder, besides those already checked
 _LEAST = 3  # of a label in each recording
-_ENOUGH_RIGHT = 3  # before a fit knows a label better than the classifier does
+_ENOUGH_RIGHT = 3  # before a fit knows a label better than a model without a second stage does
 _REFIT_AFTER = 5.0  # seconds, while more recordings are being heard
 
 
 class Learned(NamedTuple):
-    """A probe, with what it was fitted on."""
+    """A fit, with what it was made from."""
 
-    fitted: FittedProbe
+    fitted: FittedExamples
     checks: list[Check]
     recordings: list[Recording]
 
 
 class Learning:
-    """`latest` is the probe behind the suggestions, and so the one that is saved.
+    """`latest` is the fit behind the suggestions, and so the one that is saved.
 
     Args:
         left_alone: gives the labels whose order stays the model's while they have few right checks.
@@ -47,14 +49,16 @@ class Learning:
         self,
         catalogue: Catalogue,
         checks: Checks,
-        fitter: ProbeFitter,
+        fitter: ExampleFitter,
         left_alone: Callable[[], Collection[str]],
         may_listen: Callable[[], bool],
     ) -> None:
         self._catalogue = catalogue
         self._checks = checks
         self.fitter = fitter
-        self._candidates = fitter.candidates
+        self._listening = fitter.listening
+        #: The likeliest events of a sound in a recording, by their ids. They hold until the sound changes.
+        self._found: dict[tuple[str, str], list[Event]] = {}
         self.latest: Learned | None = None
         self._left_alone = left_alone
         self._may_listen = may_listen
@@ -78,7 +82,7 @@ class Learning:
 
     def _unheard(self) -> list[ListedRecording]:
         recordings = self._catalogue.recordings.values()
-        return [r for r in recordings if r.name not in self._candidates.heard and r.id not in self._unreadable]
+        return [r for r in recordings if r.name not in self._listening.heard and r.id not in self._unreadable]
 
     def wake(self, refit: bool = False) -> None:
         with self._change:
@@ -101,7 +105,7 @@ class Learning:
         self.wake()
 
     def _now(self) -> tuple[int, int, int]:
-        return self._checks.revision, self._requests, len(self._candidates.heard)
+        return self._checks.revision, self._requests, len(self._listening.heard)
 
     def _work(self) -> None:
         fitted_at = 0.0
@@ -125,14 +129,14 @@ class Learning:
         except Stopped:
             pass
 
-    def _go_on(self, part: Part | None = None) -> None:
+    def _go_on(self) -> None:
         if self._is_closed:
             raise Stopped
 
     def _listen(self) -> None:
         for recording in self._unheard()[:1]:
             try:
-                self._candidates.of(unlabelled(self._catalogue, recording), on_part=self._go_on)
+                self._listening.of(unlabelled(self._catalogue, recording), self._go_on)
             except (AudioError, OSError) as error:
                 recording.fail(error)
                 self._unreadable.add(recording.id)
@@ -153,27 +157,38 @@ class Learning:
         checks = {id: own for id, own in self._checks.by_recording.items() if id in usable and own}
         all_checks = [check for own in checks.values() for check in own]
         rights = Counter(check.label for check in all_checks if check.verdict == "right")
-        kept = self.fitter.earlier_labels
-        if not (checks and (rights or kept)):
+        if not (rights or (checks and self.fitter.kept_labels)):
             return None, (frozenset(), {})
         heard = {
-            id: unlabelled(self._catalogue, r) for id, r in sorted(usable.items()) if r.name in self._candidates.heard
+            id: unlabelled(self._catalogue, r)
+            for id, r in sorted(usable.items())
+            if id in checks or r.name in self._listening.heard
         }
-        recordings = [r for id, own in checks.items() for r in self._checked(id, own)]
-        recordings += [recording for id, recording in heard.items() if id not in checks]
-        fitted = self.fitter.fit(recordings, show_progress=False)
+        recordings = [r for id in heard for r in (self._checked(id, checks[id]) if id in checks else [heard[id]])]
         left_alone = self._left_alone()
-        known = frozenset(
-            k for k in fitted.probe.labels if k in kept or k not in left_alone or rights[k] >= _ENOUGH_RIGHT
-        )
-        classification = Classification(fitted.alone, None)
+        fitted = self.fitter.fit(recordings, also=lambda label: label not in left_alone, is_quiet=True)
+        sounds = [
+            sound
+            for sound in fitted.sounds
+            if sound.label not in left_alone
+            or sound.label in self.fitter.kept_labels
+            or rights[sound.label] >= _ENOUGH_RIGHT
+        ]
         count = max(_SUGGESTIONS // len(usable), _LEAST)
+        names = {sound: digest(sound.stored()) for sound in sounds}
+        self._found = {key: events for key, events in self._found.items() if key[1] in names.values()}
         suggestions = {}
         for id, recording in heard.items():
             self._go_on()
-            if features := self._candidates.of(recording).features:
-                suggestions[id] = self._likeliest(classification, features, count + len(checks.get(id, ())))
-        return Learned(fitted, all_checks, recordings), (known, suggestions)
+            if new := [sound for sound in sounds if (id, names[sound]) not in self._found]:
+                found = self._likeliest(new, recording, count + len(checks.get(id, ())))
+                self._found |= {(id, names[sound]): found[sound.label] for sound in new}
+            suggestions[id] = self._catalogue.pack(
+                {**event, "score": to_reported(event["score"], fitted.pivots[sound.label])}
+                for sound in sounds
+                for event in self._found[id, names[sound]]
+            )
+        return Learned(fitted, all_checks, recordings), (frozenset(sound.label for sound in sounds), suggestions)
 
     def _checked(self, id: str, checks: Sequence[Check]) -> list[Recording]:
         def events(verdict: str) -> list[dict[str, object]]:
@@ -184,10 +199,12 @@ class Learning:
         row = {"audio": self._catalogue.source(listed), "filename": listed.name, "checked": True, "regions": regions}
         return recordings_of([{**row, "events": events("right"), "absent": events("wrong")}])
 
-    def _likeliest(self, classification: Classification, features: Features, count: int) -> Detections:
-        start, end = features.spans.T
-        scores = classification.scores(features)
-        lowest = np.sort(scores, axis=0)[-min(count, len(scores))]
-        rows, columns = np.nonzero((scores >= lowest) & (scores > 0))
-        codes = np.array([self._catalogue.code(label) for label in classification.labels], np.int32)
-        return Detections(start[rows].round(6), end[rows].round(6), scores[rows, columns], codes[columns])
+    def _likeliest(self, sounds: Sequence[Sound], recording: Recording, count: int) -> dict[str, list[Event]]:
+        """By label, with raw scores."""
+        found: dict[str, list[Event]] = {sound.label: [] for sound in sounds}
+        with contextlib.suppress(AudioError):  # the fit has reported it
+            hearing = self._listening.of(recording, self._go_on)
+            for own in by_pace(sounds):
+                for event in ExampleEvents(own, hearing, boundary_network(), dict.fromkeys(found, 0.0)).advance(True):
+                    found[event["label"]].append(event)
+        return {label: sorted(events, key=lambda e: -e["score"])[:count] for label, events in found.items()}

@@ -5,7 +5,6 @@ from pathlib import Path
 
 from ..core.bundled import DEFAULT_MODEL, FINDER
 from ..core.settings import Settings
-from ..loading.cards import write_card
 from ..loading.resolving import resolve
 from ..storage.ledger import content_of
 from ..storage.places import Outputs
@@ -22,13 +21,6 @@ def new_folder(beside: Path) -> Path:
             continue
         return folder
     raise AssertionError
-
-
-def save_copy(model: str, settings: Settings, folder: Path) -> None:
-    """Write a model's network with other settings, and its card, into a new folder."""
-    with Outputs() as outputs, outputs.folder(folder).together() as scratch:
-        resolve(model).copy_to(scratch, settings)
-        write_card(settings, scratch, folder.name)
 
 
 def save_in_place(model: str, settings: Settings) -> bool:

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from ..classifiers.loading import source_of
 from ..core.errors import BsedError
 from ..detection.detector import Detector
-from ..fitting.candidates import Candidates
-from ..fitting.probes import ProbeFitter, names_events
+from ..fitting.examples.fitter import ExampleFitter
+from ..fitting.examples.listening import Listening
 from ..storage.cache import shared_cache
 from .analysis import Analysis
 from .catalogue import Catalogue
@@ -49,7 +49,7 @@ class ModelList:
         self._unit = unit
         self._place = place
         self._lock = threading.RLock()
-        self._candidates: dict[str, Candidates] = {}
+        self._listenings: dict[str, Listening] = {}
         self.in_use: Opened | None = None
         self.rival: Opened | None = None
         self.learning: Learning | None = None
@@ -122,7 +122,7 @@ class ModelList:
             if self.learning:
                 self.learning.close()
             self.learning = None
-            if opened.analysis.detector.classification or notes.searched:
+            if opened.analysis.detector.classification or opened.analysis.detector.settings.examples or notes.searched:
                 self.start_learning()
             self._catalogue.changed()
 
@@ -144,8 +144,7 @@ class ModelList:
             detector = detector.with_options(unit=self._unit)
         if detector.classifier:
             detector = detector.with_options(**self._place)
-        has_only_own_labels = detector.settings.probe and not detector.settings.probe.keeps_others
-        if self._species_list and detector.has_second_stage and not has_only_own_labels:
+        if self._species_list and detector.has_second_stage and detector.settings.keeps_others:
             return detector.with_options(species_list=self._species_list)
         return detector
 
@@ -160,18 +159,12 @@ class ModelList:
             if is_unknown and _may_have_learned_from_checks(detector):
                 everything = [check for file_checks in self._checks.by_recording.values() for check in file_checks]
                 notes.models[number].trained_on = list({*note.trained_on, *everything})
-        candidates = self._candidates_of(detector) if detector.classification and not detector.unit else None
-        analysis = Analysis(self._catalogue, detector, shared_cache(), candidates=candidates)
+        analysis = Analysis(self._catalogue, detector, shared_cache())
         analysis.add(self._catalogue.recordings.values())
         return Opened(number, analysis, Verdicts(self._catalogue))
 
-    def _candidates_of(self, detector: Detector) -> Candidates:
-        """Models with the same network and classifier share them."""
-        candidates = Candidates(detector.backend, detector.classifier, hears_all=True)
-        return self._candidates.setdefault(candidates.identity, candidates)
-
     def start_learning(self) -> Learning:
-        """A model without a second stage, or a table, gets the finder's candidates and their spectrograms."""
+        """A model without a second stage, or a table, learns without a classifier, and keeps no labels."""
         with self._lock:
             if self.learning:
                 return self.learning
@@ -180,9 +173,8 @@ class ModelList:
             base = (
                 self._detector(self.note(self.in_use.number).base) if self.in_use and has_stage else Detector("calls")
             )
-            fitter = ProbeFitter(
-                self._candidates_of(base), base.settings, has_stage, names_events(base.settings, has_stage)
-            )
+            listening = Listening(base.classifier, hears_all=True)
+            fitter = ExampleFitter(base, self._listenings.setdefault(listening.identity, listening), has_stage)
             known = set(analysis.detector.labels if analysis else self._catalogue.labels)
 
             def left_alone() -> Collection[str]:

@@ -7,14 +7,13 @@ from pathlib import Path
 from ..classifiers.loading import source_of
 from ..core.errors import BsedError, check_names, check_number
 from ..core.extras import require
-from ..datasets.recordings import summary_of
-from ..detection.detector import Detector
 from ..fitting.background import check_background
-from ..loading.cards import inherited_facts
+from ..fitting.examples.fitter import described, with_thresholds
 from ..loading.resolving import is_onnx, resolve
+from ..loading.saving import save_copy
 from .catalogue import Catalogue, Thresholds
 from .checks import STRETCH, Check, Checks
-from .model_folders import new_folder, save_copy, save_in_place
+from .model_folders import new_folder, save_in_place
 from .model_list import ModelList
 from .retraining import Retraining
 from .sound import NotYet
@@ -41,12 +40,12 @@ class NewModels:
         return not opened.analysis.detector.settings.names_events
 
     def save_probe(self) -> Path:
-        """Save the very probe that orders the queue, once it knows all checks, with the thresholds in use."""
+        """Save the very fit that orders the queue, once it knows all checks, with the thresholds in use."""
         learning = self._models.start_learning()
         self._checks.refresh()
         learning.wake()
         if not learning.wait(_PATIENCE):
-            raise NotYet("Fitting the probe")
+            raise NotYet("Learning from the checks")
         with self._lock:
             if learning.problem or learning.latest is None:
                 raise BsedError(learning.problem or _NOTHING_TO_LEARN)
@@ -61,14 +60,12 @@ class NewModels:
             if opened and has_stage:
                 saved = opened.analysis.thresholds
                 thresholds = {**saved, **spelled_out(self._models.note(opened.number).thresholds, saved)}
-            card = {**inherited_facts(fitted.settings.card, source), "training_data": summary_of(recordings)}
-            fitted = fitted._replace(settings=fitted.settings.changed(card=card))
-            settings = learning.fitter.with_thresholds(fitted, saved=thresholds)
-            check_background(Detector(learning.fitter.candidates.backend, settings=settings), recordings)
+            settings = with_thresholds(described(fitted.settings, source, recordings), thresholds)
+            check_background(learning.fitter.base.with_settings(settings), recordings)
             folder = new_folder(self._checks.path)
             inherited = [] if base is None else self._models.note(base).trained_on
             number = self._models.add(folder, "fit", {*inherited, *checks}, base)
-            save_copy(source, settings, folder)
+            save_copy(resolve(source), settings, folder)
             self._models.compare(number)
             return folder
 
@@ -128,7 +125,7 @@ class NewModels:
                 opened.analysis.thresholds = {**opened.analysis.thresholds, **thresholds}
                 self._catalogue.changed()
                 return Path(source)
-            save_copy(source, settings, folder := new_folder(self._checks.path))
+            save_copy(resolve(source), settings, folder := new_folder(self._checks.path))
             note = self._models.note(opened.number)
             self._models.use(self._models.add(folder, "thresholds", note.trained_on, note.base))
             return folder

@@ -213,6 +213,6 @@ def test_the_regression_agrees_with_scikit_learn(seed):
     inputs = np.hstack([rng.normal(size=(60, 4)), np.ones((60, 1))], dtype=np.float32)
     truth = inputs[:, :1] + rng.normal(size=(60, 1)) > 0
     weights = rng.uniform(0.5, 3, (60, 1)).astype(np.float32)
-    ours = regression._solve(inputs, weights * truth, weights * ~truth, np.zeros((5, 1), np.float32))
+    ours = regression.solve(inputs, weights * truth, weights * ~truth, np.zeros((5, 1), np.float32))
     theirs = LogisticRegression(C=1 / regression._PENALTY).fit(inputs[:, :4], truth[:, 0], weights[:, 0])
     np.testing.assert_allclose(ours[:, 0], [*theirs.coef_[0], *theirs.intercept_], atol=0.02)

@@ -1,0 +1,199 @@
+"""A label that was learned from examples: where its candidates lie, what speaks for each, and how that is weighed."""
+
+import base64
+import binascii
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...classifiers.features import Matrix
+from ...classifiers.probe import sigmoid
+from ...core.errors import BsedError
+from ...core.settings import StoredSound
+from ..boundaries.features import RATE
+from ..boundaries.network import Network
+from .stretches import Pace, Spans, Stretch, common, iou
+from .templates import View
+
+UNITS = ("part", "whole")
+_LENGTH_QUANTILES = (0.2, 0.8)  # of the examples, at which templates are slid along
+_LENGTH_SPREAD = 0.3  # that is allowed beyond the examples' own, as a logarithm
+_STEERING = 1.5  # added to a probe's logits, which are lower than a classifier's
+_EVERYWHERE = 2.0  # the logit that steers where there is no classifier
+_FLAT_WINDOW = 3.0  # seconds
+_MOST_OVERLAP = 0.3  # of the shorter of two events
+_GAP = 0.005  # of an event's length, by which it keeps clear of a better one
+
+
+class Evidence(IntEnum):
+    """The columns of what speaks for a candidate."""
+
+    BEST_LIKENESS = 0
+    MEAN_LIKENESS = 1
+    SPECTRUM = 2
+    SHAPE_PROBE = 3
+    EMBEDDING_PROBE = 4
+    #: The boundary network's, as far as one of its events agrees with the candidate.
+    PRESENCE = 5
+    IS_TIMED = 6
+    ODD_LENGTH = 7
+    FAINTER = 8
+    LOUDER = 9
+    #: How much more it is like a false alarm than like any example.
+    LIKE_WRONG = 10
+    BIAS = 11
+
+
+@dataclass(frozen=True, eq=False)
+class Sound:
+    """`right` and `wrong` are templates, as the `view` describes them. Each probe ends with its bias.
+
+    `centre` and `embedding_probe` are empty without a classifier.
+    """
+
+    label: str
+    speed: float
+    view: View
+    unit: int
+    right: Matrix
+    wrong: Matrix
+    shape_probe: Matrix
+    centre: Matrix
+    embedding_probe: Matrix
+    weights: Matrix
+
+    @functools.cached_property
+    def lengths(self) -> NDArray[np.float64]:
+        return np.exp(self.right[:, -2].astype(float))
+
+    @property
+    def pace(self) -> Pace:
+        return Pace.for_sound(self.speed, self.lengths.max())
+
+    @property
+    def sampling_rate(self) -> int:
+        """At which it is heard."""
+        return round(RATE * self.speed)
+
+    def curve(self, stretch: Stretch) -> Matrix:
+        """The probe's logit for each window."""
+        if stretch.embeddings.shape[1] != len(self.centre):
+            raise BsedError("This model's examples were heard with another embedding than its classifier gives.")
+        return embedding_inputs(stretch.embeddings, self.centre) @ self.embedding_probe
+
+    def peaks(self, stretch: Stretch) -> Spans:
+        return np.vstack([self.view.peaks(stretch, self.right, length) for length in self._searched_lengths])
+
+    @functools.cached_property
+    def _searched_lengths(self) -> list[float]:
+        short, long = np.quantile(self.lengths, _LENGTH_QUANTILES).tolist()
+        return [short, long] if long > 1.1 * short else [(short + long) / 2]
+
+    def evidence(self, stretch: Stretch, spans: Spans, timed: np.ndarray, described: Matrix | None = None) -> Matrix:
+        """A row for each span. `timed` are the boundary network's events in this sound's unit."""
+        described = self.view.describe(stretch, spans) if described is None else described
+        likeness = self.view.likeness(described, self.right)
+        agreement = iou(spans, timed)
+        length, level = (described[:, -2:] - self.right[:, -2:].mean(0)).T
+        rows = np.ones((len(spans), len(Evidence)), np.float32)
+        rows[:, Evidence.BEST_LIKENESS] = best = likeness.max(1)
+        rows[:, Evidence.MEAN_LIKENESS] = likeness.mean(1)
+        rows[:, Evidence.SPECTRUM] = self.view.spectral_likeness(described, self.right).max(1)
+        rows[:, Evidence.SHAPE_PROBE] = shape_inputs(described) @ self.shape_probe
+        rows[:, Evidence.EMBEDDING_PROBE] = self._heard(stretch, spans)
+        rows[:, Evidence.PRESENCE] = (agreement * timed[:, 2]).max(1, initial=0)
+        rows[:, Evidence.IS_TIMED] = agreement.max(1, initial=0) > 0.999
+        rows[:, Evidence.ODD_LENGTH] = np.abs(length) / (self.right[:, -2].std() + _LENGTH_SPREAD)
+        rows[:, Evidence.FAINTER] = (-level).clip(0)
+        rows[:, Evidence.LOUDER] = level.clip(0)
+        rows[:, Evidence.LIKE_WRONG] = (self.view.likeness(described, self.wrong).max(1, initial=0) - best).clip(0)
+        return rows
+
+    def _heard(self, stretch: Stretch, spans: Spans) -> np.ndarray | float:
+        if not len(self.centre):
+            return 0.0
+        shares = common(spans, stretch.windows) + 1e-9
+        return shares @ self.curve(stretch) / shares.sum(1)
+
+    def find(self, stretch: Stretch, timed: np.ndarray, lowest: float = 0.0) -> tuple[Spans, Matrix]:
+        """Its events with raw scores from `lowest` up, apart and in order."""
+        spans = np.vstack([self.peaks(stretch), timed[:, :2]])
+        scores = sigmoid(self.evidence(stretch, spans, timed) @ self.weights)
+        spans, scores = spans[scores >= lowest], scores[scores >= lowest]
+        rows, spans = best_apart(spans, scores)
+        return spans, scores[rows]
+
+    def stored(self) -> StoredSound:
+        arrays = {name: base64.b64encode(getattr(self, name).astype("<f2").tobytes()).decode() for name in _ARRAYS}
+        view = self.view
+        facts = {"speed": self.speed, "bands": (view.low, view.high), "columns": view.columns, "unit": UNITS[self.unit]}
+        return StoredSound.model_validate({"label": self.label, **facts, **arrays})
+
+    @classmethod
+    def of(cls, stored: StoredSound) -> "Sound":
+        view = View(*stored.bands, stored.columns)
+        try:
+            flat = {name: np.frombuffer(base64.b64decode(getattr(stored, name)), "<f2") for name in _ARRAYS}
+            shapes = {
+                "right": (max(len(flat["right"]) // view.size, 1), view.size),
+                "wrong": (-1, view.size),
+                "shape_probe": view.size - 1,
+                "centre": -1,
+                "embedding_probe": len(flat["centre"]) + 1,
+                "weights": len(Evidence),
+            }
+            arrays = {name: np.asarray_chkfinite(flat[name], np.float32).reshape(shapes[name]) for name in _ARRAYS}
+        except (binascii.Error, ValueError) as error:
+            raise BsedError(f"The examples of {stored.label} in config.json are damaged: {error}") from error
+        return cls(stored.label, stored.speed, view, UNITS.index(stored.unit), **arrays)
+
+
+_ARRAYS = ("right", "wrong", "shape_probe", "centre", "embedding_probe", "weights")
+
+
+def shape_inputs(described: Matrix) -> Matrix:
+    return np.hstack([described[:, :-2], np.ones_like(described[:, :1])])
+
+
+def compressed(embeddings: Matrix) -> Matrix:
+    """Square roots tame their few large values."""
+    return np.sign(embeddings) * np.sqrt(np.abs(embeddings))
+
+
+def embedding_inputs(embeddings: Matrix, centre: Matrix) -> Matrix:
+    centred = compressed(embeddings) - centre
+    lengths = np.linalg.norm(centred, axis=1, keepdims=True) + np.float32(1e-9)
+    return np.hstack([centred / lengths, np.ones_like(lengths)])
+
+
+def timed_events(network: Network, stretch: Stretch, sounds: Sequence[Sound]) -> list[list[np.ndarray]]:
+    """Each sound's parts and wholes. Without a classifier, nothing steers the network, so all sounds get the same."""
+    if len(stretch.windows):
+        return stretch.timed(network, stretch.windows, np.stack([sound.curve(stretch) for sound in sounds]) + _STEERING)
+    length = _FLAT_WINDOW / stretch.speed
+    windows = np.arange(stretch.start, stretch.end, length)[:, None] + [0, length]
+    return stretch.timed(network, windows, np.full((1, len(windows)), _EVERYWHERE, np.float32)) * len(sounds)
+
+
+def best_apart(spans: Spans, scores: np.ndarray) -> tuple[NDArray[np.intp], Spans]:
+    """The rows that no better one overlaps much, in order of time; and their spans, cut clear of the better ones."""
+    lengths = spans[:, 1] - spans[:, 0]
+    is_free = np.ones(len(spans), bool)
+    kept: list[int] = []
+    for row in np.argsort(-scores, kind="stable").tolist():
+        if is_free[row]:
+            kept.append(row)
+            shared = np.minimum(spans[:, 1], spans[row, 1]) - np.maximum(spans[:, 0], spans[row, 0])
+            is_free &= shared <= _MOST_OVERLAP * np.minimum(lengths, lengths[row])
+    rows = np.array(kept, np.intp)[spans[kept, 0].argsort()]
+    apart = spans[rows]
+    starts, ends = apart.T.copy()
+    gaps = _GAP * lengths[rows]
+    is_better = scores[rows[:-1]] >= scores[rows[1:]]
+    apart[1:, 0] = np.where(is_better, np.maximum(starts[1:], ends[:-1] + gaps[1:]), starts[1:])
+    apart[:-1, 1] = np.where(is_better, ends[:-1], np.minimum(ends[:-1], starts[1:] - gaps[:-1]))
+    return rows, apart

@@ -1,0 +1,1 @@
+"""Learning labels from examples and checks. `fitter.py` is the way in."""

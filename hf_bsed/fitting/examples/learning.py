@@ -1,0 +1,275 @@
+"""Learning one sound: its templates, its two probes, its unit, and the weights of its evidence."""
+
+import random
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...classifiers.features import Matrix
+from ...classifiers.probe import sigmoid
+from ...detection.boundaries.network import Network
+from ...detection.examples.sounds import (
+    Sound,
+    best_apart,
+    compressed,
+    embedding_inputs,
+    shape_inputs,
+    timed_events,
+)
+from ...detection.examples.stretches import Pace, Spans, Stretch, common, iou
+from ...detection.examples.templates import View
+from ..regression import solve
+from .marks import Mark, Place, Surroundings
+from .weighing import USUAL_WEIGHTS, weighed
+
+_MOST_MARKS = 40  # of each verdict
+_MOST_TEMPLATES = 20
+_MOST_NEGATIVES = 1200
+_FOLDS = 5
+_COLUMNS = (4, 12)
+_IN_BAND = 0.1  # of the examples' strongest rise, from which a band is theirs
+_SPARE_BANDS = 5
+#: An example's start and end are moved by these shares of its length, as a candidate's would be.
+_SHIFTS = np.array([(0, 0), (0.1, 0.1), (-0.1, -0.1), (0.1, -0.1), (-0.1, 0.1)])
+_SAME_UNIT = 2.5  # the ratio of lengths beyond which a verdict is on another unit: a note, say, and not a song
+#: What the examples weigh together, what each false alarm weighs, and the most that all other sounds do.
+_EXAMPLES = 30.0
+_FALSE_ALARM = 4.0
+_PRESUMED = 240.0
+_NEARBY = 0.3  # the weight of a sound in a recording that has an example
+_ALIKE = 0.6  # the likeness from which a sound elsewhere may well be another event
+_BELOW = 0.1
+_NO_EVENTS = np.zeros((0, 3))
+
+
+class LearnedSound(NamedTuple):
+    """Raw scores: of each of the `marks` when it was held out, and of the events in a sample of other audio.
+
+    With one example, nothing can be held out. `likeness` is each mark's to the nearest of the others.
+    """
+
+    sound: Sound
+    marks: list[Mark]
+    likeness: Matrix
+    held_out: Matrix
+    others: Matrix
+
+
+class _Sample(NamedTuple):
+    """A stretch's candidates. `doubt` is low for those that may be further events."""
+
+    place: Place
+    spans: Spans
+    described: Matrix
+    doubt: Matrix
+
+
+class SoundLearner:
+    """Learns from `right` and `wrong` marks.
+
+    Args:
+        seconds: of other audio in which it looks for sounds to tell its own from.
+        network: without one, the sound is only to judge events that were found in another way.
+        earlier: what was learned before. It keeps its view, its unit and its weights.
+    """
+
+    def __init__(
+        self,
+        label: str,
+        right: Sequence[Mark],
+        wrong: Sequence[Mark],
+        surroundings: Surroundings,
+        seconds: float,
+        network: Network | None,
+        earlier: Sound | None = None,
+    ) -> None:
+        self._label = label
+        self._network = network
+        self._earlier = earlier
+        self._surroundings = surroundings
+        self._all_right = right
+        self._right = _some(right, _MOST_MARKS)
+        lengths = np.array([*(earlier.lengths if earlier else ()), *(mark.length for mark in self._right)])
+        shortest, longest = lengths.min() / _SAME_UNIT, lengths.max() * _SAME_UNIT
+        self._wrong = _some([mark for mark in wrong if shortest <= mark.length <= longest], _MOST_MARKS)
+        self._pace = Pace.for_sound(earlier.speed if earlier else surroundings.speed_for(right), lengths.max())
+        self._view = earlier.view if earlier else self._choose_view(float(np.median(lengths)))
+        self._background = surroundings.background(self._pace)
+        heard = np.cumsum([(stretch.end - stretch.start) * stretch.speed for _, stretch in self._background])
+        self._searched = self._background[: heard.searchsorted(seconds) + 1]
+        names = list(dict.fromkeys(mark.recording.name for mark in self._right))
+        groups = [names.index(mark.recording.name) for mark in self._right] if len(names) > 2 else None
+        self._folds = np.array(groups or range(len(self._right)), np.intp) % _FOLDS
+
+    def learn(self) -> LearnedSound:
+        templates = self._described(self._right)
+        plain = self._plain_sound(templates)
+        likeness = self._view.likeness(templates, templates) - 2 * np.eye(len(templates), dtype=np.float32)
+        samples = [self._sample(place, plain, self._bar(templates)) for place in self._searched]
+        centre, embedding_probes = self._embedding_probes(samples)
+        sound, *partial = (
+            replace(plain, shape_probe=shape_probe, centre=centre, embedding_probe=embedding_probe)
+            for shape_probe, embedding_probe in zip(self._shape_probes(samples), embedding_probes, strict=True)
+        )
+        if self._earlier:
+            return LearnedSound(sound, self._right, likeness.max(1, initial=-1), *np.zeros((2, 0), np.float32))
+        partial = [replace(each, right=_templates(templates[self._folds != n])) for n, each in enumerate(partial)]
+        judges = [partial[fold] if partial else sound for fold in self._folds]
+        timed = [self._timed(self._around(mark), judge) for mark, judge in zip(self._right, judges, strict=True)]
+        fits = [[iou(m.span, own).max(initial=0) for own in t] for m, t in zip(self._right, timed, strict=True)]
+        unit = int(np.mean(fits, 0).argmax())
+        held_out = [
+            self._evidence_near(mark, judge, own[unit])
+            for mark, judge, own in zip(self._right, judges, timed, strict=True)
+            if partial
+        ]
+        others, doubt = map(np.concatenate, zip(*(self._other_events(s, sound, unit) for s in samples), strict=True))
+        weights = weighed(held_out, others, doubt, float(np.mean(fits, 0)[unit]), bool(len(centre)))
+        scores = np.array([(rows @ weights).max() for rows in held_out], np.float32)
+        sound = replace(sound, unit=unit, weights=weights)
+        return LearnedSound(sound, self._right, likeness.max(1), sigmoid(scores), sigmoid(others @ weights))
+
+    def _around(self, mark: Mark) -> Stretch:
+        return self._surroundings.around(mark, self._pace)
+
+    def _described(self, marks: Sequence[Mark], shifts: np.ndarray = _SHIFTS[:1]) -> Matrix:
+        rows = [self._view.describe(self._around(mark), mark.span + mark.length * shifts) for mark in marks]
+        return np.vstack([np.zeros((0, self._view.size), np.float32), *rows])
+
+    def _choose_view(self, length: float) -> View:
+        """The bands in which the examples rise above their stretches."""
+        rises = []
+        for mark in self._right:
+            stretch = self._around(mark)
+            first = min(int((mark.start - stretch.start) / stretch.column_length), len(stretch.power) - 1)
+            stop = min(first + int(mark.length / stretch.column_length) + 1, len(stretch.power))
+            inside = (stretch.sums[stop] - stretch.sums[first]) / (stop - first)
+            rise = np.expm1((inside - stretch.sums[-1] / len(stretch.power) / 2 - 0.3).clip(0) / 4)
+            rises.append(rise / (rise.max() + 1e-9))
+        rise = np.convolve(np.mean(rises, 0), [1, 2, 1], "same")
+        bands = np.flatnonzero(rise >= _IN_BAND * rise.max()).tolist()
+        columns = int(np.clip(length / stretch.column_length, *_COLUMNS))
+        return View(max(bands[0] - _SPARE_BANDS, 0), min(bands[-1] + 1 + _SPARE_BANDS, len(rise)), columns)
+
+    def _plain_sound(self, templates: Matrix) -> Sound:
+        """With its templates, but without new probes."""
+        wrong = self._described(self._wrong)
+        if earlier := self._earlier:
+            right, wrong = np.vstack([earlier.right, templates]), np.vstack([earlier.wrong, wrong])
+            return replace(earlier, right=_templates(right), wrong=_templates(wrong, 2))
+        nothing = np.zeros(0, np.float32)
+        probes = (nothing, nothing, nothing)
+        right, wrong = _templates(templates), _templates(wrong, 2)
+        return Sound(self._label, self._pace.speed, self._view, 0, right, wrong, *probes, USUAL_WEIGHTS)
+
+    def _bar(self, templates: Matrix) -> float:
+        """About the likeness that a further event would have."""
+        if len(templates) < 2:
+            return _ALIKE
+        likeness = self._view.likeness(templates, templates)[~np.eye(len(templates), dtype=bool)]
+        return float(np.quantile(_overall(likeness.reshape(len(templates), -1)), 0.25))
+
+    def _marked(self, place: Place) -> Spans:
+        return np.array([m[1:] for m in self._all_right if m.recording is place.recording]).reshape(-1, 2)
+
+    def _sample(self, place: Place, plain: Sound, bar: float) -> _Sample:
+        spans = plain.peaks(place.stretch)
+        marked = self._marked(place)
+        spans = spans[iou(spans, marked).max(1, initial=0) < 0.3]
+        described = self._view.describe(place.stretch, spans)
+        likeness = _overall(self._view.likeness(described, plain.right))
+        doubt = sigmoid(((bar - _BELOW if len(marked) else max(bar, _ALIKE)) - likeness) / 0.04)
+        doubt = np.ones_like(doubt) if place.recording.is_complete else doubt * (_NEARBY if len(marked) else 1)
+        return _Sample(place, spans, described, doubt)
+
+    def _shape_probes(self, samples: Sequence[_Sample]) -> Matrix:
+        presumed = np.vstack([sample.described for sample in samples])
+        doubt = np.concatenate([sample.doubt for sample in samples])
+        rows = np.random.default_rng(0).permutation(len(doubt))[:_MOST_NEGATIVES]
+        right, wrong = self._described(self._right, _SHIFTS), self._described(self._wrong)
+        inputs = [shape_inputs(each) for each in (right, wrong, presumed[rows])]
+        prior = self._earlier.shape_probe if self._earlier else None
+        return self._probes(*inputs, np.arange(len(self._right)).repeat(len(_SHIFTS)), doubt[rows], prior)
+
+    def _embedding_probes(self, samples: Sequence[_Sample]) -> tuple[Matrix, Matrix]:
+        """And the centre of the embeddings."""
+        embeddings = np.vstack([stretch.embeddings for _, stretch in self._background])
+        if not embeddings.size:
+            return np.zeros(0, np.float32), np.zeros((1 + self._num_partial, 1), np.float32)
+        centre = self._earlier.centre if self._earlier else compressed(embeddings).mean(0)
+        doubt = []
+        for number, place in enumerate(self._background):
+            windows, marked = place.stretch.windows, self._marked(place)
+            own = np.full(len(windows), _NEARBY if len(marked) else 1.0)
+            if number < len(samples):
+                own = np.where(common(windows, samples[number].spans) > 0, samples[number].doubt, 1).min(1, initial=1)
+            doubt.append(own * ~common(windows, marked).any(1))
+        right, wrong = ([self._windows_of(mark) for mark in marks] for marks in (self._right, self._wrong))
+        wrong = [rows for rows in wrong if not any((row == own).all(1).any() for own in right for row in rows)]
+        inputs = [embedding_inputs(np.vstack([embeddings[:0], *rows]), centre) for rows in (right, wrong, [embeddings])]
+        owners = np.arange(len(right)).repeat([len(rows) for rows in right])
+        prior = self._earlier.embedding_probe if self._earlier else None
+        return centre, self._probes(*inputs, owners, np.concatenate(doubt), prior)
+
+    def _windows_of(self, mark: Mark) -> Matrix:
+        stretch = self._around(mark)
+        shares = common(mark.span, stretch.windows)[0]
+        return stretch.embeddings[shares >= 0.6 * shares.max()]
+
+    @property
+    def _num_partial(self) -> int:
+        return self._folds.max() + 1 if len(self._right) > 1 and not self._earlier else 0
+
+    def _probes(
+        self, right: Matrix, wrong: Matrix, presumed: Matrix, owners: np.ndarray, doubt: Matrix, prior: Matrix | None
+    ) -> Matrix:
+        """One from all examples, and then one without each fold. `owners` are the marks of the `right` rows."""
+        positives = (self._folds[owners, None] != np.arange(-1, self._num_partial)) / np.bincount(owners)[owners, None]
+        positives = positives * _EXAMPLES / positives.sum(0).clip(1e-9)
+        doubt = doubt * min(_PRESUMED / max(doubt.sum(), 1e-9), _FALSE_ALARM) * bool(len(right))
+        negatives = np.concatenate([np.zeros(len(right)), np.full(len(wrong), _FALSE_ALARM), doubt])
+        positives = np.pad(positives, ((0, len(negatives) - len(right)), (0, 0)))
+        start = np.zeros(right.shape[1], np.float32) if prior is None else prior
+        count = positives.shape[1]
+        return solve(
+            np.vstack([right, wrong, presumed], dtype=np.float32),
+            positives.astype(np.float32),
+            np.tile(negatives[:, None], count).astype(np.float32),
+            np.tile(start[:, None], count),
+        ).T
+
+    def _timed(self, stretch: Stretch, sound: Sound) -> list[np.ndarray]:
+        return timed_events(self._network, stretch, [sound])[0] if self._network else [_NO_EVENTS] * 2
+
+    def _evidence_near(self, mark: Mark, judge: Sound, timed: np.ndarray) -> Matrix:
+        """Of the candidates that would count as finding it."""
+        stretch = self._around(mark)
+        spans = np.vstack([judge.peaks(stretch), timed[:, :2]]) if self._network else mark.span
+        spans = spans[iou(spans, mark.span)[:, 0] >= 0.3]
+        return judge.evidence(stretch, spans if len(spans) else mark.span, timed)
+
+    def _other_events(self, sample: _Sample, sound: Sound, unit: int) -> tuple[Matrix, Matrix]:
+        """The evidence of the events that would be found in a sample, and the doubt of each."""
+        stretch = sample.place.stretch
+        timed = self._timed(stretch, sound)[unit]
+        further = timed[iou(timed, self._marked(sample.place)).max(1, initial=0) < 0.3, :2]
+        spans = np.vstack([sample.spans, further])
+        described = np.vstack([sample.described, self._view.describe(stretch, further)])
+        evidence = sound.evidence(stretch, spans, timed, described)
+        rows, spans = best_apart(spans, evidence @ USUAL_WEIGHTS)
+        return evidence[rows], np.where(iou(spans, sample.spans) >= 0.3, sample.doubt, 1).min(1, initial=1)
+
+
+def _overall(likeness: Matrix) -> Matrix:
+    return (likeness.max(1) + likeness.mean(1)) / 2
+
+
+def _some(marks: Sequence[Mark], count: int) -> list[Mark]:
+    return [marks[n] for n in sorted(random.Random(0).sample(range(len(marks)), min(len(marks), count)))]
+
+
+def _templates(described: Matrix, times: int = 1) -> Matrix:
+    count = min(len(described), times * _MOST_TEMPLATES)
+    return described[np.linspace(0, len(described) - 1, count).astype(int)]
