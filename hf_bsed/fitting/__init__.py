@@ -1,1 +1,1 @@
-"""Fitting a linear probe to a user's recordings, which takes seconds and no torch. `probes.py` is the way in."""
+"""Learning in seconds and without torch: from examples and checks in `examples/`, from tags or times in `probes.py`."""

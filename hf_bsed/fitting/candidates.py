@@ -1,6 +1,6 @@
 """The network's candidates in recordings, with their features. They are kept in the cache."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,11 +18,8 @@ from ..detection.decoding.decoder import Decoder
 from ..detection.options import Options
 from ..detection.recordings import Reader, Result, or_raise
 from ..detection.steps import END, Change, Horizon, advance, ended
-from ..detection.windows import Part
-from ..storage.cache import Arrays, as_array, dense, from_array, shared_cache, sparse
+from ..storage.cache import Arrays, as_array, from_array, shared_cache
 from .extents import Extents
-
-_FAINTEST = 0.005  # of the probabilities that are kept; it gives a score under any that the review page shows
 
 
 class Heard(NamedTuple):
@@ -49,37 +46,28 @@ class _Collecting:
     def arrays(self) -> Arrays:
         if not self.collected:
             return {}
-        arrays = joined(self.collected)._asdict()
-        return {**sparse(arrays.pop("probabilities"), _FAINTEST), **arrays}
+        features = joined(self.collected)
+        return features._replace(probabilities=features.probabilities[:, :0])._asdict()
 
 
-def _features(arrays: Arrays, with_probabilities: bool) -> Features | None:
-    if "spans" not in arrays:
-        return None
-    probabilities = next(dense(arrays)) if with_probabilities else np.zeros(0, np.float32)
-    arrays = {**arrays, "probabilities": probabilities.reshape(len(arrays["embeddings"]), -1)}
-    return Features(*(arrays[name] for name in Features._fields))
+def _features(arrays: Arrays) -> Features | None:
+    """A probe has no use for the classifier's probabilities, so they are empty."""
+    return Features(*(arrays[name] for name in Features._fields)) if "spans" in arrays else None
 
 
 class Candidates:
-    """Unless it `hears_all`, it hears only the beginning of an unlabelled recording."""
+    """It hears only the beginning of an unlabelled recording."""
 
-    def __init__(self, backend: Backend, classifier: Classifier | None, hears_all: bool = False) -> None:
+    def __init__(self, backend: Backend, classifier: Classifier | None) -> None:
         self.backend = backend
         self.classifier = classifier
-        self._extents = Extents(hears_all)
+        self._extents = Extents(hears_all=False)
         self._settings = settings = backend.settings
         self._decoder = Decoder(settings, threshold=candidate_threshold(settings))
         self._features_identity = (classifier and classifier.identity, settings.sampling_rate)
-        self.identity = digest(backend.identity(), self._decoder.identity(), self._features_identity)
-        #: The names of the recordings that have been heard, and so should be quick to get again.
-        self.heard: set[str] = set()
+        self._identity = digest(backend.identity(), self._decoder.identity(), self._features_identity)
 
-    def of(
-        self, recording: Recording, with_probabilities: bool = False, on_part: Callable[[Part], None] | None = None
-    ) -> Heard:
-        """The classifier's faintest probabilities are 0."""
-
+    def of(self, recording: Recording) -> Heard:
         def compute() -> Arrays:
             reader = Reader(
                 self._settings, Options(), lambda buffer, source: [_Collecting(buffer, self.classifier, self.backend)]
@@ -87,14 +75,13 @@ class Candidates:
             opened, parts = next(
                 reader.run(self.backend.run, [self._extents.audio(recording)], self.backend.batch_size)
             )
-            result = or_raise(opened.result(parts, self._decoder, False, on_part))
+            result = or_raise(opened.result(parts, self._decoder, False, None))
             (step,) = opened.steps
             assert isinstance(step, _Collecting)
             return {**step.arrays(), "result": as_array(result)}
 
-        arrays = shared_cache().get((self.identity, self._extents.key(recording)), compute)
-        self.heard.add(recording.name)
-        return Heard(_features(arrays, with_probabilities), Result(*from_array(arrays["result"])))
+        arrays = shared_cache().get((self._identity, self._extents.key(recording)), compute)
+        return Heard(_features(arrays), Result(*from_array(arrays["result"])))
 
     def at(self, recording: Recording, spans: Sequence[Span]) -> Features:
         """The features of events that the network has missed, in their order."""
@@ -115,7 +102,7 @@ class Candidates:
             return step.arrays()
 
         features = _features(
-            shared_cache().get((self._features_identity, self._extents.key(recording), spans), compute), False
+            shared_cache().get((self._features_identity, self._extents.key(recording), spans), compute)
         )
         assert features is not None
         rows = {(start, end): row for row, (start, end) in enumerate(features.spans.tolist())}

@@ -20,7 +20,7 @@ Arrays = dict[str, np.ndarray]
 _USUAL_GIGABYTES = 5.0
 _AFTER_TRIMMING = 0.8  # of the limit, so that the folder is not searched at every write
 #: Change it with anything that changes what is cached.
-_LAYOUT = 3
+_LAYOUT = 4
 
 
 def cache_folder() -> Path:

@@ -3,12 +3,10 @@
 import subprocess
 import time
 
-import numpy as np
 import pytest
 from tiny_classifiers import HIGH, LOW
 
 import hf_bsed
-from hf_bsed.classifiers.probe import Probe
 from hf_bsed.web import routes
 from hf_bsed.web.checks import Check
 from hf_bsed.web.review import Review
@@ -37,11 +35,10 @@ def review(field, cache, stack):
     return review
 
 
-def test_the_page_saves_the_very_probe_that_it_has_fitted(review, field, monkeypatch):
+def test_the_page_saves_the_very_fit_that_it_has(review, field, monkeypatch):
     monkeypatch.delattr(subprocess, "Popen")
     detect = hf_bsed.Detector(saved(review))
-    probe = review.models.learning.latest.fitted.probe
-    np.testing.assert_array_equal(Probe.of(detect.settings.probe).weights, probe.weights)
+    assert detect.settings.examples == review.models.learning.latest.fitted.settings.examples
     folder, truth, _ = field
     assert [e["label"] for e in detect(folder / "12.wav")] == [e["label"] for e in truth["12.wav"]]
     assert review.status()["rival"] == 1

@@ -19,7 +19,7 @@ from ...datasets.recordings import Recording, summary_of
 from ...detection.backends import boundary_network
 from ...detection.boundaries.network import Network
 from ...detection.detector import Detector
-from ...detection.examples.sounds import Evidence, Sound
+from ...detection.examples.sounds import Sound
 from ...detection.examples.stretches import iou
 from ...evaluation.metrics.matching import MIN_IOU
 from ...evaluation.operating_points import DetectionCounts, choose_thresholds
@@ -28,11 +28,11 @@ from ...storage.cache import Arrays
 from .learning import LearnedSound, SoundLearner
 from .listening import Listening
 from .marks import Mark, Surroundings, listed
+from .weighing import USUAL_THRESHOLD, biased
 
 logger = logging.getLogger(__name__)
 
 _GRID = sigmoid(np.linspace(-7, 2, 91, dtype=np.float32)).astype(float).round(5)
-_USUAL = 0.1  # the raw threshold that suits most sounds
 #: Seconds of other audio that all labels together search, and the least and most of each.
 _SEARCHED = 1600
 _SEARCHED_BY_ONE = (80, 400)
@@ -177,7 +177,7 @@ def _sparing(like_wrong: LearnedSound, right: Sequence[Mark], pivot: float, hear
 
     limit = min([np.log(pivot / (1 - pivot)), *(logit(mark) - _LEEWAY for mark in like_wrong.marks)])
     limit = max([limit, *(logit(mark) + _LEEWAY for mark in right)])
-    return replace(sound, weights=sound.weights - limit * (np.arange(len(Evidence)) == Evidence.BIAS))
+    return replace(sound, weights=biased(sound.weights, -limit))
 
 
 def described(settings: Settings, source: str, recordings: Sequence[Recording]) -> Settings:
@@ -194,9 +194,10 @@ def with_thresholds(settings: Settings, thresholds: Mapping[str, float]) -> Sett
 def _pivots(learned: Sequence[LearnedSound], target_precision: float | None) -> dict[str, float]:
     counts = {}
     for each in learned:
-        hits, others = ((scores[:, None] >= _GRID).sum(0) for scores in (each.held_out, each.others))
+        hits = (each.held_out[:, None] >= _GRID).sum(0)
+        others = each.doubt @ (each.others[:, None] >= _GRID)
         counts[each.sound.label] = DetectionCounts(hits, hits + others, len(each.held_out), is_complete=False)
-    return choose_thresholds(counts, list(counts), _GRID, target_precision, usual=_USUAL) if counts else {}
+    return choose_thresholds(counts, list(counts), _GRID, target_precision, usual=USUAL_THRESHOLD) if counts else {}
 
 
 def _report(heard: Surroundings, learned: Sequence[LearnedSound], refuted: Collection[str]) -> None:

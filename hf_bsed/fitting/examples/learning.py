@@ -48,6 +48,7 @@ class LearnedSound(NamedTuple):
     """Raw scores: of each of the `marks` when it was held out, and of the events in a sample of other audio.
 
     With one example, nothing can be held out. `likeness` is each mark's to the nearest of the others.
+    `doubt` is low for those of the `others` that may well be right.
     """
 
     sound: Sound
@@ -55,6 +56,7 @@ class LearnedSound(NamedTuple):
     likeness: Matrix
     held_out: Matrix
     others: Matrix
+    doubt: Matrix
 
 
 class _Sample(NamedTuple):
@@ -114,7 +116,7 @@ class SoundLearner:
             for shape_probe, embedding_probe in zip(self._shape_probes(samples), embedding_probes, strict=True)
         )
         if self._earlier:
-            return LearnedSound(sound, self._right, likeness.max(1, initial=-1), *np.zeros((2, 0), np.float32))
+            return LearnedSound(sound, self._right, likeness.max(1, initial=-1), *np.zeros((3, 0), np.float32))
         partial = [replace(each, right=_templates(templates[self._folds != n])) for n, each in enumerate(partial)]
         judges = [partial[fold] if partial else sound for fold in self._folds]
         timed = [self._timed(self._around(mark), judge) for mark, judge in zip(self._right, judges, strict=True)]
@@ -123,13 +125,19 @@ class SoundLearner:
         held_out = [
             self._evidence_near(mark, judge, own[unit])
             for mark, judge, own in zip(self._right, judges, timed, strict=True)
-            if partial
         ]
         others, doubt = map(np.concatenate, zip(*(self._other_events(s, sound, unit) for s in samples), strict=True))
-        weights = weighed(held_out, others, doubt, float(np.mean(fits, 0)[unit]), bool(len(centre)))
+        weights = weighed(held_out, others, doubt)
         scores = np.array([(rows @ weights).max() for rows in held_out], np.float32)
         sound = replace(sound, unit=unit, weights=weights)
-        return LearnedSound(sound, self._right, likeness.max(1), sigmoid(scores), sigmoid(others @ weights))
+        return LearnedSound(
+            sound,
+            self._right,
+            likeness.max(1),
+            sigmoid(scores if partial else scores[:0]),
+            sigmoid(others @ weights),
+            doubt,
+        )
 
     def _around(self, mark: Mark) -> Stretch:
         return self._surroundings.around(mark, self._pace)

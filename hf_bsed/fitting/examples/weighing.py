@@ -5,9 +5,81 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...classifiers.features import Matrix
+from ...classifiers.probe import sigmoid
+from ...detection.examples.sounds import Evidence
 
-USUAL_WEIGHTS = np.array([1, 3, 1.2, 0.9, 0.4, 3.5, 0, -1, -1.8, -1, -10, 0], np.float32)
+_USUAL = {
+    Evidence.BEST_LIKENESS: 3.0,
+    Evidence.MEAN_LIKENESS: 2.0,
+    Evidence.SPECTRUM: 1.0,
+    Evidence.SHAPE_PROBE: 1.0,
+    Evidence.EMBEDDING_PROBE: 1.2,
+    Evidence.PRESENCE: 3.0,
+    Evidence.IS_TIMED: -0.4,
+    Evidence.ODD_LENGTH: -0.7,
+    Evidence.FAINTER: -1.6,
+    Evidence.LOUDER: -0.8,
+    Evidence.LIKE_WRONG: -10.0,
+    Evidence.BIAS: 0.0,
+}
+#: Those that suit most sounds.
+USUAL_WEIGHTS = np.array([_USUAL[kind] for kind in Evidence], np.float32)
+#: The weights in a row change by one factor.
+_GROUPS = np.array(
+    [
+        np.isin(list(Evidence), kinds)
+        for kinds in (
+            (Evidence.BEST_LIKENESS, Evidence.MEAN_LIKENESS, Evidence.SPECTRUM),
+            Evidence.SHAPE_PROBE,
+            Evidence.EMBEDDING_PROBE,
+            Evidence.PRESENCE,
+        )
+    ]
+)
+_PENALTY = 3.0  # on the squared logarithms of those factors
+_RIVALS = 200
+USUAL_THRESHOLD = 0.1
+#: A good threshold is about the sum of these shares: of the examples' logit, and of a quantile of the other events'.
+_OF_EXAMPLES = 0.5
+_OF_RIVALS = 0.35
+_RIVAL = 0.95
+_SEEN = 5.0  # logits by which an example that is not held out outdoes further events
+_GAP = 8.0  # logits below the examples, at which an event stands in where there are no others
 
 
-def weighed(held_out: Sequence[Matrix], others: Matrix, doubt: Matrix, fit: float, has_classifier: bool) -> Matrix:
-    return USUAL_WEIGHTS
+def weighed(held_out: Sequence[Matrix], others: Matrix, doubt: Matrix) -> Matrix:
+    """With the bias at which a raw score of `USUAL_THRESHOLD` lies between the examples and the other events.
+
+    Args:
+        held_out: for each example, the evidence of the candidates that would find it. A single one has seen itself.
+        others: that of the events in other audio. Their `doubt` is low if they may well be right.
+    """
+    right = np.array([rows[(rows @ USUAL_WEIGHTS).argmax()] for rows in held_out])
+    weights = _ranking_best(right, others, doubt) if len(right) > 1 else USUAL_WEIGHTS
+    typical = float((right @ weights).mean()) - (_SEEN if len(right) == 1 else 0)
+    scores = np.append(others @ weights, typical - _GAP)
+    rival = np.quantile(scores, _RIVAL, weights=np.append(doubt, 1.0), method="inverted_cdf")
+    threshold = _OF_EXAMPLES * typical + _OF_RIVALS * rival
+    return biased(weights, np.log(USUAL_THRESHOLD / (1 - USUAL_THRESHOLD)) - threshold)
+
+
+def biased(weights: Matrix, logits: float) -> Matrix:
+    return (weights + logits * (np.arange(len(Evidence)) == Evidence.BIAS)).astype(np.float32)
+
+
+def _ranking_best(right: Matrix, others: Matrix, doubt: Matrix) -> Matrix:
+    from scipy import optimize  # slow to import
+
+    rivals = np.argsort(-others @ USUAL_WEIGHTS)[:_RIVALS]
+
+    def weights(logarithms: np.ndarray) -> np.ndarray:
+        return USUAL_WEIGHTS * np.exp(logarithms @ _GROUPS)
+
+    def loss(logarithms: np.ndarray) -> float:
+        """The logarithm of each example's rank among the other events, smoothed."""
+        tried = weights(logarithms)
+        ahead = sigmoid(others[rivals] @ tried - (right @ tried)[:, None]) @ doubt[rivals]
+        return np.log1p(ahead).sum() + _PENALTY * logarithms @ logarithms
+
+    best = optimize.minimize(loss, np.zeros(len(_GROUPS)), method="L-BFGS-B", bounds=[(-2, 2)] * len(_GROUPS)).x
+    return weights(best).astype(np.float32)
