@@ -22,11 +22,11 @@ from ..classifiers.features import FeatureExtractor
 from ..classifiers.places import sure_ones
 from ..core.events import LONGEST_HEARD, Event, sort_events
 from ..core.places import LabelSearch
+from ..core.thresholds import ThresholdTable, to_reported
+from .boundaries.network import Network
 from .boundaries.step import ClassifierEvents
 from .decoding.decoder import tidy_time
 from .detections import TableGrid
-from ..core.thresholds import ThresholdTable, to_reported
-from .boundaries.network import Network
 from .examples.sounds import Sound
 from .examples.step import ExampleEvents, by_pace, raw_score_of
 from .examples.stretches import LiveHearing

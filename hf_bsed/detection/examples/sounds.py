@@ -22,6 +22,7 @@ from .templates import View
 UNITS = ("part", "whole")
 _LENGTH_QUANTILES = (0.2, 0.8)  # of the examples, at which templates are slid along
 _LENGTH_SPREAD = 0.3  # that is allowed beyond the examples' own, as a logarithm
+_SAME_UNIT = 2.5  # the ratio of lengths beyond which an event is of another unit: a song, say, and not a note
 _STEERING = 1.5  # added to a probe's logits, which are lower than a classifier's
 _EVERYWHERE = 2.0  # the logit that steers where there is no classifier
 _FLAT_WINDOW = 3.0  # seconds
@@ -155,6 +156,11 @@ class Sound:
 _ARRAYS = ("right", "wrong", "shape_probe", "centre", "embedding_probe", "weights")
 
 
+def is_of_unit(length: float, lengths: np.ndarray) -> bool:
+    """Whether an event is about as long as some of these."""
+    return bool(lengths.min() / _SAME_UNIT <= length <= lengths.max() * _SAME_UNIT)
+
+
 def shape_inputs(described: Matrix) -> Matrix:
     return np.hstack([described[:, :-2], np.ones_like(described[:, :1])])
 
@@ -174,7 +180,7 @@ def timed_events(network: Network, stretch: Stretch, sounds: Sequence[Sound]) ->
     """Each sound's parts and wholes. Without a classifier, nothing steers the network, so all sounds get the same."""
     if len(stretch.windows):
         return stretch.timed(network, stretch.windows, np.stack([sound.curve(stretch) for sound in sounds]) + _STEERING)
-    length = _FLAT_WINDOW / stretch.speed
+    length = _FLAT_WINDOW * stretch.pace.scale
     windows = np.arange(stretch.start, stretch.end, length)[:, None] + [0, length]
     return stretch.timed(network, windows, np.full((1, len(windows)), _EVERYWHERE, np.float32)) * len(sounds)
 

@@ -10,7 +10,7 @@ from ...classifiers.probe import sigmoid
 from ...core.events import LONGEST_HEARD, Event, sort_events
 from ..boundaries.network import Network
 from ..decoding.decoder import tidy_time
-from .sounds import Sound, timed_events
+from .sounds import Sound, is_of_unit, timed_events
 from .stretches import Hearing, Pace
 
 _FAINTEST = 1e-4  # raw score
@@ -85,6 +85,8 @@ def by_pace(sounds: Sequence[Sound]) -> list[list[Sound]]:
 
 def raw_score_of(event: Event, sound: Sound, hearing: Hearing) -> float:
     """How much an event that was found in another way is like a sound."""
+    if not is_of_unit(event["end"] - event["start"], sound.lengths):
+        return 0.0
     end = min(event["end"], hearing.end)
     span = np.array([[max(min(event["start"], end - 1e-3), end - LONGEST_HEARD), end]])
     evidence = sound.evidence(sound.pace.stretch(hearing, end), span, np.zeros((0, 3)))

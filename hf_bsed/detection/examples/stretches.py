@@ -77,7 +77,10 @@ class LiveHearing:
 
 
 class Pace(NamedTuple):
-    """How a recording is cut up for a sound. Labels with the same pace share their stretches."""
+    """How a recording is cut up for a sound. Labels with the same pace share their stretches.
+
+    Each second of the boundary network's stands for `scale` seconds of the recording.
+    """
 
     speed: float
     scale: float
@@ -100,7 +103,7 @@ class Pace(NamedTuple):
         end = min(until + self.margin, hearing.end)
         column = COLUMN_LENGTH / self.speed
         start = max(round((min(until, end) - self.stride - self.margin) / column), 0) * column
-        return Stretch(start, end, self.speed, hearing.power(start, end, self.speed), *hearing.windows(start, end))
+        return Stretch(start, end, self, hearing.power(start, end, self.speed), *hearing.windows(start, end))
 
     def around(self, hearing: Hearing, time: float) -> "Stretch":
         return self.stretch(hearing, (time // self.stride + 1) * self.stride)
@@ -112,10 +115,14 @@ class Stretch:
 
     start: float
     end: float
-    speed: float
+    pace: Pace
     power: Matrix
     windows: Spans
     embeddings: Matrix
+
+    @property
+    def speed(self) -> float:
+        return self.pace.speed
 
     @property
     def column_length(self) -> float:
@@ -132,14 +139,16 @@ class Stretch:
 
     def timed(self, network: Network, windows: Spans, logits: Matrix) -> list[list[NDArray[np.float64]]]:
         """For each row of `logits`, the parts and the wholes: each event's start, end and presence."""
-        power = np.pad(self.power, ((0, -len(self.power) % BLOCK_COLUMNS), (0, 0)), "symmetric")
-        spans = ((windows - self.start) * self.speed).astype(np.float32)
+        pooled = round(self.pace.scale * self.speed)  # so that a long sound looks as short as others
+        power = np.pad(self.power, ((0, -len(self.power) % (pooled * BLOCK_COLUMNS)), (0, 0)), "symmetric")
+        power = power.reshape(-1, pooled, power.shape[1]).mean(1)
+        spans = ((windows - self.start) / self.pace.scale).astype(np.float32)
         presence, durations = network(power, spans, logits.clip(-LOGIT_LIMIT, LOGIT_LIMIT))
 
         def events(row: int, unit: int) -> NDArray[np.float64]:
             found = np.array([each[:3] for each in decode(presence[row, :, unit], durations[row, :, unit], 0.0)])
             found = found.reshape(-1, 3)
-            found[:, :2] = (self.start + found[:, :2] / self.speed).clip(max=self.end)
+            found[:, :2] = (self.start + found[:, :2] * self.pace.scale).clip(max=self.end)
             return found[found[:, 1] > found[:, 0]]
 
         return [[events(row, 0), events(row, 1)] for row in range(len(logits))]

@@ -46,8 +46,8 @@ class View:
         around = _means(stretch, _filters(0, NUM_BANDS), spans[:, :1] + np.arange(-1, 3) * lengths)
         spectra = around[:, 1] - np.minimum(around[:, 0], around[:, 2]) / 2
         levels = patches[:, self._beside : -self._beside].mean(1).max(1, keepdims=True)
-        patches = patches.reshape(len(spans), self.patch_size)
-        return np.hstack([_standard(patches), _standard(spectra), np.log(lengths), np.log(levels + 0.3)], dtype="f")
+        shapes = [_standard(patches.reshape(len(spans), self.patch_size)), _standard(spectra)]
+        return np.hstack([*shapes, np.log(lengths), np.log(levels + 0.3)], dtype="f")
 
     def likeness(self, described: Matrix, templates: Matrix) -> Matrix:
         """The correlation of each patch with each template's."""
@@ -95,7 +95,7 @@ def _means(stretch: Stretch, filters: Matrix, times: np.ndarray) -> Matrix:
     return np.diff(reached, axis=1) / np.diff(places).astype(np.float32)[..., None]
 
 
-def _standard(rows: Matrix) -> Matrix:
+def _standard(rows: np.ndarray) -> Matrix:
     """Without their means and of the length 1, unless they are flat."""
     rows = rows - rows.mean(1, keepdims=True)
     return rows / np.sqrt(np.einsum("ij,ij->i", rows, rows) + _FLAT**2 * rows.shape[1])[:, None]

@@ -131,8 +131,8 @@ class ExampleFitter:
             keeps_others=self._keeps_others,
         )
         settings = self._with(stored, {label: pivot for label, pivot in pivots.items() if label in own})
-        earlier = ThresholdTable(self._settings, SECOND_STAGE, list(self._earlier))
-        pivots |= dict(zip(earlier.labels, earlier.pivots.tolist(), strict=True))
+        table = ThresholdTable(self._settings, SECOND_STAGE, list(self._earlier))
+        pivots |= dict(zip(table.labels, table.pivots.tolist(), strict=True))
         return FittedExamples(settings, list(sounds.values()), pivots)
 
     def _with(self, stored: StoredExamples, pivots: Mapping[str, float]) -> Settings:

@@ -15,6 +15,7 @@ from ...detection.examples.sounds import (
     best_apart,
     compressed,
     embedding_inputs,
+    is_of_unit,
     shape_inputs,
     timed_events,
 )
@@ -33,7 +34,6 @@ _IN_BAND = 0.1  # of the examples' strongest rise, from which a band is theirs
 _SPARE_BANDS = 5
 #: An example's start and end are moved by these shares of its length, as a candidate's would be.
 _SHIFTS = np.array([(0, 0), (0.1, 0.1), (-0.1, -0.1), (0.1, -0.1), (-0.1, 0.1)])
-_SAME_UNIT = 2.5  # the ratio of lengths beyond which a verdict is on another unit: a note, say, and not a song
 #: What the examples weigh together, what each false alarm weighs, and the most that all other sounds do.
 _EXAMPLES = 30.0
 _FALSE_ALARM = 4.0
@@ -41,6 +41,7 @@ _PRESUMED = 240.0
 _NEARBY = 0.3  # the weight of a sound in a recording that has an example
 _ALIKE = 0.6  # the likeness from which a sound elsewhere may well be another event
 _BELOW = 0.1
+_LIKELIEST = 0.98
 _NO_EVENTS = np.zeros((0, 3))
 
 
@@ -94,8 +95,7 @@ class SoundLearner:
         self._all_right = right
         self._right = _some(right, _MOST_MARKS)
         lengths = np.array([*(earlier.lengths if earlier else ()), *(mark.length for mark in self._right)])
-        shortest, longest = lengths.min() / _SAME_UNIT, lengths.max() * _SAME_UNIT
-        self._wrong = _some([mark for mark in wrong if shortest <= mark.length <= longest], _MOST_MARKS)
+        self._wrong = _some([mark for mark in wrong if is_of_unit(mark.length, lengths)], _MOST_MARKS)
         self._pace = Pace.for_sound(earlier.speed if earlier else surroundings.speed_for(right), lengths.max())
         self._view = earlier.view if earlier else self._choose_view(float(np.median(lengths)))
         self._background = surroundings.background(self._pace)
@@ -109,6 +109,9 @@ class SoundLearner:
         templates = self._described(self._right)
         plain = self._plain_sound(templates)
         likeness = self._view.likeness(templates, templates) - 2 * np.eye(len(templates), dtype=np.float32)
+        nothing = np.zeros((3, 0), np.float32)
+        if not self._right:  # false alarms alone would only turn the probes down, so they serve as templates
+            return LearnedSound(plain, [], nothing[0], *nothing)
         samples = [self._sample(place, plain, self._bar(templates)) for place in self._searched]
         centre, embedding_probes = self._embedding_probes(samples)
         sound, *partial = (
@@ -116,7 +119,7 @@ class SoundLearner:
             for shape_probe, embedding_probe in zip(self._shape_probes(samples), embedding_probes, strict=True)
         )
         if self._earlier:
-            return LearnedSound(sound, self._right, likeness.max(1, initial=-1), *np.zeros((3, 0), np.float32))
+            return LearnedSound(sound, self._right, np.ones(len(templates), np.float32), *nothing)
         partial = [replace(each, right=_templates(templates[self._folds != n])) for n, each in enumerate(partial)]
         judges = [partial[fold] if partial else sound for fold in self._folds]
         timed = [self._timed(self._around(mark), judge) for mark, judge in zip(self._right, judges, strict=True)]
@@ -199,7 +202,7 @@ class SoundLearner:
         right, wrong = self._described(self._right, _SHIFTS), self._described(self._wrong)
         inputs = [shape_inputs(each) for each in (right, wrong, presumed[rows])]
         prior = self._earlier.shape_probe if self._earlier else None
-        return self._probes(*inputs, np.arange(len(self._right)).repeat(len(_SHIFTS)), doubt[rows], prior)
+        return self._probes(inputs, np.arange(len(self._right)).repeat(len(_SHIFTS)), doubt[rows], prior)
 
     def _embedding_probes(self, samples: Sequence[_Sample]) -> tuple[Matrix, Matrix]:
         """And the centre of the embeddings."""
@@ -219,7 +222,7 @@ class SoundLearner:
         inputs = [embedding_inputs(np.vstack([embeddings[:0], *rows]), centre) for rows in (right, wrong, [embeddings])]
         owners = np.arange(len(right)).repeat([len(rows) for rows in right])
         prior = self._earlier.embedding_probe if self._earlier else None
-        return centre, self._probes(*inputs, owners, np.concatenate(doubt), prior)
+        return centre, self._probes(inputs, owners, np.concatenate(doubt), prior)
 
     def _windows_of(self, mark: Mark) -> Matrix:
         stretch = self._around(mark)
@@ -230,23 +233,28 @@ class SoundLearner:
     def _num_partial(self) -> int:
         return self._folds.max() + 1 if len(self._right) > 1 and not self._earlier else 0
 
-    def _probes(
-        self, right: Matrix, wrong: Matrix, presumed: Matrix, owners: np.ndarray, doubt: Matrix, prior: Matrix | None
-    ) -> Matrix:
-        """One from all examples, and then one without each fold. `owners` are the marks of the `right` rows."""
+    def _probes(self, inputs: Sequence[Matrix], owners: np.ndarray, doubt: Matrix, prior: Matrix | None) -> Matrix:
+        """One from all examples, and then one without each fold.
+
+        `inputs` are the right, the wrong and the presumed rows, and `owners` the marks of the right ones.
+        """
+        right, wrong, presumed = inputs
         positives = (self._folds[owners, None] != np.arange(-1, self._num_partial)) / np.bincount(owners)[owners, None]
         positives = positives * _EXAMPLES / positives.sum(0).clip(1e-9)
-        doubt = doubt * min(_PRESUMED / max(doubt.sum(), 1e-9), _FALSE_ALARM) * bool(len(right))
+        doubt = doubt * min(_PRESUMED / max(doubt.sum(), 1e-9), _FALSE_ALARM)
         negatives = np.concatenate([np.zeros(len(right)), np.full(len(wrong), _FALSE_ALARM), doubt])
         positives = np.pad(positives, ((0, len(negatives) - len(right)), (0, 0)))
         start = np.zeros(right.shape[1], np.float32) if prior is None else prior
         count = positives.shape[1]
-        return solve(
+        probes = solve(
             np.vstack([right, wrong, presumed], dtype=np.float32),
             positives.astype(np.float32),
             np.tile(negatives[:, None], count).astype(np.float32),
             np.tile(start[:, None], count),
         ).T
+        if prior is not None and len(presumed):  # the threshold stays, so the likeliest other sounds must stay too
+            probes[0, -1] -= np.quantile(presumed @ probes[0], _LIKELIEST) - np.quantile(presumed @ prior, _LIKELIEST)
+        return probes
 
     def _timed(self, stretch: Stretch, sound: Sound) -> list[np.ndarray]:
         return timed_events(self._network, stretch, [sound])[0] if self._network else [_NO_EVENTS] * 2
