@@ -3,7 +3,8 @@
 python scripts/benchmark_archive.py RECORDING [--classifier birdnet] [--quick] [--only jobs|driver]
 
 The archives are links to one recording, which is looped to length. For the driver's figures the workers answer at once
-with made-up events, a million in all, so what is measured is everything but the analysis.
+with made-up events, a million in all, so what is measured is everything but the analysis. A rerun is held against the
+time that the bundled model would need for a minute in each file.
 """
 
 import argparse
@@ -116,7 +117,7 @@ def measure_driver(desk: Path, audio: np.ndarray, sizes: list[int], on_dask: int
         print(
             f"{count:,} files, a million events: the driver takes {1000 * first.driver / count:.2f} ms a file and "
             f"{max(first.megabytes, again.megabytes, more.megabytes):.0f} MB. A rerun takes {again.in_all:.1f} s, "
-            f"{again.in_all / (minute * count):.2%} of a first run on minutes, and {more.in_all:.1f} s with a new file.",
+            f"{again.in_all / (minute * count):.2%} of a first run, and {more.in_all:.1f} s with a new file.",
             flush=True,
         )
     few, many = (detect(archive(desk, audio, n, 1), "e.tsv", "--cluster", events=10) for n in (10, 10 + on_dask))
@@ -127,15 +128,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("recording", type=Path)
     parser.add_argument("--classifier", default="birdnet", help="default: birdnet")
-    parser.add_argument("--quick", action="store_true", help="half of the audio, and no archive of 100,000 files")
+    parser.add_argument("--quick", action="store_true", help="a quarter of the audio, and no archive of 100,000 files")
     parser.add_argument("--only", choices=("jobs", "driver"))
     args = parser.parse_args()
     audio = read_audio(args.recording, RATE)
     with tempfile.TemporaryDirectory() as name:
         if args.only != "driver":
-            share = 2 if args.quick else 1
-            compare_jobs(Path(name), audio, "The bundled model", [], 240 // share)
-            compare_jobs(Path(name), audio, "The classifier", ["--classifier", args.classifier], 80 // share)
+            share = 4 if args.quick else 1
+            compare_jobs(Path(name), audio, "The bundled model", [], 960 // share)
+            compare_jobs(Path(name), audio, "The classifier", ["--classifier", args.classifier], 240 // share)
         if args.only != "jobs":
             measure_driver(
                 Path(name), audio, [10_000] if args.quick else [10_000, 100_000], 500 if args.quick else 3000

@@ -123,7 +123,7 @@ class Table:
         if all(known.failed for known in entries.values()) and not is_there[0]:
             return False
         facts = (known and (known.found, known.turn, known.failed) for known in map(entries.get, names))
-        state = digest(self._writer.identity, names, list(facts), self._writer.paths_identity())
+        state = digest(self._writer.identity, names, list(map(digest, facts)), self._writer.paths_identity())
         if state == edition.state and all(is_there):
             return False
         rows = [known.rows for known in entries.values() if not known.failed or known.edit]

@@ -6,7 +6,6 @@ import multiprocessing
 import os
 import pickle
 import signal
-import sys
 import threading
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
@@ -18,6 +17,8 @@ from ..core.errors import BsedError
 from ..core.paths import PathLike
 from ..detection.detector import Detector
 from .records import Record, record_of
+
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 class Assignment(NamedTuple):
@@ -80,18 +81,24 @@ def _take(ready: dict[str, Record], order: deque[str]) -> Iterator[tuple[str, Re
 
 
 @contextlib.contextmanager
-def limited_threads(count: int) -> Iterator[None]:
+def _limited_threads(count: int) -> Iterator[None]:
     """For the models that are loaded in the block, and the processes that are started in it."""
-    before = dict(os.environ)
-    torch = sys.modules.get("torch")
-    names = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-    with contextlib.ExitStack() as stack:
-        os.environ.update(dict.fromkeys(names, str(count)))
-        for name in names:
-            stack.callback(*((os.environ.update, {name: before[name]}) if name in before else (os.environ.pop, name)))
-        if torch:
-            stack.callback(torch.set_num_threads, torch.get_num_threads())
-            torch.set_num_threads(count)
+    before = {name: os.environ[name] for name in _THREAD_LIMITS if name in os.environ}
+    os.environ.update(dict.fromkeys(_THREAD_LIMITS, str(count)))
+    try:
+        yield
+    finally:
+        for name in _THREAD_LIMITS:
+            del os.environ[name]
+        os.environ.update(before)
+
+
+@contextlib.contextmanager
+def one_core() -> Iterator[None]:
+    """Also for the libraries that are loaded already, such as NumPy's."""
+    from threadpoolctl import threadpool_limits
+
+    with _limited_threads(1), threadpool_limits(1):
         yield
 
 
@@ -112,7 +119,7 @@ class Processes:
         for _ in range(count):
             ours, theirs = context.Pipe()
             process = context.Process(target=_serve, args=(theirs,), daemon=True)
-            with limited_threads(self._threads), theirs:
+            with _limited_threads(self._threads), theirs:
                 process.start()
             self._processes[ours] = process
             pipes.append(ours)

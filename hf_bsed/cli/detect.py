@@ -13,7 +13,7 @@ from ..archive.listing import Source, list_recordings
 from ..archive.records import Record
 from ..archive.runs import LastingRun, Shard, analysed
 from ..archive.staffing import Staffing
-from ..archive.workers import limited_threads
+from ..archive.workers import one_core
 from ..archive.writing import Request, Writer
 from ..audio.clock import Clock
 from ..audio.sources import read_blocks
@@ -52,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
     if group:
         shard = Shard(shard.number * group.num_processes + group.process_index, shard.total * group.num_processes)
     staffing = Staffing(args.jobs, args.cluster, keeps_to_one=bool(group))
-    threads = limited_threads(1) if args.jobs == 1 else contextlib.nullcontext()
+    threads = one_core() if args.jobs == 1 else contextlib.nullcontext()
     with Outputs(model_files(args.model), *shard) as outputs, threads:
         claim = outputs.folder if request.to_folder else outputs.file
         place = claim(args.output) if args.output else None
