@@ -1,6 +1,7 @@
 """A run's table, and its list of what was analysed. They follow from the store, so any shard can write them."""
 
 import json
+import logging
 import os
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -22,6 +23,8 @@ from .records import Record
 from .store import Indexed, Kept, Store
 from .writing import Writer
 
+logger = logging.getLogger(__name__)
+
 #: What Raven's tables say of every event, whether or not it was measured.
 _OF_RAVEN = ("channel", "Begin Path")
 
@@ -31,14 +34,14 @@ class _Edition(NamedTuple):
 
     Attributes:
         state, content: digests of what it was made from, and of the file.
-        rows: `Indexed.rows` of the recordings in it.
+        rows: for the `Indexed.rows` of each recording in it, the number of the run that added them.
         left_out: the recordings that were on disk, but no part of the run.
     """
 
     identity: str = ""
     state: str = ""
     content: str | None = None
-    rows: Collection[str] = ()
+    rows: Mapping[str, int] = {}
     left_out: Collection[str] = ()
 
 
@@ -52,6 +55,7 @@ class Table:
         self._versions = versions
         self._output = writer.request.output or ""
         self._has_names = writer.request.format not in SINGLE
+        self._run_number = 0
 
     def _edition(self) -> _Edition:
         try:
@@ -72,18 +76,36 @@ class Table:
         content = self._place.content(Path(self._output))
         if content in (None, edition.content):
             return
-        published, known = set(edition.rows), self._store.known
-        if (table := self._read()) is not None:
-            for name in [*known, *(name for name in table if name not in known)]:
-                rows = table.get(name, [])
-                was = known.get(name)
-                if (was and was.rows in published) or (rows and (was is None or was.failed)):
-                    if not (was and _are_alike(rows, self._store.read(was).rows)):
-                        self._store.correct(name, rows)
-                    published.add(known[name].rows)
-        self._keep(
-            edition._replace(content=content, rows=list(published), state="" if table is None else edition.state)
+        written = self._place.last_written(Path(self._output))
+        is_ours = content == written.content and written.inputs != edition.state  # a kill came before its note
+        table = None if is_ours else self._read()
+        if table is None:
+            return self._keep(edition._replace(content=content, state=""))
+        published, known = dict(edition.rows), self._store.known
+        unseen = self._added_after(table, published)
+        for name in [*known, *(name for name in table if name not in known)]:
+            rows, was = table.get(name, []), known.get(name)
+            if name in unseen:
+                published[known[name].rows] = 0  # to delete them once more is a correction
+            elif (was and was.rows in published) or (rows and (was is None or was.failed)):
+                if not (was and _are_alike(rows, self._store.read(was).rows)):
+                    self._store.correct(name, rows)
+                published[known[name].rows] = published.get(was.rows, 0) if was else 0
+        self._keep(edition._replace(content=content, rows=published, state="" if unseen else edition.state))
+
+    def _added_after(self, table: Mapping[str, list[Event]], published: Mapping[str, int]) -> set[str]:
+        """The recordings of the last runs if the table lacks them all, as a copy does that was open meanwhile."""
+        known = self._store.known
+        runs = {name: published[own.rows] for name, own in known.items() if own.rows in published}
+        last = max((runs[name] for name in table if name in runs), default=float("inf"))
+        names = {name for name, run in runs.items() if run > max(last, 1) and self._store.read(known[name]).rows}
+        if len(names) < 2:
+            return set()
+        logger.warning(
+            "%s looks like an earlier copy, as it lacks all rows of the %d latest recordings. They are put back.",
+            *(self._output, len(names)),
         )
+        return names
 
     def _read(self) -> dict[str, list[Event]] | None:
         """By the recordings' own names; `None` if other labels have taken the table's place."""
@@ -126,8 +148,10 @@ class Table:
         state = digest(self._writer.identity, names, list(map(digest, facts)), self._writer.paths_identity())
         if state == edition.state and all(is_there):
             return False
-        rows = [known.rows for known in entries.values() if not known.failed or known.edit]
-        loses_rows = not set(rows).issuperset(edition.rows) or edition.identity != self._writer.identity
+        self._run_number = self._run_number or max([0, *edition.rows.values()]) + 1
+        shown = (known.rows for known in entries.values() if not known.failed or known.edit)
+        rows = {own: edition.rows.get(own, self._run_number) for own in shown}
+        loses_rows = not rows.keys() >= edition.rows.keys() or edition.identity != self._writer.identity
         earlier = [] if loses_rows else [edition.state]
         if loses_rows:
             self._place.disown(files)
@@ -135,10 +159,11 @@ class Table:
         self._place.write(
             files[0], self._writer.label_file(self._records(names, entries), types), state, earlier=earlier
         )
-        content = self._place.content_written(files[0])
+        edition = _Edition(self._writer.identity, "", self._place.last_written(files[0]).content, rows, left_out)
+        self._keep(edition)
         if self._has_names:
             self._place.write(files[1], self._listing(names, entries).lines(), state, earlier=earlier)
-        self._keep(_Edition(self._writer.identity, state, content, rows, left_out))
+        self._keep(edition._replace(state=state))
         return True
 
     def _keep(self, edition: _Edition) -> None:

@@ -21,7 +21,7 @@ _USUAL = {
     "label": ("event_label", "string"),
     "score": ("score", "double"),
 }
-_ROWS_IN_A_GROUP = 50_000
+_ROWS_IN_A_GROUP = 20_000
 
 
 def _type(value: Any) -> str:

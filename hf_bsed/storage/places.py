@@ -185,8 +185,8 @@ class Place:
             return content_of(path) if path.is_file() else None
         return None
 
-    def content_written(self, path: Path) -> str:
-        return self.ledger.entries[self._name(self._resolved(path))].content
+    def last_written(self, path: Path) -> Written:
+        return self.ledger.entries.get(self._name(self._resolved(path)), Written("", "", ""))
 
     def _resolved(self, path: Path) -> Path:
         return _real(path)

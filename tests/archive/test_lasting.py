@@ -84,6 +84,31 @@ def test_corrections_in_a_raven_table_stay(season, record, cli):
     assert Path("e.selections.txt").read_text().startswith("".join([header, first, *rest]))
 
 
+def test_a_copy_that_was_open_during_a_run_deletes_none_of_its_rows(season, record, cli):
+    cli(*DETECT, season, "--output=e.tsv")
+    correct("e.tsv")
+    copy = Path("e.tsv").read_bytes()
+    names = [record(season / f"z{seed}.wav", seed).name for seed in (5, 6)]
+    cli(*DETECT, season, "--output=e.tsv")
+    for expected in ([FIRST, SECOND, *names], [FIRST, SECOND]):  # the second time, it is meant
+        Path("e.tsv").write_bytes(copy)
+        cli(*DETECT, season, "--output=e.tsv")
+        assert list(hf_bsed.read_labels("e.tsv")) == expected
+
+
+def test_a_kill_just_after_the_table_is_written_corrects_nothing(season, cli, monkeypatch):
+    def killed(*_):
+        raise KeyboardInterrupt
+
+    cli(*DETECT, season, "--output=e.tsv")
+    whole = files("e.tsv")
+    with monkeypatch.context() as patch:
+        patch.setattr(Table, "_keep", killed)
+        assert cli(*DETECT, season / "pond", season / THIRD, "--output=e.tsv")[0] == 130
+    cli(*DETECT, season, "--output=e.tsv")
+    assert files("e.tsv") == whole
+
+
 def test_a_renamed_recording_counts_once_and_keeps_its_corrections(season, cli):
     cli(*DETECT, season, "--output=e.tsv")
     correct("e.tsv")
