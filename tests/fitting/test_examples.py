@@ -188,7 +188,7 @@ def test_bad_examples_are_named(tmp_path, caplog):
         hf_bsed.from_examples([*marked(good, [*events[:4], event("rise", 70, 71)]), *silent, *odd])
     assert "good.wav at 70 s lies after the recording's end" in caplog.text
     assert "silent.wav at 0.2 s is silent" in caplog.text
-    assert f"unlike its others: {tmp_path / 'odd.wav'} at 1 s." in caplog.text
+    assert f"unlike the others of their label: {tmp_path / 'odd.wav'} at 1 s (rise)." in caplog.text
     for examples, cause in (
         (silent, "silent.wav at 0.2 s is silent"),
         ([{"audio": good}], "1 lacks start"),
@@ -208,11 +208,12 @@ def test_a_refit_reads_no_audio(classifier, windows, monkeypatch):
 def test_false_alarms_alone_correct_a_label_of_examples():
     audio, events = sweeps(3000, 0.2, 16_000)
     first = hf_bsed.from_examples(marked(audio, events[:5]))
-    lower, false_alarms = sweeps(2800, 0.2, 16_000, seed=1)
-    lenient = min(e["score"] for e in first(audio))
+    lower, _ = sweeps(2700, 0.2, 16_000, seed=1)
+    false_alarms = first(lower)
     second = refitted(first, [checked(lower, "lower", wrong=false_alarms[:3])])
-    assert max(e["score"] for e in second(lower, threshold=0)) < max(e["score"] for e in first(lower, threshold=0))
-    assert_found(second(audio, threshold=min(lenient, 0.5)), events)
+    assert len(false_alarms) == 8
+    assert second(lower) == []
+    assert_found(second(audio), events)
 
 
 def test_false_alarms_alone_correct_a_classifiers_label(classifier):

@@ -3,7 +3,7 @@
 import base64
 import binascii
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -176,13 +176,16 @@ def embedding_inputs(embeddings: Matrix, centre: Matrix) -> Matrix:
     return np.hstack([centred / lengths, np.ones_like(lengths)])
 
 
-def timed_events(network: Network, stretch: Stretch, sounds: Sequence[Sound]) -> list[list[np.ndarray]]:
-    """Each sound's parts and wholes. Without a classifier, nothing steers the network, so all sounds get the same."""
+def timed_events(network: Network, stretch: Stretch, sounds: Sequence[Sound]) -> list[Callable[[int], np.ndarray]]:
+    """For each sound, what gives its events in a unit. Without a classifier, nothing steers the network."""
     if len(stretch.windows):
-        return stretch.timed(network, stretch.windows, np.stack([sound.curve(stretch) for sound in sounds]) + _STEERING)
+        logits = np.stack([sound.curve(stretch) for sound in sounds]) + _STEERING
+        events = stretch.timed(network, stretch.windows, logits)
+        return [functools.partial(events, row) for row in range(len(sounds))]
     length = _FLAT_WINDOW * stretch.pace.scale
     windows = np.arange(stretch.start, stretch.end, length)[:, None] + [0, length]
-    return stretch.timed(network, windows, np.full((1, len(windows)), _EVERYWHERE, np.float32)) * len(sounds)
+    events = stretch.timed(network, windows, np.full((1, len(windows)), _EVERYWHERE, np.float32))
+    return [functools.partial(events, 0)] * len(sounds)
 
 
 def best_apart(spans: Spans, scores: np.ndarray) -> tuple[NDArray[np.intp], Spans]:

@@ -65,7 +65,7 @@ class ExampleEvents:
         stretch = self._pace.stretch(self._hearing, last)
         events = []
         for sound, timed in zip(self._sounds, timed_events(self._network, stretch, self._sounds), strict=True):
-            spans, scores = sound.find(stretch, timed[sound.unit], max(self._lowest[sound.label], _FAINTEST))
+            spans, scores = sound.find(stretch, timed(sound.unit), max(self._lowest[sound.label], _FAINTEST))
             for (start, end), score in zip(spans.tolist(), scores.tolist(), strict=True):
                 slack = min(end - start, self._pace.margin) / 4
                 clear = max(start, self._reached[sound.label] + 1e-5)

@@ -6,6 +6,7 @@ sounds into the reach of one spectrogram and one boundary network, and a speed b
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -137,21 +138,22 @@ class Stretch:
         background = np.partition(smooth, rank, axis=0)[rank] + _LEAST_BACKGROUND * self.power.mean() + 1e-20
         return np.pad(np.log1p(self.power / (2 * background)), ((1, 0), (0, 0))).cumsum(0)
 
-    def timed(self, network: Network, windows: Spans, logits: Matrix) -> list[list[NDArray[np.float64]]]:
-        """For each row of `logits`, the parts and the wholes: each event's start, end and presence."""
+    def timed(self, network: Network, windows: Spans, logits: Matrix) -> Callable[[int, int], NDArray[np.float64]]:
+        """For a row of `logits` and a unit, the result gives each event's start, end and presence."""
         pooled = round(self.pace.scale * self.speed)  # so that a long sound looks as short as others
         power = np.pad(self.power, ((0, -len(self.power) % (pooled * BLOCK_COLUMNS)), (0, 0)), "symmetric")
         power = power.reshape(-1, pooled, power.shape[1]).mean(1)
         spans = ((windows - self.start) / self.pace.scale).astype(np.float32)
         presence, durations = network(power, spans, logits.clip(-LOGIT_LIMIT, LOGIT_LIMIT))
 
+        @functools.cache
         def events(row: int, unit: int) -> NDArray[np.float64]:
             found = np.array([each[:3] for each in decode(presence[row, :, unit], durations[row, :, unit], 0.0)])
             found = found.reshape(-1, 3)
             found[:, :2] = (self.start + found[:, :2] * self.pace.scale).clip(max=self.end)
             return found[found[:, 1] > found[:, 0]]
 
-        return [[events(row, 0), events(row, 1)] for row in range(len(logits))]
+        return events
 
 
 def common(first: Spans, second: Spans) -> NDArray[np.float64]:

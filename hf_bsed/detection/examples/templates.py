@@ -4,7 +4,6 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ...classifiers.features import Matrix
 from ..boundaries.features import NUM_BANDS
@@ -64,12 +63,18 @@ class View:
         times = stretch.start + (np.arange(count + 2 * width) - 2 * self._beside) * step
         halves = _means(stretch, _filters(self.low, self.high), times[None])[0]
         columns = (halves[:-1] + halves[1:]) / 2
-        columns = np.pad(columns, ((0, 1), (0, 0)))
-        patches = sliding_window_view(columns, 2 * width - 1, axis=0)[:count, :, ::2].transpose(0, 2, 1)
-        correlations = self.likeness(_standard(patches.reshape(count, -1)), templates)
+        per_column = columns.shape[1]
+        shapes = templates[:, : self.patch_size].reshape(-1, per_column)
+        products = (columns @ shapes.T).reshape(len(columns), len(templates), width)
+        moments = np.column_stack([columns.sum(1), np.einsum("ij,ij->i", columns, columns)])
+        parts = [slice(2 * column, 2 * column + count) for column in range(width)]
+        sums, squares = np.sum([moments[part] for part in parts], axis=0).T
+        spread = np.sqrt((squares - sums**2 / self.patch_size).clip(0) + _FLAT**2 * self.patch_size)
+        correlations = np.sum([products[part, :, n] for n, part in enumerate(parts)], axis=0) / spread[:, None]
         curve = (correlations.max(1) + correlations.mean(1)) / 2
         reach = max(self.columns // 2, 1)
-        highest = sliding_window_view(np.pad(curve, reach), 2 * reach + 1).max(1)
+        padded = np.concatenate([np.zeros(reach), curve, np.zeros(reach)])
+        highest = np.max([padded[shift : shift + count] for shift in range(2 * reach + 1)], axis=0)
         starts = stretch.start + step * np.flatnonzero((curve == highest) & (curve > _LEAST_LIKENESS))
         return np.column_stack([starts, (starts + length).clip(max=stretch.end)])
 

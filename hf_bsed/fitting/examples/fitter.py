@@ -34,14 +34,15 @@ logger = logging.getLogger(__name__)
 
 _GRID = sigmoid(np.linspace(-7, 2, 91, dtype=np.float32)).astype(float).round(5)
 #: Seconds of other audio that all labels together search, and the least and most of each.
-_SEARCHED = 1600
-_SEARCHED_BY_ONE = (80, 400)
+_SEARCHED = 1200
+_SEARCHED_BY_ONE = (60, 400)
 _MISSED = 3  # right events that a model must miss before the examples take a label over
 _MOST_TRIED = 12
 _FOUND = 0.05  # the score from which a model has not missed an event; the review page shows those
 _CONTEXT = 6.0  # seconds
 _LEEWAY = 0.5  # logits
-_UNLIKE = 0.25  # likeness
+_UNLIKE = 0.15  # likeness
+_LESS_LIKE = 0.4  # of the median likeness
 _ODD_LENGTH = 10.0  # times the median
 
 
@@ -205,11 +206,15 @@ def _report(heard: Surroundings, learned: Sequence[LearnedSound], refuted: Colle
         logger.warning("These examples are left out: %s.", listed(heard.faults))
     if refuted:
         logger.warning("These have only false alarms, so the new model does not report them: %s.", listed(refuted))
-    for each in learned:
-        lengths = np.log([mark.length for mark in each.marks] or [1])
-        is_odd = (each.likeness < _UNLIKE) | (np.abs(lengths - np.median(lengths)) > np.log(_ODD_LENGTH))
-        if len(each.marks) > 1 and is_odd.any():
-            logger.warning(
-                "These examples of %s are unlike its others: %s. Check them, or give each kind of sound its own label.",
-                *(each.sound.label, listed(mark for mark, odd in zip(each.marks, is_odd, strict=True) if odd)),
-            )
+    if odd := [f"{mark} ({each.sound.label})" for each in learned for mark in _odd_ones(each)]:
+        message = "These examples are unlike the others of their label: %s. Check them, or give them a label apart."
+        logger.warning(message, listed(odd))
+
+
+def _odd_ones(learned: LearnedSound) -> list[Mark]:
+    if len(learned.marks) < 2:
+        return []
+    lengths = np.log([mark.length for mark in learned.marks])
+    is_odd = learned.likeness < max(_UNLIKE, _LESS_LIKE * np.median(learned.likeness))
+    is_odd |= np.abs(lengths - np.median(lengths)) > np.log(_ODD_LENGTH)
+    return [mark for mark, odd in zip(learned.marks, is_odd, strict=True) if odd]

@@ -1,7 +1,7 @@
 """Learning one sound: its templates, its two probes, its unit, and the weights of its evidence."""
 
 import random
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -123,10 +123,12 @@ class SoundLearner:
         partial = [replace(each, right=_templates(templates[self._folds != n])) for n, each in enumerate(partial)]
         judges = [partial[fold] if partial else sound for fold in self._folds]
         timed = [self._timed(self._around(mark), judge) for mark, judge in zip(self._right, judges, strict=True)]
-        fits = [[iou(m.span, own).max(initial=0) for own in t] for m, t in zip(self._right, timed, strict=True)]
+        fits = [
+            [iou(m.span, t(unit)).max(initial=0) for unit in (0, 1)] for m, t in zip(self._right, timed, strict=True)
+        ]
         unit = int(np.mean(fits, 0).argmax())
         held_out = [
-            self._evidence_near(mark, judge, own[unit])
+            self._evidence_near(mark, judge, own(unit))
             for mark, judge, own in zip(self._right, judges, timed, strict=True)
         ]
         others, doubt = map(np.concatenate, zip(*(self._other_events(s, sound, unit) for s in samples), strict=True))
@@ -256,8 +258,8 @@ class SoundLearner:
             probes[0, -1] -= np.quantile(presumed @ probes[0], _LIKELIEST) - np.quantile(presumed @ prior, _LIKELIEST)
         return probes
 
-    def _timed(self, stretch: Stretch, sound: Sound) -> list[np.ndarray]:
-        return timed_events(self._network, stretch, [sound])[0] if self._network else [_NO_EVENTS] * 2
+    def _timed(self, stretch: Stretch, sound: Sound) -> Callable[[int], np.ndarray]:
+        return timed_events(self._network, stretch, [sound])[0] if self._network else lambda unit: _NO_EVENTS
 
     def _evidence_near(self, mark: Mark, judge: Sound, timed: np.ndarray) -> Matrix:
         """Of the candidates that would count as finding it."""
@@ -269,7 +271,7 @@ class SoundLearner:
     def _other_events(self, sample: _Sample, sound: Sound, unit: int) -> tuple[Matrix, Matrix]:
         """The evidence of the events that would be found in a sample, and the doubt of each."""
         stretch = sample.place.stretch
-        timed = self._timed(stretch, sound)[unit]
+        timed = self._timed(stretch, sound)(unit)
         further = timed[iou(timed, self._marked(sample.place)).max(1, initial=0) < 0.3, :2]
         spans = np.vstack([sample.spans, further])
         described = np.vstack([sample.described, self._view.describe(stretch, further)])

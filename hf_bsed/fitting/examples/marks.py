@@ -136,4 +136,4 @@ class Surroundings:
 
 
 def listed(marks: Iterable[object]) -> str:
-    return some([str(mark) for mark in marks])
+    return some(marks, 12)

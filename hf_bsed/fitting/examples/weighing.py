@@ -39,11 +39,12 @@ _GROUPS = np.array(
 _PENALTY = 3.0  # on the squared logarithms of those factors
 _RIVALS = 200
 USUAL_THRESHOLD = 0.1
-#: A good threshold is about the sum of these shares: of the examples' logit, and of a quantile of the other events'.
-_OF_EXAMPLES = 0.5
-_OF_RIVALS = 0.35
+#: A good threshold lies a share of the way from a quantile of the other events' logits to the examples', less a bit.
+#: The share is lower for a single example, which has seen itself.
 _RIVAL = 0.95
-_SEEN = 5.0  # logits by which an example that is not held out outdoes further events
+_SHARE = 0.5
+_SHARE_OF_ONE = 0.25
+_LENIENCY = 1.1
 _GAP = 8.0  # logits below the examples, at which an event stands in where there are no others
 
 
@@ -56,10 +57,10 @@ def weighed(held_out: Sequence[Matrix], others: Matrix, doubt: Matrix) -> Matrix
     """
     right = np.array([rows[(rows @ USUAL_WEIGHTS).argmax()] for rows in held_out])
     weights = _ranking_best(right, others, doubt) if len(right) > 1 else USUAL_WEIGHTS
-    typical = float((right @ weights).mean()) - (_SEEN if len(right) == 1 else 0)
+    typical = float((right @ weights).mean())
     scores = np.append(others @ weights, typical - _GAP)
     rival = np.quantile(scores, _RIVAL, weights=np.append(doubt, 1.0), method="inverted_cdf")
-    threshold = _OF_EXAMPLES * typical + _OF_RIVALS * rival
+    threshold = rival + (_SHARE if len(right) > 1 else _SHARE_OF_ONE) * (typical - rival) - _LENIENCY
     return biased(weights, np.log(USUAL_THRESHOLD / (1 - USUAL_THRESHOLD)) - threshold)
 
 
