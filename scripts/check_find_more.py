@@ -1,6 +1,6 @@
 """How many of the 24 pictures are right in the first two grids of "Find more like this", on `birds` and in Chromium.
 
-    python scripts/check_find_more.py birds [--species 10] [--model birdnet]
+    python scripts/check_find_more.py birds [--species 10] [--model birdnet] [--folder DIR]
 
 For the commonest label of each species, the first call in `examples.tsv` is drawn with the mouse, in a new review of
 the training files. The labels stand in for ears: a picture is right if it has an IoU of 0.3 with a true event of that
@@ -99,6 +99,7 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="with audio/, train.tsv and examples.tsv")
     parser.add_argument("--species", type=int, default=10)
     parser.add_argument("--model", default="birdnet")
+    parser.add_argument("--folder", type=Path, help="keeps the copies of the audio, for another run")
     args = parser.parse_args()
     truth, examples = (hf_bsed.read_labels(args.data / name) for name in ("train.tsv", "examples.tsv"))
     labels: dict[str, str] = {}
@@ -108,8 +109,8 @@ def main() -> None:
     program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))))
     print("Label | Other calls | First grid: right (touching) | after | Second grid | after")
     with tempfile.TemporaryDirectory() as root, sync_playwright() as playwright:
-        (folder := Path(root, "audio")).mkdir()
-        for name in truth:
+        (folder := args.folder or Path(root, "audio")).mkdir(exist_ok=True)
+        for name in (name for name in truth if not (folder / name).exists()):
             shutil.copyfile(args.data / "audio" / name, folder / name)
         browser = playwright.chromium.launch(executable_path=program, args=["--disable-gpu", "--disable-quic"])
         for label in list(labels.values())[: args.species]:

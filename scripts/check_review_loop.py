@@ -61,11 +61,10 @@ class Listener:
         until(lambda: learning.wait(1))
 
     def new_model(self) -> str:
-        maker = self.review.new_models
-        maker.save_probe()
-        until(lambda: maker.retraining and not maker.retraining.is_running)
+        self.wait_for_fit()
+        self.review.new_models.save_probe()
         rival = self.review.models.rival
-        assert rival is not None, maker.retraining and maker.retraining.status()
+        assert rival is not None
         until(lambda: not rival.analysis.remaining)
         self.review.models.use(rival.number)
         return self.review.models.source(rival.number)
