@@ -1,6 +1,6 @@
 """How well `detect --detections` times BirdNET's rows, and what share of BirdNET's processor time that takes.
 
-python scripts/benchmark_detections.py BirdNET.tflite songs/events.tsv TABLES
+python scripts/benchmark_detections.py BirdNET.tflite songs/events.tsv TABLES [--unit part]
 
 TABLES is a new folder for BirdNET's rows of 0.1 and more, as BirdNET-Analyzer writes them. A second run reuses them.
 """
@@ -51,6 +51,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     for name in ("model", "labels", "tables"):
         parser.add_argument(name, type=Path)
+    parser.add_argument("--unit", choices=("whole", "part"))
     args = parser.parse_args()
     audio = args.labels.parent / "audio"
     birdnet_seconds = None if args.tables.exists() else write_tables(args.model, audio, args.tables)
@@ -59,7 +60,7 @@ def main() -> None:
     seconds = {}
     for threshold in (None, 0):
         began = time.process_time()
-        detector = hf_bsed.Detector(detections=args.tables, threshold=threshold)
+        detector = hf_bsed.Detector(detections=args.tables, threshold=threshold, unit=args.unit)
         results = dict(zip(rows, map(or_raise, detector.detect(audio / name for name in rows)), strict=True))
         seconds[threshold] = time.process_time() - began
 

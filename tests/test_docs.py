@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support import ROOT, assert_same_events, event, render, write_corpus, write_wav
-from tiny_classifiers import onnx_classifier
+from tiny_classifiers import onnx_classifier, with_range_model
 
 import hf_bsed
 from hf_bsed.audio.sources import read_audio
@@ -44,10 +44,13 @@ def desk(trained, tmp_path, monkeypatch):
         write_wav(Path("field", site, f"20240501_0{hour}3000.wav"), np.tile(read_audio(EXAMPLE, 16_000), 2))
     Path("examples.csv").write_text("filename,onset,offset,label\npond/20240501_053000.wav,0.5,1.8,wren\n")
     Path("field/checks.tsv").write_text("filename,onset,offset,label,verdict\nwood/20240501_053000.wav,3,5,wren,wrong")
+    Path("sites.csv").write_text("site,lat,lon\npond,48.8,2.3\nwood,48.4,2.7\n")
+    Path("results").mkdir()
+    Path("results/all.csv").write_text("file,start,end,label,score\npond/20240501_053000.wav,0,3,wren,0.9\n")
     write_wav(tmp_path / "street.wav", read_audio(EXAMPLE, 16_000))
     for label in ("beep", "buzz"):
         write_wav(tmp_path / "sounds" / label / "a.wav", render([event(label, 0.2, 1)], 2))
-    birdnet = load_classifier(onnx_classifier(tmp_path / "pipers.onnx", name="birdnet"))
+    birdnet = load_classifier(with_range_model(onnx_classifier(tmp_path / "pipers.onnx", name="birdnet")))
     monkeypatch.setattr("hf_bsed.classifiers.classification.load_classifier", lambda *_: birdnet)
     resolve, short = run.resolve, {"steps": 2, "batch_size": 2, "evaluations": 1}
     monkeypatch.setattr(

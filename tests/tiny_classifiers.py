@@ -108,3 +108,23 @@ def packed(model):
 def tflite_classifier(path):
     path.write_bytes(tflite_bytes())
     return _describe(path)
+
+
+def _range_model():
+    """The low piper lives north of the equator, and the high one comes after week 24."""
+    schema = pytest.importorskip("ai_edge_litert.schema_py_generated")
+    constants = np.array([[1, 0, 0], [0, 0, 1], [0, 0, 0]], np.float32), np.array([0, -24, 0], np.float32)
+    tensors = [schema.TensorT(shape=[1, 3], name=name) for name in ("place", "presence")]
+    tensors += [schema.TensorT(shape=list(c.shape), buffer=n, name=str(n)) for n, c in enumerate(constants, 1)]
+    buffers = [schema.BufferT(), *(schema.BufferT(data=np.frombuffer(c.tobytes(), np.uint8)) for c in constants)]
+    code = schema.BuiltinOperator.FULLY_CONNECTED
+    operators = [schema.OperatorT(inputs=[0, 2, 3], outputs=[1])]
+    graph = schema.SubGraphT(tensors=tensors, inputs=[0], outputs=[1], operators=operators)
+    codes = [schema.OperatorCodeT(deprecatedBuiltinCode=code, builtinCode=code)]
+    return packed(schema.ModelT(version=3, operatorCodes=codes, subgraphs=[graph], buffers=buffers))
+
+
+def with_range_model(classifier):
+    classifier.with_name("meta-model.tflite").write_bytes(_range_model())
+    classifier.with_name(f"{classifier.stem}_Labels.txt").write_text(f"{LOW}\n{HIGH}\nDog_Dog\n")
+    return classifier

@@ -14,8 +14,6 @@ def with_detections(path: str, files: dict[str, Source]) -> tuple[DetectionTable
     table, matched = DetectionTable(path).among(files)
     for fault in matched.faults:
         logger.error("%s", fault)
-    if matched.unlisted:
-        logger.warning("%d of %d recordings are in no table, and count as silent.", len(matched.unlisted), len(files))
     known = matched.with_silent
     if not known:
         raise BsedError(f"{path}: none of the recordings has a table that can be read.")

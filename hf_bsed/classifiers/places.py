@@ -87,7 +87,7 @@ def _read_sites(path: Path) -> dict[str, tuple[float, float]]:
     sites: dict[str, tuple[float, float]] = {}
     for row in rows:
         site, *cells = map(row.cell, columns)
-        lat, lon = (None if ":" in cell else parse_number(cell) for cell in cells)
+        lat, lon = (None if ":" in cell else parse_number(cell.replace("\u2212", "-")) for cell in cells)
         if len(row.cells) > len(names) or not site or lat is None or lon is None:
             raise LabelError(f"{path}, {row.place}: expected a site and decimal degrees, not {', '.join(row.cells)}.")
         position = _checked(f"{path}, {row.place}: ", lat, lon)

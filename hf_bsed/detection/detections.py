@@ -2,6 +2,7 @@
 
 import copy
 import itertools
+import logging
 import statistics
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -12,14 +13,16 @@ from ..audio.samples import MAX_RATE, Samples
 from ..audio.sources import source_name
 from ..classifiers.protocol import Classifier, Description
 from ..classifiers.results import Matched, ResultTables
-from ..core.errors import AudioError, LabelError
+from ..core.errors import AudioError, LabelError, some
 from ..core.events import Event, Span, merge_spans, widen_points
 from ..core.paths import PathLike, whole_path
 from .boundaries.grid import Curves
 
+logger = logging.getLogger(__name__)
+
 #: A label's probability in a window that has no row of it, as a share of the lowest score in the tables.
-_UNLISTED = 0.2
-_HIGHEST_UNLISTED = 0.02
+_UNLISTED = 0.05
+_HIGHEST_UNLISTED = 0.005
 _WINDOW_LENGTHS = 1.0, 5.0  # seconds, between which the usual length of a row is held
 _ROUNDING = 0.02  # seconds
 
@@ -54,6 +57,10 @@ class DetectionTable(Classifier):
         """The table for these recordings, by name, and how it matched them."""
         paths = {name: whole_path(path) for name, path in recordings.items()}
         matched = self._tables.match(paths, must_match)
+        if matched.unlisted:
+            logger.warning(
+                "%d recordings are in no table, and count as silent: %s", len(matched.unlisted), some(matched.unlisted)
+            )
         table = copy.copy(self)
         table._rows = {paths[name]: rows for name, rows in matched.with_silent.items()}
         return table, matched

@@ -6,6 +6,7 @@ import logging
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -166,10 +167,16 @@ class Analysis:
             result = or_raise(next(self._lenient.detect([path], on_part=keep)))
             kept = {name: np.concatenate([window[name] for window in frames]) for name in frames[0]} if frames else {}
             events = self.catalogue.stored(self.catalogue.pack(result.events))
-            rest = as_array(result._replace(events=[], search=None))
+            warnings = [*result.warnings, *_unexpected(path, result)]
+            rest = as_array(result._replace(events=[], warnings=warnings, search=None))
             return {"result": rest, "times": as_array(times), **events, **kept}
 
         return self._cache.get((self._identity, stamp(path)), analyse)
+
+
+def _unexpected(path: Path, result: Result) -> list[str]:
+    removed = result.search.removed if result.search else {}
+    return [f"{path}: {label} at {r.start:g} s is left out, as it is not expected here." for label, r in removed.items()]
 
 
 def unlabelled(catalogue: Catalogue, listed: ListedRecording) -> Recording:

@@ -2,10 +2,9 @@ import datetime as dt
 import os
 import pickle
 
-import numpy as np
 import pytest
 from support import event, write_wav
-from tiny_classifiers import HIGH, LOW, RATE, onnx_classifier, packed, song
+from tiny_classifiers import HIGH, LOW, RATE, onnx_classifier, song, with_range_model
 
 import hf_bsed
 from hf_bsed.archive.records import record_of
@@ -16,26 +15,9 @@ from hf_bsed.labels.analysed import read_analysed
 DOG = "Dog_Dog"
 
 
-def range_model():
-    """The low piper lives north of the equator, and the high one comes after week 24."""
-    schema = pytest.importorskip("ai_edge_litert.schema_py_generated")
-    constants = np.array([[1, 0, 0], [0, 0, 1], [0, 0, 0]], np.float32), np.array([0, -24, 0], np.float32)
-    tensors = [schema.TensorT(shape=[1, 3], name=name) for name in ("place", "presence")]
-    tensors += [schema.TensorT(shape=list(c.shape), buffer=n, name=str(n)) for n, c in enumerate(constants, 1)]
-    buffers = [schema.BufferT(), *(schema.BufferT(data=np.frombuffer(c.tobytes(), np.uint8)) for c in constants)]
-    code = schema.BuiltinOperator.FULLY_CONNECTED
-    operators = [schema.OperatorT(inputs=[0, 2, 3], outputs=[1])]
-    graph = schema.SubGraphT(tensors=tensors, inputs=[0], outputs=[1], operators=operators)
-    codes = [schema.OperatorCodeT(deprecatedBuiltinCode=code, builtinCode=code)]
-    return packed(schema.ModelT(version=3, operatorCodes=codes, subgraphs=[graph], buffers=buffers))
-
-
 @pytest.fixture
 def pipers(tmp_path, cache):
-    path = onnx_classifier(tmp_path / "model" / "pipers.onnx")
-    path.with_name("meta-model.tflite").write_bytes(range_model())
-    path.with_name("pipers_Labels.txt").write_text(f"{LOW}\n{HIGH}\n{DOG}\n")
-    return path
+    return with_range_model(onnx_classifier(tmp_path / "model" / "pipers.onnx"))
 
 
 @pytest.fixture
@@ -112,3 +94,13 @@ def test_birdnets_own_model_keeps_hawaii_out_of_france(cache):
     assert {"Parus major_Great Tit", DOG, "Pseudacris crucifer_Spring Peeper"} <= winter & summer
     assert "Apus apus_Common Swift" in summer - winter
     assert "Loxioides bailleui_Palila" not in summer
+
+
+def test_the_review_page_has_the_place_and_tells_what_it_removed(pipers, field):
+    from hf_bsed.web.review import Review
+
+    with Review(field / "south", classifier=str(pipers), place={"lat": -30, "lon": 20}) as review:
+        (recording,) = review.catalogue.recordings.values()
+        review.analysis._settle(recording)
+        assert review.catalogue.labels == [HIGH]
+        assert LOW in recording.warnings[0]

@@ -127,3 +127,11 @@ def test_the_review_page_takes_a_folder(field, tmp_path):
     with Review(field, events=write(tmp_path / "out", SHAPES)) as review:
         found = {each.name: len(each.detections.start) for each in review.catalogue.recordings.values()}
         assert (found, review.catalogue.labels) == ({"pond/a.wav": 1, "wood/a.wav": 0}, [TIT])
+
+
+def test_parquet_is_one_of_the_formats(field, tmp_path):
+    csv, parquet = (pytest.importorskip(f"pyarrow.{name}") for name in ("csv", "parquet"))
+    text = write(tmp_path, {"a.csv": SHAPES["pond/a.BirdNET.results.csv"]}) / "a.csv"
+    (tmp_path / "out").mkdir()
+    parquet.write_table(csv.read_csv(text), tmp_path / "out" / "BirdNET_CombinedTable.parquet")
+    assert rows(ResultTables(tmp_path / "out").in_folder(field).events) == {"pond/a.wav": [(TIT, 3, 6, 0.8)]}
