@@ -39,7 +39,7 @@ class SiteTally:
         """One or more events that count, of the recording that began at `start`."""
         best = max(events, key=lambda event: event.get("score", -1))
         if "score" in best and (self._best is None or best["score"] > self._best[0]):
-            self._best = best["score"], name, round(onset_as_played(best), 3)
+            self._best = round(best["score"], 6), name, round(onset_as_played(best), 3)
         if start is None:
             self._is_undated = True
             return

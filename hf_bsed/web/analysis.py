@@ -176,7 +176,7 @@ class Analysis:
 
 def _unexpected(path: Path, result: Result) -> list[str]:
     removed = result.search.removed if result.search else {}
-    return [f"{path}: {label} at {r.start:g} s is left out, as it is not expected here." for label, r in removed.items()]
+    return [f"{path}: {label} at {r.start:g} s is left out as not expected here." for label, r in removed.items()]
 
 
 def unlabelled(catalogue: Catalogue, listed: ListedRecording) -> Recording:
