@@ -49,7 +49,7 @@ def _band_passed(samples: Samples, rate: int, band: tuple[float, float]) -> Samp
     spectrum = np.fft.rfft(samples - samples.mean(), size)
     spectrum[: math.floor(band[0] * size / rate)] = 0
     spectrum[math.ceil(band[1] * size / rate) + 1 :] = 0
-    return np.fft.irfft(spectrum, size)[: len(samples)]
+    return np.fft.irfft(spectrum, size)[: len(samples)].astype(np.float32, copy=False)
 
 
 def _background(sides: list[Samples], rate: int, band: tuple[float, float]) -> float | None:

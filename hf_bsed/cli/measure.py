@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..core.errors import BsedError
 from ..core.paths import digest, stamp
-from ..labels.writing import FORMATS, format_of, is_folder, label_files
+from ..labels.writing import ENDINGS, format_of, is_folder, label_files
 from ..storage.apart import check_apart
 from ..storage.places import Outputs
 from ..survey.measuring import measure_table
@@ -16,7 +16,7 @@ logger = logging.getLogger(__name__)
 
 
 def run(args: argparse.Namespace) -> int:
-    format = args.format or format_of(args.output)
+    format = args.format or format_of(args.output, ENDINGS)
     failures = []
 
     def fail(error: BsedError) -> None:
@@ -30,9 +30,9 @@ def run(args: argparse.Namespace) -> int:
         events, durations, audio = measure_table(Path(args.table), args.audio_dir, args.channel, fail, **reading)
         if args.min_score is not None:
             events = {name: [e for e in rows if e.get("score", 1) >= args.min_score] for name, rows in events.items()}
-        for path, text in label_files(events, args.output or f"a{FORMATS[format]}", format, durations, audio).items():
+        for path, text in label_files(events, args.output or f"a{ENDINGS[format]}", format, durations, audio).items():
             if place:
                 place.write(path, text, digest("measure", stamp(args.table)))
             else:
-                sys.stdout.write(text)
+                sys.stdout.write(str(text))
     return int(bool(failures))

@@ -5,7 +5,6 @@ import logging
 import sys
 
 from ..audio.clock import Clock
-from ..classifiers.loading import load_classifier
 from ..classifiers.places import Places
 from ..core.errors import BsedError
 from ..core.extras import require
@@ -27,6 +26,8 @@ def run(args: argparse.Namespace) -> int:
     places = Places.given(args.lat, args.lon, args.week, args.sites)
     selection = Selection(args.only_labels, args.min_score, args.species_list, places, args.checks)
     if args.classifier:
+        from ..classifiers.loading import load_classifier
+
         load_classifier(args.classifier)  # its range model is found from now on
     failures = []
     if args.plot:

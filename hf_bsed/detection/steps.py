@@ -225,10 +225,10 @@ class Measuring:
     def measured(self, event: Event, band: tuple[float, float] | None = None) -> Event:
         """`band` is for an event whose band is known."""
         rate = self._buffer.rate
-        end = min(event["end"], self._buffer.end)
-        start = min(max(event["start"], end - LONGEST_HEARD), end)
+        end = max(min(event["end"], self._buffer.end), event["start"])
+        start = max(event["start"], end - LONGEST_HEARD)
         first = max(start - SURROUNDINGS, 0)
         last = min(end + SURROUNDINGS, self._buffer.end)
-        excerpt = self._buffer.cut(first, round((last - first) * rate), rate), rate, start - first, end - first
+        excerpt = self._buffer.cut(first, max(round((last - first) * rate), 0), rate), rate, start - first, end - first
         low, high = band = band or band_of(*excerpt, self._resolution)
         return {**event, "low": low, "high": high, **(levels_of(*excerpt, band) if self._with_levels else {})}

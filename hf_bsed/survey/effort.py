@@ -112,9 +112,7 @@ def surveyed_recordings(
             continue
         short = name.removeprefix(root)
         unsought = not_among(outcome.search.sought) if outcome.search else _NONE
-        found.append(
-            SurveyedRecording(short, sites[short], duration, start, real_events, above, real_time, unsought)
-        )
+        found.append(SurveyedRecording(short, sites[short], duration, start, real_events, above, real_time, unsought))
     _check_clocks(found)
     return found
 

@@ -22,7 +22,6 @@ from ..storage.atomic import atomic_path
 from .checks import with_checks
 from .counts import PERIODS, count
 from .effort import surveyed_recordings
-from .filtering import filtered_by_place
 from .species import SiteFacts, with_site_facts
 from .tables import Events, EventTable, open_table
 
@@ -186,6 +185,8 @@ class Survey:
         if per == "site":
             report_removed({name: search.removed for name, search in searches.items()})
         if selection.places:
+            from .filtering import filtered_by_place
+
             self.recordings, judged = filtered_by_place(self.recordings, selection.places, wholes, fail)
             self._filtered.update(judged)
         counted = [event for recording in self.recordings for event in recording.events]
