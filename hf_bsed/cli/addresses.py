@@ -12,6 +12,7 @@ _IN_PLACE = {
     "detect": ("audio", "output", "scores", "save_clips"),
     "summary": ("output", "plot"),
     "labels": ("output",),
+    "measure": ("output",),
     "evaluate": ("errors", "plot"),
 }
 #: Tables, of which a command gets a local copy.
@@ -20,6 +21,7 @@ _TABLES = (
     "predictions",
     "labels",
     "file",
+    "table",
     "durations",
     "reference",
     "species_list",

@@ -24,7 +24,7 @@ from ..core.paths import is_device
 from ..detection.detector import Detector
 from ..labels.filenames import NameIndex
 from ..labels.reading import read_labels
-from ..labels.writing import ENDINGS, PARQUET, SINGLE, format_of
+from ..labels.writing import SINGLE, chosen_format
 from ..loading.resolving import model_files
 from ..storage.apart import check_apart
 from ..storage.atomic import writing
@@ -44,7 +44,7 @@ def run(args: argparse.Namespace) -> int:
     table, files, num_faults = with_detections(args.detections, files) if args.detections else (None, files, 0)
     is_timed = args.clock or args.clock_pattern is not None or args.timezone is not None
     clock = Clock(args.clock_pattern, args.timezone) if is_timed else None
-    request = Request(args.output, args.format or format_of(args.output, ENDINGS), clock, args.save_clips, args.scores)
+    request = Request(args.output, chosen_format(args.format, args.output), clock, args.save_clips, args.scores)
     lasts = bool(args.output) and not is_device(args.output)
     _check(args, request, len(files), lasts)
     group = process_group() if is_one_of_several() else None
@@ -82,10 +82,6 @@ def _check(args: argparse.Namespace, request: Request, num_files: int, lasts: bo
     check_count("--jobs", args.jobs)
     if args.jobs and args.cluster:
         raise BsedError("--jobs is for this machine, and a cluster has its own workers. Give --jobs or --cluster.")
-    if request.format == PARQUET:
-        require("archive", "pyarrow")
-        if not lasts:
-            raise BsedError("Parquet is not text, so it needs a file or folder as --output.")
     if args.plot:
         require("app", "matplotlib")
 

@@ -9,21 +9,19 @@ from pathlib import Path
 from ..audio.folders import recordings_in
 from ..audio.sources import measure
 from ..classifiers.results import ResultTables
-from ..core.errors import AudioError, BsedError
+from ..core.errors import AudioError
 from ..core.events import Event
 from ..core.paths import digest, stamp
 from ..labels.filenames import default_audio_dir
 from ..labels.reading import read_durations, read_labels
-from ..labels.writing import ENDINGS, PARQUET, format_of, is_folder, label_files
+from ..labels.writing import ENDINGS, chosen_format, is_folder, label_files
 from ..storage.places import Outputs
 
 Labels = dict[str, list[Event]]
 
 
 def run(args: argparse.Namespace) -> None:
-    format = args.format or format_of(args.output, ENDINGS)
-    if format == PARQUET and not args.output:
-        raise BsedError("Parquet is not text, so it needs an --output.")
+    format = chosen_format(args.format, args.output)
     to_folder = args.output and is_folder(args.output)
     converts = bool(args.output or args.format)  # the plain table keeps its four columns, for programs that read it
     with Outputs() as outputs:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..core.errors import BsedError
 from ..core.paths import digest, stamp
-from ..labels.writing import ENDINGS, format_of, is_folder, label_files
+from ..labels.writing import ENDINGS, chosen_format, is_folder, label_files
 from ..storage.apart import check_apart
 from ..storage.places import Outputs
 from ..survey.measuring import measure_table
@@ -16,7 +16,7 @@ logger = logging.getLogger(__name__)
 
 
 def run(args: argparse.Namespace) -> int:
-    format = args.format or format_of(args.output, ENDINGS)
+    format = chosen_format(args.format, args.output)
     failures = []
 
     def fail(error: BsedError) -> None:

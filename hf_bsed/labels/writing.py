@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 from ..core.addresses import Address
 from ..core.errors import BsedError, check_names
 from ..core.events import Event, sort_events
-from ..core.paths import PathLike, whole_path
+from ..core.extras import require
+from ..core.paths import PathLike, is_device, whole_path
 from ..storage.atomic import atomic_path
 from .collected import NoEvents
 from .filenames import output_stems
@@ -245,6 +246,16 @@ def format_of(path: PathLike | None, endings: Mapping[str, str] = FORMATS) -> st
     return next(
         (f for f in sorted(endings, key=lambda f: -len(endings[f])) if name.endswith(endings[f].lower())), "tsv"
     )
+
+
+def chosen_format(given: str | None, output: PathLike | None) -> str:
+    """Of a command that can write Parquet too."""
+    format = given or format_of(output, ENDINGS)
+    if format == PARQUET:
+        require("archive", "pyarrow")
+        if not output or is_device(output):
+            raise BsedError("Parquet is not text, so it needs a file or folder as --output.")
+    return format
 
 
 def is_folder(output: PathLike) -> bool:

@@ -37,6 +37,8 @@ def test_a_parquet_table_opens_with_datasets_and_the_commands(season, cli, tmp_p
     header, *lines = Path("e.tsv").read_text().splitlines()
     assert (rows.column_names, len(rows)) == (header.split("\t"), len(lines))
     assert cli("summary", "e.parquet")[1] == cli("summary", "e.tsv")[1] != ""
+    assert cli("measure", "e.parquet", "--audio-dir", season, "--output=m.parquet")[0] == 0
+    assert all("snr" in e for found in hf_bsed.read_labels("m.parquet", further=True).values() for e in found)
     for reference, predictions in (("e.tsv", "e.parquet"), ("e.parquet", "e.tsv")):
         report = cli(
             "evaluate", reference, "--predictions", predictions, "--audio-dir", season, "--json", "--bootstrap=0"
