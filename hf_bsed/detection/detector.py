@@ -25,7 +25,6 @@ from ..core.errors import AudioError, BsedError, check_number
 from ..core.paths import PathLike, digest
 from ..core.settings import FINDER_LABEL, Settings, show_notice
 from ..core.thresholds import SECOND_STAGE, ThresholdTable
-from ..loading.push import push_files
 from ..loading.resolving import ResolvedModel, is_onnx, resolve
 from ..loading.saving import save_copy
 from ..storage.downloads import Downloads
@@ -224,6 +223,8 @@ class Detector:
 
     def push_to_hub(self, repo_id: str, **options: Any) -> str:
         """Upload the same, privately unless `private=False`, and return the commit's address."""
+        from ..loading.push import push_files  # the small install lacks the Hub's client, which is slow to import
+
         source = self._resolved()
         return push_files(lambda folder: source.copy_to(folder, self.settings), self.settings, repo_id, **options)
 
