@@ -1,78 +1,48 @@
-"""Train the bundled finder `calls`, from generated calls and from clips that may be used commercially.
+"""Train the bundled boundary network, from generated songs and from recordings that may be used commercially.
 
-    python scripts/build_finder.py clips/clips.tsv --work runs/finder --output hf_bsed/calls_model
+    python scripts/build_boundary_model.py clips/clips.tsv --held-out scenes/credits.tsv --yellowstone YSL \
+        --output hf_bsed/boundary_model
 
-The table lists clips of ESC-50 and LibriSpeech, each with its own licence. Run the same command again to resume.
+The table lists isolated clips, each with its own licence, and YSL is a clone of https://github.com/rosuH/YSL.
 """
 
 import argparse
+import os
 from pathlib import Path
-from typing import Any
 
-from finder.recorded import Recorded, read_clips
-from finder.scenes import scene
-from finder.synthesis import RATE
-from runs import claim
+from boundaries.bank import build_bank
+from boundaries.card import card, credits
+from boundaries.recorded import clips, yellowstone
+from boundaries.training import train
 
-import hf_bsed
-from hf_bsed.audio.wav import encode_wav
-from hf_bsed.cli.common import configure_logging, parse_settings
-from hf_bsed.loading.cards import write_card
-from hf_bsed.loading.export import export
-from hf_bsed.storage.atomic import write_text
-
-RECIPE = Path(__file__).parent / "recipes" / "finder.yaml"
-SOURCES = {
-    "esc50": "Clips of ESC-50 (Piczak, 2015) from Freesound's contributors, who are named in CREDITS.txt",
-    "librispeech": "LibriSpeech (Panayotov et al., 2015), as speech to pass over",
-}
-FACTS = {
-    "summary": "Finds short sounds of animals, and says only when they are. A classifier such as BirdNET names them.",
-    "license": "cc-by-4.0",
-    "data": "Its training scenes were mixed from generated calls, real calls of mammals, frogs, fowl and people, and "
-    "real backgrounds. The real calls' times are rule-labelled. ESC-50 as a collection is CC BY-NC; only those of its "
-    "clips were used whose own licence on Freesound is CC0 or CC BY.",
-    "limits": [
-        "Of real birds it has heard only crows and fowl. The results above are on generated scenes.",
-        "It hears up to 15 kHz. Calls that overlap are reported as one.",
-    ],
-}
-
-
-def source_facts(recorded: Recorded) -> list[dict[str, Any]]:
-    facts = []
-    for name, credit in SOURCES.items():
-        records = [record for record in recorded.used if record["filename"].startswith(name)]
-        minutes = round(sum(float(record["seconds"]) for record in records) / 60, 1)
-        licences = ", ".join(sorted({record["licence"] for record in records}))
-        facts.append({"name": name, "minutes": minutes, "licence": licences, "credit": credit})
-    return facts
+from hf_bsed.cli.common import configure_logging
+from hf_bsed.model.boundaries import BoundaryConfig, BoundaryModel
+from hf_bsed.storage.atomic import staged_files
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("clips", type=Path)
-    parser.add_argument("--work", type=Path, required=True, help="where training keeps its checkpoint")
+    parser.add_argument("--held-out", type=Path, required=True, help="the credits of the test scenes")
+    parser.add_argument("--yellowstone", type=Path, required=True)
     parser.add_argument("--output", type=Path, required=True)
-    parser.add_argument("--scenes", type=int, default=6000)
-    parser.add_argument("--set", action="append", default=[], metavar="SETTING=VALUE")
+    parser.add_argument("--from", dest="start", type=Path, help="a boundary network to go on training")
+    parser.add_argument("--minutes", type=float, default=10)
+    parser.add_argument("--singers", type=int, default=14_000)
+    parser.add_argument("--batch-size", type=int, default=160)
+    parser.add_argument("--processes", type=int, default=max((os.cpu_count() or 1) - 2, 1))
+    parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     configure_logging()
-    settings = parse_settings(args.set)
-    claim(args.work, RECIPE, settings, args.clips, args.scenes)
-    recorded = read_clips(args.clips)
-    trained = args.work / "model"
-    if not (trained / "config.json").exists():
-        scenes = (scene(seed, recorded) for seed in range(args.scenes))
-        rows = [{"audio": encode_wav(samples, RATE), "events": events} for samples, events in scenes]
-        hf_bsed.train(rows, trained, RECIPE, **settings)
-    model = hf_bsed.load(trained, device="cpu").model
-    model.config.card |= {**FACTS, "sources": source_facts(recorded)}
-    model.save_pretrained(args.output)
-    write_card(model.config.settings, args.output, "calls")
-    (args.output / "model.onnx").write_bytes(export(model)[0])
-    credits = {f"{record['licence']}: {record['credit']}" for record in recorded.used}
-    write_text(args.output / "CREDITS.txt", "\n".join([*sorted(credits), ""]))
+    recordings = [*clips(args.clips, args.held_out), *yellowstone(args.yellowstone)]
+    bank = build_bank(recordings, args.singers, args.processes)
+    model = BoundaryModel.from_pretrained(args.start) if args.start else BoundaryModel(BoundaryConfig())
+    model.config.num_scenes += train(model.network, bank, 60 * args.minutes, args.batch_size, args.processes, args.seed)
+    with staged_files(args.output) as folder:
+        model.save_pretrained(folder)
+        (folder / "model.onnx").write_bytes(model.to_onnx())
+        (folder / "README.md").write_text(card(model, recordings), encoding="utf-8")
+        (folder / "CREDITS.txt").write_text(credits(recordings), encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -25,6 +25,7 @@ class BoundaryConfig(PreTrainedConfig):
         channels: of the trunk's maps.
         width, frame_width: of the head, where it works on blocks of frames and on frames.
         proposal_size: the hidden size of the proposal network.
+        num_scenes: how many it has learned from.
     """
 
     model_type = "bsed-boundaries"
@@ -33,6 +34,7 @@ class BoundaryConfig(PreTrainedConfig):
     width: int = 64
     frame_width: int = 40
     proposal_size: int = 16
+    num_scenes: int = 0
 
 
 @dataclass

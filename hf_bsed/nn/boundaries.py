@@ -91,8 +91,11 @@ class _Steering(nn.Module):
         self.gates = nn.Linear(48, channels)
         self.output = nn.Conv1d(channels, output_size, 1)
 
+    def reset_parameters(self) -> None:
+        nn.init.zeros_(self.places)
+
     def forward(self, hidden: Tensor, block_maps: Tensor, maps: Tensor) -> Tensor:
-        """`block_maps` is `(batch, num_blocks, bands * channels)`, `maps` `(batch, channels, bands, length)`."""
+        """`block_maps` is `(batch_size, blocks, bands * channels)`; `maps` `(batch_size, channels, bands, length)`."""
         batch_size, channels, _, length = maps.shape
         weights = self.weights(hidden).softmax(-1).reshape(batch_size, -1, hidden.shape[-1])
         summaries = (weights @ block_maps).reshape(-1, _SUMMARIES, _BANDS, channels).transpose(1, 2).flatten(2)

@@ -1,7 +1,8 @@
 """From the network's frames to spans of time.
 
 The presence says how many events there are, and about where. Alone, as in Algorithm 1 of Schmid et al., the proposals
-break a sound that the network is unsure of into notes, and cut long ones short. So they only sharpen the boundaries.
+break a sound that the network is unsure of into notes, and cut long ones short. So they only place a boundary
+within the frames just outside an event.
 """
 
 import itertools
@@ -12,11 +13,13 @@ import numpy as np
 from .features import FRAME_LENGTH
 from .network import Array
 
-_LEAST_PEAK = 0.1
+#: Where the network is unsure which source is meant, the presence has a floor. Up to this much of it is taken off.
+_MOST_DOUBT = 0.3
+_LEAST_PEAK = 0.04
 #: Shares of a peak's presence: a dip below the first parts two events, and an event ends below the second.
 _DIP = 0.65
 _EDGE = 0.4
-_MOST_SHIFT = 1.5  # frames by which proposals may move a boundary
+_REACH = 2  # frames by which proposals may widen an event
 
 
 class Timed(NamedTuple):
@@ -29,18 +32,20 @@ class Timed(NamedTuple):
 
 def decode(presence: Array, durations: Array, origin: float) -> list[Timed]:
     """One label's spans, in order and apart, from `(num_frames,)` and `(num_frames, 2)`. Frames start at `origin`."""
-    cores = _cores(presence)
-    valleys = [stop + int(presence[stop:first].argmin()) for (_, stop), (first, _) in itertools.pairwise(cores)]
+    doubt = min(float(np.partition(presence, len(presence) // 10)[len(presence) // 10]), _MOST_DOUBT)
+    excess = presence - doubt
+    cores = _cores(excess)
+    valleys = [stop + int(excess[stop:first].argmin()) for (_, stop), (first, _) in itertools.pairwise(cores)]
     proposals = np.arange(0.5, len(presence))[:, None] + durations * [-1, 1] / FRAME_LENGTH
     spans = []
     for (first, stop), before, after in zip(cores, [-1, *valleys], [*valleys, len(presence)], strict=False):
         core = presence[first:stop]
-        low, high = _run_around(first, presence >= _EDGE * core.max())
-        edges = (max(low, before + 1), min(high, after))
-        proposed = (core @ proposals[first:stop] / core.sum()).tolist()
-        start, end = (new if abs(new - old) < _MOST_SHIFT else old for old, new in zip(edges, proposed, strict=True))
-        start, end = max(min(start, stop - 0.9), before + 0.6, 0), min(max(end, first + 0.9), after + 0.4)
-        spans.append(Timed(origin + start * FRAME_LENGTH, origin + end * FRAME_LENGTH, float(core.mean())))
+        total = float(core.sum())
+        low, high = _run_around(first, excess >= _EDGE * excess[first:stop].max())
+        start, end = (core @ proposals[first:stop] / total).tolist()
+        start = max(start if low - _REACH < start < low else low, before + 0.6, 0)
+        end = min(end if high < end < high + _REACH else high, after + 0.4)
+        spans.append(Timed(origin + start * FRAME_LENGTH, origin + end * FRAME_LENGTH, total / len(core)))
     return spans
 
 

@@ -72,7 +72,7 @@ class Grid:
         return number * self.window_length / 2
 
     def _is_shared(self, number: int) -> bool:
-        return number in self._heard and np.count_nonzero(self._heard[number] >= _HELD) > 1
+        return number in self._heard and int(np.count_nonzero(self._heard[number] >= _HELD)) > 1
 
     def _run(self, numbers: list[int]) -> None:
         if numbers:

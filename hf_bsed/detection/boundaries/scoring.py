@@ -10,12 +10,21 @@ from .grid import Curves
 
 #: A plain window of this probability has an event that scores 0.5 or more. It is BirdNET's usual threshold.
 _REPORTED = 0.25
-_PIVOT = 0.35  # the strength that scores 0.5
-#: A label that stays below this probability scores below 0.5.
-WEAK = _PIVOT**2
+#: The strength from which an event is reported on its own merit. Weaker ones that stand for a window rank just below.
+_PIVOT = 0.35
 _TIMED = 0.2  # the mean presence from which a span can stand for a window
 _SURE_PART = 0.4  # of a whole's presence, from which a part of it is counted
-_POWER = 0.5
+
+
+def to_score(strength: float, is_reported: bool = False) -> float:
+    if strength >= _PIVOT:
+        return 0.52 + 0.48 * min((strength - _PIVOT) / (1 - _PIVOT), 1)
+    return 0.5 + 0.02 * strength / _PIVOT if is_reported else 0.5 * strength / _PIVOT
+
+
+def best_score(probability: float) -> float:
+    """A bound on the scores of a label whose windows stay below `probability`."""
+    return to_score(probability**0.5, probability > _REPORTED)
 
 
 @dataclass
@@ -25,6 +34,7 @@ class Piece:
     start: float
     end: float
     presence: float
+    #: Of the windows that it overlaps: their mean probability, weighted by that overlap, and their highest.
     probability: float
     classifier_score: float
     parts: int
@@ -33,7 +43,7 @@ class Piece:
 
     @property
     def strength(self) -> float:
-        return self.presence * self.probability**_POWER
+        return self.presence * self.probability**0.5
 
     def extend(self, later: "Piece") -> None:
         share = (later.end - later.start) / (later.end - self.start)
@@ -45,12 +55,11 @@ class Piece:
         self.is_reported |= later.is_reported
 
     def event(self, label: str, is_whole: bool) -> Event:
-        score = np.interp(self.strength, [0, _PIVOT, 1], [0.5 if self.is_reported else 0, 0.51, 1])
         return {
             "label": label,
             "start": self.start,
             "end": self.end,
-            "score": float(score),
+            "score": to_score(self.strength, self.is_reported),
             "classifier_score": self.classifier_score,
             **({"parts": max(self.parts, 1)} if is_whole else {}),
         }

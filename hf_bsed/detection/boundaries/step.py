@@ -1,5 +1,6 @@
 """From audio, as it arrives, to the timed events of a classifier's labels."""
 
+import bisect
 import math
 
 import numpy as np
@@ -13,12 +14,18 @@ from .decoding import decode
 from .features import BLOCK_COLUMNS, HOP, RATE, mel_power
 from .grid import Curves, Grid, Windows
 from .network import Network
-from .scoring import WEAK, Piece, score
+from .scoring import Piece, best_score, score
 
 _MARGIN = 2.0  # seconds that the network hears before and after a stretch
 _DELAY = 12.0  # seconds, unless the classifier's window is too long for that
 _SPARE = 0.002  # seconds after a window, which resampling reads
-_FAINTEST = 0.003  # a label that stays below this probability has no events
+#: In a stretch, a label's highest probability puts it in one of the tiers that begin at these. Below the first it
+#: has no events. Pieces of different tiers are not joined, so leaving out a low tier changes no other event.
+_TIERS = (0.001, 0.01, 0.04, 0.12)
+#: So many labels are timed at once. Those below the top tier, which can be hundreds, only fill up the first batch.
+_MOST_LABELS = 64
+#: A label's number, and its tier.
+_Key = tuple[int, int]
 
 
 class ClassifierEvents:
@@ -48,13 +55,13 @@ class ClassifierEvents:
         self._buffer = buffer
         self._sought = np.ones(len(self._labels), bool) if sought is None else sought
         self._is_whole = unit == "whole"
-        self._least_probability = WEAK if lowest_score >= 0.5 else _FAINTEST
+        self._least_probability = _TIERS[sum(best_score(top) < lowest_score for top in _TIERS[1:])]
         length = self._grid.window_length
         self._ahead = math.ceil(_MARGIN / length)
         self._stride = max(int(min(_DELAY if delay is None else delay, _DELAY) / length) - self._ahead, 1)
         self._num_done = 0
-        #: Events that reach the end of what is done, by the label's number and whether it was weak there.
-        self._open: dict[tuple[int, bool], Piece] = {}
+        #: Events that reach the end of what is done, and so may go on.
+        self._open: dict[_Key, Piece] = {}
         #: The most seconds between an event's end and the end of the audio at which `advance` gives it.
         self.delay = (self._stride + self._ahead) * length + _SPARE
 
@@ -82,33 +89,38 @@ class ClassifierEvents:
             self._num_done += self._stride
             is_final = self._num_done >= num_plain
             self._grid.hear(int(min(self._num_done + self._ahead, num_plain)), is_final)
-            events += self._join(
-                self._time((start, end if is_final else self._done)), math.inf if is_final else self._done
-            )
+            border = math.inf if is_final else self._done
+            events += self._join(self._time((start, min(border, end))), border)
         return sort_events(events)
 
-    def _time(self, stretch: Span) -> dict[tuple[int, bool], list[Piece]]:
+    def _time(self, stretch: Span) -> dict[_Key, list[Piece]]:
         start = max(stretch[0] - _MARGIN, 0.0)
         end = min(stretch[1] + _MARGIN, self._buffer.end)
         curves = self._grid.curves(start, end)
-        highest = curves.probabilities.max(1)
-        numbers = np.flatnonzero(self._sought & (highest >= self._least_probability))
+        highest = curves.probabilities.max(1).astype(float)
+        numbers = self._worth_timing(highest)
         if not len(numbers):
             return {}
-        curves = Curves(curves.spans, curves.probabilities[numbers], curves.is_plain)
         power = mel_power(self._buffer.cut(start, max(int((end - start) * RATE), HOP), RATE))
         power = np.pad(power, ((0, -len(power) % BLOCK_COLUMNS), (0, 0)), "symmetric")
-        presence, durations = self._network(power, (curves.spans - start).astype(np.float32), curves.logits)
         timed = {}
-        for row, number in enumerate(numbers.tolist()):
-            spans, parts = decode(presence[row, :, 0], durations[row, :, 0], start), []
-            if self._is_whole:
-                spans, parts = decode(presence[row, :, 1], durations[row, :, 1], start), spans
-            timed[number, bool(highest[number] < WEAK)] = score(spans, parts, curves, row, stretch)
+        for batch in np.split(numbers, range(_MOST_LABELS, len(numbers), _MOST_LABELS)):
+            own = Curves(curves.spans, curves.probabilities[batch], curves.is_plain)
+            presence, durations = self._network(power, (own.spans - start).astype(np.float32), own.logits)
+            for row, number in enumerate(batch.tolist()):
+                spans, parts = decode(presence[row, :, 0], durations[row, :, 0], start), []
+                if self._is_whole:
+                    spans, parts = decode(presence[row, :, 1], durations[row, :, 1], start), spans
+                timed[number, bisect.bisect(_TIERS, highest[number])] = score(spans, parts, own, row, stretch)
         return timed
 
-    def _join(self, timed: dict[tuple[int, bool], list[Piece]], border: float) -> list[Event]:
-        """Pieces that touch are one event. Weak ones are kept apart, so that leaving them out changes no other."""
+    def _worth_timing(self, highest: NDArray[np.float64]) -> NDArray[np.intp]:
+        numbers = np.flatnonzero(self._sought & (highest >= self._least_probability))
+        numbers = numbers[np.argsort(-highest[numbers], kind="stable")]
+        return numbers[: max(_MOST_LABELS, np.count_nonzero(highest[numbers] >= _TIERS[-1]))]
+
+    def _join(self, timed: dict[_Key, list[Piece]], border: float) -> list[Event]:
+        """Pieces that touch are one event. One that reaches `border` stays open."""
         events = []
         earlier, self._open = self._open, {}
         for key in sorted(earlier.keys() | timed.keys()):
