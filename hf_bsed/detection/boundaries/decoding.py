@@ -41,11 +41,13 @@ def decode(presence: Array, durations: Array, origin: float) -> list[Timed]:
     for (first, stop), before, after in zip(cores, [-1, *valleys], [*valleys, len(presence)], strict=False):
         core = presence[first:stop]
         total = float(core.sum())
-        low, high = _run_around(first, excess >= _EDGE * excess[first:stop].max())
+        height = float(excess[first:stop].max())
+        low, high = _run_around(first, excess >= _EDGE * height)
         start, end = (core @ proposals[first:stop] / total).tolist()
         start = max(start if low - _REACH < start < low else low, before + 0.6, 0)
         end = min(end if high < end < high + _REACH else high, after + 0.4)
-        spans.append(Timed(origin + start * FRAME_LENGTH, origin + end * FRAME_LENGTH, total / len(core)))
+        mean = total / len(core) - doubt * max(1 - height / _MOST_DOUBT, 0)  # a ripple on the floor counts for little
+        spans.append(Timed(origin + start * FRAME_LENGTH, origin + end * FRAME_LENGTH, mean))
     return spans
 
 
