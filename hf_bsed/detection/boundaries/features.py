@@ -30,6 +30,12 @@ def mel_power(samples: Samples) -> NDArray[np.float32]:
     return np.square(spectra.view(np.float32)) @ filters
 
 
+def foreground_levels(power: NDArray[np.float32]) -> NDArray[np.float32]:
+    """For each column, the decibels of what stands out of the bands' noise."""
+    noise = np.percentile(power[::4], 25, axis=0)
+    return 10 * np.log10((power - 2 * noise).clip(0).sum(1) + 1e-12)
+
+
 @functools.cache
 def _analysis() -> tuple[NDArray[np.float32], NDArray[np.float32]]:
     """A taper, and filters with a row for the real and for the imaginary part of each bin."""

@@ -6,7 +6,9 @@ import numpy as np
 
 from ...core.events import Event, Span
 from .decoding import Timed
+from .features import COLUMN_LENGTH
 from .grid import Curves
+from .network import Array
 
 #: A plain window of this probability has an event that scores 0.5 or more. It is BirdNET's usual threshold.
 _REPORTED = 0.25
@@ -14,6 +16,10 @@ _REPORTED = 0.25
 _PIVOT = 0.35
 _TIMED = 0.2  # the mean presence from which a span can stand for a window
 _SURE_PART = 0.4  # of a whole's presence, from which a part of it is counted
+_NEAR = 1.0  # seconds between neighbours
+#: A span loses this share of its presence for each decibel in this range by which a surer neighbour is louder.
+_LOSS_PER_DECIBEL = 0.03
+_LOUDER = (5, 25)
 
 
 def to_score(strength: float, is_reported: bool = False) -> float:
@@ -63,6 +69,22 @@ class Piece:
             "classifier_score": self.classifier_score,
             **({"parts": max(self.parts, 1)} if is_whole else {}),
         }
+
+
+def discount_faint(spans: list[Timed], levels: Array, origin: float) -> list[Timed]:
+    """The classifier's windows probably answered to the loud sound, and not to the echo or the breath beside it.
+
+    `levels` are decibels for each column from `origin` on.
+    """
+    if len(spans) < 2:
+        return spans
+    starts, ends, presence = np.array(spans).T
+    columns = ((np.stack([starts, ends], axis=1) - origin) / COLUMN_LENGTH).astype(int).clip(0, len(levels) - 1)
+    peaks = np.array([levels[first : last + 1].max() for first, last in columns.tolist()])
+    is_rival = (starts < ends[:, None] + _NEAR) & (ends > starts[:, None] - _NEAR) & (presence >= presence[:, None])
+    excess = np.where(is_rival, peaks, -np.inf).max(1) - peaks
+    kept = presence * np.exp(-_LOSS_PER_DECIBEL * (excess.clip(*_LOUDER) - _LOUDER[0]))
+    return [span._replace(presence=value) for span, value in zip(spans, kept.tolist(), strict=True)]
 
 
 def score(spans: list[Timed], parts: list[Timed], curves: Curves, row: int, stretch: Span) -> list[Piece]:

@@ -11,10 +11,10 @@ from ...classifiers.kinds import Unit
 from ...classifiers.protocol import Classifier
 from ...core.events import Event, Span, sort_events
 from .decoding import decode
-from .features import BLOCK_COLUMNS, HOP, RATE, mel_power
+from .features import BLOCK_COLUMNS, HOP, RATE, foreground_levels, mel_power
 from .grid import Curves, Grid, Windows
 from .network import Network
-from .scoring import Piece, best_score, score
+from .scoring import Piece, best_score, discount_faint, score
 
 _MARGIN = 2.0  # seconds that the network hears before and after a stretch
 _DELAY = 12.0  # seconds, unless the classifier's window is too long for that
@@ -103,6 +103,7 @@ class ClassifierEvents:
             return {}
         power = mel_power(self._buffer.cut(start, max(int((end - start) * RATE), HOP), RATE))
         power = np.pad(power, ((0, -len(power) % BLOCK_COLUMNS), (0, 0)), "symmetric")
+        levels = foreground_levels(power)
         timed = {}
         for batch in np.split(numbers, range(_MOST_LABELS, len(numbers), _MOST_LABELS)):
             own = Curves(curves.spans, curves.probabilities[batch], curves.is_plain)
@@ -111,6 +112,7 @@ class ClassifierEvents:
                 spans, parts = decode(presence[row, :, 0], durations[row, :, 0], start), []
                 if self._is_whole:
                     spans, parts = decode(presence[row, :, 1], durations[row, :, 1], start), spans
+                spans = discount_faint(spans, levels, start)
                 timed[number, bisect.bisect(_TIERS, highest[number])] = score(spans, parts, own, row, stretch)
         return timed
 

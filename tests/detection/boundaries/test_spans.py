@@ -5,7 +5,8 @@ import itertools
 import numpy as np
 import pytest
 
-from hf_bsed.detection.boundaries.decoding import decode
+from hf_bsed.detection.boundaries.decoding import Timed, decode
+from hf_bsed.detection.boundaries.scoring import discount_faint
 
 
 def spans(presence, durations=None):
@@ -29,6 +30,13 @@ def test_a_sound_that_fills_all_frames_is_one_span():
 
 def test_proposals_place_a_boundary_within_a_frame():
     assert spans([0, 0, 1, 0, 0], np.full((5, 2), 0.013))[:, :2] == pytest.approx(np.array([(10.037, 10.063)]))
+
+
+def test_a_faint_span_loses_presence_only_beside_a_loud_one():
+    levels = np.zeros(600, np.float32)
+    levels[100:150] = 15
+    found = discount_faint([Timed(1, 1.4, 0.9), Timed(1.6, 2, 0.8), Timed(5, 5.5, 0.8)], levels, 0.0)
+    assert [span.presence for span in found] == pytest.approx([0.9, 0.8 * np.exp(-0.3), 0.8])
 
 
 @pytest.mark.parametrize("seed", range(10))
