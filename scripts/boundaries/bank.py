@@ -1,5 +1,6 @@
 """Every sound that scenes are mixed from, as rows of one long spectrogram."""
 
+import gc
 import multiprocessing
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -67,6 +68,7 @@ _Marked = tuple[Power, list[Span], list[Span]]
 
 
 def build_bank(recordings: list[Recording], num_singers: int, processes: int) -> Bank:
+    gc.collect()  # a forked process that collects a decoder waits forever for its threads
     with multiprocessing.Pool(processes) as pool:
         built = [each for some in pool.starmap(_recorded, enumerate(recordings), 2) for each in some]
         built += pool.map(_generated, range(num_singers), 20)
