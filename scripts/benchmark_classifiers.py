@@ -21,11 +21,12 @@ import hf_bsed
 from hf_bsed.audio.buffer import AudioBuffer
 from hf_bsed.audio.samples import Samples
 from hf_bsed.audio.sources import read_audio
+from hf_bsed.classifiers.kinds import Unit
 from hf_bsed.classifiers.loading import load_classifier
 from hf_bsed.classifiers.protocol import Classifier
 from hf_bsed.core.events import Event, merge_events
 from hf_bsed.detection.boundaries.network import onnx_network
-from hf_bsed.detection.boundaries.step import ClassifierEvents, Unit
+from hf_bsed.detection.boundaries.step import ClassifierEvents
 from hf_bsed.evaluation.metrics.comparison import Comparison, Output
 from hf_bsed.evaluation.metrics.ranking import average_precision
 from hf_bsed.labels.scores import FrameScores

@@ -279,13 +279,11 @@ class Detector:
         if isinstance(self.classifier, DetectionTable) and self.unit:
             grid = self.classifier.grid(source)
             limits = self.choice.limits(self.thresholds, grid.labels)
-            timer = ClassifierEvents(grid, boundary_network(), buffer, limits <= 1, self.unit, limits.min(initial=1))
+            timer = ClassifierEvents(grid, boundary_network(), buffer, limits <= 1, self.unit, limits)
             steps.append(TimingRows(timer, dict(zip(grid.labels, limits.tolist(), strict=True)), grid))
         elif classifier and self.unit:
             limits = self._timed_limits
-            timer = ClassifierEvents(
-                classifier, boundary_network(), buffer, limits <= 1, self.unit, limits.min(), delay
-            )
+            timer = ClassifierEvents(classifier, boundary_network(), buffer, limits <= 1, self.unit, limits, delay)
             steps.append(TimingLabels(timer, dict(zip(classifier.description.labels, limits.tolist(), strict=True))))
         if self._false_alarms:
             steps.append(Correcting(self._false_alarms, LiveHearing(buffer, classifier), self.thresholds))

@@ -35,7 +35,7 @@ class ClassifierEvents:
         classifier: or its windows, if they are known.
         buffer: the recording. The caller adds to it, and may forget what lies before `needed_from`.
         sought: which of the classifier's labels have events; by default all.
-        lowest_score: events that score below this may be left out, which saves work. No other event changes.
+        lowest_score: for all labels or for each. Events that score lower may be left out, which saves work.
         delay: what a stream would like. It shortens the stretches, down to one window.
     """
 
@@ -46,7 +46,7 @@ class ClassifierEvents:
         buffer: AudioBuffer,
         sought: NDArray[np.bool_] | None = None,
         unit: Unit = "whole",
-        lowest_score: float = 0.0,
+        lowest_score: float | NDArray[np.float64] = 0.0,
         delay: float | None = None,
     ) -> None:
         self._grid = Grid(classifier, buffer) if isinstance(classifier, Classifier) else classifier
@@ -55,7 +55,7 @@ class ClassifierEvents:
         self._buffer = buffer
         self._sought = np.ones(len(self._labels), bool) if sought is None else sought
         self._is_whole = unit == "whole"
-        self._least_probability = _TIERS[sum(best_score(top) < lowest_score for top in _TIERS[1:])]
+        self._least_probability = np.take(_TIERS, sum(best_score(top) < lowest_score for top in _TIERS[1:]))
         length = self._grid.window_length
         self._ahead = math.ceil(_MARGIN / length)
         self._stride = max(int(min(_DELAY if delay is None else delay, _DELAY) / length) - self._ahead, 1)
