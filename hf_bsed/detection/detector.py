@@ -26,7 +26,6 @@ from ..core.paths import PathLike, digest
 from ..core.settings import FINDER_LABEL, Settings, show_notice
 from ..core.thresholds import SECOND_STAGE, ThresholdTable
 from ..loading.resolving import ResolvedModel, is_onnx, resolve
-from ..loading.saving import save_copy
 from ..storage.downloads import Downloads
 from ..storage.ledger import content_of
 from .backends import backend_for, boundary_network
@@ -219,6 +218,8 @@ class Detector:
 
     def save_pretrained(self, folder: PathLike) -> None:
         """Write the model and its card into a folder, without this detector's options. A model there is backed up."""
+        from ..loading.saving import save_copy  # the small install lacks what writes the card
+
         save_copy(self._resolved(), self.settings, Path(folder))
 
     def push_to_hub(self, repo_id: str, **options: Any) -> str:
