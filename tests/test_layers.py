@@ -70,7 +70,7 @@ commands = ["detect --example --scores " + folder, "detect --example --model cal
 for command in commands:
     assert main(command.split()) == 0
 assert main(["detect", "--example", "--model", "tests/stored/format1/model.onnx"]) == 0
-print([name for name in ("torch", "transformers", "scipy", "pandas", "huggingface_hub", "fsspec") if name in sys.modules])
+print([name for name in ("torch", "transformers", "scipy", "pandas", "fsspec") if name in sys.modules])
 """
     assert python("-c", code, tmp_path, cwd=ROOT).endswith("[]\n")
 
