@@ -14,14 +14,13 @@ from .spectra import hann
 Power = NDArray[np.floating]  # (time, frequency), or (frequency,)
 
 SURROUNDINGS = 1.0  # seconds on each side of an event that it is held against
-
-
 LONGEST_WINDOW = 0.03  # seconds
 _MAX_WINDOW_SAMPLES = 4096
 _CELL = 0.05  # seconds over which the surroundings are averaged
 _QUIET, _GUSTS = 0.25, 0.75  # quantiles of these; the background is low, so that other calls nearby do not count
 _PATCH = 7, 3  # windows and frequencies that are averaged to even out noise
 _CONTRAST = 6.0  # times the background's power, at which a patch stands out
+_FLUKE = 0.5  # of the background's power; in a long event, noise alone adds less by standing out now and then
 _NOVELTY = 5.0  # times the surroundings' median power, at which a band is no part of a chorus
 _RANGE = 0.0003  # of the event's strongest frequency, below which one is left out
 _SHARE = 0.15  # of the main band's power or weight, which another needs to count as part of the event
@@ -106,6 +105,8 @@ def _standing_out(
     ratio = event / np.maximum(background, max(1e-7 * event.max(), 1e-30))
     above = _averaged(np.minimum(ratio, 4 * _CONTRAST)) > _CONTRAST
     level, rise = (event * above).mean(0), (ratio * above).mean(0)
+    if level[:rumble].any() and (first_clear := (rise > _FLUKE).argmax()) > rumble:
+        level[:first_clear] = 0
     edges = np.flatnonzero(np.diff(level > 0, prepend=False, append=False)).reshape(-1, 2)
     if not len(edges):
         return None
