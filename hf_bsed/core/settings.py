@@ -63,6 +63,7 @@ class StoredSound(_Stored):
     bands: tuple[Annotated[int, Field(ge=0)], Annotated[int, Field(le=64)]]
     columns: Annotated[int, Field(ge=1, le=64)]
     unit: Literal["part", "whole"]
+    akin: Annotated[int, Field(ge=0)] | None = None
     right: str
     wrong: str
     shape_probe: str

@@ -33,7 +33,7 @@ from .boundaries.step import ClassifierEvents
 from .choice import LabelChoice
 from .decoding.decoder import Decoder
 from .detections import DetectionTable
-from .examples.sounds import Sound
+from .examples.sounds import ExampleSound
 from .examples.stretches import LiveHearing
 from .inputs import shaped_like, sources_in
 from .joining import Joining
@@ -149,8 +149,10 @@ class Detector:
         #: Whether events come from the network. A classifier's own labels do without it.
         self._needs_network = bool(self.settings.probe) or not self.settings.names_events
         examples = self.settings.examples
-        self._sounds = [Sound.of(sound) for sound in examples.sounds if sound.label in self.wanted] if examples else []
-        self._false_alarms = [Sound.of(sound) for sound in examples.false_alarms] if examples else []
+        self._sounds = (
+            [ExampleSound.of(sound) for sound in examples.sounds if sound.label in self.wanted] if examples else []
+        )
+        self._false_alarms = [ExampleSound.of(sound) for sound in examples.false_alarms] if examples else []
         #: The thresholds of the steps before that of the examples, whose labels take the place of theirs.
         self._taken_over = dict.fromkeys(self.settings.example_labels, np.inf)
         self.classification = None

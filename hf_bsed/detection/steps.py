@@ -27,7 +27,7 @@ from .boundaries.network import Network
 from .boundaries.step import ClassifierEvents
 from .decoding.decoder import tidy_time
 from .detections import TableGrid
-from .examples.sounds import Sound
+from .examples.sounds import ExampleSound
 from .examples.step import ExampleEvents, by_pace, raw_score_of
 from .examples.stretches import LiveHearing
 
@@ -159,7 +159,9 @@ class Correcting:
     delay = 0.0
     reads_audio = True
 
-    def __init__(self, false_alarms: Sequence[Sound], hearing: LiveHearing, thresholds: Mapping[str, float]) -> None:
+    def __init__(
+        self, false_alarms: Sequence[ExampleSound], hearing: LiveHearing, thresholds: Mapping[str, float]
+    ) -> None:
         self._false_alarms = {sound.label: sound for sound in false_alarms}
         self._hearing = hearing
         self._thresholds = thresholds
@@ -182,7 +184,7 @@ class FindingExamples:
 
     def __init__(
         self,
-        sounds: Sequence[Sound],
+        sounds: Sequence[ExampleSound],
         hearing: LiveHearing,
         network: Network,
         thresholds: ThresholdTable,

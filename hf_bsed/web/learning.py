@@ -14,7 +14,7 @@ from ..core.paths import digest
 from ..core.thresholds import to_reported
 from ..datasets.recordings import Recording, recordings_of
 from ..detection.backends import boundary_network
-from ..detection.examples.sounds import Sound
+from ..detection.examples.sounds import ExampleSound
 from ..detection.examples.step import ExampleEvents, by_pace
 from ..fitting.examples.fitter import ExampleFitter, FittedExamples
 from .analysis import Stopped, unlabelled
@@ -199,7 +199,7 @@ class Learning:
         row = {"audio": self._catalogue.source(listed), "filename": listed.name, "checked": True, "regions": regions}
         return recordings_of([{**row, "events": events("right"), "absent": events("wrong")}])
 
-    def _likeliest(self, sounds: Sequence[Sound], recording: Recording, count: int) -> dict[str, list[Event]]:
+    def _likeliest(self, sounds: Sequence[ExampleSound], recording: Recording, count: int) -> dict[str, list[Event]]:
         """By label, with raw scores."""
         found: dict[str, list[Event]] = {sound.label: [] for sound in sounds}
         with contextlib.suppress(AudioError):  # the fit has reported it

@@ -17,7 +17,7 @@ from ...core.settings import StoredSound
 from ..boundaries.features import RATE
 from ..boundaries.network import Network
 from .stretches import Pace, Spans, Stretch, common, iou
-from .templates import View
+from .templates import TemplateView
 
 UNITS = ("part", "whole")
 _LENGTH_QUANTILES = (0.2, 0.8)  # of the examples, at which templates are slid along
@@ -46,19 +46,22 @@ class Evidence(IntEnum):
     LOUDER = 9
     #: How much more it is like a false alarm than like any example.
     LIKE_WRONG = 10
-    BIAS = 11
+    #: The logit of the classifier's label that is akin.
+    CLASSIFIER = 11
+    BIAS = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Sound:
+class ExampleSound:
     """`right` and `wrong` are templates, as the `view` describes them. Each probe ends with its bias.
 
-    `centre` and `embedding_probe` are empty without a classifier.
+    `centre` and `embedding_probe` are empty without a classifier. `akin` is the number of a label of the classifier's
+    that it hears in the examples.
     """
 
     label: str
     speed: float
-    view: View
+    view: TemplateView
     unit: int
     right: Matrix
     wrong: Matrix
@@ -66,6 +69,7 @@ class Sound:
     centre: Matrix
     embedding_probe: Matrix
     weights: Matrix
+    akin: int | None = None
 
     @functools.cached_property
     def lengths(self) -> NDArray[np.float64]:
@@ -80,11 +84,17 @@ class Sound:
         """At which it is heard."""
         return round(RATE * self.speed)
 
-    def curve(self, stretch: Stretch) -> Matrix:
-        """The probe's logit for each window."""
-        if stretch.embeddings.shape[1] != len(self.centre):
-            raise BsedError("This model's examples were heard with another embedding than its classifier gives.")
-        return embedding_inputs(stretch.embeddings, self.centre) @ self.embedding_probe
+    def curves(self, stretch: Stretch) -> Matrix:
+        """For each window, the probe's logit and that of the label that is akin, or else 0."""
+        if stretch.embeddings.shape[1] != len(self.centre) or (self.akin or -1) >= stretch.logits.shape[1]:
+            raise BsedError("This model's examples were heard with other outputs than its classifier gives.")
+        probe = embedding_inputs(stretch.embeddings, self.centre) @ self.embedding_probe
+        return np.column_stack([probe, 0 * probe if self.akin is None else stretch.logits[:, self.akin]])
+
+    def steering(self, stretch: Stretch) -> Matrix:
+        """The curve that the boundary network gets."""
+        probe, akin = self.curves(stretch).T
+        return probe + _STEERING if self.akin is None else (probe + _STEERING + akin) / 2
 
     def peaks(self, stretch: Stretch) -> Spans:
         return np.vstack([self.view.peaks(stretch, self.right, length) for length in self._searched_lengths])
@@ -105,7 +115,7 @@ class Sound:
         rows[:, Evidence.MEAN_LIKENESS] = likeness.mean(1)
         rows[:, Evidence.SPECTRUM] = self.view.spectral_likeness(described, self.right).max(1)
         rows[:, Evidence.SHAPE_PROBE] = shape_inputs(described) @ self.shape_probe
-        rows[:, Evidence.EMBEDDING_PROBE] = self._heard(stretch, spans)
+        rows[:, [Evidence.EMBEDDING_PROBE, Evidence.CLASSIFIER]] = self._heard(stretch, spans)
         rows[:, Evidence.PRESENCE] = (agreement * timed[:, 2]).max(1, initial=0)
         rows[:, Evidence.IS_TIMED] = agreement.max(1, initial=0) > 0.999
         rows[:, Evidence.ODD_LENGTH] = np.abs(length) / (self.right[:, -2].std() + _LENGTH_SPREAD)
@@ -118,7 +128,7 @@ class Sound:
         if not len(self.centre):
             return 0.0
         shares = common(spans, stretch.windows) + 1e-9
-        return shares @ self.curve(stretch) / shares.sum(1)
+        return shares @ self.curves(stretch) / shares.sum(1, keepdims=True)
 
     def find(self, stretch: Stretch, timed: np.ndarray, lowest: float = 0.0) -> tuple[Spans, Matrix]:
         """Its events with raw scores from `lowest` up, apart and in order."""
@@ -132,11 +142,11 @@ class Sound:
         arrays = {name: base64.b64encode(getattr(self, name).astype("<f2").tobytes()).decode() for name in _ARRAYS}
         view = self.view
         facts = {"speed": self.speed, "bands": (view.low, view.high), "columns": view.columns, "unit": UNITS[self.unit]}
-        return StoredSound.model_validate({"label": self.label, **facts, **arrays})
+        return StoredSound.model_validate({"label": self.label, "akin": self.akin, **facts, **arrays})
 
     @classmethod
-    def of(cls, stored: StoredSound) -> "Sound":
-        view = View(*stored.bands, stored.columns)
+    def of(cls, stored: StoredSound) -> "ExampleSound":
+        view = TemplateView(*stored.bands, stored.columns)
         try:
             flat = {name: np.frombuffer(base64.b64decode(getattr(stored, name)), "<f2") for name in _ARRAYS}
             shapes = {
@@ -150,7 +160,7 @@ class Sound:
             arrays = {name: np.asarray_chkfinite(flat[name], np.float32).reshape(shapes[name]) for name in _ARRAYS}
         except (binascii.Error, ValueError) as error:
             raise BsedError(f"The examples of {stored.label} in config.json are damaged: {error}") from error
-        return cls(stored.label, stored.speed, view, UNITS.index(stored.unit), **arrays)
+        return cls(stored.label, stored.speed, view, UNITS.index(stored.unit), **arrays, akin=stored.akin)
 
 
 _ARRAYS = ("right", "wrong", "shape_probe", "centre", "embedding_probe", "weights")
@@ -176,10 +186,12 @@ def embedding_inputs(embeddings: Matrix, centre: Matrix) -> Matrix:
     return np.hstack([centred / lengths, np.ones_like(lengths)])
 
 
-def timed_events(network: Network, stretch: Stretch, sounds: Sequence[Sound]) -> list[Callable[[int], np.ndarray]]:
+def timed_events(
+    network: Network, stretch: Stretch, sounds: Sequence[ExampleSound]
+) -> list[Callable[[int], np.ndarray]]:
     """For each sound, what gives its events in a unit. Without a classifier, nothing steers the network."""
     if len(stretch.windows):
-        logits = np.stack([sound.curve(stretch) for sound in sounds]) + _STEERING
+        logits = np.stack([sound.steering(stretch) for sound in sounds])
         events = stretch.timed(network, stretch.windows, logits)
         return [functools.partial(events, row) for row in range(len(sounds))]
     length = _FLAT_WINDOW * stretch.pace.scale

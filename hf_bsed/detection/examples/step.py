@@ -10,7 +10,7 @@ from ...classifiers.probe import sigmoid
 from ...core.events import LONGEST_HEARD, Event, sort_events
 from ..boundaries.network import Network
 from ..decoding.decoder import tidy_time
-from .sounds import Sound, is_of_unit, timed_events
+from .sounds import ExampleSound, is_of_unit, timed_events
 from .stretches import Hearing, Pace
 
 _FAINTEST = 1e-9  # raw score
@@ -28,7 +28,7 @@ class ExampleEvents:
 
     def __init__(
         self,
-        sounds: Sequence[Sound],
+        sounds: Sequence[ExampleSound],
         hearing: Hearing,
         network: Network,
         lowest: Mapping[str, float],
@@ -76,14 +76,14 @@ class ExampleEvents:
         return events
 
 
-def by_pace(sounds: Sequence[Sound]) -> list[list[Sound]]:
-    groups: dict[Pace, list[Sound]] = defaultdict(list)
+def by_pace(sounds: Sequence[ExampleSound]) -> list[list[ExampleSound]]:
+    groups: dict[Pace, list[ExampleSound]] = defaultdict(list)
     for sound in sounds:
         groups[sound.pace].append(sound)
     return list(groups.values())
 
 
-def raw_score_of(event: Event, sound: Sound, hearing: Hearing) -> float:
+def raw_score_of(event: Event, sound: ExampleSound, hearing: Hearing) -> float:
     """How much an event that was found in another way is like a sound."""
     if not is_of_unit(event["end"] - event["start"], sound.lengths):
         return 0.0

@@ -30,6 +30,14 @@ _QUIET = 0.3  # the quantile of a band's power that is its background
 _LEAST_BACKGROUND = 1e-6  # of the mean power
 
 
+class HeardWindows(NamedTuple):
+    """A row for each of the classifier's plain windows. There are none without a classifier."""
+
+    spans: Spans
+    embeddings: Matrix
+    logits: NDArray[np.float16]
+
+
 class Hearing(Protocol):
     """A recording, or as much of it as has arrived."""
 
@@ -39,8 +47,8 @@ class Hearing(Protocol):
     def power(self, start: float, end: float, speed: float) -> Matrix:
         """`(num_columns, num_bands)`."""
 
-    def windows(self, start: float, end: float) -> tuple[Spans, Matrix]:
-        """Those that reach between the two times, and their embeddings. There are none without a classifier."""
+    def windows(self, start: float, end: float) -> HeardWindows:
+        """Those that reach between the two times."""
 
 
 class LiveHearing:
@@ -49,7 +57,7 @@ class LiveHearing:
     def __init__(self, buffer: AudioBuffer, classifier: Classifier | None) -> None:
         self._buffer = buffer
         self._classifier = classifier
-        self._embeddings: dict[int, Matrix] = {}
+        self._heard: dict[int, tuple[Matrix, NDArray[np.float16]]] = {}
         self._length = classifier.num_samples / classifier.description.sampling_rate if classifier else 0.0
         #: Seconds of audio that must follow a time before its windows can be heard.
         self.ahead = self._length + _SPARE
@@ -62,19 +70,23 @@ class LiveHearing:
         rate = round(RATE * speed)
         return mel_power(self._buffer.cut(start, max(round((end - start) * rate), HOP), rate))
 
-    def windows(self, start: float, end: float) -> tuple[Spans, Matrix]:
+    def windows(self, start: float, end: float) -> HeardWindows:
         if self._classifier is None:
-            return np.zeros((0, 2)), np.zeros((0, 0), np.float32)
+            return HeardWindows(np.zeros((0, 2)), np.zeros((0, 0), np.float32), np.zeros((0, 0), np.float16))
         first = int(start / self._length)
         numbers = range(first, max(math.ceil((end - _SPARE) / self._length), first + 1))
-        if new := [number for number in numbers if number not in self._embeddings]:
+        if new := [number for number in numbers if number not in self._heard]:
             size, rate = self._classifier.num_samples, self._classifier.description.sampling_rate
             windows = np.stack([self._buffer.cut(number * self._length, size, rate) for number in new])
-            self._embeddings.update(zip(new, self._classifier.run(windows).embedding, strict=True))
-        return (np.array(numbers)[:, None] + [0, 1]) * self._length, np.stack([self._embeddings[n] for n in numbers])
+            probabilities, embeddings = self._classifier.run(windows)
+            with np.errstate(divide="ignore"):
+                logits = (np.log(probabilities) - np.log1p(-probabilities)).clip(-LOGIT_LIMIT, LOGIT_LIMIT)
+            self._heard.update(zip(new, zip(embeddings, logits.astype(np.float16), strict=True), strict=True))
+        spans = (np.array(numbers)[:, None] + [0, 1]) * self._length
+        return HeardWindows(spans, *map(np.stack, zip(*(self._heard[number] for number in numbers), strict=True)))
 
     def forget(self, before: float) -> None:
-        self._embeddings = {n: row for n, row in self._embeddings.items() if (n + 1) * self._length >= before}
+        self._heard = {n: row for n, row in self._heard.items() if (n + 1) * self._length >= before}
 
 
 class Pace(NamedTuple):
@@ -120,6 +132,7 @@ class Stretch:
     power: Matrix
     windows: Spans
     embeddings: Matrix
+    logits: NDArray[np.float16]
 
     @property
     def speed(self) -> float:

@@ -16,7 +16,7 @@ _LEAST_LIKENESS = 0.1
 
 
 @dataclass(frozen=True)
-class View:
+class TemplateView:
     """A span is seen in the bands from `low` to `high`, as `columns` and a quarter as many on each side.
 
     Its description is a row: that patch, its spectrum in all bands, and the logarithms of its length and its level.

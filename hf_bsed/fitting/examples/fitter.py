@@ -19,7 +19,7 @@ from ...datasets.recordings import Recording, summary_of
 from ...detection.backends import boundary_network
 from ...detection.boundaries.network import Network
 from ...detection.detector import Detector
-from ...detection.examples.sounds import Sound
+from ...detection.examples.sounds import Evidence, ExampleSound
 from ...detection.examples.stretches import iou
 from ...evaluation.metrics.matching import MIN_IOU
 from ...evaluation.operating_points import DetectionCounts, choose_thresholds
@@ -40,7 +40,7 @@ _MISSED = 3  # right events that a model must miss before the examples take a la
 _MOST_TRIED = 12
 _FOUND = 0.05  # the score from which a model has not missed an event; the review page shows those
 _CONTEXT = 6.0  # seconds
-_LEEWAY = 0.5  # logits
+_LEEWAY = 1.0  # logits
 _UNLIKE = 0.15  # likeness
 _LESS_LIKE = 0.4  # of the median likeness
 _ODD_LENGTH = 10.0  # times the median
@@ -50,7 +50,7 @@ class FittedExamples(NamedTuple):
     """`sounds` are all that were learned, also those that the model with these `settings` has no use for."""
 
     settings: Settings
-    sounds: list[Sound]
+    sounds: list[ExampleSound]
     pivots: dict[str, float]
 
 
@@ -72,8 +72,8 @@ class ExampleFitter:
         self.kept_labels = base.labels if keeps_labels else []
         stored = settings.examples or StoredExamples(keeps_others=keeps_labels)
         self._keeps_others = stored.keeps_others
-        self._earlier = {sound.label: Sound.of(sound) for sound in stored.sounds}
-        self._earlier_false_alarms = {sound.label: Sound.of(sound) for sound in stored.false_alarms}
+        self._earlier = {sound.label: ExampleSound.of(sound) for sound in stored.sounds}
+        self._earlier_false_alarms = {sound.label: ExampleSound.of(sound) for sound in stored.false_alarms}
         self._learned: dict[str, LearnedSound] = {}
 
     def fit(
@@ -101,7 +101,7 @@ class ExampleFitter:
         audio = digest([(recording.name, recording.region) for recording in recordings])
 
         def learn(
-            label: str, right: list[Mark], wrong: list[Mark], network: Network | None, earlier: Sound | None
+            label: str, right: list[Mark], wrong: list[Mark], network: Network | None, earlier: ExampleSound | None
         ) -> LearnedSound:
             """What the last fit learned holds while a label's marks and the recordings stay the same."""
             marks = [[(mark.recording.name, *mark[1:]) for mark in own] for own in (right, wrong)]
@@ -169,14 +169,18 @@ class ExampleFitter:
         return bool((iou(mark.span, self.listening.kept(key, mark.recording, compute)["spans"]) >= MIN_IOU).any())
 
 
-def _sparing(like_wrong: LearnedSound, right: Sequence[Mark], pivot: float, heard: Surroundings) -> Sound:
+def _sparing(like_wrong: LearnedSound, right: Sequence[Mark], pivot: float, heard: Surroundings) -> ExampleSound:
     """A sound that scores 0.5 or more for what is like a label's false alarms, and for none of its right events."""
     sound = like_wrong.sound
 
     def logit(mark: Mark) -> float:
-        return float(sound.evidence(heard.around(mark, sound.pace), mark.span, np.zeros((0, 3)))[0] @ sound.weights)
+        """As if no right event were a template, since new ones are not."""
+        evidence = sound.evidence(heard.around(mark, sound.pace), mark.span, np.zeros((0, 3)))[0]
+        evidence[Evidence.LIKE_WRONG] = 0
+        return float(evidence @ sound.weights)
 
-    limit = min([np.log(pivot / (1 - pivot)), *(logit(mark) - _LEEWAY for mark in like_wrong.marks)])
+    faintest = min(map(logit, like_wrong.marks)) - _LEEWAY
+    limit = min((np.log(pivot / (1 - pivot)) + faintest) / 2, faintest)
     limit = max([limit, *(logit(mark) + _LEEWAY for mark in right)])
     return replace(sound, weights=biased(sound.weights, -limit))
 

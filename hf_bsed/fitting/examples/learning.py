@@ -11,7 +11,7 @@ from ...classifiers.features import Matrix
 from ...classifiers.probe import sigmoid
 from ...detection.boundaries.network import Network
 from ...detection.examples.sounds import (
-    Sound,
+    ExampleSound,
     best_apart,
     compressed,
     embedding_inputs,
@@ -20,9 +20,9 @@ from ...detection.examples.sounds import (
     timed_events,
 )
 from ...detection.examples.stretches import Pace, Spans, Stretch, common, iou
-from ...detection.examples.templates import View
+from ...detection.examples.templates import TemplateView
 from ..regression import solve
-from .marks import Mark, Place, Surroundings
+from .marks import HeardStretch, Mark, Surroundings
 from .weighing import USUAL_WEIGHTS, weighed
 
 _MOST_MARKS = 40  # of each verdict
@@ -40,6 +40,7 @@ _FALSE_ALARM = 4.0
 _PRESUMED = 240.0
 _NEARBY = 0.3  # the weight of a sound in a recording that has an example
 _ALIKE = 0.6  # the likeness from which a sound elsewhere may well be another event
+_HEARD = -3.0  # the mean logit from which a classifier hears one of its labels in the examples
 _BELOW = 0.1
 _LIKELIEST = 0.98
 _NO_EVENTS = np.zeros((0, 3))
@@ -52,7 +53,7 @@ class LearnedSound(NamedTuple):
     `doubt` is low for those of the `others` that may well be right.
     """
 
-    sound: Sound
+    sound: ExampleSound
     marks: list[Mark]
     likeness: Matrix
     held_out: Matrix
@@ -63,7 +64,7 @@ class LearnedSound(NamedTuple):
 class _Sample(NamedTuple):
     """A stretch's candidates. `doubt` is low for those that may be further events."""
 
-    place: Place
+    place: HeardStretch
     spans: Spans
     described: Matrix
     doubt: Matrix
@@ -86,7 +87,7 @@ class SoundLearner:
         surroundings: Surroundings,
         seconds: float,
         network: Network | None,
-        earlier: Sound | None = None,
+        earlier: ExampleSound | None = None,
     ) -> None:
         self._label = label
         self._network = network
@@ -151,7 +152,7 @@ class SoundLearner:
         rows = [self._view.describe(self._around(mark), mark.span + mark.length * shifts) for mark in marks]
         return np.vstack([np.zeros((0, self._view.size), np.float32), *rows])
 
-    def _choose_view(self, length: float) -> View:
+    def _choose_view(self, length: float) -> TemplateView:
         """The bands in which the examples rise above their stretches."""
         rises = []
         for mark in self._right:
@@ -164,9 +165,9 @@ class SoundLearner:
         rise = np.convolve(np.mean(rises, 0), [1, 2, 1], "same")
         bands = np.flatnonzero(rise >= _IN_BAND * rise.max()).tolist()
         columns = int(np.clip(length / stretch.column_length, *_COLUMNS))
-        return View(max(bands[0] - _SPARE_BANDS, 0), min(bands[-1] + 1 + _SPARE_BANDS, len(rise)), columns)
+        return TemplateView(max(bands[0] - _SPARE_BANDS, 0), min(bands[-1] + 1 + _SPARE_BANDS, len(rise)), columns)
 
-    def _plain_sound(self, templates: Matrix) -> Sound:
+    def _plain_sound(self, templates: Matrix) -> ExampleSound:
         """With its templates, but without new probes."""
         wrong = self._described(self._wrong)
         if earlier := self._earlier:
@@ -175,7 +176,9 @@ class SoundLearner:
         nothing = np.zeros(0, np.float32)
         probes = (nothing, nothing, nothing)
         right, wrong = _templates(templates), _templates(wrong, 2)
-        return Sound(self._label, self._pace.speed, self._view, 0, right, wrong, *probes, USUAL_WEIGHTS)
+        return ExampleSound(
+            self._label, self._pace.speed, self._view, 0, right, wrong, *probes, USUAL_WEIGHTS, self._akin()
+        )
 
     def _bar(self, templates: Matrix) -> float:
         """About the likeness that a further event would have."""
@@ -184,10 +187,10 @@ class SoundLearner:
         likeness = self._view.likeness(templates, templates)[~np.eye(len(templates), dtype=bool)]
         return float(np.quantile(_overall(likeness.reshape(len(templates), -1)), 0.25))
 
-    def _marked(self, place: Place) -> Spans:
+    def _marked(self, place: HeardStretch) -> Spans:
         return np.array([m[1:] for m in self._all_right if m.recording is place.recording]).reshape(-1, 2)
 
-    def _sample(self, place: Place, plain: Sound, bar: float) -> _Sample:
+    def _sample(self, place: HeardStretch, plain: ExampleSound, bar: float) -> _Sample:
         spans = plain.peaks(place.stretch)
         marked = self._marked(place)
         spans = spans[iou(spans, marked).max(1, initial=0) < 0.3]
@@ -219,17 +222,28 @@ class SoundLearner:
             if number < len(samples):
                 own = np.where(common(windows, samples[number].spans) > 0, samples[number].doubt, 1).min(1, initial=1)
             doubt.append(own * ~common(windows, marked).any(1))
-        right, wrong = ([self._windows_of(mark) for mark in marks] for marks in (self._right, self._wrong))
+        right, wrong = (
+            [self._around(mark).embeddings[self._windows_of(mark)] for mark in marks]
+            for marks in (self._right, self._wrong)
+        )
         wrong = [rows for rows in wrong if not any((row == own).all(1).any() for own in right for row in rows)]
         inputs = [embedding_inputs(np.vstack([embeddings[:0], *rows]), centre) for rows in (right, wrong, [embeddings])]
         owners = np.arange(len(right)).repeat([len(rows) for rows in right])
         prior = self._earlier.embedding_probe if self._earlier else None
         return centre, self._probes(inputs, owners, np.concatenate(doubt), prior)
 
-    def _windows_of(self, mark: Mark) -> Matrix:
-        stretch = self._around(mark)
-        shares = common(mark.span, stretch.windows)[0]
-        return stretch.embeddings[shares >= 0.6 * shares.max()]
+    def _windows_of(self, mark: Mark) -> np.ndarray:
+        shares = common(mark.span, self._around(mark).windows)[0]
+        return shares >= 0.6 * shares.max(initial=0)
+
+    def _akin(self) -> int | None:
+        """Of the classifier's labels that it hears in the examples, the one that it hears least elsewhere."""
+        if not (self._network and self._around(self._right[0]).logits.size):
+            return None
+        heard = np.mean([self._around(m).logits[self._windows_of(m)].max(0) for m in self._right], 0, dtype=float)
+        numbers = np.flatnonzero(heard >= _HEARD)
+        elsewhere = np.vstack([stretch.logits[:, numbers] for _, stretch in self._background]).mean(0, dtype=float)
+        return int(numbers[(heard[numbers] - elsewhere / 2).argmax()]) if len(numbers) else None
 
     @property
     def _num_partial(self) -> int:
@@ -258,17 +272,17 @@ class SoundLearner:
             probes[0, -1] -= np.quantile(presumed @ probes[0], _LIKELIEST) - np.quantile(presumed @ prior, _LIKELIEST)
         return probes
 
-    def _timed(self, stretch: Stretch, sound: Sound) -> Callable[[int], np.ndarray]:
+    def _timed(self, stretch: Stretch, sound: ExampleSound) -> Callable[[int], np.ndarray]:
         return timed_events(self._network, stretch, [sound])[0] if self._network else lambda unit: _NO_EVENTS
 
-    def _evidence_near(self, mark: Mark, judge: Sound, timed: np.ndarray) -> Matrix:
+    def _evidence_near(self, mark: Mark, judge: ExampleSound, timed: np.ndarray) -> Matrix:
         """Of the candidates that would count as finding it."""
         stretch = self._around(mark)
         spans = np.vstack([judge.peaks(stretch), timed[:, :2]]) if self._network else mark.span
         spans = spans[iou(spans, mark.span)[:, 0] >= 0.3]
         return judge.evidence(stretch, spans if len(spans) else mark.span, timed)
 
-    def _other_events(self, sample: _Sample, sound: Sound, unit: int) -> tuple[Matrix, Matrix]:
+    def _other_events(self, sample: _Sample, sound: ExampleSound, unit: int) -> tuple[Matrix, Matrix]:
         """The evidence of the events that would be found in a sample, and the doubt of each."""
         stretch = sample.place.stretch
         timed = self._timed(stretch, sound)(unit)

@@ -15,7 +15,7 @@ from ...core.events import Span
 from ...core.paths import digest
 from ...datasets.recordings import Recording
 from ...detection.boundaries.features import COLUMN_LENGTH
-from ...detection.examples.stretches import LiveHearing, Spans
+from ...detection.examples.stretches import HeardWindows, LiveHearing
 from ...storage.cache import Arrays, shared_cache
 from ..extents import Extents
 
@@ -37,10 +37,10 @@ class StoredHearing:
         first = min(round(start * speed / COLUMN_LENGTH), len(levels) - 1)
         return np.exp(levels[first : max(round(end * speed / COLUMN_LENGTH), first + 1)], dtype=np.float32)
 
-    def windows(self, start: float, end: float) -> tuple[Spans, Matrix]:
-        spans, embeddings = (self._arrays[1.0][name] for name in ("windows", "embeddings"))
+    def windows(self, start: float, end: float) -> HeardWindows:
+        spans, embeddings, logits = (self._arrays[1.0][name] for name in HeardWindows._fields)
         rows = (spans[:, 1] > start) & (spans[:, 0] < end)
-        return spans[rows], embeddings[rows]
+        return HeardWindows(spans[rows], embeddings[rows], logits[rows])
 
 
 class Listening:
@@ -60,7 +60,7 @@ class Listening:
         def arrays_at(speed: float) -> Arrays:
             classifier = self.classifier if speed == 1 else None
             return shared_cache().get(
-                ("heard", classifier and classifier.identity, speed, key),
+                ("hearing", classifier and classifier.identity, speed, key),
                 lambda: _hear(self._extents.audio(recording), recording.name, classifier, speed, go_on),
             )
 
@@ -95,15 +95,14 @@ def _hear(source: Any, name: str, classifier: Classifier | None, speed: float, g
     hearing = LiveHearing(buffer, classifier)
     chunk = _CHUNK * COLUMN_LENGTH / speed
     levels: list[np.ndarray] = []
-    windows: dict[tuple[float, ...], Matrix] = {}
+    windows: list[HeardWindows] = []
 
     def take() -> None:
         go_on()
         start = len(levels) * chunk
         end = min(start + chunk, buffer.end)
         levels.append(np.log(hearing.power(start, end, speed) + 1e-30).astype(np.float16))
-        spans, embeddings = hearing.windows(start, end)
-        windows.update(zip(map(tuple, spans.tolist()), embeddings, strict=True))
+        windows.append(hearing.windows(start, end))
         hearing.forget(start)
         buffer.forget(start)
 
@@ -113,9 +112,7 @@ def _hear(source: Any, name: str, classifier: Classifier | None, speed: float, g
             take()
     while not levels or len(levels) * chunk < buffer.end:
         take()
-    return {
-        "levels": np.concatenate(levels),
-        "windows": np.array(list(windows), float).reshape(-1, 2),
-        "embeddings": np.stack(list(windows.values())) if windows else np.zeros((0, 0), np.float32),
-        "end": np.array([buffer.end]),
-    }
+    joined = HeardWindows(*map(np.concatenate, zip(*windows, strict=True)))
+    rows = np.unique(joined.spans[:, 0], return_index=True)[1]  # one on the border of two chunks is there twice
+    once = {name: array[rows] for name, array in joined._asdict().items()}
+    return {"levels": np.concatenate(levels), "end": np.array([buffer.end]), **once}

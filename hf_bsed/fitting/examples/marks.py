@@ -45,7 +45,7 @@ class Mark(NamedTuple):
         return f"{self.recording.name} at {offset + self.start:g} s"
 
 
-class Place(NamedTuple):
+class HeardStretch(NamedTuple):
     recording: Recording
     stretch: Stretch
 
@@ -59,7 +59,7 @@ class Surroundings:
         self._show_progress = show_progress
         self._unreadable: set[int] = set()
         self._stretches: dict[tuple[int, Pace, float], Stretch] = {}
-        self._backgrounds: dict[Pace, list[Place]] = {}
+        self._backgrounds: dict[Pace, list[HeardStretch]] = {}
         #: By label.
         self.right: dict[str, list[Mark]] = {}
         self.wrong: dict[str, list[Mark]] = {}
@@ -113,7 +113,7 @@ class Surroundings:
             self._stretches[key] = pace.around(self._listening.of(mark.recording), middle)
         return self._stretches[key]
 
-    def background(self, pace: Pace) -> list[Place]:
+    def background(self, pace: Pace) -> list[HeardStretch]:
         """In a random order, and from as many recordings as there are."""
         if pace not in self._backgrounds:
             rng = random.Random(0)
@@ -125,7 +125,7 @@ class Surroundings:
                     hearing = self._listening.of(recording)
                     times = np.arange(0, max(hearing.end - pace.margin, 1e-6), pace.stride).tolist()
                     times = rng.sample(times, min(len(times), math.ceil(share / pace.stride)))
-                    places += [Place(recording, pace.around(hearing, time + pace.stride / 2)) for time in times]
+                    places += [HeardStretch(recording, pace.around(hearing, time + pace.stride / 2)) for time in times]
                 except AudioError as error:
                     self._skip(recording, error)
                     continue

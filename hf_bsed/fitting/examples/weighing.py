@@ -20,6 +20,7 @@ _USUAL = {
     Evidence.FAINTER: -1.6,
     Evidence.LOUDER: -0.8,
     Evidence.LIKE_WRONG: -10.0,
+    Evidence.CLASSIFIER: 0.6,
     Evidence.BIAS: 0.0,
 }
 #: Those that suit most sounds.
@@ -32,6 +33,7 @@ _GROUPS = np.array(
             (Evidence.BEST_LIKENESS, Evidence.MEAN_LIKENESS, Evidence.SPECTRUM),
             Evidence.SHAPE_PROBE,
             Evidence.EMBEDDING_PROBE,
+            Evidence.CLASSIFIER,
             Evidence.PRESENCE,
         )
     ]
