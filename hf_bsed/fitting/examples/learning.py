@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...classifiers.features import Matrix
+from ...classifiers.names import names_of
 from ...classifiers.probe import sigmoid
 from ...detection.boundaries.network import Network
 from ...detection.examples.sounds import (
@@ -237,9 +238,12 @@ class SoundLearner:
         return shares >= 0.6 * shares.max(initial=0)
 
     def _akin(self) -> int | None:
-        """Of the classifier's labels that it hears in the examples, the one that it hears least elsewhere."""
-        if not (self._network and self._around(self._right[0]).logits.size):
+        """The classifier's label of that name; or of those that it hears in the examples, the rarest elsewhere."""
+        known = self._surroundings.classifier_labels
+        if not (self._network and known):
             return None
+        if named := names_of(known).find(self._label):
+            return known.index(named[0])
         heard = np.mean([self._around(m).logits[self._windows_of(m)].max(0) for m in self._right], 0, dtype=float)
         numbers = np.flatnonzero(heard >= _HEARD)
         elsewhere = np.vstack([stretch.logits[:, numbers] for _, stretch in self._background]).mean(0, dtype=float)

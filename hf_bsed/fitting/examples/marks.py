@@ -60,6 +60,7 @@ class Surroundings:
         self._unreadable: set[int] = set()
         self._stretches: dict[tuple[int, Pace, float], Stretch] = {}
         self._backgrounds: dict[Pace, list[HeardStretch]] = {}
+        self.classifier_labels = listening.classifier.description.labels if listening.classifier else []
         #: By label.
         self.right: dict[str, list[Mark]] = {}
         self.wrong: dict[str, list[Mark]] = {}
