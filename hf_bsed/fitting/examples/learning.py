@@ -24,7 +24,7 @@ from ...detection.examples.stretches import Pace, Spans, Stretch, common, iou
 from ...detection.examples.templates import TemplateView
 from ..regression import solve
 from .marks import HeardStretch, Mark, Surroundings
-from .weighing import USUAL_WEIGHTS, weighed
+from .weighing import usual_weights, weighed
 
 _MOST_MARKS = 40  # of each verdict
 _MOST_TEMPLATES = 20
@@ -129,14 +129,18 @@ class SoundLearner:
             [iou(m.span, t(unit)).max(initial=0) for unit in (0, 1)] for m, t in zip(self._right, timed, strict=True)
         ]
         unit = int(np.mean(fits, 0).argmax())
+        usual = usual_weights(
+            float(np.mean(fits, 0)[unit]), sum(len(each.stretch.windows) for each in self._background)
+        )
+        sound = replace(sound, unit=unit, weights=usual)
         held_out = [
             self._evidence_near(mark, judge, own(unit))
             for mark, judge, own in zip(self._right, judges, timed, strict=True)
         ]
-        others, doubt = map(np.concatenate, zip(*(self._other_events(s, sound, unit) for s in samples), strict=True))
-        weights = weighed(held_out, others, doubt)
+        others, doubt = map(np.concatenate, zip(*(self._other_events(s, sound) for s in samples), strict=True))
+        weights = weighed(usual, held_out, others, doubt)
         scores = np.array([(rows @ weights).max() for rows in held_out], np.float32)
-        sound = replace(sound, unit=unit, weights=weights)
+        sound = replace(sound, weights=weights)
         return LearnedSound(
             sound,
             self._right,
@@ -177,9 +181,7 @@ class SoundLearner:
         nothing = np.zeros(0, np.float32)
         probes = (nothing, nothing, nothing)
         right, wrong = _templates(templates), _templates(wrong, 2)
-        return ExampleSound(
-            self._label, self._pace.speed, self._view, 0, right, wrong, *probes, USUAL_WEIGHTS, self._akin()
-        )
+        return ExampleSound(self._label, self._pace.speed, self._view, 0, right, wrong, *probes, nothing, self._akin())
 
     def _bar(self, templates: Matrix) -> float:
         """About the likeness that a further event would have."""
@@ -286,15 +288,15 @@ class SoundLearner:
         spans = spans[iou(spans, mark.span)[:, 0] >= 0.3]
         return judge.evidence(stretch, spans if len(spans) else mark.span, timed)
 
-    def _other_events(self, sample: _Sample, sound: ExampleSound, unit: int) -> tuple[Matrix, Matrix]:
+    def _other_events(self, sample: _Sample, sound: ExampleSound) -> tuple[Matrix, Matrix]:
         """The evidence of the events that would be found in a sample, and the doubt of each."""
         stretch = sample.place.stretch
-        timed = self._timed(stretch, sound)(unit)
+        timed = self._timed(stretch, sound)(sound.unit)
         further = timed[iou(timed, self._marked(sample.place)).max(1, initial=0) < 0.3, :2]
         spans = np.vstack([sample.spans, further])
         described = np.vstack([sample.described, self._view.describe(stretch, further)])
         evidence = sound.evidence(stretch, spans, timed, described)
-        rows, spans = best_apart(spans, evidence @ USUAL_WEIGHTS)
+        rows, spans = best_apart(spans, evidence @ sound.weights)
         return evidence[rows], np.where(iou(spans, sample.spans) >= 0.3, sample.doubt, 1).min(1, initial=1)
 
 

@@ -9,22 +9,20 @@ from ...classifiers.probe import sigmoid
 from ...detection.examples.sounds import Evidence
 
 _USUAL = {
-    Evidence.BEST_LIKENESS: 3.0,
+    Evidence.BEST_LIKENESS: 4.5,
     Evidence.MEAN_LIKENESS: 2.0,
     Evidence.SPECTRUM: 1.0,
     Evidence.SHAPE_PROBE: 1.0,
-    Evidence.EMBEDDING_PROBE: 1.2,
-    Evidence.PRESENCE: 3.0,
+    Evidence.EMBEDDING_PROBE: 1.3,
+    Evidence.PRESENCE: 7.0,
     Evidence.IS_TIMED: -0.4,
     Evidence.ODD_LENGTH: -0.7,
-    Evidence.FAINTER: -1.6,
+    Evidence.FAINTER: -2.0,
     Evidence.LOUDER: -0.8,
     Evidence.LIKE_WRONG: -10.0,
     Evidence.CLASSIFIER: 0.6,
     Evidence.BIAS: 0.0,
 }
-#: Those that suit most sounds.
-USUAL_WEIGHTS = np.array([_USUAL[kind] for kind in Evidence], np.float32)
 #: The weights in a row change by one factor.
 _GROUPS = np.array(
     [
@@ -40,6 +38,7 @@ _GROUPS = np.array(
 )
 _PENALTY = 3.0  # on the squared logarithms of those factors
 _RIVALS = 200
+_SOME_WINDOWS = 15  # from which a classifier's evidence counts half
 USUAL_THRESHOLD = 0.1
 #: A good threshold lies a share of the way from a quantile of the other events' logits to the examples', less a bit.
 #: The share is lower for a single example, which has seen itself.
@@ -50,15 +49,28 @@ _LENIENCY = 1.1
 _GAP = 8.0  # logits below the examples, at which an event stands in where there are no others
 
 
-def weighed(held_out: Sequence[Matrix], others: Matrix, doubt: Matrix) -> Matrix:
+def usual_weights(fit: float, num_windows: int) -> Matrix:
+    """Those that suit most sounds.
+
+    Args:
+        fit: the mean intersection over union of the examples with the boundary network's events.
+        num_windows: of other audio, that the classifier has heard.
+    """
+    weights = np.array([_USUAL[kind] for kind in Evidence], np.float32)
+    weights[Evidence.PRESENCE] *= fit
+    weights[[Evidence.EMBEDDING_PROBE, Evidence.CLASSIFIER]] *= num_windows / (num_windows + _SOME_WINDOWS)
+    return weights
+
+
+def weighed(usual: Matrix, held_out: Sequence[Matrix], others: Matrix, doubt: Matrix) -> Matrix:
     """With the bias at which a raw score of `USUAL_THRESHOLD` lies between the examples and the other events.
 
     Args:
         held_out: for each example, the evidence of the candidates that would find it. A single one has seen itself.
         others: that of the events in other audio. Their `doubt` is low if they may well be right.
     """
-    right = np.array([rows[(rows @ USUAL_WEIGHTS).argmax()] for rows in held_out])
-    weights = _ranking_best(right, others, doubt) if len(right) > 1 else USUAL_WEIGHTS
+    right = np.array([rows[(rows @ usual).argmax()] for rows in held_out])
+    weights = _ranking_best(usual, right, others, doubt) if len(right) > 1 else usual
     typical = float((right @ weights).mean())
     scores = np.append(others @ weights, typical - _GAP)
     rival = np.quantile(scores, _RIVAL, weights=np.append(doubt, 1.0), method="inverted_cdf")
@@ -70,13 +82,13 @@ def biased(weights: Matrix, logits: float) -> Matrix:
     return (weights + logits * (np.arange(len(Evidence)) == Evidence.BIAS)).astype(np.float32)
 
 
-def _ranking_best(right: Matrix, others: Matrix, doubt: Matrix) -> Matrix:
+def _ranking_best(usual: Matrix, right: Matrix, others: Matrix, doubt: Matrix) -> Matrix:
     from scipy import optimize  # slow to import
 
-    rivals = np.argsort(-others @ USUAL_WEIGHTS)[:_RIVALS]
+    rivals = np.argsort(-others @ usual)[:_RIVALS]
 
     def weights(logarithms: np.ndarray) -> np.ndarray:
-        return USUAL_WEIGHTS * np.exp(logarithms @ _GROUPS)
+        return usual * np.exp(logarithms @ _GROUPS)
 
     def loss(logarithms: np.ndarray) -> float:
         """The logarithm of each example's rank among the other events, smoothed."""
