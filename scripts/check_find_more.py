@@ -43,7 +43,7 @@ def draw(page: Any, name: str, call: Event) -> None:
     page.fill("#new-label", call["label"])
     page.keyboard.press("Enter")
     while point(page, call["end"])[0] - point(page, call["start"])[0] < 60:
-        page.mouse.move(*point(page, (call["start"] + call["end"]) / 2))
+        page.mouse.move(*point(page, call["start"] if call["start"] < 1 else call["end"]))
         page.mouse.wheel(0, -100)
         page.wait_for_timeout(200)
     page.mouse.move(*point(page, call["start"]))
@@ -100,6 +100,7 @@ def main() -> None:
     parser.add_argument("--species", type=int, default=10)
     parser.add_argument("--model", default="birdnet")
     parser.add_argument("--folder", type=Path, help="keeps the copies of the audio, for another run")
+    parser.add_argument("--after", type=int, default=0, help="leave out this many of the commonest")
     args = parser.parse_args()
     truth, examples = (hf_bsed.read_labels(args.data / name) for name in ("train.tsv", "examples.tsv"))
     labels: dict[str, str] = {}
@@ -113,7 +114,7 @@ def main() -> None:
         for name in (name for name in truth if not (folder / name).exists()):
             shutil.copyfile(args.data / "audio" / name, folder / name)
         browser = playwright.chromium.launch(executable_path=program, args=["--disable-gpu", "--disable-quic"])
-        for label in list(labels.values())[: args.species]:
+        for label in list(labels.values())[args.after : args.species]:
             name, call = next((name, e) for name, events in examples.items() for e in events if e["label"] == label)
             flags = ["--model", args.model, "--checks", f"{root}/{label}.tsv", "--port", "0"]
             command = [sys.executable, "-m", "hf_bsed", "review", str(folder), *flags]
