@@ -24,7 +24,7 @@ from .checks import STRETCH, Check, Checks
 logger = logging.getLogger(__name__)
 
 _SUGGESTIONS = 3000  # of a label in the whole folder, besides those already checked
-_LEAST = 3  # of a label in each recording
+_LEAST = 24  # of a label in each recording, as the best matches that fill a grid may all lie in one
 _ENOUGH_RIGHT = 3  # before a fit knows a label better than a model without a second stage does
 _REFIT_AFTER = 5.0  # seconds, while more recordings are being heard
 
