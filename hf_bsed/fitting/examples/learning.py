@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...classifiers.features import Matrix
+from ...classifiers.names import names_of
 from ...classifiers.probe import sigmoid
 from ...detection.boundaries.network import Network
 from ...detection.examples.sounds import (
-    Sound,
+    ExampleSound,
     best_apart,
     compressed,
     embedding_inputs,
@@ -20,10 +21,10 @@ from ...detection.examples.sounds import (
     timed_events,
 )
 from ...detection.examples.stretches import Pace, Spans, Stretch, common, iou
-from ...detection.examples.templates import View
+from ...detection.examples.templates import TemplateView
 from ..regression import solve
-from .marks import Mark, Place, Surroundings
-from .weighing import USUAL_WEIGHTS, weighed
+from .marks import HeardStretch, Mark, Surroundings
+from .weighing import usual_weights, weighed
 
 _MOST_MARKS = 40  # of each verdict
 _MOST_TEMPLATES = 20
@@ -40,6 +41,7 @@ _FALSE_ALARM = 4.0
 _PRESUMED = 240.0
 _NEARBY = 0.3  # the weight of a sound in a recording that has an example
 _ALIKE = 0.6  # the likeness from which a sound elsewhere may well be another event
+_HEARD = -3.0  # the mean logit from which a classifier hears one of its labels in the examples
 _BELOW = 0.1
 _LIKELIEST = 0.98
 _NO_EVENTS = np.zeros((0, 3))
@@ -52,7 +54,7 @@ class LearnedSound(NamedTuple):
     `doubt` is low for those of the `others` that may well be right.
     """
 
-    sound: Sound
+    sound: ExampleSound
     marks: list[Mark]
     likeness: Matrix
     held_out: Matrix
@@ -63,7 +65,7 @@ class LearnedSound(NamedTuple):
 class _Sample(NamedTuple):
     """A stretch's candidates. `doubt` is low for those that may be further events."""
 
-    place: Place
+    place: HeardStretch
     spans: Spans
     described: Matrix
     doubt: Matrix
@@ -86,7 +88,7 @@ class SoundLearner:
         surroundings: Surroundings,
         seconds: float,
         network: Network | None,
-        earlier: Sound | None = None,
+        earlier: ExampleSound | None = None,
     ) -> None:
         self._label = label
         self._network = network
@@ -127,14 +129,18 @@ class SoundLearner:
             [iou(m.span, t(unit)).max(initial=0) for unit in (0, 1)] for m, t in zip(self._right, timed, strict=True)
         ]
         unit = int(np.mean(fits, 0).argmax())
+        usual = usual_weights(
+            float(np.mean(fits, 0)[unit]), sum(len(each.stretch.windows) for each in self._background)
+        )
+        sound = replace(sound, unit=unit, weights=usual)
         held_out = [
             self._evidence_near(mark, judge, own(unit))
             for mark, judge, own in zip(self._right, judges, timed, strict=True)
         ]
-        others, doubt = map(np.concatenate, zip(*(self._other_events(s, sound, unit) for s in samples), strict=True))
-        weights = weighed(held_out, others, doubt)
+        others, doubt = map(np.concatenate, zip(*(self._other_events(s, sound) for s in samples), strict=True))
+        weights = weighed(usual, held_out, others, doubt)
         scores = np.array([(rows @ weights).max() for rows in held_out], np.float32)
-        sound = replace(sound, unit=unit, weights=weights)
+        sound = replace(sound, weights=weights)
         return LearnedSound(
             sound,
             self._right,
@@ -151,7 +157,7 @@ class SoundLearner:
         rows = [self._view.describe(self._around(mark), mark.span + mark.length * shifts) for mark in marks]
         return np.vstack([np.zeros((0, self._view.size), np.float32), *rows])
 
-    def _choose_view(self, length: float) -> View:
+    def _choose_view(self, length: float) -> TemplateView:
         """The bands in which the examples rise above their stretches."""
         rises = []
         for mark in self._right:
@@ -164,9 +170,9 @@ class SoundLearner:
         rise = np.convolve(np.mean(rises, 0), [1, 2, 1], "same")
         bands = np.flatnonzero(rise >= _IN_BAND * rise.max()).tolist()
         columns = int(np.clip(length / stretch.column_length, *_COLUMNS))
-        return View(max(bands[0] - _SPARE_BANDS, 0), min(bands[-1] + 1 + _SPARE_BANDS, len(rise)), columns)
+        return TemplateView(max(bands[0] - _SPARE_BANDS, 0), min(bands[-1] + 1 + _SPARE_BANDS, len(rise)), columns)
 
-    def _plain_sound(self, templates: Matrix) -> Sound:
+    def _plain_sound(self, templates: Matrix) -> ExampleSound:
         """With its templates, but without new probes."""
         wrong = self._described(self._wrong)
         if earlier := self._earlier:
@@ -175,7 +181,7 @@ class SoundLearner:
         nothing = np.zeros(0, np.float32)
         probes = (nothing, nothing, nothing)
         right, wrong = _templates(templates), _templates(wrong, 2)
-        return Sound(self._label, self._pace.speed, self._view, 0, right, wrong, *probes, USUAL_WEIGHTS)
+        return ExampleSound(self._label, self._pace.speed, self._view, 0, right, wrong, *probes, nothing, self._akin())
 
     def _bar(self, templates: Matrix) -> float:
         """About the likeness that a further event would have."""
@@ -184,10 +190,10 @@ class SoundLearner:
         likeness = self._view.likeness(templates, templates)[~np.eye(len(templates), dtype=bool)]
         return float(np.quantile(_overall(likeness.reshape(len(templates), -1)), 0.25))
 
-    def _marked(self, place: Place) -> Spans:
+    def _marked(self, place: HeardStretch) -> Spans:
         return np.array([m[1:] for m in self._all_right if m.recording is place.recording]).reshape(-1, 2)
 
-    def _sample(self, place: Place, plain: Sound, bar: float) -> _Sample:
+    def _sample(self, place: HeardStretch, plain: ExampleSound, bar: float) -> _Sample:
         spans = plain.peaks(place.stretch)
         marked = self._marked(place)
         spans = spans[iou(spans, marked).max(1, initial=0) < 0.3]
@@ -219,17 +225,31 @@ class SoundLearner:
             if number < len(samples):
                 own = np.where(common(windows, samples[number].spans) > 0, samples[number].doubt, 1).min(1, initial=1)
             doubt.append(own * ~common(windows, marked).any(1))
-        right, wrong = ([self._windows_of(mark) for mark in marks] for marks in (self._right, self._wrong))
+        right, wrong = (
+            [self._around(mark).embeddings[self._windows_of(mark)] for mark in marks]
+            for marks in (self._right, self._wrong)
+        )
         wrong = [rows for rows in wrong if not any((row == own).all(1).any() for own in right for row in rows)]
         inputs = [embedding_inputs(np.vstack([embeddings[:0], *rows]), centre) for rows in (right, wrong, [embeddings])]
         owners = np.arange(len(right)).repeat([len(rows) for rows in right])
         prior = self._earlier.embedding_probe if self._earlier else None
         return centre, self._probes(inputs, owners, np.concatenate(doubt), prior)
 
-    def _windows_of(self, mark: Mark) -> Matrix:
-        stretch = self._around(mark)
-        shares = common(mark.span, stretch.windows)[0]
-        return stretch.embeddings[shares >= 0.6 * shares.max()]
+    def _windows_of(self, mark: Mark) -> np.ndarray:
+        shares = common(mark.span, self._around(mark).windows)[0]
+        return shares >= 0.6 * shares.max(initial=0)
+
+    def _akin(self) -> int | None:
+        """The classifier's label of that name; or of those that it hears in the examples, the rarest elsewhere."""
+        known = self._surroundings.classifier_labels
+        if not (self._network and known):
+            return None
+        if named := names_of(known).find(self._label):
+            return known.index(named[0])
+        heard = np.mean([self._around(m).logits[self._windows_of(m)].max(0) for m in self._right], 0, dtype=float)
+        numbers = np.flatnonzero(heard >= _HEARD)
+        elsewhere = np.vstack([stretch.logits[:, numbers] for _, stretch in self._background]).mean(0, dtype=float)
+        return int(numbers[(heard[numbers] - elsewhere / 2).argmax()]) if len(numbers) else None
 
     @property
     def _num_partial(self) -> int:
@@ -258,25 +278,25 @@ class SoundLearner:
             probes[0, -1] -= np.quantile(presumed @ probes[0], _LIKELIEST) - np.quantile(presumed @ prior, _LIKELIEST)
         return probes
 
-    def _timed(self, stretch: Stretch, sound: Sound) -> Callable[[int], np.ndarray]:
+    def _timed(self, stretch: Stretch, sound: ExampleSound) -> Callable[[int], np.ndarray]:
         return timed_events(self._network, stretch, [sound])[0] if self._network else lambda unit: _NO_EVENTS
 
-    def _evidence_near(self, mark: Mark, judge: Sound, timed: np.ndarray) -> Matrix:
+    def _evidence_near(self, mark: Mark, judge: ExampleSound, timed: np.ndarray) -> Matrix:
         """Of the candidates that would count as finding it."""
         stretch = self._around(mark)
         spans = np.vstack([judge.peaks(stretch), timed[:, :2]]) if self._network else mark.span
         spans = spans[iou(spans, mark.span)[:, 0] >= 0.3]
         return judge.evidence(stretch, spans if len(spans) else mark.span, timed)
 
-    def _other_events(self, sample: _Sample, sound: Sound, unit: int) -> tuple[Matrix, Matrix]:
+    def _other_events(self, sample: _Sample, sound: ExampleSound) -> tuple[Matrix, Matrix]:
         """The evidence of the events that would be found in a sample, and the doubt of each."""
         stretch = sample.place.stretch
-        timed = self._timed(stretch, sound)(unit)
+        timed = self._timed(stretch, sound)(sound.unit)
         further = timed[iou(timed, self._marked(sample.place)).max(1, initial=0) < 0.3, :2]
         spans = np.vstack([sample.spans, further])
         described = np.vstack([sample.described, self._view.describe(stretch, further)])
         evidence = sound.evidence(stretch, spans, timed, described)
-        rows, spans = best_apart(spans, evidence @ USUAL_WEIGHTS)
+        rows, spans = best_apart(spans, evidence @ sound.weights)
         return evidence[rows], np.where(iou(spans, sample.spans) >= 0.3, sample.doubt, 1).min(1, initial=1)
 
 
