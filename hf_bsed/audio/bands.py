@@ -96,7 +96,7 @@ def _against_surroundings(event: Power, around: Power, rumble: int) -> tuple[flo
 
 
 def _standing_out(
-    event: Power, background: Power, rumble: int, usual: Power | float = 0.0
+    event: Power, background: Power, rumble: int, usual: Power | float = 0.0, least_rise: float = 0.0
 ) -> tuple[float, float] | None:
     """The edges, in bins, of the bands in which the event rises above a background.
 
@@ -104,9 +104,8 @@ def _standing_out(
     """
     ratio = event / np.maximum(background, max(1e-7 * event.max(), 1e-30))
     above = _averaged(np.minimum(ratio, 4 * _CONTRAST)) > _CONTRAST
-    level, rise = (event * above).mean(0), (ratio * above).mean(0)
-    if level[:rumble].any() and (first_clear := (rise > _FLUKE).argmax()) > rumble:
-        level[:first_clear] = 0
+    rise = (ratio * above).mean(0)
+    level = (event * above).mean(0) * (rise > least_rise)
     edges = np.flatnonzero(np.diff(level > 0, prepend=False, append=False)).reshape(-1, 2)
     if not len(edges):
         return None
@@ -120,6 +119,8 @@ def _standing_out(
     main = max(bands, key=lambda band: band.power)
     parts = [band for band in bands if band.belongs_with(main)]
     first, last = _strong(level, _span(parts), _RANGE)
+    if first < rumble and rise.argmax() > _APART * rumble and not least_rise:  # flukes may join rumble to a high call
+        return _standing_out(event, background, rumble, usual, _FLUKE)
     return first - 0.5, last + 0.5
 
 

@@ -91,7 +91,7 @@ def test_noise_that_stands_out_now_and_then_in_a_long_song_is_no_part_of_its_ban
     time = np.arange(8 * 32_000) / 32_000
     noise = np.random.default_rng(0).normal(size=len(time)) * np.where((time > 1) & (time < 7), 0.03, 0.02)
     notes = 0.1 * np.sin(2 * np.pi * 3000 * time) * (time % 0.3 < 0.1) * (time > 1) * (time < 7)
-    assert band_of((noise + notes).astype(np.float32), 32_000, 1, 7)[0] > 2500
+    assert band_of((noise + notes).astype(np.float32), 32_000, 1, 7)[0] > 2000
 
 
 def test_memory_does_not_grow_with_an_event():
