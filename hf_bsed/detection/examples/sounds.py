@@ -23,6 +23,7 @@ UNITS = ("part", "whole")
 _LENGTH_QUANTILES = (0.2, 0.8)  # of the examples, at which templates are slid along
 _LENGTH_SPREAD = 0.3  # that is allowed beyond the examples' own, as a logarithm
 _SAME_UNIT = 2.5  # the ratio of lengths beyond which an event is of another unit: a song, say, and not a note
+_EMBEDDING_LENGTH = 3.0  # which sets how closely a probe may follow its examples
 _STEERING = 1.5  # added to a probe's logits, which are lower than a classifier's
 _EVERYWHERE = 2.0  # the logit that steers where there is no classifier
 _FLAT_WINDOW = 3.0  # seconds
@@ -183,7 +184,7 @@ def compressed(embeddings: Matrix) -> Matrix:
 def embedding_inputs(embeddings: Matrix, centre: Matrix) -> Matrix:
     centred = compressed(embeddings) - centre
     lengths = np.linalg.norm(centred, axis=1, keepdims=True) + np.float32(1e-9)
-    return np.hstack([centred / lengths, np.ones_like(lengths)])
+    return np.hstack([_EMBEDDING_LENGTH * centred / lengths, np.ones_like(lengths)])
 
 
 def timed_events(

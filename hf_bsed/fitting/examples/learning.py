@@ -129,9 +129,9 @@ class SoundLearner:
             [iou(m.span, t(unit)).max(initial=0) for unit in (0, 1)] for m, t in zip(self._right, timed, strict=True)
         ]
         unit = int(np.mean(fits, 0).argmax())
-        usual = usual_weights(
-            float(np.mean(fits, 0)[unit]), sum(len(each.stretch.windows) for each in self._background)
-        )
+        num_windows = sum(len(stretch.windows) for _, stretch in self._background)
+        alike = float(np.median(likeness.max(1))) if partial else _ALIKE
+        usual = usual_weights(float(np.mean(fits, 0)[unit]), alike, num_windows)
         sound = replace(sound, unit=unit, weights=usual)
         held_out = [
             self._evidence_near(mark, judge, own(unit))

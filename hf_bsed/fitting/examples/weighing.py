@@ -13,7 +13,7 @@ _USUAL = {
     Evidence.MEAN_LIKENESS: 2.0,
     Evidence.SPECTRUM: 1.0,
     Evidence.SHAPE_PROBE: 1.0,
-    Evidence.EMBEDDING_PROBE: 1.3,
+    Evidence.EMBEDDING_PROBE: 1.0,
     Evidence.PRESENCE: 7.0,
     Evidence.IS_TIMED: -0.4,
     Evidence.ODD_LENGTH: -0.7,
@@ -38,7 +38,11 @@ _GROUPS = np.array(
 )
 _PENALTY = 3.0  # on the squared logarithms of those factors
 _RIVALS = 200
-_SOME_WINDOWS = 15  # from which a classifier's evidence counts half
+#: The windows of other audio from which the classifier's own label counts half, and from which the probe does.
+_SOME_WINDOWS = 15
+_MANY_WINDOWS = 600
+#: Two likenesses of examples, and the factor of the probe at each: templates say little of a sound that varies.
+_VARYING = ((0.35, 0.8), (9.5, 1.0))
 USUAL_THRESHOLD = 0.1
 #: A good threshold lies a share of the way from a quantile of the other events' logits to the examples', less a bit.
 #: The share is lower for a single example, which has seen itself.
@@ -46,19 +50,24 @@ _RIVAL = 0.95
 _SHARE = 0.5
 _SHARE_OF_ONE = 0.25
 _LENIENCY = 1.1
+#: It rises until so few other events reach it, but stays so many logits below the examples.
+_FEW = 3
+_BELOW_EXAMPLES = 2.0
 _GAP = 8.0  # logits below the examples, at which an event stands in where there are no others
 
 
-def usual_weights(fit: float, num_windows: int) -> Matrix:
+def usual_weights(fit: float, likeness: float, num_windows: int) -> Matrix:
     """Those that suit most sounds.
 
     Args:
         fit: the mean intersection over union of the examples with the boundary network's events.
+        likeness: that of a usual example to the nearest of the others.
         num_windows: of other audio, that the classifier has heard.
     """
     weights = np.array([_USUAL[kind] for kind in Evidence], np.float32)
     weights[Evidence.PRESENCE] *= fit
-    weights[[Evidence.EMBEDDING_PROBE, Evidence.CLASSIFIER]] *= num_windows / (num_windows + _SOME_WINDOWS)
+    weights[Evidence.CLASSIFIER] *= num_windows / (num_windows + _SOME_WINDOWS)
+    weights[Evidence.EMBEDDING_PROBE] *= np.interp(likeness, *_VARYING) * num_windows / (num_windows + _MANY_WINDOWS)
     return weights
 
 
@@ -75,6 +84,10 @@ def weighed(usual: Matrix, held_out: Sequence[Matrix], others: Matrix, doubt: Ma
     scores = np.append(others @ weights, typical - _GAP)
     rival = np.quantile(scores, _RIVAL, weights=np.append(doubt, 1.0), method="inverted_cdf")
     threshold = rival + (_SHARE if len(right) > 1 else _SHARE_OF_ONE) * (typical - rival) - _LENIENCY
+    order = np.argsort(-scores[:-1])
+    beyond_few = scores[order][doubt[order].cumsum() >= _FEW]
+    if len(right) > 1 and len(beyond_few):  # a rare sound's false alarms are rarer than that quantile
+        threshold = max(threshold, min(beyond_few[0], np.median(right @ weights) - _BELOW_EXAMPLES))
     return biased(weights, np.log(USUAL_THRESHOLD / (1 - USUAL_THRESHOLD)) - threshold)
 
 
