@@ -24,7 +24,7 @@ from ...detection.examples.stretches import Pace, Spans, Stretch, common, iou
 from ...detection.examples.templates import TemplateView
 from ..regression import solve
 from .marks import HeardStretch, Mark, Surroundings
-from .weighing import usual_weights, weighed
+from .weighing import ENOUGH_WINDOWS, usual_weights, weighed
 
 _MOST_MARKS = 40  # of each verdict
 _MOST_TEMPLATES = 20
@@ -233,7 +233,8 @@ class SoundLearner:
         inputs = [embedding_inputs(np.vstack([embeddings[:0], *rows]), centre) for rows in (right, wrong, [embeddings])]
         owners = np.arange(len(right)).repeat([len(rows) for rows in right])
         prior = self._earlier.embedding_probe if self._earlier else None
-        return centre, self._probes(inputs, owners, np.concatenate(doubt), prior)
+        probes = self._probes(inputs, owners, np.concatenate(doubt), prior)
+        return centre, probes if self._earlier else probes * min(len(embeddings) / ENOUGH_WINDOWS, 1)
 
     def _windows_of(self, mark: Mark) -> np.ndarray:
         shares = common(mark.span, self._around(mark).windows)[0]

@@ -41,6 +41,8 @@ _RIVALS = 200
 #: The windows of other audio from which the classifier's own label counts half, and from which the probe does.
 _SOME_WINDOWS = 15
 _MANY_WINDOWS = 600
+#: A probe that has heard fewer is shrunk by as much, so that it does not mislead the boundary network either.
+ENOUGH_WINDOWS = 200
 #: Two likenesses of examples, and the factor of the probe at each: templates say little of a sound that varies.
 _VARYING = ((0.35, 0.8), (9.5, 1.0))
 USUAL_THRESHOLD = 0.1
@@ -67,7 +69,8 @@ def usual_weights(fit: float, likeness: float, num_windows: int) -> Matrix:
     weights = np.array([_USUAL[kind] for kind in Evidence], np.float32)
     weights[Evidence.PRESENCE] *= fit
     weights[Evidence.CLASSIFIER] *= num_windows / (num_windows + _SOME_WINDOWS)
-    weights[Evidence.EMBEDDING_PROBE] *= np.interp(likeness, *_VARYING) * num_windows / (num_windows + _MANY_WINDOWS)
+    trust = max(num_windows, ENOUGH_WINDOWS) / (num_windows + _MANY_WINDOWS)
+    weights[Evidence.EMBEDDING_PROBE] *= np.interp(likeness, *_VARYING) * trust
     return weights
 
 
