@@ -13,7 +13,7 @@ from ..decoding.decoder import tidy_time
 from .sounds import ExampleSound, is_of_unit, timed_events
 from .stretches import Hearing, Pace
 
-_FAINTEST = 1e-9  # raw score
+_FAINTEST = 1e-20  # raw score
 _CLEAR = 0.7  # of an event, which must lie after the one that the stride before has given
 
 

@@ -104,7 +104,8 @@ class SoundLearner:
         heard = np.cumsum([(stretch.end - stretch.start) * stretch.speed for _, stretch in self._background])
         self._searched = self._background[: heard.searchsorted(seconds) + 1]
         names = list(dict.fromkeys(mark.recording.name for mark in self._right))
-        groups = [names.index(mark.recording.name) for mark in self._right] if len(names) > 2 else None
+        self._is_from_several = len(names) > 2
+        groups = [names.index(mark.recording.name) for mark in self._right] if self._is_from_several else None
         self._folds = np.array(groups or range(len(self._right)), np.intp) % _FOLDS
 
     def learn(self) -> LearnedSound:
@@ -230,6 +231,8 @@ class SoundLearner:
             for marks in (self._right, self._wrong)
         )
         wrong = [rows for rows in wrong if not any((row == own).all(1).any() for own in right for row in rows)]
+        if self._is_from_several:  # what goes on beside an example is mostly more of the same
+            right = [np.vstack([own, self._beside(mark)]) for own, mark in zip(right, self._right, strict=True)]
         inputs = [embedding_inputs(np.vstack([embeddings[:0], *rows]), centre) for rows in (right, wrong, [embeddings])]
         owners = np.arange(len(right)).repeat([len(rows) for rows in right])
         prior = self._earlier.embedding_probe if self._earlier else None
@@ -239,6 +242,10 @@ class SoundLearner:
     def _windows_of(self, mark: Mark) -> np.ndarray:
         shares = common(mark.span, self._around(mark).windows)[0]
         return shares >= 0.6 * shares.max(initial=0)
+
+    def _beside(self, mark: Mark) -> Matrix:
+        """The embeddings of its windows and of their neighbours."""
+        return self._around(mark).embeddings[np.convolve(self._windows_of(mark), [1, 1, 1])[1:-1] > 0]
 
     def _akin(self) -> int | None:
         """The classifier's label of that name; or of those that it hears in the examples, the rarest elsewhere."""
