@@ -125,7 +125,7 @@ def precisions(trial: Trial, detect: Callable[[Path], list[Event]]) -> dict[str,
                 graded[event["label"]].append((event["score"], is_right))
     results = {}
     for label in labels_in(trial.test):
-        scores, hits = np.array(graded[label] or [(0, 0)]).T
+        scores, hits = np.array(graded[label] or [(0, False)]).T
         count = sum(len(of_label(events, label)) for events in trial.test.values())
         results[label] = average_precision(scores, hits > 0, count)
     return results

@@ -219,6 +219,6 @@ def _odd_ones(learned: LearnedSound) -> list[Mark]:
     if len(learned.marks) < 2:
         return []
     lengths = np.log([mark.length for mark in learned.marks])
-    is_odd = learned.likeness < max(_UNLIKE, _LESS_LIKE * np.median(learned.likeness))
+    is_odd = learned.likeness < max(_UNLIKE, _LESS_LIKE * float(np.median(learned.likeness)))
     is_odd |= np.abs(lengths - np.median(lengths)) > np.log(_ODD_LENGTH)
     return [mark for mark, odd in zip(learned.marks, is_odd, strict=True) if odd]
