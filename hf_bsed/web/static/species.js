@@ -72,7 +72,7 @@ export class SpeciesList {
       const title = hasSites ? `${state}: ${sites.join(", ")}` : state;
       return el("span", { className: `tag ${kind}`, title, ariaLabel: title }, text);
     });
-    const facts = count(detections, "event") + (best === null ? "" : `, best ${best.toFixed(2)}`);
+    const facts = count(detections, "detection") + (best === null ? "" : `, best ${best.toFixed(2)}`);
     const button = el(
       "button",
       { className: "plain", title: label, onclick: () => this.onChoose(label, stateOf(row)) },
