@@ -18,7 +18,7 @@ _LAST_PAGE = 0x4
 
 
 @dataclass(slots=True)
-class Piece:
+class DecodedPiece:
     """Decoded audio or, without a frame, a stretch that could not be decoded. Times are the file's, in seconds."""
 
     frame: av.AudioFrame | None
@@ -32,7 +32,7 @@ class Piece:
     restarts: bool = False
 
 
-def pieces(container: Any, stream: Any, file: View) -> Iterator[Piece]:
+def pieces(container: Any, stream: Any, file: View) -> Iterator[DecodedPiece]:
     """The audio of `stream` in the order in which it is stored."""
     decoded = _decoded(container, stream, file)
     if container.format.name == "ogg":
@@ -40,7 +40,7 @@ def pieces(container: Any, stream: Any, file: View) -> Iterator[Piece]:
     return _from_flac_start(decoded, file) if container.format.name == "flac" else decoded
 
 
-def _from_flac_start(decoded: Iterator[Piece], file: View) -> Iterator[Piece]:
+def _from_flac_start(decoded: Iterator[DecodedPiece], file: View) -> Iterator[DecodedPiece]:
     """Mark a loss if the first frame does not follow the metadata. A clip cut from a longer file also starts late."""
     end = 4
     block = b"\0"
@@ -53,14 +53,14 @@ def _from_flac_start(decoded: Iterator[Piece], file: View) -> Iterator[Piece]:
     yield from decoded
 
 
-def _decoded(container: Any, stream: Any, file: View) -> Iterator[Piece]:
+def _decoded(container: Any, stream: Any, file: View) -> Iterator[DecodedPiece]:
     largest = BARE.get(container.format.name)
     tick = float(stream.time_base)
     good_bytes = 0
     good_seconds = 0.0
     for packet in _packets(container, stream, file):
         if packet is None:
-            yield Piece(None, None, 0.0, None, damaged=True)
+            yield DecodedPiece(None, None, 0.0, None, damaged=True)
             continue
         try:
             frames = packet.decode()
@@ -78,13 +78,13 @@ def _decoded(container: Any, stream: Any, file: View) -> Iterator[Piece]:
                 estimate = packet.size * good_seconds / good_bytes
                 if duration and estimate > 2 * duration:
                     lost = (round(estimate / duration) - (not failed)) * duration
-            yield Piece(None, None, lost, position, damaged=not is_tag)
+            yield DecodedPiece(None, None, lost, position, damaged=not is_tag)
         else:
             good_bytes = good_bytes + packet.size
             good_seconds = good_seconds + duration
         for frame in frames:
             time = None if largest or frame.pts is None else frame.pts * tick
-            yield Piece(frame, time, frame.samples / (frame.rate or 1), position)
+            yield DecodedPiece(frame, time, frame.samples / (frame.rate or 1), position)
 
 
 def _packets(container: Any, stream: Any, file: View) -> Iterator[Any]:
@@ -101,13 +101,13 @@ def _packets(container: Any, stream: Any, file: View) -> Iterator[Any]:
         reached = max(reached, file.tell())
 
 
-def _by_ogg_page(decoded: Iterator[Piece], file: View) -> Iterator[Piece]:
+def _by_ogg_page(decoded: Iterator[DecodedPiece], file: View) -> Iterator[DecodedPiece]:
     """Mark where pages are missing and where a chained stream begins.
 
     An Ogg page states only when it ends. After a loss, FFmpeg may count on from the page before, so such a page is
     held back and dated by the one that follows.
     """
-    held: list[Piece] = []
+    held: list[DecodedPiece] = []
     serial = b""
     number = 0
     count = 0
@@ -133,7 +133,7 @@ def _by_ogg_page(decoded: Iterator[Piece], file: View) -> Iterator[Piece]:
     yield from held
 
 
-def _pages(decoded: Iterator[Piece]) -> Iterator[tuple[int, list[Piece]]]:
+def _pages(decoded: Iterator[DecodedPiece]) -> Iterator[tuple[int, list[DecodedPiece]]]:
     for position, group in itertools.groupby(decoded, lambda piece: piece.position):
         rest = iter(group)
         while page := list(itertools.islice(rest, 255)):  # the most packets that a page holds

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import av
 
-from .packets import Piece
+from .packets import DecodedPiece
 
 #: Seconds by which the timestamps of intact files stray: through rounding, and at the start through codec delays.
 _JITTER = 0.1
@@ -32,7 +32,7 @@ class Timeline:
         self._leap_at: float | None = None
         self._missing = 0.0
 
-    def place(self, pieces: Iterator[Piece]) -> Iterator[av.AudioFrame | float]:
+    def place(self, pieces: Iterator[DecodedPiece]) -> Iterator[av.AudioFrame | float]:
         """Yield frames and, between them, seconds of silence."""
         suspect = False
         for piece, following in itertools.pairwise(itertools.chain(pieces, [None])):
@@ -62,7 +62,7 @@ class Timeline:
     def _affords(self, gap: float) -> bool:
         return gap <= self._max_gap and self._silence + gap <= _MAX_SILENCE + self.length - self._silence
 
-    def _gap_before(self, piece: Piece, following: Piece | None, suspect: bool) -> float:
+    def _gap_before(self, piece: DecodedPiece, following: DecodedPiece | None, suspect: bool) -> float:
         if piece.time is None:
             return 0.0
         if self._origin is None or (piece.restarts and self.length):
