@@ -34,7 +34,7 @@ def run(name: str, args: argparse.Namespace) -> tuple[dict[str, Any], float]:
     else:
         test = rows_of(args.data / corpus / "test.tsv")
     if source == "none":
-        return hf_bsed.evaluate("birdnet", test, label_map=args.species), 0.0
+        return hf_bsed.evaluate("birdnet", test, label_map=args.species, unit="part"), 0.0
 
     sources = training if source == "all" else as_tags(training)
     shutil.rmtree(cache_folder() / "embeddings", ignore_errors=True)

@@ -22,7 +22,7 @@ _CALLERS = ("singer", "animal")
 _KINDS = ("singer", "animal", "everyday", "steady")
 #: How likely each kind is as a source, and then to be named, outdoors and elsewhere.
 _SOURCES = {True: [0.62, 0.2, 0.11, 0.07], False: [0.05, 0.04, 0.76, 0.15]}
-_NAMED = {True: [1, 1, 0.25, 0.25], False: [1, 1, 1, 1]}
+_NAMED: dict[bool, list[float]] = {True: [1, 1, 0.25, 0.25], False: [1, 1, 1, 1]}
 
 
 class Plan(NamedTuple):
@@ -67,7 +67,8 @@ class _Track:
         self.rows[columns] = voice.first + rows.start + (columns + rng.integers(len(rows))) % len(rows)
         ramp = np.minimum(columns - first + 1, first + length - columns) / log_uniform(rng, 1, 50)
         self.decibels[columns] = decibels + 20 * np.log10(ramp.clip(0.1, 1))
-        self._mark(first, *[[(0, length * COLUMN_LENGTH)]] * 2)
+        spans = [(0.0, length * COLUMN_LENGTH)]
+        self._mark(first, spans, spans)
 
     def repeat(self, rng: Rng, voice: Voice, decibels: float) -> None:
         """A voice's sounds, with pauses between them. Some may come from further away."""

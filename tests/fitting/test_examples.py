@@ -138,8 +138,9 @@ def test_audio_may_have_any_form(tmp_path):
 def test_the_folder_holds_no_audio_and_no_path_and_needs_no_torch(tmp_path):
     audio, events = sweeps(3000, 0.2, 16_000)
     path = write_wav(tmp_path / "secret" / "hidden.wav", audio["array"], 16_000)
+    examples = marked(str(path), json.loads(json.dumps(events[:5])))
     code = f"""import hf_bsed, sys
-hf_bsed.from_examples({marked(str(path), json.loads(json.dumps(events[:5])))!r}).save_pretrained({str(tmp_path / "m")!r})
+hf_bsed.from_examples({examples!r}).save_pretrained({str(tmp_path / "m")!r})
 assert not {{"torch", "transformers"}} & set(sys.modules)"""
     subprocess.run([sys.executable, "-c", code], check=True)
     config, card = ((tmp_path / "m" / name).read_text() for name in ("config.json", "README.md"))
