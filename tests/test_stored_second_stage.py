@@ -68,4 +68,5 @@ def test_a_stored_review_opens_with_its_models_thresholds_and_checks(stored):
 
 def test_a_stored_table_is_counted_by_its_list_of_what_was_analysed(stored, cli):
     _, output, _ = cli("summary", stored / "table" / "events.tsv", "--audio-dir", stored / "review", "--per=file")
-    assert output == (stored / "table" / "summary.tsv").read_text()
+    expected = (stored / "table" / "summary.tsv").read_text().splitlines()
+    assert [line.split("\t")[:6] for line in output.splitlines()] == [line.split("\t") for line in expected]

@@ -55,7 +55,7 @@ def test_the_delay_is_kept(detect, delay, threshold, rate, seed):
                 first_seen.remove(in_time[-1])
                 assert all(old["end"] <= e["start"] for old in finals if old["label"] == e["label"])
                 finals.append(e)
-        assert len(stream._held) < (4 + delay) * RATE
+        assert len(stream._network._held) < (4 + delay) * RATE
     assert first_seen or finals
 
 
