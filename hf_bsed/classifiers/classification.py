@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from ..core.errors import BsedError, some
 from ..core.events import Event
 from ..core.paths import PathLike
+from ..core.scale import SECOND_STAGE, to_reported
 from ..core.settings import SecondStage, Settings
-from ..core.thresholds import SECOND_STAGE, ThresholdTable, to_reported
+from ..core.thresholds import ThresholdTable
 from ..storage.downloads import Downloads
 from .features import Features
 from .loading import load_classifier

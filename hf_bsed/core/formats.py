@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .errors import BsedError
-from .thresholds import SECOND_STAGE, SECOND_STAGE_PIVOT, to_raw
+from .scale import SECOND_STAGE, SECOND_STAGE_PIVOT, to_raw
 
 FORMAT_VERSION = 3
 

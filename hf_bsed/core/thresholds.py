@@ -1,39 +1,11 @@
-"""Labels' thresholds, and the one scale of event scores, on which 0.5 is the threshold that was chosen for a label.
-
-Raw scores mean something else for each label. A label's pivot is the raw score that is reported as 0.5.
-The map multiplies the odds by a constant, so it keeps the ranking, and 0 and 1 stay where they are.
-"""
+"""Labels' thresholds and pivots, as a model's settings keep them for each stage."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-if TYPE_CHECKING:
-    from .settings import Settings
-
-Scores = TypeVar("Scores", float, NDArray[np.float64])
-
-#: The pivot that leaves scores as they are.
-NEUTRAL = 0.5
-#: The stage, beside the decoders, under which a config keeps thresholds; and the pivot of a label that has none there.
-SECOND_STAGE = "second_stage"
-SECOND_STAGE_PIVOT = 0.12
-
-
-def to_reported(raw: Scores, pivot: Scores) -> Scores:
-    if isinstance(pivot, float) and pivot == NEUTRAL:  # exactly, and for scores that are no probabilities too
-        return raw
-    in_favour = raw * (1 - pivot)
-    against = (1 - raw) * pivot
-    return in_favour / (in_favour + against)
-
-
-def to_raw(reported: Scores, pivot: Scores) -> Scores:
-    in_favour = reported * pivot
-    against = (1 - reported) * (1 - pivot)
-    return in_favour / (in_favour + against)
+from .scale import NEUTRAL, SECOND_STAGE, SECOND_STAGE_PIVOT, to_raw, to_reported
+from .settings import Settings
 
 
 class ThresholdTable:
@@ -43,7 +15,7 @@ class ThresholdTable:
     """
 
     def __init__(
-        self, settings: "Settings", stage: str, labels: Sequence[str], given: Mapping[str, float] | None = None
+        self, settings: Settings, stage: str, labels: Sequence[str], given: Mapping[str, float] | None = None
     ) -> None:
         self.stage = stage
         self.labels = labels
@@ -61,21 +33,21 @@ class ThresholdTable:
         """On the reported scale."""
         return dict(zip(self.labels, self.reported.tolist(), strict=True))
 
-    def saved_in(self, settings: "Settings", thresholds: Mapping[str, float]) -> "Settings":
+    def saved_in(self, settings: Settings, thresholds: Mapping[str, float]) -> Settings:
         """The settings with these thresholds, which are on the reported scale."""
         pivots = dict(zip(self.labels, self.pivots.tolist(), strict=True))
         raw = {label: round(to_raw(value, pivots[label]), 15) for label, value in thresholds.items()}
         return settings.changed(thresholds=_updated(settings.thresholds, self.stage, raw))
 
 
-def with_operating_points(settings: "Settings", stage: str, raw: Mapping[str, float]) -> "Settings":
+def with_operating_points(settings: Settings, stage: str, raw: Mapping[str, float]) -> Settings:
     """The settings with these thresholds. Unless the model reports raw scores, each is from now on reported as 0.5."""
     reports_raw = settings.score_pivots is None and stage != SECOND_STAGE
     pivots = None if reports_raw else _updated(settings.score_pivots, stage, raw)
     return settings.changed(thresholds=_updated(settings.thresholds, stage, raw), score_pivots=pivots)
 
 
-def without_stage(settings: "Settings", stage: str) -> "Settings":
+def without_stage(settings: Settings, stage: str) -> Settings:
     tables = {"thresholds": settings.thresholds, "score_pivots": settings.score_pivots}
     return settings.changed(
         **{name: table and {k: v for k, v in table.items() if k != stage} for name, table in tables.items()}

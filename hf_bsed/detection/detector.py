@@ -23,8 +23,9 @@ from ..classifiers.protocol import Classifier
 from ..core.bundled import BOUNDARY_GRAPH
 from ..core.errors import AudioError, BsedError, check_number
 from ..core.paths import PathLike, digest
+from ..core.scale import SECOND_STAGE
 from ..core.settings import FINDER_LABEL, Settings, show_notice
-from ..core.thresholds import SECOND_STAGE, ThresholdTable
+from ..core.thresholds import ThresholdTable
 from ..loading.resolving import ResolvedModel, is_onnx, resolve
 from ..storage.downloads import Downloads
 from ..storage.ledger import content_of

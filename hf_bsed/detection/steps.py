@@ -22,7 +22,8 @@ from ..classifiers.features import FeatureExtractor
 from ..classifiers.places import sure_ones
 from ..core.events import LONGEST_HEARD, Event, sort_events
 from ..core.places import LabelSearch
-from ..core.thresholds import ThresholdTable, to_reported
+from ..core.scale import to_reported
+from ..core.thresholds import ThresholdTable
 from .boundaries.network import Network
 from .boundaries.step import ClassifierEvents
 from .decoding.decoder import tidy_time

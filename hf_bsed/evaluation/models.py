@@ -12,8 +12,8 @@ from tqdm.auto import tqdm
 from ..core.errors import AudioError, LabelError, some
 from ..core.events import Event
 from ..core.extras import require
+from ..core.scale import to_reported
 from ..core.settings import Settings
-from ..core.thresholds import to_reported
 from ..datasets import audioset
 from ..datasets.classes import class_of_label, in_terms_of, select_classes
 from ..datasets.loading import load_dataset

@@ -10,8 +10,9 @@ from ..classifiers.probe import Probe
 from ..classifiers.protocol import Classifier
 from ..core.bundled import FINDER_LABEL
 from ..core.errors import LabelError, some
+from ..core.scale import SECOND_STAGE
 from ..core.settings import SecondStage, Settings
-from ..core.thresholds import SECOND_STAGE, ThresholdTable, with_operating_points, without_stage
+from ..core.thresholds import ThresholdTable, with_operating_points, without_stage
 from ..datasets.classes import in_terms_of
 from ..datasets.recordings import Recording
 from .candidates import Candidates

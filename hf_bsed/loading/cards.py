@@ -11,8 +11,9 @@ from huggingface_hub import EvalResult, ModelCardData
 
 from ..classifiers.classification import reported_labels
 from ..core.paths import PathLike
+from ..core.scale import SECOND_STAGE
 from ..core.settings import Settings
-from ..core.thresholds import SECOND_STAGE, ThresholdTable
+from ..core.thresholds import ThresholdTable
 from ..storage.atomic import write_text
 from .licences import hub_licence
 

@@ -12,7 +12,7 @@ import torch
 from torch import Tensor, nn
 from transformers import PreTrainedConfig, PreTrainedModel
 
-from ..core.thresholds import SECOND_STAGE
+from ..core.scale import SECOND_STAGE
 from ..loading.cards import INHERITED_FACTS
 
 logger = logging.getLogger(__name__)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from ..core.errors import AudioError, BsedError
 from ..core.events import Event
 from ..core.paths import digest
-from ..core.thresholds import to_reported
+from ..core.scale import to_reported
 from ..datasets.recordings import Recording, recordings_of
 from ..detection.backends import boundary_network
 from ..detection.examples.sounds import ExampleSound

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from ...core.errors import BsedError, check_names
 from ...core.events import Event
 from ...core.paths import digest
+from ...core.scale import to_reported
 from ...core.settings import Architecture, Decoding, Settings
-from ...core.thresholds import ThresholdTable, to_reported
+from ...core.thresholds import ThresholdTable
 from . import DECODERS, csebb, median, voting
 from .fillers import without_fillers
 from .fitting import fit_events

@@ -12,8 +12,9 @@ from ...classifiers.loading import name_of
 from ...classifiers.probe import sigmoid
 from ...core.errors import AudioError, LabelError
 from ...core.paths import digest
+from ...core.scale import SECOND_STAGE
 from ...core.settings import SecondStage, Settings, StoredExamples
-from ...core.thresholds import SECOND_STAGE, ThresholdTable, with_operating_points, without_stage
+from ...core.thresholds import ThresholdTable, with_operating_points, without_stage
 from ...datasets.classes import in_terms_of
 from ...datasets.recordings import Recording, summary_of
 from ...detection.backends import boundary_network

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support import ROOT, corpus, event, render
 
 import hf_bsed
-from hf_bsed.core.thresholds import to_raw, to_reported
+from hf_bsed.core.scale import to_raw, to_reported
 from hf_bsed.detection.decoding.fillers import without_fillers
 from hf_bsed.detection.detector import Detector
 from hf_bsed.web.model_folders import save_in_place
