@@ -66,6 +66,8 @@ class LastingRun:
             return True
         if self._writer.reads_folder_names and known.where != whole_path(self._writer.files[name]):
             return False
+        if self._writer.reads_tables and self._store.read(known).told != self._writer.told_of(name):
+            return False
         if not self._writer.writes_about_each:
             return True
         kept = self._store.read(known)
@@ -105,7 +107,8 @@ class LastingRun:
                 logger.error("%s: %s.", error.filename, error.strerror)
                 record = Record(error=error.strerror)
         stem = writer.stem(name) if writer.writes_about_each else ""
-        store.add(name, version, whole_path(path), Kept(record, earlier.corrected, writer.written.pop(name, []), stem))
+        kept = Kept(record, earlier.corrected, writer.written.pop(name, []), stem, writer.told_of(name))
+        store.add(name, version, whole_path(path), kept)
         if before and former != name and not (record.error or os.path.exists(before.where)):
             store.forget(former)
 

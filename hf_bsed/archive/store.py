@@ -47,6 +47,8 @@ class Kept(NamedTuple):
     corrected: Sequence[Event] | None = None
     written: Sequence[str] = ()
     stem: str = ""
+    #: What the sites and detections said of it.
+    told: str = ""
 
     @property
     def rows(self) -> Sequence[Event]:

@@ -90,6 +90,7 @@ class Writer:
         pattern = request.clock and request.clock.pattern
         #: Whether a recording's place or start can change when it moves.
         self.reads_folder_names = bool(detector.choice.places or (pattern and "/" in pattern.text))
+        self.reads_tables = bool(detector.choice.places or detector.options.detections)
         self.highest_frequency = detector.timing.sampling_rate / 2
         self._clips = outputs.folder(request.clips) if request.clips else None
         self._scores = outputs.folder(request.scores) if request.scores else None
@@ -108,7 +109,11 @@ class Writer:
     @functools.cached_property
     def identity(self) -> str:
         """Of the run. One with another identity starts anew."""
-        return digest(self.detector.identity(), self.request.identity())
+        return digest(self.detector.identity(with_tables=False), self.request.identity())
+
+    def told_of(self, name: str) -> str:
+        """What the sites and detections say of a recording, if there are any. A change there concerns only that one."""
+        return self.detector.told_of(self.files[name]) if self.reads_tables else ""
 
     def paths_identity(self) -> str:
         """Raven's tables say where the audio is."""
@@ -155,7 +160,8 @@ class Writer:
         self.written[name].append(os.fspath(path))
 
     def _inputs(self, name: str, kind: str) -> str:
-        return digest("detect", self.identity if kind == "table" else self.model, stamp(self.files[name]))
+        made_by = self.identity + self.told_of(name) if kind == "table" else self.model
+        return digest("detect", made_by, stamp(self.files[name]))
 
     def _about(self, place: Place, name: str, kind: str) -> str:
         """The same after the folder that holds both the recording and the output has moved."""

@@ -16,6 +16,7 @@ from ..classifiers.protocol import Classifier
 from ..classifiers.ranges import RangeFilter
 from ..core.addresses import Address
 from ..core.errors import AudioError, BsedError, some
+from ..core.paths import PathLike
 from ..core.places import LabelSearch, PlaceAndWeek
 from ..core.settings import Settings
 from ..storage.downloads import Downloads
@@ -77,6 +78,10 @@ class LabelChoice:
         except AudioError:
             start = None
         return self.search_at(self.places.of(os.path.abspath(name) if is_file else name or "the audio", start))
+
+    def place_of(self, path: PathLike) -> PlaceAndWeek | None:
+        """As far as it follows from the folder alone, without a date."""
+        return self.places and self.places.of(path if isinstance(path, Address) else os.path.abspath(path), None)
 
     def search_at(self, place: PlaceAndWeek) -> LabelSearch:
         if place not in self._sought_at:

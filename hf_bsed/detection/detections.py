@@ -15,7 +15,7 @@ from ..classifiers.protocol import Classifier, Description
 from ..classifiers.results import Matched, ResultTables
 from ..core.errors import AudioError, LabelError, some
 from ..core.events import Event, Span, merge_spans, widen_points
-from ..core.paths import PathLike, whole_path
+from ..core.paths import PathLike, digest, whole_path
 from .boundaries.grid import Curves
 
 logger = logging.getLogger(__name__)
@@ -90,6 +90,11 @@ class TableGrid:
         self._rows = sorted(widen_points(rows), key=lambda row: row["start"])
         self._starts = np.array([row["start"] for row in self._rows])
         self._reach = np.maximum.accumulate([row["end"] for row in self._rows])
+
+    @property
+    def identity(self) -> str:
+        rows = [(row["label"], row["start"], row["end"], row["score"]) for row in self._rows]
+        return digest(rows, self.window_length, self.unlisted)
 
     def spans(self, margin: float) -> list[Span]:
         """Where there are rows, with a margin."""

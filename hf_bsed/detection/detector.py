@@ -4,6 +4,7 @@ import copy
 import functools
 import logging
 import os
+import statistics
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -406,11 +407,26 @@ class Detector:
         learned = (self.settings.probe, self.settings.examples) if self.settings.examples else self.settings.probe
         return digest(self.backend.identity(), settings, learned, classifier, timed)
 
-    def identity(self) -> str:
-        """Changes with anything but the audio that changes the events."""
+    def identity(self, with_tables: bool = True) -> str:
+        """Changes with anything but the audio that changes the events. The tables are those that `told_of` reads."""
         resolved = ("threshold", "labels", "species_list", "classifier", "batch_size", "sites", "detections")
         options = {name: value for name, value in vars(self.options).items() if name not in resolved}
-        options["sites"] = self.choice.places and self.choice.places.identity
+        options["sites"] = self.choice.places and with_tables and self.choice.places.identity
+        if self.options.detections and not with_tables:  # a further table may bring further labels
+            usual = statistics.mode(self.thresholds.values())
+            others = {label: value for label, value in self.thresholds.items() if value != usual}
+            species = self.options.species_list
+            species = content_of(Path(species)) if isinstance(species, str | os.PathLike) else species
+            return digest(content_of(BOUNDARY_GRAPH), usual, others, self.options.labels, species, options)
         return digest(
             self.model_identity(), self.decoder.identity(), self.thresholds, self.wanted, self.choice.sought, options
         )
+
+    def told_of(self, path: PathLike) -> str:
+        """Changes with what the sites and the detections say of one recording."""
+        try:
+            place = self.choice.place_of(path)
+            grid = self.classifier.grid(path) if isinstance(self.classifier, DetectionTable) else None
+        except AudioError:
+            return ""
+        return digest(place, grid and grid.identity)

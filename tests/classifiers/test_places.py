@@ -47,6 +47,17 @@ def test_what_is_sought_follows_each_recording_and_zeros_stay_true(pipers, field
     assert hf_bsed.summary(tmp_path / "all.tsv", "site", field, sites=sites) == rows
 
 
+def test_a_change_to_one_site_keeps_the_corrections_at_the_others(pipers, field, tmp_path, cli):
+    table, sites = tmp_path / "events.tsv", tmp_path / "sites.csv"
+    command = ("detect", field, "--classifier", pipers, "--sites", sites, "--output", table)
+    cli(*command)
+    table.write_text(table.read_text().replace(LOW, "Wren"))
+    sites.write_text("site,lat,lon\nnorth,48.5,2\nsouth,48,2\nheath,1,1\n")
+    assert "2 of 3 files are done" in cli(*command)[2]
+    found = [{e["label"] for e in events} for events in hf_bsed.read_labels(table).values()]
+    assert found == [{"Wren"}, {"Wren", HIGH}, {LOW, HIGH}]
+
+
 def test_records_streams_and_recordings_without_a_site(pipers, field):
     detector = pickle.loads(pickle.dumps(hf_bsed.Detector(classifier=pipers, sites={"north": (48, 2)})))
     record = record_of(field / "north/20240501_050000.wav", detector)

@@ -55,3 +55,22 @@ def test_merged_and_overlapping_rows_become_windows():
     curves = TableGrid(rows, 3, 0.125).curves(0, 12)
     assert curves.spans.tolist() == [[0, 3], [3, 6], [4.5, 7.5], [6, 9], [9, 12]]
     assert curves.probabilities.tolist() == [[0.125, 0.5, 0.5, 0.5, 0.125], [0.125, 0.125, 0.75, 0.125, 0.125], [0] * 5]
+
+
+def test_a_further_table_keeps_the_corrections_and_only_its_recording_is_analysed(table, cli):
+    field, output = table.with_name("field"), table.with_name("events.tsv")
+    command = ("detect", field, "--detections", table, "--output", output)
+    cli(*command)
+    output.write_text(output.read_text().replace(LOW, "Wren"))
+    write_wav(field / "heath/a.wav", song([event(HIGH, 1, 2)], 3)["array"], RATE)
+    table.write_text(f"{table.read_text()}0,3,Avis alta,High Piper,0.9,D:\\x\\heath\\a.wav\n")
+
+    def labels():
+        return {name: {e["label"] for e in events} for name, events in hf_bsed.read_labels(output).items()}
+
+    assert "2 of 3 files are done" in cli(*command)[2]
+    assert labels() == {"heath/a.wav": {HIGH}, "pond/a.wav": {"Wren"}}
+    table.write_text(table.read_text().replace("Avis alta,High Piper", "Avis bassa,Low Piper"))
+    cli(*command)
+    assert labels() == {"heath/a.wav": {LOW}, "pond/a.wav": {"Wren"}}
+    assert "Resuming" not in cli(*command, "--threshold", "0.99")[2]
