@@ -16,12 +16,14 @@ def run(args: argparse.Namespace) -> None:
     loaded = classifier_of(settings, None, model.downloads) if has_its_labels else None
     thresholds = saved_thresholds(settings, loaded.description.labels if loaded else ())
     card = settings.card or {}
+    terms = loaded.description.terms if loaded else card.get("probe", {}).get("terms")
     facts = {
         **settings.model_dump(
             include={"encoder", "decoder", "sampling_rate", "window_length", "frame_length", "notice"}
         ),
         "license": card.get("license"),
         "classifier": classifier and classifier.model_dump(),
+        "classifier_terms": terms,
         "labels": list(thresholds),
         "thresholds": thresholds,
     }
@@ -31,11 +33,11 @@ def run(args: argparse.Namespace) -> None:
     window = settings.window_length
     frame = 1000 * settings.frame_length
     print(f"Timing: {settings.sampling_rate} Hz, {window:g} s windows, {frame:g} ms frames")
-    print(f"Licence: {facts['license'] or 'not stated'}")
+    print(f"Licence: {facts['license'] or 'not stated'}" + (", but for the classifier" if classifier else ""))
     if classifier:
         print(f"Classifier: {classifier.name}" + (f" (SHA-256 {classifier.checksum})" if classifier.checksum else ""))
-    if settings.notice:
-        print(settings.notice)
+    for notice in filter(None, [terms, settings.notice]):
+        print(notice)
     print(f"\n{len(thresholds)} labels, with their thresholds:")
     for label, threshold in thresholds.items():
         print(f"  {threshold:.2f}  {label}")

@@ -144,9 +144,16 @@ def test_birdnet_is_fetched_once_and_its_terms_are_shown(makers, cli, cache):
     status, text, errors = cli("info", "birdnet", "--json")
     assert (status, json.loads(text)["labels"]) == (0, [LOW, HIGH])
     assert "CC BY-NC-SA 4.0" in errors
+    assert "not for commercial use" in json.loads(text)["classifier_terms"]
     assert load_classifier("BirdNET").description.sampling_rate == 48_000
     assert makers.state["count"] == 1
     assert not list(cache.rglob("*.zip"))
+
+
+def test_info_gives_birdnets_terms_for_a_model_that_needs_it(makers, cli, tmp_path):
+    example = {"audio": song([event(LOW, 0.3, 0.8)], 6), "start": 0.3, "end": 0.8, "label": "piper"}
+    hf_bsed.from_examples([example], classifier="birdnet").save_pretrained(tmp_path / "model")
+    assert "not for commercial use" in cli("info", tmp_path / "model")[1]
 
 
 def test_the_options_of_downloads_hold_for_birdnet(makers, cache, tmp_path):
