@@ -36,9 +36,7 @@ def run(args: argparse.Namespace) -> None:
     stream = detector.stream(rate, args.delay)
     logger.info("Listening to %d Hz audio. Press Ctrl+C to stop.", rate)
     if detector.has_second_stage:
-        logger.info(
-            "An event is reported when the classifier has heard it, at most %.1f s after its end.", stream.delay
-        )
+        logger.info("An event is reported when it has ended, at most %.1f s later.", stream.delay)
     try:
         for block in blocks:
             if arrivals:
