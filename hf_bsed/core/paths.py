@@ -31,6 +31,14 @@ def whole_path(path: PathLike) -> str:
     return path if isinstance(path, Address) else os.path.abspath(path)
 
 
+def nested_path(path: PathLike) -> str:
+    """The whole path with its folders in order: `zip://pond/a.wav::card.zip` is `card.zip/pond/a.wav`."""
+    if not isinstance(path, Address):
+        return os.path.abspath(path)
+    links = path[path.index(path.inner) :].split("::")
+    return "/".join(link.rpartition("://")[2] for link in reversed(links))
+
+
 def is_device(path: PathLike) -> bool:
     """Whether `path` is a device or pipe, which is written to but never replaced."""
     if os.fspath(path).startswith(("/dev/std", "/dev/fd/", "/proc/self/fd/")):  # even if the shell sends it to a file

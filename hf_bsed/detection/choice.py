@@ -16,7 +16,7 @@ from ..classifiers.protocol import Classifier
 from ..classifiers.ranges import RangeFilter
 from ..core.addresses import Address
 from ..core.errors import AudioError, BsedError, some
-from ..core.paths import PathLike
+from ..core.paths import PathLike, nested_path
 from ..core.places import LabelSearch, PlaceAndWeek
 from ..core.settings import Settings
 from ..storage.downloads import Downloads
@@ -77,11 +77,11 @@ class LabelChoice:
             start = (clock or Clock()).start(name, is_file) if name else None
         except AudioError:
             start = None
-        return self.search_at(self.places.of(os.path.abspath(name) if is_file else name or "the audio", start))
+        return self.search_at(self.places.of(nested_path(name) if is_file else name or "the audio", start))
 
     def place_of(self, path: PathLike) -> PlaceAndWeek | None:
         """As far as it follows from the folder alone, without a date."""
-        return self.places and self.places.of(path if isinstance(path, Address) else os.path.abspath(path), None)
+        return self.places.of(nested_path(path), None) if self.places else None
 
     def search_at(self, place: PlaceAndWeek) -> LabelSearch:
         if place not in self._sought_at:

@@ -15,7 +15,7 @@ from ..classifiers.protocol import Classifier, Description
 from ..classifiers.results import Matched, ResultTables
 from ..core.errors import AudioError, LabelError, some
 from ..core.events import Event, Span, merge_spans, widen_points
-from ..core.paths import PathLike, digest, whole_path
+from ..core.paths import PathLike, digest, nested_path
 from .boundaries.grid import Curves
 
 logger = logging.getLogger(__name__)
@@ -55,7 +55,7 @@ class DetectionTable(Classifier):
 
     def among(self, recordings: Mapping[str, PathLike], must_match: bool = True) -> tuple["DetectionTable", Matched]:
         """The table for these recordings, by name, and how it matched them."""
-        paths = {name: whole_path(path) for name, path in recordings.items()}
+        paths = {name: nested_path(path) for name, path in recordings.items()}
         matched = self._tables.match(paths, must_match)
         if matched.unlisted:
             logger.warning(
@@ -75,7 +75,7 @@ class DetectionTable(Classifier):
 
     def grid(self, source: Any) -> "TableGrid":
         name = source_name(source, "")
-        if not name or (rows := (self._rows or {}).get(whole_path(name))) is None:
+        if not name or (rows := (self._rows or {}).get(nested_path(name))) is None:
             raise AudioError(f"{name or 'Audio without a path'}: it has no table in {self._tables.path}.")
         return TableGrid(rows, self.window_length, self.unlisted)
 

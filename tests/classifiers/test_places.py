@@ -1,6 +1,7 @@
 import datetime as dt
 import os
 import pickle
+import shutil
 
 import pytest
 from support import event, write_wav
@@ -56,6 +57,13 @@ def test_a_change_to_one_site_keeps_the_corrections_at_the_others(pipers, field,
     assert "2 of 3 files are done" in cli(*command)[2]
     found = [{e["label"] for e in events} for events in hf_bsed.read_labels(table).values()]
     assert found == [{"Wren"}, {"Wren", HIGH}, {LOW, HIGH}]
+
+
+def test_the_folders_in_a_zip_file_are_nearer_than_those_around_it(pipers, field, tmp_path, cli):
+    archive = shutil.make_archive(tmp_path / "south" / "card", "zip", field)
+    options = ("--classifier", pipers, "--sites", tmp_path / "sites.csv", "--clock")
+    status, text, _ = cli("detect", f"zip://::{archive}", *options)
+    assert (status, text) == cli("detect", field, *options)[:2]
 
 
 def test_records_streams_and_recordings_without_a_site(pipers, field):

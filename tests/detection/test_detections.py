@@ -1,3 +1,5 @@
+import shutil
+
 import pytest
 from support import event, write_wav
 from tiny_classifiers import HIGH, LOW, RATE, song
@@ -74,3 +76,10 @@ def test_a_further_table_keeps_the_corrections_and_only_its_recording_is_analyse
     cli(*command)
     assert labels() == {"heath/a.wav": {LOW}, "pond/a.wav": {"Wren"}}
     assert "Resuming" not in cli(*command, "--threshold", "0.99")[2]
+
+
+def test_recordings_in_a_zip_file_find_their_rows(table, cli):
+    archive = shutil.make_archive(table.with_name("card"), "zip", table.with_name("field"))
+    status, text, _ = cli("detect", f"zip://::{archive}", "--detections", table)
+    assert (status, text) == (0, cli("detect", table.with_name("field"), "--detections", table)[1])
+    assert LOW in text
