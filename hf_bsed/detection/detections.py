@@ -15,7 +15,7 @@ from ..classifiers.protocol import Classifier, Description
 from ..classifiers.results import Matched, ResultTables
 from ..core.errors import AudioError, LabelError, some
 from ..core.events import Event, Span, merge_spans, widen_points
-from ..core.paths import PathLike, whole_path
+from ..core.paths import PathLike, digest, nested_path
 from .boundaries.grid import Curves
 
 logger = logging.getLogger(__name__)
@@ -55,7 +55,7 @@ class DetectionTable(Classifier):
 
     def among(self, recordings: Mapping[str, PathLike], must_match: bool = True) -> tuple["DetectionTable", Matched]:
         """The table for these recordings, by name, and how it matched them."""
-        paths = {name: whole_path(path) for name, path in recordings.items()}
+        paths = {name: nested_path(path) for name, path in recordings.items()}
         matched = self._tables.match(paths, must_match)
         if matched.unlisted:
             logger.warning(
@@ -75,7 +75,7 @@ class DetectionTable(Classifier):
 
     def grid(self, source: Any) -> "TableGrid":
         name = source_name(source, "")
-        if not name or (rows := (self._rows or {}).get(whole_path(name))) is None:
+        if not name or (rows := (self._rows or {}).get(nested_path(name))) is None:
             raise AudioError(f"{name or 'Audio without a path'}: it has no table in {self._tables.path}.")
         return TableGrid(rows, self.window_length, self.unlisted)
 
@@ -90,6 +90,11 @@ class TableGrid:
         self._rows = sorted(widen_points(rows), key=lambda row: row["start"])
         self._starts = np.array([row["start"] for row in self._rows])
         self._reach = np.maximum.accumulate([row["end"] for row in self._rows])
+
+    @property
+    def identity(self) -> str:
+        rows = [(row["label"], row["start"], row["end"], row["score"]) for row in self._rows]
+        return digest(rows, self.window_length, self.unlisted)
 
     def spans(self, margin: float) -> list[Span]:
         """Where there are rows, with a margin."""
