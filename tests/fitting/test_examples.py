@@ -218,6 +218,16 @@ def test_false_alarms_alone_correct_a_label_of_examples():
     assert_found(second(audio), events)
 
 
+def test_a_false_alarm_goes_even_if_it_is_much_like_the_examples():
+    audio, events = sweeps(3000, 0.2, 16_000)
+    first = hf_bsed.from_examples(marked(audio, events[:1]))
+    near, _ = sweeps(2900, 0.2, 16_000, count=2, seed=1)
+    false_alarms = first(near)
+    second = refitted(first, [checked(near, "near", wrong=false_alarms)])
+    assert (len(false_alarms), second(near)) == (2, [])
+    assert_found(second(audio), events)
+
+
 def test_false_alarms_alone_correct_a_classifiers_label(classifier):
     base = hf_bsed.Detector(classifier=classifier, unit="part")
     long = [song([event(HIGH, s, s + 0.6) for s in (1, 3, 5)], 7, seed) for seed in range(2)]

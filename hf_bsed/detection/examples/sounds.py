@@ -27,6 +27,8 @@ _EMBEDDING_LENGTH = 3.0  # which sets how closely a probe may follow its example
 _STEERING = 1.5  # added to a probe's logits, which are lower than a classifier's
 _EVERYWHERE = 2.0  # the logit that steers where there is no classifier
 _FLAT_WINDOW = 3.0  # seconds
+#: Shares of the way from the nearest example to a false alarm, over which a candidate becomes that false alarm itself.
+_SAME = (0.5, 0.9)
 _MOST_OVERLAP = 0.3  # of the shorter of two events
 _GAP = 0.005  # of an event's length, by which it keeps clear of a better one
 
@@ -122,7 +124,9 @@ class ExampleSound:
         rows[:, Evidence.ODD_LENGTH] = np.abs(length) / (self.right[:, -2].std() + _LENGTH_SPREAD)
         rows[:, Evidence.FAINTER] = (-level).clip(0)
         rows[:, Evidence.LOUDER] = level.clip(0)
-        rows[:, Evidence.LIKE_WRONG] = (self.view.likeness(described, self.wrong).max(1, initial=0) - best).clip(0)
+        nearer = (self.view.likeness(described, self.wrong).max(1, initial=0) - best).clip(0)
+        sameness = np.interp(nearer / (1 - best).clip(1e-3), _SAME, (0, 1))
+        rows[:, Evidence.LIKE_WRONG] = nearer + sameness
         return rows
 
     def _heard(self, stretch: Stretch, spans: Spans) -> np.ndarray | float:

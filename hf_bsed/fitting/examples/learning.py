@@ -28,6 +28,7 @@ from .weighing import ENOUGH_WINDOWS, usual_weights, weighed
 
 _MOST_MARKS = 40  # of each verdict
 _MOST_TEMPLATES = 20
+_WRONG_TIMES = 4  # as many of false alarms, each of which gives a few
 _MOST_NEGATIVES = 1200
 _FOLDS = 5
 _COLUMNS = (4, 12)
@@ -109,6 +110,18 @@ class SoundLearner:
         self._folds = np.array(groups or range(len(self._right)), np.intp) % _FOLDS
 
     def learn(self) -> LearnedSound:
+        learned = self._learn_from_marks()
+        sound = learned.sound
+        wrong = np.vstack([sound.wrong, *(self._candidates_at(mark, sound) for mark in self._wrong)])
+        return learned._replace(sound=replace(sound, wrong=_templates(wrong, _WRONG_TIMES)))
+
+    def _candidates_at(self, mark: Mark, sound: ExampleSound) -> Matrix:
+        """Those that would take a false alarm's place, if only its own span were a template."""
+        stretch = self._around(mark)
+        spans = np.vstack([sound.peaks(stretch), self._timed(stretch, sound)(sound.unit)[:, :2]])
+        return self._view.describe(stretch, spans[iou(mark.span, spans)[0] >= 0.5])
+
+    def _learn_from_marks(self) -> LearnedSound:
         templates = self._described(self._right)
         plain = self._plain_sound(templates)
         likeness = self._view.likeness(templates, templates) - 2 * np.eye(len(templates), dtype=np.float32)
@@ -178,10 +191,10 @@ class SoundLearner:
         wrong = self._described(self._wrong)
         if earlier := self._earlier:
             right, wrong = np.vstack([earlier.right, templates]), np.vstack([earlier.wrong, wrong])
-            return replace(earlier, right=_templates(right), wrong=_templates(wrong, 2))
+            return replace(earlier, right=_templates(right), wrong=_templates(wrong, _WRONG_TIMES))
         nothing = np.zeros(0, np.float32)
         probes = (nothing, nothing, nothing)
-        right, wrong = _templates(templates), _templates(wrong, 2)
+        right, wrong = _templates(templates), _templates(wrong, _WRONG_TIMES)
         return ExampleSound(self._label, self._pace.speed, self._view, 0, right, wrong, *probes, nothing, self._akin())
 
     def _bar(self, templates: Matrix) -> float:
