@@ -1,5 +1,6 @@
 """Which of a model's labels are reported, and from which scores on."""
 
+import logging
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -21,6 +22,8 @@ from ..core.places import LabelSearch, PlaceAndWeek
 from ..core.settings import Settings
 from ..storage.downloads import Downloads
 from .options import Options
+
+logger = logging.getLogger(__name__)
 
 
 class LabelChoice:
@@ -61,6 +64,7 @@ class LabelChoice:
             learned = {*(settings.probe.labels if settings.probe else ()), *settings.example_labels}
             self._ranges = RangeFilter([label for label in self.wanted if label not in learned], downloads)
             self._sought_at: dict[PlaceAndWeek, frozenset[str]] = {}
+            self._has_warned = False
 
     @property
     def unfiltered(self) -> list[str]:
@@ -86,6 +90,11 @@ class LabelChoice:
     def search_at(self, place: PlaceAndWeek) -> LabelSearch:
         if place not in self._sought_at:
             self._sought_at[place] = frozenset(self.wanted) - self._ranges.unexpected(place)
+            if not (self._sought_at[place] or self._has_warned):
+                self._has_warned = True
+                logger.warning(
+                    "%s: not expected at a place and week that you gave, so nothing is sought there.", some(self.wanted)
+                )
         return LabelSearch(place, self._sought_at[place])
 
     def _resolve(self, name: str) -> list[str]:

@@ -142,6 +142,8 @@ def read_analysed(results: PathLike, events: Events) -> Analysed | None:
     if analysed.scores and _is_of_another_run(events, analysed):
         logger.warning("%s is not used: it is about an earlier table, and another run wrote %s.", path, results)
         return None
+    if any(analysed.scores.values()) and not any(events.values()):
+        logger.warning("%s has lost all its rows. If you did not delete them, detect into a new table.", results)
     lowest = min((event.get("score", 1) for found in events.values() for event in found), default=0)
     lowest_written = min((scores[0] for scores in analysed.scores.values() if scores), default=0)
     if lowest >= lowest_written + _WEAK:  # no weak candidates are left, if there ever were any

@@ -59,6 +59,19 @@ def test_a_change_to_one_site_keeps_the_corrections_at_the_others(pipers, field,
     assert found == [{"Wren"}, {"Wren", HIGH}, {LOW, HIGH}]
 
 
+def test_a_label_that_is_not_expected_at_the_place_is_named(pipers, field, cli):
+    errors = cli("detect", field / "north", "--classifier", pipers, "--label", LOW, "--lat", "-30", "--lon", "20")[2]
+    assert errors.count(f"{LOW}: not expected") == 1
+
+
+def test_an_emptied_table_is_named(pipers, field, tmp_path, cli):
+    table = tmp_path / "events.tsv"
+    command = ("detect", field, "--classifier", pipers, "--output", table)
+    cli(*command)
+    table.write_text(table.read_text().splitlines(keepends=True)[0])
+    assert "has lost all its rows" in cli(*command)[2]
+
+
 def test_the_folders_in_a_zip_file_are_nearer_than_those_around_it(pipers, field, tmp_path, cli):
     archive = shutil.make_archive(tmp_path / "south" / "card", "zip", field)
     options = ("--classifier", pipers, "--sites", tmp_path / "sites.csv", "--clock")
