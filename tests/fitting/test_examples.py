@@ -15,10 +15,13 @@ from support import event, write_wav
 from tiny_classifiers import HIGH, LOW, RATE, calls, song
 
 import hf_bsed
+from hf_bsed.audio.buffer import AudioBuffer
 from hf_bsed.datasets.recordings import recordings_of
-from hf_bsed.detection.examples.sounds import best_apart
+from hf_bsed.detection.examples.sounds import Evidence, best_apart
+from hf_bsed.detection.examples.stretches import LiveHearing
 from hf_bsed.fitting.examples.fitter import ExampleFitter
 from hf_bsed.fitting.examples.listening import Listening
+from hf_bsed.fitting.examples.weighing import USUAL_THRESHOLD, weighed
 
 pytestmark = pytest.mark.usefixtures("cache")
 
@@ -205,6 +208,24 @@ def test_a_refit_reads_no_audio(classifier, windows, monkeypatch):
     hf_bsed.from_examples(marked(row["audio"], row["events"][:2]), classifier=classifier)
     monkeypatch.delattr("hf_bsed.fitting.examples.listening._hear")
     assert hf_bsed.from_examples(marked(row["audio"], row["events"]), classifier=classifier).labels == ["middle"]
+
+
+def test_the_last_window_reaches_back_from_a_recordings_end(classifier):
+    buffer = AudioBuffer()
+    buffer.add(song([event(HIGH, 1.5, 1.8)], 2.2)["array"], RATE)
+    heard = LiveHearing(buffer, hf_bsed.Detector(classifier=classifier).classifier).windows(0, 2.2)
+    assert (heard.logits[:, 1] > 0).tolist() == [False, True, True]
+
+
+@pytest.mark.parametrize(("false_alarms", "threshold"), [(-20, 2), (4, 5), (6, 7), (9, 4)])
+def test_the_threshold_rises_above_rare_false_alarms_unless_they_score_like_the_examples(false_alarms, threshold):
+    def evidence(logits):
+        return np.outer(logits, np.arange(len(Evidence)) == Evidence.ODD_LENGTH)
+
+    others = evidence([false_alarms] * 4 + [-20] * 400)
+    held_out, seen = [evidence([0])] * 5, [evidence([10])] * 5
+    weights = weighed(evidence([1])[0], held_out, seen, others, np.ones(len(others)))
+    assert threshold + weights[Evidence.BIAS] == pytest.approx(np.log(USUAL_THRESHOLD / (1 - USUAL_THRESHOLD)))
 
 
 def test_false_alarms_alone_correct_a_label_of_examples():

@@ -24,6 +24,8 @@ _LENGTH_QUANTILES = (0.2, 0.8)  # of the examples, at which templates are slid a
 _LENGTH_SPREAD = 0.3  # that is allowed beyond the examples' own, as a logarithm
 _SAME_UNIT = 2.5  # the ratio of lengths beyond which an event is of another unit: a song, say, and not a note
 _EMBEDDING_LENGTH = 3.0  # which sets how closely a probe may follow its examples
+#: The probe's logit from which a sound is in a window. More would only lift all other candidates there too.
+_PRESENT = 0.0
 _STEERING = 1.5  # added to a probe's logits, which are lower than a classifier's
 _EVERYWHERE = 2.0  # the logit that steers where there is no classifier
 _FLAT_WINDOW = 3.0  # seconds
@@ -129,7 +131,8 @@ class ExampleSound:
         if not len(self.centre):
             return 0.0
         shares = common(spans, stretch.windows) + 1e-9
-        return shares @ self.curves(stretch) / shares.sum(1, keepdims=True)
+        heard = shares @ self.curves(stretch) / shares.sum(1, keepdims=True)
+        return heard.clip(max=[_PRESENT, np.inf])
 
     def find(self, stretch: Stretch, timed: np.ndarray, lowest: float = 0.0) -> tuple[Spans, Matrix]:
         """Its events with raw scores from `lowest` up, apart and in order."""

@@ -77,7 +77,8 @@ class LiveHearing:
         numbers = range(first, max(math.ceil((end - _SPARE) / self._length), first + 1))
         if new := [number for number in numbers if number not in self._heard]:
             size, rate = self._classifier.num_samples, self._classifier.description.sampling_rate
-            windows = np.stack([self._buffer.cut(number * self._length, size, rate) for number in new])
+            latest = max(self.end - self._length, 0)  # a probe would learn the silence after a recording's end
+            windows = np.stack([self._buffer.cut(min(number * self._length, latest), size, rate) for number in new])
             probabilities, embeddings = self._classifier.run(windows)
             with np.errstate(divide="ignore"):
                 logits = (np.log(probabilities) - np.log1p(-probabilities)).clip(-LOGIT_LIMIT, LOGIT_LIMIT)

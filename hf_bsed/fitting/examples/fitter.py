@@ -32,7 +32,8 @@ from .weighing import USUAL_THRESHOLD, biased
 
 logger = logging.getLogger(__name__)
 
-_GRID = sigmoid(np.linspace(-7, 2, 91, dtype=np.float32)).astype(float).round(5)
+#: It begins just under the usual threshold, as a sound's bias has allowed for its false alarms.
+_GRID = sigmoid(np.linspace(-2.4, 2, 45, dtype=np.float32)).astype(float).round(5)
 #: Seconds of other audio that all labels together search, and the least and most of each.
 _SEARCHED = 1200
 _SEARCHED_BY_ONE = (60, 400)

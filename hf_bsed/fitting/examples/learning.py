@@ -138,8 +138,9 @@ class SoundLearner:
             self._evidence_near(mark, judge, own(unit))
             for mark, judge, own in zip(self._right, judges, timed, strict=True)
         ]
+        seen = [self._evidence_near(mark, sound, own(unit)) for mark, own in zip(self._right, timed, strict=True)]
         others, doubt = map(np.concatenate, zip(*(self._other_events(s, sound) for s in samples), strict=True))
-        weights = weighed(usual, held_out, others, doubt)
+        weights = weighed(usual, held_out, seen, others, doubt)
         scores = np.array([(rows @ weights).max() for rows in held_out], np.float32)
         sound = replace(sound, weights=weights)
         return LearnedSound(

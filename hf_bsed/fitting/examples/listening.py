@@ -60,7 +60,7 @@ class Listening:
         def arrays_at(speed: float) -> Arrays:
             classifier = self.classifier if speed == 1 else None
             return shared_cache().get(
-                ("hearing", classifier and classifier.identity, speed, key),
+                ("full windows", classifier and classifier.identity, speed, key),
                 lambda: _hear(self._extents.audio(recording), recording.name, classifier, speed, go_on),
             )
 

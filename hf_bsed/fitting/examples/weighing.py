@@ -52,9 +52,12 @@ _RIVAL = 0.95
 _SHARE = 0.5
 _SHARE_OF_ONE = 0.25
 _LENIENCY = 1.1
-#: It rises until so few other events reach it, but stays so many logits below the examples.
+#: It rises to a margin above all but a few other events, within a range of logits below the examples' own scores.
+#: Where those few come nearer still, they are probably right, and it falls again by as much.
 _FEW = 3
-_BELOW_EXAMPLES = 2.0
+_MARGIN = 1.0
+_NEAREST = 3.0
+_FURTHEST = 8.0
 _GAP = 8.0  # logits below the examples, at which an event stands in where there are no others
 
 
@@ -74,11 +77,12 @@ def usual_weights(fit: float, likeness: float, num_windows: int) -> Matrix:
     return weights
 
 
-def weighed(usual: Matrix, held_out: Sequence[Matrix], others: Matrix, doubt: Matrix) -> Matrix:
+def weighed(usual: Matrix, held_out: Sequence[Matrix], seen: Sequence[Matrix], others: Matrix, doubt: Matrix) -> Matrix:
     """With the bias at which a raw score of `USUAL_THRESHOLD` lies between the examples and the other events.
 
     Args:
         held_out: for each example, the evidence of the candidates that would find it. A single one has seen itself.
+        seen: the same, by the sound that has learned from all examples.
         others: that of the events in other audio. Their `doubt` is low if they may well be right.
     """
     right = np.array([rows[(rows @ usual).argmax()] for rows in held_out])
@@ -87,10 +91,12 @@ def weighed(usual: Matrix, held_out: Sequence[Matrix], others: Matrix, doubt: Ma
     scores = np.append(others @ weights, typical - _GAP)
     rival = np.quantile(scores, _RIVAL, weights=np.append(doubt, 1.0), method="inverted_cdf")
     threshold = rival + (_SHARE if len(right) > 1 else _SHARE_OF_ONE) * (typical - rival) - _LENIENCY
-    order = np.argsort(-scores[:-1])
-    beyond_few = scores[order][doubt[order].cumsum() >= _FEW]
-    if len(right) > 1 and len(beyond_few):  # a rare sound's false alarms are rarer than that quantile
-        threshold = max(threshold, min(beyond_few[0], np.median(right @ weights) - _BELOW_EXAMPLES))
+    if len(right) > 1:  # a rare sound's false alarms are rarer than that quantile
+        order = np.argsort(-scores[:-1])
+        beyond_few = scores[order][doubt[order].cumsum() >= _FEW].max(initial=-np.inf)
+        own = np.median([(rows @ weights).max() for rows in seen])
+        below = _NEAREST + abs(own - _NEAREST - (beyond_few + _MARGIN))
+        threshold = max(threshold, own - min(below, _FURTHEST))
     return biased(weights, np.log(USUAL_THRESHOLD / (1 - USUAL_THRESHOLD)) - threshold)
 
 
