@@ -66,11 +66,13 @@ class LastingRun:
             return True
         if self._writer.reads_folder_names and known.where != whole_path(self._writer.files[name]):
             return False
-        if self._writer.reads_tables and self._store.read(known).told != self._writer.told_of(name):
+        if not (self._writer.reads_tables or self._writer.writes_about_each):
+            return True
+        kept = self._store.read(known)
+        if self._writer.reads_tables and kept.told != self._writer.told_of(name):
             return False
         if not self._writer.writes_about_each:
             return True
-        kept = self._store.read(known)
         return kept.stem == self._writer.stem(name) and all(map(self._writer.has, kept.written))
 
     def work(self, staffing: Staffing, show_progress: bool) -> int:

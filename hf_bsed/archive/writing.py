@@ -131,7 +131,7 @@ class Writer:
         places = (place for place in (self._place, self._clips, self._scores) if place)
         return any(place.has(path) for place in places) or os.path.exists(path)
 
-    @property
+    @functools.cached_property
     def thresholds(self) -> dict[str, float]:
         """Those at which events count. A threshold of 0 asks for all candidates, and leaves the model's in force."""
         saved = self.detector.with_options(threshold=None).thresholds
