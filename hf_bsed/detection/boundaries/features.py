@@ -41,3 +41,9 @@ def _analysis() -> tuple[NDArray[np.float32], NDArray[np.float32]]:
     """A taper, and filters with a row for the real and for the imaginary part of each bin."""
     filters = mel_filters(RATE, _SIZE, NUM_BANDS, _LOWEST, RATE / 2).T.repeat(2, axis=0)
     return hann(_SIZE, _SIZE).astype(np.float32), filters.astype(np.float32)
+
+
+def logits_of(probabilities: NDArray[np.float32]) -> NDArray[np.float32]:
+    """A classifier's, within the limits that the network has seen."""
+    with np.errstate(divide="ignore"):
+        return (np.log(probabilities) - np.log1p(-probabilities)).clip(-LOGIT_LIMIT, LOGIT_LIMIT)

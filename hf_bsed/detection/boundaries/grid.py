@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ...audio.buffer import AudioBuffer
 from ...classifiers.protocol import Classifier
-from .features import LOGIT_LIMIT
+from .features import logits_of
 
 #: A plain window holds the labels that reach this probability.
 _HELD = 0.05
@@ -26,8 +26,7 @@ class Curves(NamedTuple):
 
     @property
     def logits(self) -> NDArray[np.float32]:
-        with np.errstate(divide="ignore"):
-            return (np.log(self.probabilities) - np.log1p(-self.probabilities)).clip(-LOGIT_LIMIT, LOGIT_LIMIT)
+        return logits_of(self.probabilities)
 
 
 class Windows(Protocol):

@@ -17,7 +17,7 @@ from ...audio.buffer import AudioBuffer
 from ...classifiers.features import Matrix
 from ...classifiers.protocol import Classifier
 from ..boundaries.decoding import decode
-from ..boundaries.features import BLOCK_COLUMNS, COLUMN_LENGTH, HOP, LOGIT_LIMIT, RATE, mel_power
+from ..boundaries.features import BLOCK_COLUMNS, COLUMN_LENGTH, HOP, LOGIT_LIMIT, RATE, logits_of, mel_power
 from ..boundaries.network import Network
 
 #: Starts and ends in seconds, `(num_spans, 2)`.
@@ -80,8 +80,7 @@ class LiveHearing:
             latest = max(self.end - self._length, 0)  # a probe would learn the silence after a recording's end
             windows = np.stack([self._buffer.cut(min(number * self._length, latest), size, rate) for number in new])
             probabilities, embeddings = self._classifier.run(windows)
-            with np.errstate(divide="ignore"):
-                logits = (np.log(probabilities) - np.log1p(-probabilities)).clip(-LOGIT_LIMIT, LOGIT_LIMIT)
+            logits = logits_of(probabilities)
             self._heard.update(zip(new, zip(embeddings, logits.astype(np.float16), strict=True), strict=True))
         spans = (np.array(numbers)[:, None] + [0, 1]) * self._length
         return HeardWindows(spans, *map(np.stack, zip(*(self._heard[number] for number in numbers), strict=True)))
