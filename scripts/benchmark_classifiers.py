@@ -25,7 +25,7 @@ from hf_bsed.classifiers.kinds import Unit
 from hf_bsed.classifiers.loading import load_classifier
 from hf_bsed.classifiers.protocol import Classifier
 from hf_bsed.core.events import Event, merge_events
-from hf_bsed.detection.boundaries.network import onnx_network
+from hf_bsed.detection.backends import boundary_network
 from hf_bsed.detection.boundaries.step import ClassifierEvents
 from hf_bsed.evaluation.metrics.comparison import Comparison, Output
 from hf_bsed.evaluation.metrics.ranking import average_precision
@@ -36,14 +36,13 @@ SEGMENT = 3.0
 YAMNET_NAMES = {"Glass shatter": "Shatter", "Vehicle horn, car horn, honking, toot": "Vehicle horn, car horn, honking"}
 Results = list[list[Event]]
 Row = tuple[str, float, float]
-network = functools.cache(onnx_network)
 
 
 def detect(classifier: Classifier, samples: Samples, unit: Unit) -> list[Event]:
     """All events, whatever their score, of audio at the classifier's rate."""
     buffer = AudioBuffer()
     buffer.add(samples, classifier.description.sampling_rate)
-    return ClassifierEvents(classifier, network(), buffer, unit=unit).advance(is_last=True)
+    return ClassifierEvents(classifier, boundary_network(), buffer, unit=unit).advance(is_last=True)
 
 
 def plain_windows(classifier: Classifier, samples: Samples) -> np.ndarray:

@@ -10,6 +10,7 @@ FINDER_LABEL = "Call"
 GRAPH = "model.onnx"
 BOUNDARY_MODEL = _PACKAGE / "boundary_model"
 BOUNDARY_GRAPH = BOUNDARY_MODEL / "model.onnx"
+VOICE_MODEL = _PACKAGE / "voice_model"
 EXAMPLE = _PACKAGE / "example.flac"
 RECIPES = _PACKAGE / "recipes"
 

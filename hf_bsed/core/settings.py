@@ -67,6 +67,7 @@ class StoredSound(_Stored):
     right: str
     wrong: str
     shape_probe: str
+    voice_probe: str
     centre: str
     embedding_probe: str
     weights: str

@@ -8,6 +8,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
+from .levels import levels_of
 from .proposals import SharedProposalNetwork
 from .recurrence import RedOutput, red
 
@@ -17,15 +18,6 @@ _BANDS = 16  # of the trunk's maps
 _HEADS = 4
 _SUMMARIES = 4
 _CURVE_SIZE = 12
-
-
-def _levels(power: Tensor) -> Tensor:
-    """Three views of a spectrogram that do not depend on its gain: two above each band's noise, one below the peak."""
-    power = power / (power.amax((1, 2), keepdim=True) + 1e-20) + 1e-9
-    blocks = F.avg_pool1d(power.transpose(1, 2), 2 * _BLOCK_FRAMES)
-    noise = blocks.sort(-1).values[..., blocks.shape[-1] // 4]
-    above = (power / noise[:, None] + 0.2).log()
-    return torch.stack([above.clamp(max=2.5), above / 4, power.log() / 5 + 2], dim=1)
 
 
 def _curves(windows: Tensor, logits: Tensor, times: Tensor) -> Tensor:
@@ -160,7 +152,7 @@ class BoundaryNetwork(nn.Module):
             frame_length: seconds.
         """
         with torch.autocast(power.device.type, enabled=False):
-            levels = _levels(power).transpose(2, 3)
+            levels = levels_of(power).transpose(2, 3)
             times = (torch.ones_like(power[0, :: 2 * _BLOCK_FRAMES, 0]).cumsum(0) - 0.5) * _BLOCK_FRAMES * frame_length
             curves = _curves(windows, logits, times)
         maps = self.maps(levels)

@@ -42,7 +42,9 @@ def fit_examples(task: Task) -> BsedForSoundEventDetection:
         settings = settings.changed(second_stage=None)
     base = Detector(recipe.start_from, device=recipe.device, settings=settings, classifier=recipe.classifier)
     fitter = ExampleFitter(base, Listening(base.classifier), recipe.keep_labels)
-    settings = fitter.fit(task.training, target_precision=recipe.target_precision).settings
+    if recipe.target_precision:
+        logger.warning("Examples do not show a precision, so its target is not used. `hf-bsed review` can measure one.")
+    settings = fitter.fit(task.training).settings
     if task.validation:
         report = score_recordings(base.with_settings(settings), task.validation, recipe.collar)
         results = [result_facts(report, "validation split")]

@@ -56,12 +56,17 @@ Freesound is CC0 or CC BY.
 
 
 def card(model: BoundaryModel, recordings: list[Recording]) -> str:
+    return _CARD.format(weights=model.num_parameters(), scenes=model.config.num_scenes, sources=sources(recordings))
+
+
+def sources(recordings: list[Recording]) -> str:
+    """The rows of a card's table."""
     rows = []
     for source, name in _SOURCES.items():
         own = [recording for recording in recordings if recording.source == source]
         licences = ", ".join(sorted({recording.licence for recording in own}))
         rows.append(f"| {name} | {sum(recording.seconds for recording in own) / 60:.1f} | {licences} |")
-    return _CARD.format(weights=model.num_parameters(), scenes=model.config.num_scenes, sources="\n".join(rows))
+    return "\n".join(rows)
 
 
 def credits(recordings: list[Recording]) -> str:

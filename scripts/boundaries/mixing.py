@@ -1,5 +1,7 @@
 """Rendering planned scenes as power spectrograms, on the device that trains."""
 
+from typing import NamedTuple
+
 import numpy as np
 import torch
 import torch.nn.functional as F
@@ -8,7 +10,17 @@ from torch import Tensor
 from hf_bsed.detection.boundaries.features import NUM_BANDS, RATE, mel_power
 
 from .bank import FULL_SCALE
-from .scenes import Plan
+
+
+class Mix(NamedTuple):
+    """Tensors with an axis for the scenes, and then those noted."""
+
+    rows: Tensor  # tracks, columns
+    decibels: Tensor  # tracks, columns: above the background, in the band that stands out most
+    peaks: Tensor  # tracks: the row with the voice's highest levels
+    is_active: Tensor  # tracks, columns
+    top: Tensor  # the number of bands that the recorder passes
+    is_outdoors: Tensor
 
 
 def uniform(low: float, high: float, *shape: int, like: Tensor) -> Tensor:
@@ -32,12 +44,19 @@ class Mixer:
         self._noise = torch.from_numpy(noise / noise.mean(0)).to(device)
         self._roughness = self._noise.std(0)
 
-    def _power(self, rows: Tensor) -> Tensor:
+    def _power(self, rows: Tensor, shifts: Tensor | None) -> Tensor:
         levels = self._levels[rows]
-        return _gain((levels.float() - FULL_SCALE) / 2) * (levels > 0)
+        power = _gain((levels.float() - FULL_SCALE) / 2) * (levels > 0)
+        if shifts is None:
+            return power
+        bands = torch.arange(NUM_BANDS, device=rows.device)
+        return power @ (1 - (bands[:, None] + shifts[..., None, None] - bands).abs()).clamp_min(0)
 
-    def __call__(self, plan: Plan) -> tuple[Tensor, Tensor]:
-        """The scenes, `(num_scenes, num_columns, NUM_BANDS)`, and how clearly each track is heard in each column."""
+    def __call__(self, plan: Mix, shifts: Tensor | None = None) -> tuple[Tensor, Tensor]:
+        """The scenes, `(num_scenes, num_columns, NUM_BANDS)`, and how clearly each track is heard in each column.
+
+        `shifts` are the bands by which each track is raised.
+        """
         size, num_tracks, num_columns = plan.rows.shape
         like = plan.decibels
         bands = torch.arange(NUM_BANDS, device=like.device)
@@ -50,8 +69,8 @@ class Mixer:
         noise *= _gain(gusts[..., None] * (1.5 + 8 * (-bands / 6).exp()))
 
         tone = _gain(3.5 * wander(6, NUM_BANDS, size, num_tracks, like=like)) * passed[:, None]
-        peaks = self._power(plan.peaks) * tone
-        tracks = self._power(plan.rows) * _gain(plan.decibels)[..., None]
+        peaks = self._power(plan.peaks[..., None], shifts)[:, :, 0] * tone
+        tracks = self._power(plan.rows, shifts) * _gain(plan.decibels)[..., None]
         tracks[:, 0] *= (tone[:, 0] / ((peaks[:, 0] / colour).amax(-1, keepdim=True) + 1e-12))[:, None]
         background = colour + tracks[:, 0].mean(1)
         tracks[:, 1:] *= (tone[:, 1:] / ((peaks[:, 1:] / background[:, None]).amax(-1, keepdim=True) + 1e-12))[

@@ -1,24 +1,23 @@
 """Planning scenes: which rows of the bank sound when, how loudly, and which sources a classifier is to have named."""
 
-from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from hf_bsed.core.events import Span, merge_spans
-from hf_bsed.detection.boundaries.features import COLUMN_LENGTH, FRAME_LENGTH, NUM_BANDS
+from hf_bsed.detection.boundaries.features import FRAME_LENGTH, NUM_BANDS
 from hf_bsed.nn import Targets, encode_targets
 from hf_bsed.nn.boundaries import NUM_UNITS
-from hf_bsed.training.sampling.effects import Rng, log_uniform
+from hf_bsed.training.sampling.effects import Rng
 
 from .bank import Voice
+from .mixing import Mix
+from .tracks import CALLERS, Track, Voices
 
 NUM_TRACKS = 7  # the first is the background, and the last stays silent
 NUM_LABELS = 3
 _MOST_WINDOWS = 60
-_CALLERS = ("singer", "animal")
 _KINDS = ("singer", "animal", "everyday", "steady")
 #: How likely each kind is as a source, and then to be named, outdoors and elsewhere.
 _SOURCES = {True: [0.62, 0.2, 0.11, 0.07], False: [0.05, 0.04, 0.76, 0.15]}
@@ -26,95 +25,26 @@ _NAMED: dict[bool, list[float]] = {True: [1, 1, 0.25, 0.25], False: [1, 1, 1, 1]
 
 
 class Plan(NamedTuple):
-    """Tensors with an axis for the scenes, and then those noted."""
+    """The fields of a `Mix`, and those of the classifier."""
 
-    rows: Tensor  # tracks, columns
-    decibels: Tensor  # tracks, columns: above the background, in the band that stands out most
-    peaks: Tensor  # tracks: the row with the voice's highest levels
-    is_active: Tensor  # tracks, columns
-    top: Tensor  # the number of bands that the recorder passes
+    rows: Tensor
+    decibels: Tensor
+    peaks: Tensor
+    is_active: Tensor
+    top: Tensor
     is_outdoors: Tensor
     windows: Tensor  # windows, 2
     named: Tensor  # labels, tracks: which make up the label
     is_flat: Tensor  # labels: the curve says nothing, and every call is meant
 
-
-class _Track:
-    def __init__(self, num_columns: int) -> None:
-        self.rows = np.zeros(num_columns, np.int32)
-        self.decibels = np.zeros(num_columns, np.float32)
-        self.is_active = np.zeros(num_columns, bool)
-        self.seconds = num_columns * COLUMN_LENGTH
-        self.voice: Voice | None = None
-        self.parts: list[Span] = []
-        self.wholes: list[Span] = []
-
-    def _mark(self, first: int, parts: list[Span], wholes: list[Span]) -> None:
-        shift = first * COLUMN_LENGTH
-        for own, spans in ((self.parts, parts), (self.wholes, wholes)):
-            own += [(a + shift, b + shift) for a, b in spans if b + shift > 0.01 and a + shift < self.seconds - 0.01]
-        for start, end in wholes:
-            self.is_active[max(first + int(start / COLUMN_LENGTH), 0) : max(first + int(end / COLUMN_LENGTH), 0)] = True
-
-    def hold(self, rng: Rng, voice: Voice, decibels: float, is_throughout: bool) -> None:
-        """A steady sound, repeated for as long as it lasts."""
-        self.voice = voice
-        size = len(self.rows)
-        length = 3 * size if is_throughout else int(log_uniform(rng, 1, 16) / COLUMN_LENGTH)
-        first = -size if is_throughout else int(rng.integers(30 - length, size - 30))
-        columns = np.arange(max(first, 0), min(first + length, size))
-        rows = voice.sounds[0].rows
-        self.rows[columns] = voice.first + rows.start + (columns + rng.integers(len(rows))) % len(rows)
-        ramp = np.minimum(columns - first + 1, first + length - columns) / log_uniform(rng, 1, 50)
-        self.decibels[columns] = decibels + 20 * np.log10(ramp.clip(0.1, 1))
-        spans = [(0.0, length * COLUMN_LENGTH)]
-        self._mark(first, spans, spans)
-
-    def repeat(self, rng: Rng, voice: Voice, decibels: float) -> None:
-        """A voice's sounds, with pauses between them. Some may come from further away."""
-        self.voice = voice
-        size = len(self.rows)
-        is_caller = voice.kind in _CALLERS
-        pause = log_uniform(rng, 0.6, 8) if is_caller else log_uniform(rng, 0.2, 40)
-        spread = rng.uniform(0, 30) if rng.random() < 0.3 else rng.uniform(0, 6)
-        start = rng.uniform(-2, min(self.seconds - 0.3, 2 * pause))
-        while start < self.seconds:
-            sound = voice.sounds[rng.integers(len(voice.sounds))]
-            first = int((start - sound.wholes[0][0]) / COLUMN_LENGTH)
-            low, high = (
-                max(first, int((start - (0.1 if self.wholes else 9)) / COLUMN_LENGTH), 0),
-                first + len(sound.rows),
-            )
-            if low < (high := min(high, size)):
-                self.rows[low:high] = np.arange(low, high) + (voice.first + sound.rows.start - first)
-                self.decibels[low:high] = max(decibels - spread * rng.random(), min(decibels, 9))
-                self._mark(first, sound.parts, sound.wholes)
-            gap = pause * log_uniform(rng, 0.6, 1.6)
-            start = first * COLUMN_LENGTH + sound.wholes[-1][1] + (max(gap, 0.55) if is_caller else max(gap, 0.3))
-        if not is_caller:
-            self.wholes = merge_spans(self.wholes, 0.6)
+    @property
+    def mix(self) -> Mix:
+        return Mix(*self[:6])
 
 
 class Planner:
     def __init__(self, voices: list[Voice]) -> None:
-        self._families: dict[str, dict[str, list[Voice]]] = defaultdict(lambda: defaultdict(list))
-        for voice in voices:
-            self._families[voice.kind][voice.family].append(voice)
-        # Large families are drawn more often, though not in proportion.
-        self._draws = {
-            kind: [name for name, own in families.items() for _ in range(self._weight(name, len(own)))]
-            for kind, families in self._families.items()
-        }
-
-    @staticmethod
-    def _weight(family: str, size: int) -> int:
-        return round(size**0.5) * {"music": 5, "speech": 2, "coughing": 4, "chorus": 2}.get(family, 1)
-
-    def _voice(self, rng: Rng, kind: str, top: int, family: str | None = None) -> Voice | None:
-        names = self._draws[kind]
-        voices = self._families[kind][family or names[rng.integers(len(names))]]
-        voice = voices[rng.integers(len(voices))]
-        return voice if voice.band < top - 1 else None
+        self._voices = Voices(voices)
 
     def batch(self, rng: Rng, num_scenes: int, num_columns: int) -> tuple[Plan, Targets]:
         """The targets are `(num_scenes * NUM_LABELS, num_frames, NUM_UNITS)`."""
@@ -129,8 +59,8 @@ class Planner:
     def _scene(self, rng: Rng, num_columns: int) -> tuple[tuple[np.ndarray, ...], list[list[tuple[int, float, float]]]]:
         is_outdoors = bool(rng.random() < 0.55)
         top = NUM_BANDS + 2 if rng.random() < (0.7 if is_outdoors else 0.35) else rng.choice([41, 47, 53, 54, 55, 61])
-        tracks = [_Track(num_columns) for _ in range(NUM_TRACKS)]
-        if rng.random() < 0.75 and (voice := self._voice(rng, "steady", top)):
+        tracks = [Track(num_columns) for _ in range(NUM_TRACKS)]
+        if rng.random() < 0.75 and (voice := self._voices.draw(rng, "steady", top)):
             tracks[0].hold(rng, voice, rng.uniform(0, 25 if is_outdoors else 50), is_throughout=True)
         count = rng.choice(
             [1, 2, 3, 4, 5], p=[0.3, 0.28, 0.19, 0.12, 0.11] if is_outdoors else [0.3, 0.35, 0.22, 0.09, 0.04]
@@ -140,9 +70,9 @@ class Planner:
         for number, track in enumerate(tracks[1 : count + 1], 1):
             first = tracks[1].voice
             if number == 2 and first and rng.random() < 0.15:
-                twin, voice = number, self._voice(rng, first.kind, top, first.family)
+                twin, voice = number, self._voices.draw(rng, first.kind, top, first.family)
             else:
-                voice = self._voice(rng, _KINDS[rng.choice(4, p=_SOURCES[is_outdoors])], top)
+                voice = self._voices.draw(rng, _KINDS[rng.choice(4, p=_SOURCES[is_outdoors])], top)
             if voice is None:
                 continue
             decibels = rng.uniform(6, 23) if rng.random() < 0.55 else rng.uniform(18, 52)
@@ -163,7 +93,7 @@ class Planner:
             chances[number] *= 0.4
             mask[[1, twin] if twin and number in (1, twin) else number] = True
             if flat:
-                mask[:] = [bool(track.voice and track.voice.kind in _CALLERS) for track in tracks]
+                mask[:] = [bool(track.voice and track.voice.kind in CALLERS) for track in tracks]
         labels = [
             [
                 (unit, *span)

@@ -86,7 +86,7 @@ class _Gradients:
         return step
 
     def _compute(self, plan: Plan, targets: Targets) -> _Step:
-        power, clarity = self._mixer(plan)
+        power, clarity = self._mixer(plan.mix)
         logits = simulate_logits(plan, clarity)
         with torch.autocast(power.device.type, torch.bfloat16, enabled=power.is_cuda, cache_enabled=False):
             frames = self._network(power, plan.windows, logits, FRAME_LENGTH)

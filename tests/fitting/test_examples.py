@@ -21,7 +21,7 @@ from hf_bsed.detection.examples.sounds import Evidence, best_apart
 from hf_bsed.detection.examples.stretches import LiveHearing
 from hf_bsed.fitting.examples.fitter import ExampleFitter
 from hf_bsed.fitting.examples.listening import Listening
-from hf_bsed.fitting.examples.weighing import USUAL_THRESHOLD, weighed
+from hf_bsed.fitting.examples.weighing import weighed
 
 pytestmark = pytest.mark.usefixtures("cache")
 
@@ -217,15 +217,17 @@ def test_the_last_window_reaches_back_from_a_recordings_end(classifier):
     assert (heard.logits[:, 1] > 0).tolist() == [False, True, True]
 
 
-@pytest.mark.parametrize(("false_alarms", "threshold"), [(-20, 2), (4, 5), (6, 7), (9, 4)])
-def test_the_threshold_rises_above_rare_false_alarms_unless_they_score_like_the_examples(false_alarms, threshold):
-    def evidence(logits):
-        return np.outer(logits, np.arange(len(Evidence)) == Evidence.ODD_LENGTH)
+@given(st.integers(1, 20), st.floats(-30, 0), st.floats(1, 10))
+def test_the_threshold_lies_under_the_examples_and_rises_with_their_number_and_with_other_sounds(count, other, rise):
+    def evidence(values):
+        return np.outer(values, np.arange(len(Evidence)) == Evidence.ODD_LENGTH)
 
-    others = evidence([false_alarms] * 4 + [-20] * 400)
-    held_out, seen = [evidence([0])] * 5, [evidence([10])] * 5
-    weights = weighed(evidence([1])[0], held_out, seen, others, np.ones(len(others)))
-    assert threshold + weights[Evidence.BIAS] == pytest.approx(np.log(USUAL_THRESHOLD / (1 - USUAL_THRESHOLD)))
+    def threshold(count, other):
+        examples = [evidence([10])] * count
+        weights = weighed(evidence([1])[0], examples, examples, evidence([other] * 400), np.ones(400))
+        return -weights[Evidence.BIAS] / weights[Evidence.ODD_LENGTH]
+
+    assert threshold(count, other) < threshold(count + 1, other) < threshold(count + 1, other + rise) < 10
 
 
 def test_false_alarms_alone_correct_a_label_of_examples():

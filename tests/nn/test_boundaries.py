@@ -26,7 +26,7 @@ def inputs(num_columns=400, num_labels=3):
 def test_the_graph_is_the_model(model, num_columns, num_labels):
     pytest.importorskip("onnxruntime")
     arrays = inputs(num_columns, num_labels)
-    for found, expected in zip(onnx_network()(*arrays), model.run(*arrays), strict=True):
+    for found, expected in zip(onnx_network(BOUNDARY_MODEL)(*arrays), model.run(*arrays), strict=True):
         np.testing.assert_allclose(found, expected, atol=2e-3)
 
 

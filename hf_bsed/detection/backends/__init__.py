@@ -3,8 +3,10 @@
 import functools
 import importlib.util
 import os
+from pathlib import Path
 from typing import Any
 
+from ...core.bundled import BOUNDARY_MODEL, VOICE_MODEL
 from ...core.extras import require_torch
 from ...loading.resolving import is_onnx, resolve
 from ...storage.downloads import Downloads
@@ -39,12 +41,20 @@ def backend_for(
     return TorchBackend(network.eval().to(choose_device(device, network.encoder)))
 
 
-@functools.cache
 def boundary_network() -> Network:
-    """The bundled one, on onnxruntime where that exists."""
-    if importlib.util.find_spec("onnxruntime"):
-        return onnx_network()
-    require_torch("The boundary network")
-    from .pytorch import torch_boundary_network
+    return _bundled_network(BOUNDARY_MODEL, "The boundary network")
 
-    return torch_boundary_network()
+
+def voice_network() -> Network:
+    return _bundled_network(VOICE_MODEL, "The voice network")
+
+
+@functools.cache
+def _bundled_network(folder: Path, name: str) -> Network:
+    """On onnxruntime where that exists."""
+    if importlib.util.find_spec("onnxruntime"):
+        return onnx_network(folder)
+    require_torch(name)
+    from transformers import AutoModel
+
+    return AutoModel.from_pretrained(folder).run

@@ -7,11 +7,9 @@ import numpy as np
 import torch
 
 from ...audio.samples import Samples
-from ...core.bundled import BOUNDARY_MODEL
 from ...core.errors import BsedError
 from ...core.paths import digest
 from ...core.settings import Settings
-from ..boundaries.network import Network
 from .protocol import FRAME_OUTPUTS, Arrays, padded
 
 if TYPE_CHECKING:  # importing transformers imports the model, which needs this module
@@ -66,9 +64,3 @@ class TorchBackend:
 
     def _tensor(self, array: np.ndarray) -> torch.Tensor:
         return torch.from_numpy(array).to(self.model.device)
-
-
-def torch_boundary_network() -> Network:
-    from transformers import AutoModel
-
-    return AutoModel.from_pretrained(BOUNDARY_MODEL).run

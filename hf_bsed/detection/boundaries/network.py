@@ -1,27 +1,23 @@
-"""Running the bundled boundary network on onnxruntime."""
+"""Running the bundled boundary network, and the voice network, from arrays to arrays."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.bundled import BOUNDARY_GRAPH
+from ...core.bundled import GRAPH
 from ...core.runtimes import onnx_session
 
 Array = NDArray[np.float32]
-#: Takes a spectrogram `(num_columns, num_bands)`, the spans of the classifier's windows `(num_windows, 2)` and its
-#: logits `(num_labels, num_windows)`. Gives the presence of parts and of wholes `(num_labels, num_frames, 2)`, and
-#: their proposals `(num_labels, num_frames, 2, 2)`.
-Network = Callable[[Array, Array, Array], tuple[Array, Array]]
-INPUTS = ("power", "windows", "logits")
-OUTPUTS = ("presence", "durations")
+#: The boundary network takes a spectrogram `(num_columns, num_bands)`, the spans of the classifier's windows
+#: `(num_windows, 2)` and its logits `(num_labels, num_windows)`. It gives the presence of parts and of wholes
+#: `(num_labels, num_frames, 2)`, and their proposals `(num_labels, num_frames, 2, 2)`.
+#: The voice network takes the spectrogram alone, and gives its maps.
+Network = Callable[..., Sequence[Array]]
 
 
-def onnx_network(graph: str | bytes = str(BOUNDARY_GRAPH)) -> Network:
-    session = onnx_session(graph)
-
-    def run(*inputs: Array) -> tuple[Array, Array]:
-        presence, durations = session.run(OUTPUTS, dict(zip(INPUTS, inputs, strict=True)))
-        return presence, durations
-
-    return run
+def onnx_network(folder: Path) -> Network:
+    session = onnx_session(str(folder / GRAPH))
+    names = [each.name for each in session.get_inputs()]
+    return lambda *inputs: session.run(None, dict(zip(names, inputs, strict=True)))

@@ -17,7 +17,7 @@ from ...core.settings import StoredSound
 from ..boundaries.features import RATE
 from ..boundaries.network import Network
 from .stretches import Pace, Spans, Stretch, common, iou
-from .templates import TemplateView
+from .templates import TemplateView, overall
 
 UNITS = ("part", "whole")
 _LENGTH_QUANTILES = (0.2, 0.8)  # of the examples, at which templates are slid along
@@ -31,6 +31,7 @@ _EVERYWHERE = 2.0  # the logit that steers where there is no classifier
 _FLAT_WINDOW = 3.0  # seconds
 #: Shares of the way from the nearest example to a false alarm, over which a candidate becomes that false alarm itself.
 _SAME = (0.5, 0.9)
+_NEARER = 0.3  # what counts before that, as a false alarm is often the right source with the wrong boundaries
 _MOST_OVERLAP = 0.3  # of the shorter of two events
 _GAP = 0.005  # of an event's length, by which it keeps clear of a better one
 
@@ -41,19 +42,23 @@ class Evidence(IntEnum):
     BEST_LIKENESS = 0
     MEAN_LIKENESS = 1
     SPECTRUM = 2
-    SHAPE_PROBE = 3
-    EMBEDDING_PROBE = 4
+    AMPLITUDES = 3
+    SHAPE_PROBE = 4
+    BEST_VOICE = 5
+    MEAN_VOICE = 6
+    VOICE_PROBE = 7
+    EMBEDDING_PROBE = 8
     #: The boundary network's, as far as one of its events agrees with the candidate.
-    PRESENCE = 5
-    IS_TIMED = 6
-    ODD_LENGTH = 7
-    FAINTER = 8
-    LOUDER = 9
+    PRESENCE = 9
+    IS_TIMED = 10
+    ODD_LENGTH = 11
+    FAINTER = 12
+    LOUDER = 13
     #: How much more it is like a false alarm than like any example.
-    LIKE_WRONG = 10
+    LIKE_WRONG = 14
     #: The logit of the classifier's label that is akin.
-    CLASSIFIER = 11
-    BIAS = 12
+    CLASSIFIER = 15
+    BIAS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +76,7 @@ class ExampleSound:
     right: Matrix
     wrong: Matrix
     shape_probe: Matrix
+    voice_probe: Matrix
     centre: Matrix
     embedding_probe: Matrix
     weights: Matrix
@@ -113,13 +119,18 @@ class ExampleSound:
         """A row for each span. `timed` are the boundary network's events in this sound's unit."""
         described = self.view.describe(stretch, spans) if described is None else described
         likeness = self.view.likeness(described, self.right)
+        voices = self.view.likeness(described, self.right, "voice")
         agreement = iou(spans, timed)
         length, level = (described[:, -2:] - self.right[:, -2:].mean(0)).T
         rows = np.ones((len(spans), len(Evidence)), np.float32)
         rows[:, Evidence.BEST_LIKENESS] = best = likeness.max(1)
         rows[:, Evidence.MEAN_LIKENESS] = likeness.mean(1)
-        rows[:, Evidence.SPECTRUM] = self.view.spectral_likeness(described, self.right).max(1)
-        rows[:, Evidence.SHAPE_PROBE] = shape_inputs(described) @ self.shape_probe
+        rows[:, Evidence.SPECTRUM] = self.view.likeness(described, self.right, "spectrum").max(1)
+        rows[:, Evidence.AMPLITUDES] = overall(self.view.likeness(described, self.right, "amplitudes"))
+        rows[:, Evidence.SHAPE_PROBE] = self.view.shape_inputs(described) @ self.shape_probe
+        rows[:, Evidence.BEST_VOICE] = voices.max(1)
+        rows[:, Evidence.MEAN_VOICE] = voices.mean(1)
+        rows[:, Evidence.VOICE_PROBE] = self.view.voice_inputs(described) @ self.voice_probe
         rows[:, [Evidence.EMBEDDING_PROBE, Evidence.CLASSIFIER]] = self._heard(stretch, spans)
         rows[:, Evidence.PRESENCE] = (agreement * timed[:, 2]).max(1, initial=0)
         rows[:, Evidence.IS_TIMED] = agreement.max(1, initial=0) > 0.999
@@ -128,7 +139,7 @@ class ExampleSound:
         rows[:, Evidence.LOUDER] = level.clip(0)
         nearer = (self.view.likeness(described, self.wrong).max(1, initial=0) - best).clip(0)
         sameness = np.interp(nearer / (1 - best).clip(1e-3), _SAME, (0, 1))
-        rows[:, Evidence.LIKE_WRONG] = nearer + sameness
+        rows[:, Evidence.LIKE_WRONG] = _NEARER * nearer + sameness
         return rows
 
     def _heard(self, stretch: Stretch, spans: Spans) -> np.ndarray | float:
@@ -155,12 +166,14 @@ class ExampleSound:
     @classmethod
     def of(cls, stored: StoredSound) -> "ExampleSound":
         view = TemplateView(*stored.bands, stored.columns)
+        blank = np.zeros((1, view.size), np.float32)
         try:
             flat = {name: np.frombuffer(base64.b64decode(getattr(stored, name)), "<f2") for name in _ARRAYS}
             shapes = {
                 "right": (max(len(flat["right"]) // view.size, 1), view.size),
                 "wrong": (-1, view.size),
-                "shape_probe": view.size - 1,
+                "shape_probe": view.shape_inputs(blank).size,
+                "voice_probe": view.voice_inputs(blank).size,
                 "centre": -1,
                 "embedding_probe": len(flat["centre"]) + 1,
                 "weights": len(Evidence),
@@ -171,16 +184,12 @@ class ExampleSound:
         return cls(stored.label, stored.speed, view, UNITS.index(stored.unit), **arrays, akin=stored.akin)
 
 
-_ARRAYS = ("right", "wrong", "shape_probe", "centre", "embedding_probe", "weights")
+_ARRAYS = ("right", "wrong", "shape_probe", "voice_probe", "centre", "embedding_probe", "weights")
 
 
 def is_of_unit(length: float, lengths: np.ndarray) -> bool:
     """Whether an event is about as long as some of these."""
     return bool(lengths.min() / _SAME_UNIT <= length <= lengths.max() * _SAME_UNIT)
-
-
-def shape_inputs(described: Matrix) -> Matrix:
-    return np.hstack([described[:, :-2], np.ones_like(described[:, :1])])
 
 
 def compressed(embeddings: Matrix) -> Matrix:

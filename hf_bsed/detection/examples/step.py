@@ -40,17 +40,21 @@ class ExampleEvents:
         self._network = network
         self._lowest = lowest
         self._pace = pace = sounds[0].pace
-        self._stride = min(max((math.inf if delay is None else delay) - pace.margin, pace.margin), pace.stride)
-        self._wait = self._stride + pace.margin + ahead
+        longest = max(sound.lengths.max() for sound in sounds)
+        #: Short sounds need less of a margin, which leaves more of each stretch for the stride.
+        self._margin = margin = pace.margin / 2 if longest <= pace.margin / 2 else pace.margin
+        full = pace.stride + 2 * (pace.margin - margin)
+        self._stride = min(max((math.inf if delay is None else delay) - margin, pace.margin), full)
+        self._wait = self._stride + margin + ahead
         self._done = 0.0
         self._reached: dict[str, float] = defaultdict(lambda: -math.inf)
         #: The most seconds between an event's end and the end of the audio at which `advance` gives it.
-        self.delay = self._wait + pace.margin / 4
+        self.delay = self._wait + margin / 4
 
     @property
     def needed_from(self) -> float:
         """No further event starts before this time, either."""
-        return max(self._done - self._pace.stride - self._pace.margin, 0.0)
+        return max(self._done - self._pace.stride - 2 * self._pace.margin, 0.0)
 
     def advance(self, is_last: bool = False) -> list[Event]:
         """The events that have become final. `is_last` says that the recording ends where the hearing does."""
@@ -62,12 +66,12 @@ class ExampleEvents:
 
     def _find(self, first: float, last: float) -> list[Event]:
         """Those whose middles lie between the two times. One on the border goes to the first stride that has it."""
-        stretch = self._pace.stretch(self._hearing, last)
+        stretch = self._pace.stretch(self._hearing, last + self._margin - self._pace.margin)
         events = []
         for sound, timed in zip(self._sounds, timed_events(self._network, stretch, self._sounds), strict=True):
             spans, scores = sound.find(stretch, timed(sound.unit), max(self._lowest[sound.label], _FAINTEST))
             for (start, end), score in zip(spans.tolist(), scores.tolist(), strict=True):
-                slack = min(end - start, self._pace.margin) / 4
+                slack = min(end - start, self._margin) / 4
                 clear = max(start, self._reached[sound.label] + 1e-5)
                 if first - slack <= (start + end) / 2 < last + slack and end - clear >= _CLEAR * (end - start):
                     self._reached[sound.label] = end

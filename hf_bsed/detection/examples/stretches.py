@@ -16,9 +16,11 @@ from numpy.typing import NDArray
 from ...audio.buffer import AudioBuffer
 from ...classifiers.features import Matrix
 from ...classifiers.protocol import Classifier
+from ..backends import voice_network
 from ..boundaries.decoding import decode
 from ..boundaries.features import BLOCK_COLUMNS, COLUMN_LENGTH, HOP, LOGIT_LIMIT, RATE, logits_of, mel_power
 from ..boundaries.network import Network
+from .voiceprints import VOICE_FRAME, band_shares, voiceprints_of
 
 #: Starts and ends in seconds, `(num_spans, 2)`.
 Spans = NDArray[np.float64]
@@ -143,21 +145,43 @@ class Stretch:
         return COLUMN_LENGTH / self.speed
 
     @functools.cached_property
-    def sums(self) -> Matrix:
-        """The running sums of each band's level above its background, `(num_columns + 1, num_bands)`."""
+    def _background(self) -> Matrix:
         padded = np.pad(self.power, ((1, 1), (0, 0)), "edge")
         smooth = (padded[:-2] + padded[1:-1] + padded[2:]) / 3
         rank = int(_QUIET * len(smooth))
-        background = np.partition(smooth, rank, axis=0)[rank] + _LEAST_BACKGROUND * self.power.mean() + 1e-20
-        return np.pad(np.log1p(self.power / (2 * background)), ((1, 0), (0, 0))).cumsum(0)
+        return np.partition(smooth, rank, axis=0)[rank] + _LEAST_BACKGROUND * self.power.mean() + 1e-20
+
+    @functools.cached_property
+    def sums(self) -> Matrix:
+        """The running sums of each band's level above its background, `(num_columns + 1, num_bands)`."""
+        return np.pad(np.log1p(self.power / (2 * self._background)), ((1, 0), (0, 0))).cumsum(0)
+
+    @functools.cached_property
+    def amplitude_sums(self) -> Matrix:
+        """The same of amplitudes, in which a loud band counts for more, however loud its background is."""
+        above = (np.sqrt(self.power) - np.sqrt(self._background)).clip(0) / np.sqrt(self._background.min())
+        return np.pad(above, ((1, 0), (0, 0))).cumsum(0)
+
+    @functools.cached_property
+    def _pooled(self) -> Matrix:
+        """What the networks hear, in which a long sound looks as short as others."""
+        count = round(self.pace.scale * self.speed)
+        power = np.pad(self.power, ((0, -len(self.power) % (count * BLOCK_COLUMNS)), (0, 0)), "symmetric")
+        return power.reshape(-1, count, power.shape[1]).mean(1)
+
+    @functools.cached_property
+    def _voice_maps(self) -> Matrix:
+        return voice_network()(self._pooled)[0]
+
+    def voiceprints(self, spans: Spans, low: int, high: int) -> Matrix:
+        frames = band_shares(low, high) @ self._voice_maps
+        times = self.start + (np.arange(len(frames))[:, None] + [0, 1]) * VOICE_FRAME * self.pace.scale
+        return voiceprints_of(frames, common(spans, times).astype(np.float32))
 
     def timed(self, network: Network, windows: Spans, logits: Matrix) -> Callable[[int, int], NDArray[np.float64]]:
         """For a row of `logits` and a unit, the result gives each event's start, end and presence."""
-        pooled = round(self.pace.scale * self.speed)  # so that a long sound looks as short as others
-        power = np.pad(self.power, ((0, -len(self.power) % (pooled * BLOCK_COLUMNS)), (0, 0)), "symmetric")
-        power = power.reshape(-1, pooled, power.shape[1]).mean(1)
         spans = ((windows - self.start) / self.pace.scale).astype(np.float32)
-        presence, durations = network(power, spans, logits.clip(-LOGIT_LIMIT, LOGIT_LIMIT))
+        presence, durations = network(self._pooled, spans, logits.clip(-LOGIT_LIMIT, LOGIT_LIMIT))
 
         @functools.cache
         def events(row: int, unit: int) -> NDArray[np.float64]:

@@ -2,24 +2,31 @@
 
 import functools
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ...classifiers.features import Matrix
 from ..boundaries.features import NUM_BANDS
 from .stretches import Spans, Stretch
+from .voiceprints import VOICEPRINT_SIZE
+
+Aspect = Literal["amplitudes", "patch", "spectrum", "voice"]
 
 _MOST_BANDS = 32
 _BLUR = 0.7  # bands
 _FLAT = 0.02  # a spread of levels that is next to none
 _LEAST_LIKENESS = 0.1
+_VOICE_LENGTH = 1.5  # which sets how closely a probe may follow its examples
 
 
 @dataclass(frozen=True)
 class TemplateView:
     """A span is seen in the bands from `low` to `high`, as `columns` and a quarter as many on each side.
 
-    Its description is a row: that patch, its spectrum in all bands, and the logarithms of its length and its level.
+    Its description is a row: that patch in amplitudes and in levels, its spectrum in all bands, its voiceprint, and the
+    logarithms of its length and its level.
     """
 
     low: int
@@ -36,24 +43,37 @@ class TemplateView:
 
     @property
     def size(self) -> int:
-        return self.patch_size + _MOST_BANDS + 2
+        return 2 * self.patch_size + _MOST_BANDS + VOICEPRINT_SIZE + 2
 
     def describe(self, stretch: Stretch, spans: Spans) -> Matrix:
         lengths = np.diff(spans)
-        edges = np.arange(-self._beside, self.columns + self._beside + 1) / self.columns
-        patches = _means(stretch, _filters(self.low, self.high), spans[:, :1] + edges * lengths)
-        around = _means(stretch, _filters(0, NUM_BANDS), spans[:, :1] + np.arange(-1, 3) * lengths)
+        edges = spans[:, :1] + lengths * np.arange(-self._beside, self.columns + self._beside + 1) / self.columns
+        filters = _filters(self.low, self.high)
+        amplitudes, patches = (_means(stretch, s @ filters, edges) for s in (stretch.amplitude_sums, stretch.sums))
+        around = _means(stretch, stretch.sums @ _filters(0, NUM_BANDS), spans[:, :1] + np.arange(-1, 3) * lengths)
         spectra = around[:, 1] - np.minimum(around[:, 0], around[:, 2]) / 2
         levels = patches[:, self._beside : -self._beside].mean(1).max(1, keepdims=True)
-        shapes = [_standard(patches.reshape(len(spans), self.patch_size)), _standard(spectra)]
-        return np.hstack([*shapes, np.log(lengths), np.log(levels + 0.3)], dtype="f")
+        shapes = [_standard(each.reshape(len(spans), self.patch_size)) for each in (amplitudes, patches)]
+        voiceprints = stretch.voiceprints(spans, self.low, self.high)
+        return np.hstack([*shapes, _standard(spectra), voiceprints, np.log(lengths), np.log(levels + 0.3)], dtype="f")
 
-    def likeness(self, described: Matrix, templates: Matrix) -> Matrix:
-        """The correlation of each patch with each template's."""
-        return described[:, : self.patch_size] @ templates[:, : self.patch_size].T
+    def likeness(self, described: Matrix, templates: Matrix, aspect: Aspect = "patch") -> Matrix:
+        """The correlation of each description with each template, in one aspect."""
+        columns = self._columns(aspect)
+        return described[:, columns] @ templates[:, columns].T
 
-    def spectral_likeness(self, described: Matrix, templates: Matrix) -> Matrix:
-        return described[:, self.patch_size : -2] @ templates[:, self.patch_size : -2].T
+    def shape_inputs(self, described: Matrix) -> Matrix:
+        """Of a probe: the patch, the spectrum and a constant."""
+        shapes = [described[:, self._columns(aspect)] for aspect in ("patch", "spectrum")]
+        return np.hstack([*shapes, np.ones_like(described[:, :1])])
+
+    def voice_inputs(self, described: Matrix) -> Matrix:
+        return np.hstack([_VOICE_LENGTH * described[:, self._columns("voice")], np.ones_like(described[:, :1])])
+
+    def _columns(self, aspect: Aspect) -> slice:
+        edges = (0, self.patch_size, 2 * self.patch_size, 2 * self.patch_size + _MOST_BANDS, -2)
+        number = get_args(Aspect).index(aspect)
+        return slice(edges[number], edges[number + 1])
 
     def peaks(self, stretch: Stretch, templates: Matrix, length: float) -> Spans:
         """The spans of this length that are more like the templates than their neighbours are."""
@@ -61,22 +81,25 @@ class TemplateView:
         step = length / self.columns / 2
         count = int(max(stretch.end - stretch.start - length, 0) / step) + 1
         times = stretch.start + (np.arange(count + 2 * width) - 2 * self._beside) * step
-        halves = _means(stretch, _filters(self.low, self.high), times[None])[0]
+        halves = _means(stretch, stretch.sums @ _filters(self.low, self.high), times[None])[0]
         columns = (halves[:-1] + halves[1:]) / 2
-        per_column = columns.shape[1]
-        shapes = templates[:, : self.patch_size].reshape(-1, per_column)
-        products = (columns @ shapes.T).reshape(len(columns), len(templates), width)
-        moments = np.column_stack([columns.sum(1), np.einsum("ij,ij->i", columns, columns)])
-        parts = [slice(2 * column, 2 * column + count) for column in range(width)]
-        sums, squares = np.sum([moments[part] for part in parts], axis=0).T
+        shapes = templates[:, self._columns("patch")].reshape(len(templates), width, -1).transpose(1, 0, 2)
+        slid = sliding_window_view(columns, count, axis=0)[: 2 * width : 2]
+        moments = np.stack([columns.sum(1), np.einsum("ij,ij->i", columns, columns)])
+        sums, squares = sliding_window_view(moments, count, axis=1)[:, : 2 * width : 2].sum(1)
         spread = np.sqrt((squares - sums**2 / self.patch_size).clip(0) + _FLAT**2 * self.patch_size)
-        correlations = np.sum([products[part, :, n] for n, part in enumerate(parts)], axis=0) / spread[:, None]
-        curve = (correlations.max(1) + correlations.mean(1)) / 2
+        correlations = (shapes @ slid).sum(0) / spread
+        curve = overall(correlations.T)
         reach = max(self.columns // 2, 1)
         padded = np.concatenate([np.zeros(reach), curve, np.zeros(reach)])
-        highest = np.max([padded[shift : shift + count] for shift in range(2 * reach + 1)], axis=0)
+        highest = sliding_window_view(padded, count).max(0)
         starts = stretch.start + step * np.flatnonzero((curve == highest) & (curve > _LEAST_LIKENESS))
         return np.column_stack([starts, (starts + length).clip(max=stretch.end)])
+
+
+def overall(likeness: Matrix) -> Matrix:
+    """For each row, from its likeness to each template."""
+    return (likeness.max(1) + likeness.mean(1)) / 2
 
 
 @functools.cache
@@ -89,9 +112,8 @@ def _filters(low: int, high: int) -> Matrix:
     return (weights / weights.sum(0)).astype(np.float32)
 
 
-def _means(stretch: Stretch, filters: Matrix, times: np.ndarray) -> Matrix:
-    """The mean levels between successive `times` of each row, `(num_rows, num_times - 1, num_filters)`."""
-    sums = stretch.sums @ filters
+def _means(stretch: Stretch, sums: Matrix, times: np.ndarray) -> Matrix:
+    """From running sums, the means between successive `times` of each row, `(num_rows, num_times - 1, -1)`."""
     places = (times - stretch.start) / stretch.column_length
     inside = places.clip(0, len(sums) - 1.001)
     before = inside.astype(int)

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...classifiers.loading import name_of
-from ...classifiers.probe import sigmoid
 from ...core.errors import AudioError, LabelError
 from ...core.paths import digest
 from ...core.scale import SECOND_STAGE
@@ -23,18 +22,16 @@ from ...detection.detector import Detector
 from ...detection.examples.sounds import Evidence, ExampleSound
 from ...detection.examples.stretches import iou
 from ...evaluation.metrics.matching import MIN_IOU
-from ...evaluation.operating_points import DetectionCounts, choose_thresholds
 from ...loading.cards import inherited_facts
 from ...storage.cache import Arrays
 from .learning import LearnedSound, SoundLearner
 from .listening import Listening
 from .marks import Mark, Surroundings, listed
-from .weighing import USUAL_THRESHOLD, biased
+from .weighing import biased
 
 logger = logging.getLogger(__name__)
 
-#: It begins just under the usual threshold, as a sound's bias has allowed for its false alarms.
-_GRID = sigmoid(np.linspace(-2.4, 2, 45, dtype=np.float32)).astype(float).round(5)
+_PIVOT = 0.5  # the raw score that a sound's bias has made its threshold
 #: Seconds of other audio that all labels together search, and the least and most of each.
 _SEARCHED = 1200
 _SEARCHED_BY_ONE = (60, 400)
@@ -42,7 +39,7 @@ _MISSED = 3  # right events that a model must miss before the examples take a la
 _MOST_TRIED = 12
 _FOUND = 0.05  # the score from which a model has not missed an event; the review page shows those
 _CONTEXT = 6.0  # seconds
-_LEEWAY = 1.0  # logits
+_LEEWAY = 0.5  # logits
 _UNLIKE = 0.15  # likeness
 _LESS_LIKE = 0.4  # of the median likeness
 _ODD_LENGTH = 10.0  # times the median
@@ -79,11 +76,7 @@ class ExampleFitter:
         self._learned: dict[str, LearnedSound] = {}
 
     def fit(
-        self,
-        recordings: Sequence[Recording],
-        also: Callable[[str], bool] = lambda label: False,
-        is_quiet: bool = False,
-        target_precision: float | None = None,
+        self, recordings: Sequence[Recording], also: Callable[[str], bool] = lambda label: False, is_quiet: bool = False
     ) -> FittedExamples:
         """`also` tells the kept labels whose sounds are wanted even if the model does without."""
         heard = Surroundings(self.listening, in_terms_of(self.kept_labels, recordings), not is_quiet)
@@ -125,9 +118,8 @@ class ExampleFitter:
         for label in corrected:
             right, earlier = heard.right.get(label, []), false_alarms.get(label)
             like_wrong = learn(label, heard.wrong[label], right, None, earlier)
-            pivot = 0.5 if earlier else _pivots([like_wrong], None)[label]
-            false_alarms[label] = _sparing(like_wrong, right, pivot, heard)
-        pivots = _pivots([each for each in learned if each.sound.label not in self._earlier], target_precision)
+            false_alarms[label] = _sparing(like_wrong, right, heard)
+        pivots = {label: _PIVOT for label in sounds if label not in self._earlier}
         stored = StoredExamples(
             sounds=[sound.stored() for label, sound in sounds.items() if label in own],
             false_alarms=[sound.stored() for label, sound in false_alarms.items() if label not in own],
@@ -171,7 +163,7 @@ class ExampleFitter:
         return bool((iou(mark.span, self.listening.kept(key, mark.recording, compute)["spans"]) >= MIN_IOU).any())
 
 
-def _sparing(like_wrong: LearnedSound, right: Sequence[Mark], pivot: float, heard: Surroundings) -> ExampleSound:
+def _sparing(like_wrong: LearnedSound, right: Sequence[Mark], heard: Surroundings) -> ExampleSound:
     """A sound that scores 0.5 or more for what is like a label's false alarms, and for none of its right events."""
     sound = like_wrong.sound
 
@@ -182,7 +174,7 @@ def _sparing(like_wrong: LearnedSound, right: Sequence[Mark], pivot: float, hear
         return float(evidence @ sound.weights)
 
     faintest = min(map(logit, like_wrong.marks)) - _LEEWAY
-    limit = min((np.log(pivot / (1 - pivot)) + faintest) / 2, faintest)
+    limit = min(faintest / 2, faintest)
     limit = max([limit, *(logit(mark) + _LEEWAY for mark in right)])
     return replace(sound, weights=biased(sound.weights, -limit))
 
@@ -196,15 +188,6 @@ def described(settings: Settings, source: str, recordings: Sequence[Recording]) 
 def with_thresholds(settings: Settings, thresholds: Mapping[str, float]) -> Settings:
     """They are on the reported scale."""
     return ThresholdTable(settings, SECOND_STAGE, list(thresholds)).saved_in(settings, thresholds)
-
-
-def _pivots(learned: Sequence[LearnedSound], target_precision: float | None) -> dict[str, float]:
-    counts = {}
-    for each in learned:
-        hits = (each.held_out[:, None] >= _GRID).sum(0)
-        others = each.doubt @ (each.others[:, None] >= _GRID)
-        counts[each.sound.label] = DetectionCounts(hits, hits + others, len(each.held_out), is_complete=False)
-    return choose_thresholds(counts, list(counts), _GRID, target_precision, usual=USUAL_THRESHOLD) if counts else {}
 
 
 def _report(heard: Surroundings, learned: Sequence[LearnedSound], refuted: Collection[str]) -> None:

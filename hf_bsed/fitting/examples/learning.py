@@ -1,4 +1,4 @@
-"""Learning one sound: its templates, its two probes, its unit, and the weights of its evidence."""
+"""Learning one sound: its templates, its probes, its unit, and the weights of its evidence."""
 
 import random
 from collections.abc import Callable, Sequence
@@ -17,11 +17,10 @@ from ...detection.examples.sounds import (
     compressed,
     embedding_inputs,
     is_of_unit,
-    shape_inputs,
     timed_events,
 )
 from ...detection.examples.stretches import Pace, Spans, Stretch, common, iou
-from ...detection.examples.templates import TemplateView
+from ...detection.examples.templates import Aspect, TemplateView, overall
 from ..regression import solve
 from .marks import HeardStretch, Mark, Surroundings
 from .weighing import ENOUGH_WINDOWS, usual_weights, weighed
@@ -49,18 +48,11 @@ _NO_EVENTS = np.zeros((0, 3))
 
 
 class LearnedSound(NamedTuple):
-    """Raw scores: of each of the `marks` when it was held out, and of the events in a sample of other audio.
-
-    With one example, nothing can be held out. `likeness` is each mark's to the nearest of the others.
-    `doubt` is low for those of the `others` that may well be right.
-    """
+    """`likeness` is that of each of the `marks` to the nearest of the others."""
 
     sound: ExampleSound
     marks: list[Mark]
     likeness: Matrix
-    held_out: Matrix
-    others: Matrix
-    doubt: Matrix
 
 
 class _Sample(NamedTuple):
@@ -124,18 +116,16 @@ class SoundLearner:
     def _learn_from_marks(self) -> LearnedSound:
         templates = self._described(self._right)
         plain = self._plain_sound(templates)
-        likeness = self._view.likeness(templates, templates) - 2 * np.eye(len(templates), dtype=np.float32)
-        nothing = np.zeros((3, 0), np.float32)
         if not self._right:  # false alarms alone would only turn the probes down, so they serve as templates
-            return LearnedSound(plain, [], nothing[0], *nothing)
+            return LearnedSound(plain, [], np.zeros(0, np.float32))
         samples = [self._sample(place, plain, self._bar(templates)) for place in self._searched]
         centre, embedding_probes = self._embedding_probes(samples)
         sound, *partial = (
-            replace(plain, shape_probe=shape_probe, centre=centre, embedding_probe=embedding_probe)
-            for shape_probe, embedding_probe in zip(self._shape_probes(samples), embedding_probes, strict=True)
+            replace(plain, shape_probe=shape, voice_probe=voice, centre=centre, embedding_probe=embedding)
+            for shape, voice, embedding in zip(*self._span_probes(samples), embedding_probes, strict=True)
         )
         if self._earlier:
-            return LearnedSound(sound, self._right, np.ones(len(templates), np.float32), *nothing)
+            return LearnedSound(sound, self._right, np.ones(len(templates), np.float32))
         partial = [replace(each, right=_templates(templates[self._folds != n])) for n, each in enumerate(partial)]
         judges = [partial[fold] if partial else sound for fold in self._folds]
         timed = [self._timed(self._around(mark), judge) for mark, judge in zip(self._right, judges, strict=True)]
@@ -144,8 +134,9 @@ class SoundLearner:
         ]
         unit = int(np.mean(fits, 0).argmax())
         num_windows = sum(len(stretch.windows) for _, stretch in self._background)
-        alike = float(np.median(likeness.max(1))) if partial else _ALIKE
-        usual = usual_weights(float(np.mean(fits, 0)[unit]), alike, num_windows)
+        likeness, in_amplitudes = self._nearest(templates, "patch"), self._nearest(templates, "amplitudes")
+        alike = np.median([likeness, in_amplitudes], axis=1).tolist() if partial else [_ALIKE, _ALIKE]
+        usual = usual_weights(float(np.mean(fits, 0)[unit]), alike[0], alike[1], num_windows)
         sound = replace(sound, unit=unit, weights=usual)
         held_out = [
             self._evidence_near(mark, judge, own(unit))
@@ -154,16 +145,7 @@ class SoundLearner:
         seen = [self._evidence_near(mark, sound, own(unit)) for mark, own in zip(self._right, timed, strict=True)]
         others, doubt = map(np.concatenate, zip(*(self._other_events(s, sound) for s in samples), strict=True))
         weights = weighed(usual, held_out, seen, others, doubt)
-        scores = np.array([(rows @ weights).max() for rows in held_out], np.float32)
-        sound = replace(sound, weights=weights)
-        return LearnedSound(
-            sound,
-            self._right,
-            likeness.max(1),
-            sigmoid(scores if partial else scores[:0]),
-            sigmoid(others @ weights),
-            doubt,
-        )
+        return LearnedSound(replace(sound, weights=weights), self._right, likeness)
 
     def _around(self, mark: Mark) -> Stretch:
         return self._surroundings.around(mark, self._pace)
@@ -194,16 +176,20 @@ class SoundLearner:
             right, wrong = np.vstack([earlier.right, templates]), np.vstack([earlier.wrong, wrong])
             return replace(earlier, right=_templates(right), wrong=_templates(wrong, _WRONG_TIMES))
         nothing = np.zeros(0, np.float32)
-        probes = (nothing, nothing, nothing)
+        probes = (nothing, nothing, nothing, nothing)
         right, wrong = _templates(templates), _templates(wrong, _WRONG_TIMES)
         return ExampleSound(self._label, self._pace.speed, self._view, 0, right, wrong, *probes, nothing, self._akin())
+
+    def _nearest(self, templates: Matrix, aspect: Aspect) -> Matrix:
+        """Each one's likeness to the nearest of the others."""
+        return (self._view.likeness(templates, templates, aspect) - 2 * np.eye(len(templates), dtype="f")).max(1)
 
     def _bar(self, templates: Matrix) -> float:
         """About the likeness that a further event would have."""
         if len(templates) < 2:
             return _ALIKE
         likeness = self._view.likeness(templates, templates)[~np.eye(len(templates), dtype=bool)]
-        return float(np.quantile(_overall(likeness.reshape(len(templates), -1)), 0.25))
+        return float(np.quantile(overall(likeness.reshape(len(templates), -1)), 0.25))
 
     def _marked(self, place: HeardStretch) -> Spans:
         return np.array([m[1:] for m in self._all_right if m.recording is place.recording]).reshape(-1, 2)
@@ -213,19 +199,23 @@ class SoundLearner:
         marked = self._marked(place)
         spans = spans[iou(spans, marked).max(1, initial=0) < 0.3]
         described = self._view.describe(place.stretch, spans)
-        likeness = _overall(self._view.likeness(described, plain.right))
+        likeness = overall(self._view.likeness(described, plain.right))
         doubt = sigmoid(((bar - _BELOW if len(marked) else max(bar, _ALIKE)) - likeness) / 0.04)
         doubt = np.ones_like(doubt) if place.recording.is_complete else doubt * (_NEARBY if len(marked) else 1)
         return _Sample(place, spans, described, doubt)
 
-    def _shape_probes(self, samples: Sequence[_Sample]) -> Matrix:
+    def _span_probes(self, samples: Sequence[_Sample]) -> list[Matrix]:
+        """Those of the shapes, and those of the voiceprints."""
         presumed = np.vstack([sample.described for sample in samples])
         doubt = np.concatenate([sample.doubt for sample in samples])
         rows = np.random.default_rng(0).permutation(len(doubt))[:_MOST_NEGATIVES]
-        right, wrong = self._described(self._right, _SHIFTS), self._described(self._wrong)
-        inputs = [shape_inputs(each) for each in (right, wrong, presumed[rows])]
-        prior = self._earlier.shape_probe if self._earlier else None
-        return self._probes(inputs, np.arange(len(self._right)).repeat(len(_SHIFTS)), doubt[rows], prior)
+        described = (self._described(self._right, _SHIFTS), self._described(self._wrong), presumed[rows])
+        owners = np.arange(len(self._right)).repeat(len(_SHIFTS))
+        priors = (self._earlier.shape_probe, self._earlier.voice_probe) if self._earlier else (None, None)
+        return [
+            self._probes([inputs(each) for each in described], owners, doubt[rows], prior)
+            for inputs, prior in zip((self._view.shape_inputs, self._view.voice_inputs), priors, strict=True)
+        ]
 
     def _embedding_probes(self, samples: Sequence[_Sample]) -> tuple[Matrix, Matrix]:
         """And the centre of the embeddings."""
@@ -284,8 +274,10 @@ class SoundLearner:
         """
         right, wrong, presumed = inputs
         positives = (self._folds[owners, None] != np.arange(-1, self._num_partial)) / np.bincount(owners)[owners, None]
-        positives = positives * _EXAMPLES / positives.sum(0).clip(1e-9)
-        doubt = doubt * min(_PRESUMED / max(doubt.sum(), 1e-9), _FALSE_ALARM)
+        # Earlier examples speak only through the prior, so new ones get no more than their share.
+        share = len(self._right) / (len(self._right) + (len(self._earlier.right) if self._earlier else 0))
+        positives = positives * share * _EXAMPLES / positives.sum(0).clip(1e-9)
+        doubt = doubt * share * min(_PRESUMED / max(doubt.sum(), 1e-9), _FALSE_ALARM)
         negatives = np.concatenate([np.zeros(len(right)), np.full(len(wrong), _FALSE_ALARM), doubt])
         positives = np.pad(positives, ((0, len(negatives) - len(right)), (0, 0)))
         start = np.zeros(right.shape[1], np.float32) if prior is None else prior
@@ -320,10 +312,6 @@ class SoundLearner:
         evidence = sound.evidence(stretch, spans, timed, described)
         rows, spans = best_apart(spans, evidence @ sound.weights)
         return evidence[rows], np.where(iou(spans, sample.spans) >= 0.3, sample.doubt, 1).min(1, initial=1)
-
-
-def _overall(likeness: Matrix) -> Matrix:
-    return (likeness.max(1) + likeness.mean(1)) / 2
 
 
 def _some(marks: Sequence[Mark], count: int) -> list[Mark]:

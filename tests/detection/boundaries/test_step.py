@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from hf_bsed.audio.buffer import AudioBuffer
+from hf_bsed.core.bundled import BOUNDARY_MODEL
 from hf_bsed.detection.boundaries.grid import Grid
 from hf_bsed.detection.boundaries.network import onnx_network
 from hf_bsed.detection.boundaries.step import ClassifierEvents
@@ -53,7 +54,7 @@ def song(label, start, count=6):
 
 @pytest.fixture(scope="module")
 def network():
-    return onnx_network()
+    return onnx_network(BOUNDARY_MODEL)
 
 
 def detect(network, samples, classifier=None, **options):

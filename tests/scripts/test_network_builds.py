@@ -1,5 +1,6 @@
-"""The scenes and the training of the boundary network, on generated recordings."""
+"""The scenes and the training of the boundary network and of the voice network, on generated recordings."""
 
+import functools
 import sys
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import torch
 from support import write_wav
 
 from hf_bsed.nn.boundaries import BoundaryNetwork
+from hf_bsed.nn.voices import VoiceNetwork
 
 sys.path.insert(0, str(Path(__file__).parents[2] / "scripts"))
 
@@ -18,6 +20,8 @@ from boundaries.mixing import Mixer
 from boundaries.recorded import clips
 from boundaries.scenes import NUM_LABELS, Planner
 from boundaries.training import train
+from voices import training as voice_training
+from voices.scenes import NO_ROLE, VoicePlanner
 
 ROWS = [
     ("esc50/dog.wav", "event", "Bark", "dog", "fs1", "CC0"),
@@ -56,7 +60,7 @@ def test_only_free_clips_that_no_test_shares_are_used(recordings):
 def test_targets_and_curves_follow_the_named_sources(bank):
     torch.manual_seed(0)
     plan, targets = Planner(bank.voices).batch(np.random.default_rng(0), 24, 800)
-    power, clarity = Mixer(bank.levels, torch.device("cpu"))(plan)
+    power, clarity = Mixer(bank.levels, torch.device("cpu"))(plan.mix)
     assert power.isfinite().all()
     assert (power >= 0).all()
     parts, wholes = targets.presence.unbind(-1)
@@ -71,10 +75,32 @@ def test_targets_and_curves_follow_the_named_sources(bank):
     assert logits[holds].mean() > logits[~holds & (windows[..., 1] > 0)].mean() + 2
 
 
-def test_training_moves_the_weights(bank):
-    network = BoundaryNetwork(16, 16, 16, 4)
+@pytest.mark.parametrize("seed", range(3))
+def test_a_voice_is_paired_with_itself_in_other_scenes_and_never_set_against_itself(bank, seed):
+    torch.manual_seed(seed)
+    batch = VoicePlanner(bank).batch(np.random.default_rng(seed), 12, 5)
+    power, clarity = Mixer(bank.levels, torch.device("cpu"))(batch.mix, batch.shifts)
+    anchors, is_like, is_unlike = voice_training.pairs(batch, clarity)
+    assert power.isfinite().all()
+    assert len(anchors) > (batch.roles != NO_ROLE).sum() / 2
+    is_same = batch.roles[anchors, None] == batch.roles
+    assert is_like.any(1).float().mean() > 0.9
+    assert not (is_like & ~is_same).any()
+    assert not (is_like & (batch.scenes[anchors, None] == batch.scenes)).any()
+    assert not (is_unlike & is_same).any()
+
+
+@pytest.mark.parametrize(
+    ("make", "run"),
+    [
+        (lambda: BoundaryNetwork(16, 16, 16, 4), functools.partial(train, batch_size=3)),
+        (lambda: VoiceNetwork(16, 8, [1]), voice_training.train),
+    ],
+)
+def test_training_moves_the_weights(bank, make, run):
+    network = make()
     before = [weight.detach().clone() for weight in network.parameters()]
-    assert train(network, bank, seconds=0.05, batch_size=3) >= 3
+    assert run(network, bank, seconds=0.05) >= 3
     after = list(network.parameters())
     assert all(weight.isfinite().all() for weight in after)
     assert np.mean([not torch.equal(old, new) for old, new in zip(before, after, strict=True)]) > 0.9
