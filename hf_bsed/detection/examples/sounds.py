@@ -31,7 +31,7 @@ _EVERYWHERE = 2.0  # the logit that steers where there is no classifier
 _FLAT_WINDOW = 3.0  # seconds
 #: Shares of the way from the nearest example to a false alarm, over which a candidate becomes that false alarm itself.
 _SAME = (0.5, 0.9)
-_NEARER = 0.3  # what counts before that, as a false alarm is often the right source with the wrong boundaries
+_NEARER = 0.12  # what counts before that, as a false alarm is often the right source with the wrong boundaries
 _MOST_OVERLAP = 0.3  # of the shorter of two events
 _GAP = 0.005  # of an event's length, by which it keeps clear of a better one
 

@@ -40,8 +40,8 @@ _MOST_TRIED = 12
 _FOUND = 0.05  # the score from which a model has not missed an event; the review page shows those
 _CONTEXT = 6.0  # seconds
 _LEEWAY = 0.5  # logits
-_UNLIKE = 0.15  # likeness
-_LESS_LIKE = 0.4  # of the median likeness
+_UNLIKE = 0.4  # likeness of voiceprints
+_LESS_LIKE = 0.6  # of the median likeness
 _ODD_LENGTH = 10.0  # times the median
 
 

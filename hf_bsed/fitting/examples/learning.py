@@ -31,7 +31,7 @@ _WRONG_TIMES = 4  # as many of false alarms, each of which gives a few
 _MOST_NEGATIVES = 1200
 _FOLDS = 5
 _COLUMNS = (4, 12)
-_IN_BAND = 0.1  # of the examples' strongest rise, from which a band is theirs
+_IN_BAND = 0.25  # of the examples' strongest rise, from which a band is theirs
 _SPARE_BANDS = 5
 #: An example's start and end are moved by these shares of its length, as a candidate's would be.
 _SHIFTS = np.array([(0, 0), (0.1, 0.1), (-0.1, -0.1), (0.1, -0.1), (-0.1, 0.1)])
@@ -48,7 +48,7 @@ _NO_EVENTS = np.zeros((0, 3))
 
 
 class LearnedSound(NamedTuple):
-    """`likeness` is that of each of the `marks` to the nearest of the others."""
+    """`likeness` is that of the voiceprint of each of the `marks` to the nearest of the others."""
 
     sound: ExampleSound
     marks: list[Mark]
@@ -134,9 +134,8 @@ class SoundLearner:
         ]
         unit = int(np.mean(fits, 0).argmax())
         num_windows = sum(len(stretch.windows) for _, stretch in self._background)
-        likeness, in_amplitudes = self._nearest(templates, "patch"), self._nearest(templates, "amplitudes")
-        alike = np.median([likeness, in_amplitudes], axis=1).tolist() if partial else [_ALIKE, _ALIKE]
-        usual = usual_weights(float(np.mean(fits, 0)[unit]), alike[0], alike[1], num_windows)
+        alike = self._typical(templates, "patch"), self._typical(templates, "amplitudes")
+        usual = usual_weights(float(np.mean(fits, 0)[unit]), *alike, num_windows)
         sound = replace(sound, unit=unit, weights=usual)
         held_out = [
             self._evidence_near(mark, judge, own(unit))
@@ -145,7 +144,7 @@ class SoundLearner:
         seen = [self._evidence_near(mark, sound, own(unit)) for mark, own in zip(self._right, timed, strict=True)]
         others, doubt = map(np.concatenate, zip(*(self._other_events(s, sound) for s in samples), strict=True))
         weights = weighed(usual, held_out, seen, others, doubt)
-        return LearnedSound(replace(sound, weights=weights), self._right, likeness)
+        return LearnedSound(replace(sound, weights=weights), self._right, self._nearest(templates, "voice"))
 
     def _around(self, mark: Mark) -> Stretch:
         return self._surroundings.around(mark, self._pace)
@@ -155,7 +154,7 @@ class SoundLearner:
         return np.vstack([np.zeros((0, self._view.size), np.float32), *rows])
 
     def _choose_view(self, length: float) -> TemplateView:
-        """The bands in which the examples rise above their stretches."""
+        """The bands in which most examples rise above their stretches. What sounds beside one of them counts little."""
         rises = []
         for mark in self._right:
             stretch = self._around(mark)
@@ -163,8 +162,8 @@ class SoundLearner:
             stop = min(first + int(mark.length / stretch.column_length) + 1, len(stretch.power))
             inside = (stretch.sums[stop] - stretch.sums[first]) / (stop - first)
             rise = np.expm1((inside - stretch.sums[-1] / len(stretch.power) / 2 - 0.3).clip(0) / 4)
-            rises.append(rise / (rise.max() + 1e-9))
-        rise = np.convolve(np.mean(rises, 0), [1, 2, 1], "same")
+            rises.append(np.convolve(rise / (rise.max() + 1e-9), [1, 2, 1], "same"))
+        rise = np.cbrt(rises).mean(0) ** 3
         bands = np.flatnonzero(rise >= _IN_BAND * rise.max()).tolist()
         columns = int(np.clip(length / stretch.column_length, *_COLUMNS))
         return TemplateView(max(bands[0] - _SPARE_BANDS, 0), min(bands[-1] + 1 + _SPARE_BANDS, len(rise)), columns)
@@ -183,6 +182,9 @@ class SoundLearner:
     def _nearest(self, templates: Matrix, aspect: Aspect) -> Matrix:
         """Each one's likeness to the nearest of the others."""
         return (self._view.likeness(templates, templates, aspect) - 2 * np.eye(len(templates), dtype="f")).max(1)
+
+    def _typical(self, templates: Matrix, aspect: Aspect) -> float:
+        return float(np.median(self._nearest(templates, aspect))) if len(templates) > 1 else _ALIKE
 
     def _bar(self, templates: Matrix) -> float:
         """About the likeness that a further event would have."""

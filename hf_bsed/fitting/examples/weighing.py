@@ -23,7 +23,7 @@ _USUAL = {
     Evidence.ODD_LENGTH: -1.0,
     Evidence.FAINTER: -2.0,
     Evidence.LOUDER: -0.8,
-    Evidence.LIKE_WRONG: -10.0,
+    Evidence.LIKE_WRONG: -25.0,
     Evidence.CLASSIFIER: 0.6,
     Evidence.BIAS: 0.0,
 }
@@ -59,7 +59,7 @@ _REPEATING = ((0.75, 0.95), (0.0, 1.0))
 #: It is lower by a leniency, and by more the fewer the examples are, as they then show less of how their sound varies.
 _RIVAL = 0.95
 _SHARE = 0.35
-_LENIENCY = 4.0
+_LENIENCY = 4.4
 _LENIENCY_OF_ONE = 2.0
 _GAP = 12.0  # below the examples, at which an event stands in where there are no others
 _LOGITS = 0.4  # for each unit of weighted evidence
@@ -93,6 +93,10 @@ def weighed(usual: Matrix, held_out: Sequence[Matrix], seen: Sequence[Matrix], o
     right = np.array([rows[(rows @ usual).argmax()] for rows in held_out])
     weights = _ranking_best(usual, right, others, doubt) if len(right) > 1 else usual
     own = float(np.median([(rows @ weights).max() for rows in seen]))
+    if len(right) == 1 and len(others):
+        # The probe knows the example's window by heart. A further event can expect what the likeliest others get.
+        heard = Evidence.EMBEDDING_PROBE
+        own -= weights[heard] * (right[0, heard] - np.quantile(others[:, heard], _RIVAL))
     scores = np.append(others @ weights, own - _GAP)
     rival = np.quantile(scores, _RIVAL, weights=np.append(doubt, 1.0), method="inverted_cdf")
     threshold = own - _SHARE * (own - rival) - _LENIENCY - _LENIENCY_OF_ONE / len(seen)
