@@ -51,6 +51,8 @@ _SOME_WINDOWS = 15
 _MANY_WINDOWS = 600
 #: A probe that has heard fewer is shrunk by as much, so that it does not mislead the boundary network either.
 ENOUGH_WINDOWS = 200
+#: Two such numbers, and the factor of the boundary network at each, which a good probe steers to the right sound.
+_STEERED = ((30, 100), (1.0, 1.6))
 #: Two likenesses of examples, and the factor of the probe at each: templates say little of a sound that varies.
 _VARYING = ((0.35, 0.8), (9.5, 1.0))
 #: The same for amplitudes, which tell apart sounds that repeat closely, such as knocks, and mislead about all others.
@@ -74,7 +76,7 @@ def usual_weights(fit: float, likeness: float, in_amplitudes: float, num_windows
         num_windows: of other audio, that the classifier has heard.
     """
     weights = np.array([_USUAL[kind] for kind in Evidence], np.float32)
-    weights[Evidence.PRESENCE] *= fit
+    weights[Evidence.PRESENCE] *= fit * np.interp(num_windows, *_STEERED)
     weights[Evidence.AMPLITUDES] *= np.interp(in_amplitudes, *_REPEATING)
     weights[Evidence.CLASSIFIER] *= num_windows / (num_windows + _SOME_WINDOWS)
     trust = max(num_windows, ENOUGH_WINDOWS) / (num_windows + _MANY_WINDOWS)
