@@ -3,7 +3,8 @@
     OMP_NUM_THREADS=1 python scripts/benchmark_examples.py DATA
 
 DATA holds `birds/`, `coughs/` and `finch/`, each with `audio/`, `train.tsv` and `test.tsv`, and `songs/` and `night/`,
-with `audio/` and `events.tsv`. A row is named corpus-test-system. The tests are:
+with `audio/` and `events.tsv`. Any other folder like those two can be named too. A row is named
+corpus-test-system. The tests are:
 
 within   the first five events of each recording that has eight of a label; the rest of that recording is scored
 across   five examples of each label from the training files, which are also the unlabelled audio; the test is scored.
