@@ -128,6 +128,28 @@ def test_a_threshold_only_filters(rises):
     assert all(one["end"] < later["start"] for one, later in zip(everything, everything[1:], strict=False))
 
 
+def test_a_labels_events_do_not_depend_on_the_other_labels_that_are_sought():
+    (short, notes), (long, glides) = sweeps(3000, 0.2, 16_000, count=30), sweeps(1000, 2, 16_000, count=3)
+    detect = hf_bsed.from_examples(marked(short, notes[:5]) + marked(long, [{**e, "label": "glide"} for e in glides]))
+    assert [e for e in detect(short) if e["label"] == "rise"] == detect(short, labels=["rise"]) != []
+
+
+def test_sounds_that_differ_only_in_a_loud_band_are_told_apart():
+    def thumps(seed):
+        """Every other burst of hiss has a thump under it, which rises little above the rumble."""
+        rng = np.random.default_rng(seed)
+        time = np.arange(12 * 16_000) / 16_000
+        burst = (time % 0.5 < 0.1) * np.exp(-20 * (time % 0.5))
+        rumble = np.convolve(rng.normal(0, 0.3, len(time)), np.hanning(60) / 30, "same")
+        hiss = rng.normal(0, 0.003, len(time)) * (1 + 10 * burst * rng.uniform(0.3, 1, 24).repeat(8000))
+        samples = rumble + hiss + 0.5 * burst * (time % 1 >= 0.5) * np.sin(2 * np.pi * 110 * time)
+        return {"array": samples.astype(np.float32), "sampling_rate": 16_000}
+
+    true = [event("thump", n + 0.5, n + 0.6) for n in range(12)]
+    found = hf_bsed.from_examples(marked(thumps(0), true[:5]))(thumps(1), threshold=0)
+    assert_found(sorted(sorted(found, key=lambda e: -e["score"])[:12], key=lambda e: e["start"]), true)
+
+
 def test_audio_may_have_any_form(tmp_path):
     audio, events = sweeps(3000, 0.2, RATE, count=4)
     path = write_wav(tmp_path / "a.wav", audio["array"], RATE)

@@ -91,6 +91,12 @@ class ExampleSound:
         return Pace.for_sound(self.speed, self.lengths.max())
 
     @property
+    def margin(self) -> float:
+        """A short sound needs only half of its pace's, which leaves more of each stretch for the stride."""
+        half = self.pace.margin / 2
+        return half if self.lengths.max() <= half else 2 * half
+
+    @property
     def sampling_rate(self) -> int:
         """At which it is heard."""
         return round(RATE * self.speed)

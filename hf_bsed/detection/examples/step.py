@@ -18,7 +18,7 @@ _CLEAR = 0.7  # of an event, which must lie after the one that the stride before
 
 
 class ExampleEvents:
-    """Works through a recording in strides, for sounds of one `pace`. Scores are raw.
+    """Works through a recording in strides, for sounds of one `pace` and `margin`. Scores are raw.
 
     Args:
         lowest: by label, the raw scores from which events are wanted.
@@ -40,9 +40,7 @@ class ExampleEvents:
         self._network = network
         self._lowest = lowest
         self._pace = pace = sounds[0].pace
-        longest = max(sound.lengths.max() for sound in sounds)
-        #: Short sounds need less of a margin, which leaves more of each stretch for the stride.
-        self._margin = margin = pace.margin / 2 if longest <= pace.margin / 2 else pace.margin
+        self._margin = margin = sounds[0].margin
         full = pace.stride + 2 * (pace.margin - margin)
         self._stride = min(max((math.inf if delay is None else delay) - margin, pace.margin), full)
         self._wait = self._stride + margin + ahead
@@ -54,7 +52,7 @@ class ExampleEvents:
     @property
     def needed_from(self) -> float:
         """No further event starts before this time, either."""
-        return max(self._done - self._pace.stride - 2 * self._pace.margin, 0.0)
+        return max(self._done - self._pace.stride - self._pace.margin, 0.0)
 
     def advance(self, is_last: bool = False) -> list[Event]:
         """The events that have become final. `is_last` says that the recording ends where the hearing does."""
@@ -81,9 +79,9 @@ class ExampleEvents:
 
 
 def by_pace(sounds: Sequence[ExampleSound]) -> list[list[ExampleSound]]:
-    groups: dict[Pace, list[ExampleSound]] = defaultdict(list)
+    groups: dict[tuple[Pace, float], list[ExampleSound]] = defaultdict(list)
     for sound in sounds:
-        groups[sound.pace].append(sound)
+        groups[sound.pace, sound.margin].append(sound)
     return list(groups.values())
 
 
