@@ -20,8 +20,9 @@ from hf_bsed.audio.wav import encode_wav
 from hf_bsed.classifiers.features import FeatureExtractor, joined
 from hf_bsed.classifiers.names import Names
 from hf_bsed.classifiers.protocol import Description, Prediction
-from hf_bsed.detection.backends.pytorch import torch_boundary_network
+from hf_bsed.core.bundled import BOUNDARY_MODEL
 from hf_bsed.detection.detector import Detector
+from hf_bsed.model.boundaries import BoundaryModel
 from hf_bsed.web.review import Review
 
 NOTES = [event(LOW, 0.5, 0.65), event(LOW, 0.8, 0.95), event(HIGH, 3.9, 4.1), event(HIGH, 7.7, 7.85)]
@@ -64,7 +65,8 @@ def test_silence_and_places_are_no_events_unless_asked_for(tmp_path, cache):
 
 def test_without_onnxruntime_torch_times_the_same_events(classifier, monkeypatch):
     expected = hf_bsed.Detector(classifier=classifier)(AUDIO)
-    monkeypatch.setattr("hf_bsed.detection.detector.boundary_network", torch_boundary_network)
+    network = BoundaryModel.from_pretrained(BOUNDARY_MODEL).run
+    monkeypatch.setattr("hf_bsed.detection.detector.boundary_network", lambda: network)
     assert_same_events(hf_bsed.Detector(classifier=classifier)(AUDIO), expected, 1e-3, 1e-3)
 
 

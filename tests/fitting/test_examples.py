@@ -141,8 +141,8 @@ def test_sounds_that_differ_only_in_a_loud_band_are_told_apart():
         time = np.arange(12 * 16_000) / 16_000
         burst = (time % 0.5 < 0.1) * np.exp(-20 * (time % 0.5))
         rumble = np.convolve(rng.normal(0, 0.3, len(time)), np.hanning(60) / 30, "same")
-        hiss = rng.normal(0, 0.003, len(time)) * (1 + 10 * burst * rng.uniform(0.3, 1, 24).repeat(8000))
-        samples = rumble + hiss + 0.5 * burst * (time % 1 >= 0.5) * np.sin(2 * np.pi * 110 * time)
+        hiss = rng.normal(0, 0.001, len(time)) * (1 + 30 * burst * rng.uniform(0.3, 1, 24).repeat(8000))
+        samples = rumble + hiss + 0.3 * burst * (time % 1 >= 0.5) * np.sin(2 * np.pi * 110 * time)
         return {"array": samples.astype(np.float32), "sampling_rate": 16_000}
 
     true = [event("thump", n + 0.5, n + 0.6) for n in range(12)]

@@ -1,5 +1,7 @@
 """The voice network, and its bundled weights."""
 
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,6 +9,7 @@ from hypothesis import strategies as st
 from support import ROOT
 
 from hf_bsed.core.bundled import GRAPH, VOICE_MODEL
+from hf_bsed.detection import backends
 from hf_bsed.detection.backends import voice_network
 from hf_bsed.detection.boundaries.features import RATE, mel_power
 from hf_bsed.detection.boundaries.network import onnx_network
@@ -38,6 +41,15 @@ def test_the_graph_is_the_model_and_the_gain_does_not_matter(model, num_columns)
     pytest.importorskip("onnxruntime")
     power = np.resize(trill(4000, 0.3, 0.2, 0), (num_columns, 64))
     np.testing.assert_allclose(onnx_network(VOICE_MODEL)(1e-4 * power)[0], model.run(power)[0], atol=5e-3)
+
+
+def test_torch_runs_it_where_onnxruntime_is_missing(monkeypatch):
+    power = trill(4000, 0.3, 0.2, 0)
+    usual = voice_network()(power)[0]
+    monkeypatch.setattr(backends, "_bundled_network", backends._bundled_network.__wrapped__)
+    monkeypatch.setitem(sys.modules, "onnxruntime", None)
+    assert isinstance(voice_network().__self__, VoiceModel)
+    np.testing.assert_allclose(voice_network()(power)[0], usual, atol=5e-3)
 
 
 def test_another_rendition_is_nearer_than_another_song_in_the_same_band():
