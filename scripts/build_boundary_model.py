@@ -6,7 +6,7 @@
 
 from boundaries.bank import build_bank
 from boundaries.building import parser_for, recordings_for, save
-from boundaries.card import card
+from boundaries.card import CARD
 from boundaries.training import train
 
 from hf_bsed.cli.common import configure_logging
@@ -22,7 +22,7 @@ def main() -> None:
     bank = build_bank(recordings, args.singers, args.processes)
     model = BoundaryModel.from_pretrained(args.start) if args.start else BoundaryModel(BoundaryConfig())
     model.config.num_scenes += train(model.network, bank, 60 * args.minutes, args.batch_size, args.processes, args.seed)
-    save(model, card(model, recordings), recordings, args.output)
+    save(model, CARD, recordings, args.output)
 
 
 if __name__ == "__main__":

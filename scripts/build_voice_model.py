@@ -9,7 +9,7 @@ Saved models hold voiceprints, which mean nothing to other weights. So released 
 import torch
 from boundaries.bank import build_bank
 from boundaries.building import parser_for, recordings_for, save
-from voices.card import card
+from voices.card import CARD
 from voices.training import train
 
 from hf_bsed.cli.common import configure_logging
@@ -26,7 +26,7 @@ def main() -> None:
     model = VoiceModel.from_pretrained(args.start) if args.start else VoiceModel(VoiceConfig())
     precision = torch.bfloat16 if args.bfloat16 else None
     model.config.num_scenes += train(model.network, bank, 60 * args.minutes, args.seed, precision)
-    save(model, card(model, recordings), recordings, args.output)
+    save(model, CARD, recordings, args.output)
 
 
 if __name__ == "__main__":

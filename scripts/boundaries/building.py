@@ -9,8 +9,25 @@ from hf_bsed.model.voices import VoiceModel
 from hf_bsed.storage.atomic import staged_files
 
 from .bank import Recording
-from .card import credits
 from .recorded import clips, yellowstone
+
+_SOURCES = {
+    "esc50": "Clips of ESC-50 (Piczak, 2015), by Freesound's contributors",
+    "librispeech": "LibriSpeech (Panayotov et al., 2015)",
+    "music": "Excerpts of freely licensed music",
+    "ambience": "Freely licensed recordings of weather, fire and vehicles",
+    "yellowstone": "The Yellowstone Sound Library, by the National Park Service",
+}
+_METADATA = """---
+library_name: transformers
+license: cc-by-4.0
+tags:
+- sound-event-detection
+- hf-bsed
+- audio
+---
+
+"""
 
 
 def parser_for(description: str | None, minutes: float, singers: int) -> argparse.ArgumentParser:
@@ -31,9 +48,24 @@ def recordings_for(args: argparse.Namespace) -> list[Recording]:
     return [*clips(args.clips, args.held_out), *yellowstone(args.yellowstone)]
 
 
+def _sources(recordings: list[Recording]) -> str:
+    """The rows of a card's table."""
+    rows = []
+    for source, name in _SOURCES.items():
+        own = [recording for recording in recordings if recording.source == source]
+        licences = ", ".join(sorted({recording.licence for recording in own}))
+        rows.append(f"| {name} | {sum(recording.seconds for recording in own) / 60:.1f} | {licences} |")
+    return "\n".join(rows)
+
+
+def _credits(recordings: list[Recording]) -> str:
+    return "".join(sorted({f"{recording.licence}: {recording.credit}\n" for recording in recordings}))
+
+
 def save(model: BoundaryModel | VoiceModel, card: str, recordings: list[Recording], output: Path) -> None:
+    card = card.format(weights=model.num_parameters(), scenes=model.config.num_scenes, sources=_sources(recordings))
     with staged_files(output) as folder:
         model.save_pretrained(folder)
         (folder / "model.onnx").write_bytes(model.to_onnx())
-        (folder / "README.md").write_text(card, encoding="utf-8")
-        (folder / "CREDITS.txt").write_text(credits(recordings), encoding="utf-8")
+        (folder / "README.md").write_text(_METADATA + card, encoding="utf-8")
+        (folder / "CREDITS.txt").write_text(_credits(recordings), encoding="utf-8")

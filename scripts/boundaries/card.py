@@ -1,26 +1,6 @@
-"""The model card and the credits."""
+"""The text of the model card, which `building.py` fills in."""
 
-from hf_bsed.model.boundaries import BoundaryModel
-
-from .bank import Recording
-
-_SOURCES = {
-    "esc50": "Clips of ESC-50 (Piczak, 2015), by Freesound's contributors",
-    "librispeech": "LibriSpeech (Panayotov et al., 2015)",
-    "music": "Excerpts of freely licensed music",
-    "ambience": "Freely licensed recordings of weather, fire and vehicles",
-    "yellowstone": "The Yellowstone Sound Library, by the National Park Service",
-}
-_CARD = """---
-library_name: transformers
-license: cc-by-4.0
-tags:
-- sound-event-detection
-- hf-bsed
-- audio
----
-
-# The boundary network
+CARD = """# The boundary network
 
 A classifier such as BirdNET or YAMNet says what it hears in each of its windows, and this network says when. It knows
 no classes. For each label it gives *parts*, such as notes and coughs, and *wholes*, such as songs and bouts. hf-bsed
@@ -53,21 +33,3 @@ Freesound is CC0 or CC BY.
 - People differ on where one song or call ends. It mostly joins notes that are less than half a second apart.
 - The real animals that it has heard are farm animals, crows, frogs and about twenty species of Yellowstone.
 """
-
-
-def card(model: BoundaryModel, recordings: list[Recording]) -> str:
-    return _CARD.format(weights=model.num_parameters(), scenes=model.config.num_scenes, sources=sources(recordings))
-
-
-def sources(recordings: list[Recording]) -> str:
-    """The rows of a card's table."""
-    rows = []
-    for source, name in _SOURCES.items():
-        own = [recording for recording in recordings if recording.source == source]
-        licences = ", ".join(sorted({recording.licence for recording in own}))
-        rows.append(f"| {name} | {sum(recording.seconds for recording in own) / 60:.1f} | {licences} |")
-    return "\n".join(rows)
-
-
-def credits(recordings: list[Recording]) -> str:
-    return "".join(sorted({f"{recording.licence}: {recording.credit}\n" for recording in recordings}))

@@ -39,7 +39,7 @@ class Plan(NamedTuple):
 
     @property
     def mix(self) -> Mix:
-        return Mix(*self[:6])
+        return Mix(*self[: len(Mix._fields)])
 
 
 class Planner:

@@ -1,23 +1,9 @@
-"""The model card."""
+"""The text of the model card, which `boundaries/building.py` fills in."""
 
-from boundaries.bank import Recording
-from boundaries.card import sources
-
-from hf_bsed.model.voices import VoiceModel
-
-_CARD = """---
-library_name: transformers
-license: cc-by-4.0
-tags:
-- sound-event-detection
-- hf-bsed
-- audio
----
-
-# The voice network
+CARD = """# The voice network
 
 It gives any stretch of sound a *voiceprint*: 64 numbers that come out alike for the calls of one kind of source, even
-where they differ in pitch, tempo, noise and echo. It knows no classes. hf-bsed uses it to find more sounds like a few
+where they differ in pitch, tempo, level and noise. It knows no classes. hf-bsed uses it to find more sounds like a few
 examples:
 
 ```bash
@@ -43,7 +29,3 @@ collection is CC BY-NC; only those of its clips were used whose own licence on F
 - The notes of one song come out alike, so it does little to tell them from one another.
 - It is not made to recognise people or individual animals.
 """
-
-
-def card(model: VoiceModel, recordings: list[Recording]) -> str:
-    return _CARD.format(weights=model.num_parameters(), scenes=model.config.num_scenes, sources=sources(recordings))

@@ -36,7 +36,7 @@ def _shares(spans: Tensor, count: int) -> Tensor:
 
 
 def _voiceprints(maps: Tensor, batch: Batch) -> Tensor:
-    """Of each span in the bands of each role, `(num_roles, num_spans, size)`, as detection makes them."""
+    """Of each span in the bands of each role, `(num_roles, num_spans, size)`. Detection adds the context."""
     places = (batch.scenes[:, None] == batch.scenes).tril(-1).sum(1)
     weights = torch.zeros(len(maps), int(places.max()) + 1, maps.shape[1])
     weights[batch.scenes, places] = _shares(batch.spans, maps.shape[1])

@@ -126,7 +126,7 @@ def test_one_example_gives_a_usable_threshold(classifier, tmp_path):
 
 
 def test_a_model_that_finds_one_example_everywhere_is_refused(classifier, tmp_path, monkeypatch):
-    monkeypatch.setattr("hf_bsed.fitting.examples.fitter._PIVOT", 1e-6)
+    monkeypatch.setattr("hf_bsed.fitting.examples.fitter.NEUTRAL", 1e-6)
     unlabelled = [{**row, "events": [], "checked": True} for row in calls(12, 7, (LOW, HIGH))]
     with pytest.raises(hf_bsed.BsedError, match="find middle in 12 of 12 .* Give more examples"):
         hf_bsed.train([examples(["middle"])[:1], unlabelled], tmp_path / "m", classifier=classifier)

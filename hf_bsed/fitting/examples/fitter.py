@@ -11,7 +11,7 @@ import numpy as np
 from ...classifiers.loading import name_of
 from ...core.errors import AudioError, LabelError
 from ...core.paths import digest
-from ...core.scale import SECOND_STAGE
+from ...core.scale import NEUTRAL, SECOND_STAGE
 from ...core.settings import SecondStage, Settings, StoredExamples
 from ...core.thresholds import ThresholdTable, with_operating_points, without_stage
 from ...datasets.classes import in_terms_of
@@ -31,7 +31,6 @@ from .weighing import biased
 
 logger = logging.getLogger(__name__)
 
-_PIVOT = 0.5  # the raw score that a sound's bias has made its threshold
 #: Seconds of other audio that all labels together search, and the least and most of each.
 _SEARCHED = 1200
 _SEARCHED_BY_ONE = (60, 400)
@@ -119,7 +118,7 @@ class ExampleFitter:
             right, earlier = heard.right.get(label, []), false_alarms.get(label)
             like_wrong = learn(label, heard.wrong[label], right, None, earlier)
             false_alarms[label] = _sparing(like_wrong, right, heard)
-        pivots = {label: _PIVOT for label in sounds if label not in self._earlier}
+        pivots = {label: NEUTRAL for label in sounds if label not in self._earlier}  # the bias holds the threshold
         stored = StoredExamples(
             sounds=[sound.stored() for label, sound in sounds.items() if label in own],
             false_alarms=[sound.stored() for label, sound in false_alarms.items() if label not in own],

@@ -118,7 +118,8 @@ class SoundLearner:
         plain = self._plain_sound(templates)
         if not self._right:  # false alarms alone would only turn the probes down, so they serve as templates
             return LearnedSound(plain, [], np.zeros(0, np.float32))
-        samples = [self._sample(place, plain, self._bar(templates)) for place in self._searched]
+        bar = self._bar(templates)
+        samples = [self._sample(place, plain, bar) for place in self._searched]
         centre, embedding_probes = self._embedding_probes(samples)
         sound, *partial = (
             replace(plain, shape_probe=shape, voice_probe=voice, centre=centre, embedding_probe=embedding)
